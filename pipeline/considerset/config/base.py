@@ -1,0 +1,36 @@
+"""What all sections of the config share."""
+
+from typing import Annotated, Any
+from urllib.parse import urlsplit
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+
+from considerset.storage import locate
+
+
+class Section(BaseModel):
+    """A part of the config. Unknown keys are refused, and a label may be typed as a number."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        populate_by_name=True,
+        coerce_numbers_to_str=True,
+        allow_inf_nan=False,
+        hide_input_in_errors=True,
+    )
+
+
+def _resolve(value: Any, info: ValidationInfo) -> str:
+    text = str(value)
+    if "://" in text:
+        url = urlsplit(text)
+        if url.password or url.query:
+            raise ValueError("a URL must hold no password or query; put credentials in the environment")
+        return text
+    base = (info.context or {}).get("folder", ".")
+    return str(locate(text) if text.startswith("~") else locate(base) / text)
+
+
+PathOrUrl = Annotated[str, BeforeValidator(_resolve)]
+"""A URL, or a path made absolute against the validation context's `folder`: that of the config file."""

@@ -1,0 +1,1 @@
+"""The Zarr store of draws, and checkpoints."""

@@ -1,0 +1,33 @@
+"""Whole states of the chain, as the analyses see them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Snapshots(NamedTuple):
+    """A batch of thinned draws, in the user's units. All fields of a row come from the same iteration.
+
+    Every model has this shape. Without random effects the `random` axes are empty. Without latent sets there
+    is one cluster, whose attention is 1, and every set holds every item.
+    """
+
+    number: NDArray[np.int64]
+    """(draw): the position among all snapshots of the fit, chain after chain. A key for random streams."""
+    beta: NDArray[np.float64]
+    """(draw, fixed covariate)."""
+    delta: NDArray[np.float64]
+    """(draw, item)."""
+    random_cov: NDArray[np.float64]
+    """(draw, random covariate, random covariate): D."""
+    weights: NDArray[np.float64]
+    """(draw, cluster); rows sum to 1. Column 0 pools the clusters that hold no subject; spare columns are 0."""
+    attention: NDArray[np.float64]
+    """(draw, cluster, item): q. Cluster 0 has the prior mean, and an item that is always considered has 1."""
+    effects: NDArray[np.float64]
+    """(draw, subject, random covariate): b, the subject's departure from β."""
+    sets: NDArray[np.bool_]
+    """(draw, subject, item): C."""
+    cluster: NDArray[np.int32]
+    """(draw, subject): S, as a column of `weights`, so 1 or more. Labels switch between draws."""

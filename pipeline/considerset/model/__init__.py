@@ -1,0 +1,1 @@
+"""The specification of a model on a panel, and simulation from it."""

@@ -1,0 +1,1 @@
+"""The choice panel: how it is built, checked and stored."""

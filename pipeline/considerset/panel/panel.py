@@ -1,0 +1,56 @@
+"""The choice panel in memory."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Panel:
+    """Who chose what from which menu. Labels are text; everything else refers to them by position."""
+
+    subjects: pd.Index
+    items: pd.Index
+    covariates: tuple[str, ...]
+    markets: pd.DataFrame
+    """One row per menu: its label `market`, and `store`, `week` and `region` where known."""
+    values: NDArray[np.float64]
+    """(market, covariate, item); 0 where the item is unavailable."""
+    available: NDArray[np.bool_]
+    """(market, item)."""
+    occasions: pd.DataFrame
+    """Sorted by subject, then by time. `subject`, `market` and `choice` are positions, `occasion` is a label
+    and `holdout` a flag; `time`, `trip` and `weight` (the subject's survey weight) are there where known."""
+    outside: str | None = None
+    """The item that stands for buying nothing."""
+    manifest: dict[str, Any] = field(default_factory=dict)
+    """How the panel was made: settings, input fingerprints, rows kept and dropped."""
+
+    def __repr__(self) -> str:
+        held_out = int(self.occasions["holdout"].sum())
+        return (
+            f"Panel({len(self.subjects):,} subjects, {len(self.items):,} items, "
+            f"{len(self.occasions):,} occasions of which {held_out:,} held out, "
+            f"covariates {list(self.covariates)})"
+        )
+
+    @cached_property
+    def training(self) -> pd.DataFrame:
+        """The occasions that a fit sees."""
+        return self.occasions[~self.occasions["holdout"]]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes whenever a label, a menu, a choice, a weight or the hold-out does."""
+        state = hashlib.sha256(
+            repr((list(self.subjects), list(self.items), self.covariates, self.outside)).encode()
+        )
+        numbers = self.occasions.filter(["subject", "market", "choice", "holdout", "weight"])
+        for array in (self.values, self.available, numbers.to_numpy(np.float64)):
+            state.update(np.ascontiguousarray(array).reshape(-1).data)
+        return state.hexdigest()[:16]

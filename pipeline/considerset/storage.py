@@ -1,0 +1,80 @@
+"""Files on a local disk or behind an fsspec URL, written so that a crash never leaves half of one."""
+
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+from upath import UPath
+
+Location = str | os.PathLike[str] | UPath
+
+
+def locate(location: Location) -> UPath:
+    """The location as an absolute path or a URL, so that it means the same to every process."""
+    path = UPath(location)
+    return path.expanduser().absolute() if is_local(path) else path
+
+
+def is_local(path: UPath) -> bool:
+    return path.protocol in ("", "file", "local")
+
+
+@contextmanager
+def replacing(path: UPath) -> Iterator[IO[bytes]]:
+    """Open `path` for writing. Readers see the old content until the block ends without an error."""
+    if not is_local(path):
+        remote = path.fs.open(path.path, "wb", autocommit=False)
+        try:
+            with remote:
+                yield remote
+        except BaseException:
+            remote.discard()
+            raise
+        remote.commit()
+        path.fs.invalidate_cache()
+        return
+    final = Path(path.path)
+    final.parent.mkdir(parents=True, exist_ok=True)
+    partial = final.with_name(f".{final.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+        partial.replace(final)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def remove(path: UPath) -> None:
+    """Delete a file or a folder, if it is there."""
+    if path.exists():
+        path.fs.rm(path.path, recursive=True)
+
+
+def write_json(path: UPath, content: Any) -> None:
+    with replacing(path) as file:
+        file.write(json.dumps(content, indent=2, default=str).encode() + b"\n")
+
+
+def read_json(path: UPath) -> Any:
+    return json.loads(path.read_bytes())
+
+
+def write_parquet(path: UPath, table: pd.DataFrame) -> None:
+    with replacing(path) as file:
+        table.to_parquet(file, index=False)
+
+
+def read_parquet(path: UPath, columns: list[str] | None = None) -> pd.DataFrame:
+    with path.open("rb") as file:
+        return pd.read_parquet(file, columns=columns)
+
+
+def digest(content: Any) -> str:
+    """A short fingerprint of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()[:16]
