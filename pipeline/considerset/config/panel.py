@@ -1,0 +1,52 @@
+"""The `panel` section: how scanner tables become a choice panel."""
+
+from typing import Literal, Self
+
+from pydantic import PositiveInt, model_validator
+
+from considerset.config.base import Section
+from considerset.config.model import Labels
+
+
+class Interaction(Section):
+    """A covariate times a household's trait."""
+
+    covariate: str = "price"
+    demographic: str
+    levels: Labels = ()
+    """The trait is 1 for these values and 0 for the others. Unset: the trait is the value, as a number."""
+    name: str | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name or f"{self.covariate}_x_{self.demographic}"
+
+
+class PanelRules(Section):
+    top_brands: PositiveInt = 100
+    pool_brands: PositiveInt | None = None
+    """The last rank that is pooled into `other`. Unset: all the remaining brands."""
+    min_purchases: PositiveInt = 3
+    price_index: Literal["size", "per_unit", "sales"] = "size"
+    covariates: tuple[Literal["log_price", "feature", "display", "bought_last"], ...] = ()
+    """What the panel holds besides `price`."""
+    blank_promotions: Literal["zero", "chain", "drop"] | None = None
+    """What stands in for `feature` or `display` at a store that was not audited."""
+    interactions: tuple[Interaction, ...] = ()
+    outside: bool = False
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.pool_brands is not None and self.pool_brands < self.top_brands:
+            raise ValueError("`pool_brands` is a rank, not a count: make it at least `top_brands`")
+        names = [*self.plain_covariates, *(interaction.label for interaction in self.interactions)]
+        if len(set(names)) < len(names):
+            raise ValueError("two covariates share a name; list each once, and give interactions a `name`")
+        for interaction in self.interactions:
+            if interaction.covariate not in self.plain_covariates:
+                raise ValueError(f"an interaction uses `{interaction.covariate}`; add it to `covariates`")
+        return self
+
+    @property
+    def plain_covariates(self) -> tuple[str, ...]:
+        return ("price", *self.covariates)
