@@ -1,0 +1,155 @@
+"""Data from the model itself, with known truth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import expit
+
+from considerset.panel.panel import Panel
+
+_ROWS_AT_A_TIME = 20_000
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The parameters behind a simulated panel, whose one covariate is the price. The last item has δ = 0."""
+
+    beta: float
+    random_sd: float
+    delta: NDArray[np.float64]
+    """(item)."""
+    weights: NDArray[np.float64]
+    """(cluster)."""
+    attention: NDArray[np.float64]
+    """(cluster, item)."""
+    cluster: NDArray[np.int64]
+    """(subject)."""
+    sets: NDArray[np.bool_]
+    """(subject, item)."""
+    slopes: NDArray[np.float64]
+    """(subject): β + b."""
+
+
+def draw_truth(
+    rng: np.random.Generator,
+    subjects: int,
+    items: int,
+    clusters: int = 6,
+    beta: float = -0.8,
+    random_sd: float = 0.7,
+) -> Truth:
+    """A population with skewed attention: a few items are widely considered and most are not.
+
+    With `clusters=0` everyone considers everything.
+    """
+    delta = np.append(rng.normal(0, 0.6, items - 1), 0)
+    if clusters:
+        mean = expit(rng.normal(-1.8 if items > 20 else -0.3, 0.8, items))
+        mean[-1] = 0.5
+        attention = rng.beta(3 * mean, 3 * (1 - mean), (clusters, items)).clip(0.005, 0.98)
+        weights = rng.dirichlet(np.full(clusters, 12.0))
+    else:
+        attention, weights = np.ones((1, items)), np.ones(1)
+    cluster = rng.choice(len(weights), subjects, p=weights)
+    sets = draw_sets(rng, attention, cluster)
+    return Truth(
+        beta, random_sd, delta, weights, attention, cluster, sets, rng.normal(beta, random_sd, subjects)
+    )
+
+
+def draw_sets(
+    rng: np.random.Generator, attention: NDArray[np.float64], cluster: NDArray[np.int64]
+) -> NDArray[np.bool_]:
+    """Each subject's set from its cluster's attention, given that the set is not empty."""
+    sets = np.zeros((len(cluster), attention.shape[1]), bool)
+    while (empty := np.flatnonzero(~sets.any(axis=1))).size:
+        sets[empty] = rng.random((len(empty), sets.shape[1])) < attention[cluster[empty]]
+    return sets
+
+
+def choose(
+    rng: np.random.Generator, utility: NDArray[np.float64], open_to: NDArray[np.bool_]
+) -> NDArray[np.int64]:
+    """A logit choice along the last axis among the items marked in `open_to`; −1 where there is none."""
+    best = np.where(open_to, utility + rng.gumbel(size=utility.shape), -np.inf).argmax(axis=-1)
+    return np.where(open_to.any(axis=-1), best, -1)
+
+
+def draw_choices(
+    rng: np.random.Generator,
+    truth: Truth,
+    prices: NDArray[np.float64],
+    subject: NDArray[np.int64],
+    market: NDArray[np.int64],
+) -> NDArray[np.int64]:
+    """The item chosen on each occasion, or −1 if no considered item is on offer.
+
+    `prices` is (market, item), with NaN for an unavailable item; `subject` and `market` are by occasion.
+    """
+    choices = np.empty(len(subject), np.int64)
+    for start in range(0, len(subject), _ROWS_AT_A_TIME):
+        rows = slice(start, start + _ROWS_AT_A_TIME)
+        offered, who = prices[market[rows]], subject[rows]
+        utility = truth.delta + truth.slopes[who, None] * offered
+        choices[rows] = choose(rng, utility, truth.sets[who] & ~np.isnan(offered))
+    return choices
+
+
+def simulate_panel(
+    subjects: int = 200,
+    items: int = 8,
+    occasions: float = 10,
+    clusters: int = 3,
+    holdout: int = 2,
+    seed: int = 0,
+    markets: int | None = None,
+    beta: float = -0.8,
+    random_sd: float = 0.7,
+) -> tuple[Panel, Truth]:
+    """An unbalanced panel with promoted prices, whose last item, `other`, is the reference.
+
+    Subjects have `occasions` training occasions on average and `holdout` more. Occasions draw their menu from
+    a pool of `markets`, by default half as many as there are occasions.
+    """
+    rng = np.random.default_rng(seed)
+    truth = draw_truth(rng, subjects, items, clusters, beta, random_sd)
+    training = 1 + rng.negative_binomial(1.5, 1.5 / (0.5 + occasions), subjects)
+    subject = np.repeat(np.arange(subjects), training + holdout)
+    shape = (markets or max(len(subject) // 2, 1), items)
+    discount = np.where(rng.random(shape) < 0.25, rng.uniform(0.6, 0.9, shape), 1.0)
+    prices = (rng.uniform(2.5, 4.5, items) * discount * rng.lognormal(0, 0.04, shape)).round(2)
+    market = rng.integers(len(prices), size=len(subject))
+    panel = assemble_panel(prices, subject, market, draw_choices(rng, truth, prices, subject, market))
+    panel.occasions["holdout"] = panel.occasions["time"] >= training[subject]
+    return panel, truth
+
+
+def assemble_panel(
+    prices: NDArray[np.float64],
+    subject: NDArray[np.int64],
+    market: NDArray[np.int64],
+    choice: NDArray[np.int64],
+) -> Panel:
+    """Label simulated occasions, which come sorted by subject, as a panel with nothing held out."""
+    time = pd.Series(subject).groupby(subject).cumcount()
+    count = prices.shape[1]
+    return Panel(
+        subjects=pd.Index(np.arange(1, subject[-1] + 2).astype(str)),
+        items=pd.Index([f"item {j:0{len(str(count))}}" for j in range(1, count)] + ["other"]),
+        covariates=("price",),
+        markets=pd.DataFrame({"market": np.arange(len(prices)).astype(str)}),
+        values=prices[:, None, :],
+        available=np.ones(prices.shape, bool),
+        occasions=pd.DataFrame(
+            {
+                "subject": subject,
+                "occasion": time.astype(str),
+                "market": market,
+                "choice": choice,
+                "holdout": False,
+                "time": time,
+            }
+        ),
+    )

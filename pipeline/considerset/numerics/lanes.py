@@ -1,0 +1,221 @@
+"""Vectors of 16 single-precision numbers for Numba kernels.
+
+Numba's own `exp` is scalar, and its loop vectoriser gives up easily. `Lanes` maps straight to LLVM's vector
+type, so the arithmetic is SIMD by construction: one register with AVX-512, two with AVX2, four with NEON.
+Lanes support `+ - * /` with each other and with numbers. A mask is an integer with one bit per lane.
+
+An array of items has a last axis of `padded(items)` and is C-contiguous. `load(array, (row, start))` reads the
+16 elements from that index on.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+from numpy.typing import NDArray
+
+WIDTH = 16
+
+_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
+_FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
+
+
+def padded(items: int) -> int:
+    """The number of items, rounded up to whole vectors."""
+    return -(-items // WIDTH) * WIDTH
+
+
+def to_masks(flags: NDArray[np.bool_]) -> NDArray[np.uint16]:
+    """Pack the last axis into one mask per vector."""
+    packed = np.zeros((*flags.shape[:-1], padded(flags.shape[-1]) // 8), np.uint8)
+    packed[..., : -(-flags.shape[-1] // 8)] = np.packbits(flags, axis=-1, bitorder="little")
+    return packed.view(np.uint16)
+
+
+def from_masks(masks: NDArray[np.uint16], items: int) -> NDArray[np.bool_]:
+    as_bytes = np.ascontiguousarray(masks).view(np.uint8)
+    return np.unpackbits(as_bytes, axis=-1, count=items, bitorder="little").view(np.bool_)
+
+
+class LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = LanesType()
+Lanes = Any
+"""For annotations: lanes exist in compiled code only."""
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    vector = ir.VectorType(value.type, WIDTH)
+    first = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, vector(ir.Undefined), _INTEGERS([0] * WIDTH))
+
+
+def _floats(value: float) -> Any:
+    return _FLOATS([value] * WIDTH)
+
+
+def _integers(value: int) -> Any:
+    return _INTEGERS([value - (1 << 32) if value >= 1 << 31 else value] * WIDTH)
+
+
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(values))
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v16f32"), values)
+
+
+def _vector_function(emit: Callable[..., Any], result: Any = _lanes) -> Any:
+    """A compiled function of one or two lanes or numbers, from the code that `emit` generates."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vectors = [
+            value if kind == _lanes else _splat(builder, context.cast(builder, value, kind, types.float32))
+            for value, kind in zip(values, signature.args, strict=True)
+        ]
+        return emit(builder, *vectors)
+
+    if emit.__code__.co_argcount == 2:
+        return intrinsic(lambda _, x: (result(x), generate))
+    return intrinsic(lambda _, x, y: (result(x, y), generate))
+
+
+def _polynomial(builder: Any, x: Any, coefficients: tuple[float, ...]) -> Any:
+    """Horner's rule; the coefficients run from the constant up."""
+    value = _floats(coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        value = _call(builder, "fmuladd", value, x, _floats(coefficient))
+    return value
+
+
+# Chebyshev interpolants of e^r on |r| ≤ ln(2)/2, and of atanh(s)/s in s² on |s| ≤ 3 − 2√2.
+_EXP = (1.0, 1.0000000377, 0.5000000047, 0.1666641551, 0.0416663529, 0.0083751264, 0.0013941108)
+_ATANH = (1.0, 0.3333340766, 0.1998742527, 0.1496219524)
+
+
+def _exp(builder: Any, x: Any) -> Any:
+    """e^x = 2^n·e^r, with x held within [−60, 60] so that no later product leaves the normal range."""
+    x = builder.select(builder.fcmp_ordered(">", x, _floats(-60.0)), x, _floats(-60.0))
+    x = builder.select(builder.fcmp_ordered("<", x, _floats(60.0)), x, _floats(60.0))
+    rounder = _floats(1.5 * 2**23)  # adding it leaves the nearest integer in the low bits
+    shifted = _call(builder, "fmuladd", x, _floats(1 / np.log(2)), rounder)
+    n = builder.fsub(shifted, rounder)
+    r = _call(builder, "fmuladd", n, _floats(-355 / 512), x)
+    r = _call(builder, "fmuladd", n, _floats(355 / 512 - np.log(2)), r)
+    exponent = builder.shl(builder.bitcast(shifted, _INTEGERS), _integers(23))
+    mantissa = builder.bitcast(_polynomial(builder, r, _EXP), _INTEGERS)
+    return builder.bitcast(builder.add(mantissa, exponent), _FLOATS)
+
+
+def _log(builder: Any, x: Any) -> Any:
+    """log x = n·ln 2 + 2·atanh((m − 1)/(m + 1)), where x = 2^n·m and √½ ≤ m < √2. Needs a normal x > 0."""
+    bits = builder.bitcast(x, _INTEGERS)
+    n = builder.ashr(builder.sub(bits, _integers(int(np.float32(0.5**0.5).view(np.int32)))), _integers(23))
+    m = builder.bitcast(builder.sub(bits, builder.shl(n, _integers(23))), _FLOATS)
+    s = builder.fdiv(builder.fsub(m, _floats(1.0)), builder.fadd(m, _floats(1.0)))
+    series = _polynomial(builder, builder.fmul(s, s), tuple(2 * c for c in _ATANH))
+    return _call(builder, "fmuladd", builder.sitofp(n, _FLOATS), _floats(np.log(2)), builder.fmul(s, series))
+
+
+def _total(builder: Any, x: Any) -> Any:
+    """The sum of the lanes, halves first, so that its rounding is the same on every CPU."""
+    while (half := x.type.count // 2) >= 1:
+        order = ir.VectorType(ir.IntType(32), half)
+        low = builder.shuffle_vector(x, x, order(list(range(half))))
+        high = builder.shuffle_vector(x, x, order(list(range(half, 2 * half))))
+        x = builder.fadd(low, high)
+    return builder.extract_element(x, ir.IntType(32)(0))
+
+
+spread = _vector_function(lambda builder, x: x)
+exp = _vector_function(_exp)
+log = _vector_function(_log)
+total = _vector_function(_total, types.float32)
+below = _vector_function(
+    lambda builder, x, y: builder.bitcast(builder.fcmp_ordered("<", x, y), ir.IntType(WIDTH)), types.uint16
+)
+
+
+def _define_operator(operations: tuple[Any, Any], instruction: str) -> None:
+    apply = _vector_function(lambda builder, x, y: getattr(builder, instruction)(x, y, flags=("contract",)))
+    for operation in operations:
+        overload(operation, jit_options={"forceinline": True, "_nrt": False})(
+            lambda x, y: (lambda x, y: apply(x, y)) if _lanes in (x, y) else None
+        )
+
+
+_define_operator((operator.add, operator.iadd), "fadd")
+_define_operator((operator.sub, operator.isub), "fsub")
+_define_operator((operator.mul, operator.imul), "fmul")
+_define_operator((operator.truediv, operator.itruediv), "fdiv")
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array_type, index_type = signature.args[:2]
+    if array_type.dtype != types.float32 or array_type.layout != "C":
+        raise TypeError("lanes need a C-contiguous float32 array")
+    kinds, index = [index_type], [values[1]]
+    if isinstance(index_type, types.BaseTuple):
+        kinds, index = list(index_type), cgutils.unpack_tuple(builder, values[1])
+    index = [context.cast(builder, value, kind, types.intp) for value, kind in zip(index, kinds, strict=True)]
+    array = context.make_array(array_type)(context, builder, values[0])
+    pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    return builder.bitcast(pointer, _FLOATS.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=4)
+
+    return _lanes(array, index), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, signature, values), align=4)
+
+    return types.none(array, index, _lanes), generate
+
+
+@intrinsic
+def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen` in the lanes whose bit is set, and `otherwise` in the rest."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits = context.cast(builder, values[0], signature.args[0], types.uint16)
+        return builder.select(builder.bitcast(bits, _FLAGS), values[1], values[2])
+
+    return _lanes(mask, _lanes, _lanes), generate
+
+
+@intrinsic
+def uniforms(_: Any, word: Any) -> Any:
+    """16 uniform numbers in (0, 1) from one random 64-bit word, by a keyed hash of each lane's position."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        low = builder.trunc(values[0], ir.IntType(32))
+        high = builder.trunc(builder.lshr(values[0], ir.IntType(64)(32)), ir.IntType(32))
+        x = builder.mul(_INTEGERS(list(range(WIDTH))), _integers(0x9E3779B9))
+        for key in (low, high):
+            x = builder.add(x, _splat(builder, key))
+            for shift, multiplier in ((16, 0x85EBCA6B), (13, 0xC2B2AE35)):  # MurmurHash3's finaliser
+                x = builder.mul(builder.xor(x, builder.lshr(x, _integers(shift))), _integers(multiplier))
+        odd = builder.or_(builder.lshr(x, _integers(8)), _integers(1))
+        return builder.fmul(builder.sitofp(odd, _FLOATS), _floats(2.0**-24))
+
+    return _lanes(types.uint64), generate
