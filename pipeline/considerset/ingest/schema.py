@@ -5,7 +5,10 @@ A week is the user's own week number or, where the source has dates, the count o
 since 1970. A value that the source does not give is null.
 """
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import ArrayLike, NDArray
 
 FORMAT_VERSION = 1
 
@@ -51,3 +54,27 @@ PROMOTIONS = pa.schema(  # a product, store and week with no row was not promote
 )
 STORES = pa.schema([("store", pa.string()), ("retailer", pa.string()), ("region", pa.string())])
 HOUSEHOLDS = pa.schema([("household", pa.string()), ("weight", pa.float64())])  # then demographics, as text
+TRIPS = pa.schema(  # whether or not anything in the category was bought
+    [PURCHASES.field(name) for name in ("household", "trip", "store", "week", "date")]
+)
+
+TABLES = {
+    "purchases": PURCHASES,
+    "products": PRODUCTS,
+    "prices": PRICES,
+    "promotions": PROMOTIONS,
+    "stores": STORES,
+    "households": HOUSEHOLDS,
+    "trips": TRIPS,
+}
+
+
+def week_of(dates: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """The week of each date."""
+    days_since_sunday = pc.add(dates.cast(pa.int32()), pa.scalar(4, pa.int32()))
+    return pc.floor(pc.divide(days_since_sunday, 7.0)).cast(pa.int32())
+
+
+def saturday_of(weeks: ArrayLike) -> NDArray[np.datetime64]:
+    """The last day of each week that was counted from dates."""
+    return (np.asarray(weeks, np.int64) * 7 + 2).astype("datetime64[D]")
