@@ -1,0 +1,230 @@
+"""The `source` and `holdout` sections."""
+
+import codecs
+import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PositiveInt, StrictInt, field_validator, model_validator
+
+from considerset.config.base import PathOrUrl, Section
+from considerset.config.kilts import KiltsSource
+from considerset.config.model import Labels
+
+
+class Notation(Section):
+    """How a file is written. Each key is needed only where the file itself leaves it open."""
+
+    encoding: str | None = None
+    delimiter: str | None = Field(None, min_length=1, max_length=1)
+    decimal: Literal[".", ","] | None = None
+    date_format: str | None = None
+    """A `strptime` pattern for the day, such as `%d/%m/%Y`, or `excel` for a spreadsheet's day numbers."""
+    sheet: str | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError(f"{name} is not a known encoding; give one such as cp1252") from None
+        return name and codecs.lookup(name).name
+
+    @field_validator("delimiter", mode="before")
+    @classmethod
+    def _spelled_tab(cls, delimiter: Any) -> Any:
+        return "\t" if delimiter in ("tab", r"\t") else delimiter
+
+
+class TableFile(Notation):
+    path: PathOrUrl
+    where: dict[str, Labels] = {}
+    """Keep only the rows in which each of these columns holds one of the values given."""
+
+
+class _Timed(Section):
+    week: str | None = None
+    date: str | None = None
+
+    @model_validator(mode="after")
+    def _has_time(self) -> Self:
+        if self.week is None and self.date is None:
+            raise ValueError("name a `week` column or a `date` column")
+        return self
+
+
+class PurchaseColumns(_Timed):
+    household: str
+    product: str
+    trip: str | None = None
+    store: str | None = None
+    quantity: str | None = None
+    """Unset: every row is one pack."""
+    paid: str | None = None
+
+
+class ProductColumns(Section):
+    product: str
+    brand: Labels = ()
+    """The columns that together name an item. Unset: every product is an item."""
+    size: str | None = None
+    unit: str | None = None
+
+
+class PriceColumns(_Timed):
+    store: str
+    product: str
+    price: str
+    units: str | None = None
+    feature: str | None = None
+    display: str | None = None
+
+
+class PromotionColumns(_Timed):
+    store: str
+    product: str
+    feature: str | None = None
+    display: str | None = None
+
+    @model_validator(mode="after")
+    def _has_promotion(self) -> Self:
+        if self.feature is None and self.display is None:
+            raise ValueError("name a `feature` column, a `display` column or both")
+        return self
+
+
+class HouseholdColumns(Section):
+    """Every other column of the table is kept as a demographic."""
+
+    household: str
+    weight: str | None = None
+
+
+class StoreColumns(Section):
+    store: str
+    retailer: str | None = None
+    region: str | None = None
+
+
+class PurchasesFile(TableFile):
+    columns: PurchaseColumns
+
+
+class ProductsFile(TableFile):
+    columns: ProductColumns
+
+
+class PricesFile(TableFile):
+    columns: PriceColumns
+
+
+class PromotionsFile(TableFile):
+    columns: PromotionColumns
+
+
+class HouseholdsFile(TableFile):
+    columns: HouseholdColumns
+
+
+class StoresFile(TableFile):
+    columns: StoreColumns
+
+
+class TablesSource(Section):
+    """Any retailer's or loyalty-card data."""
+
+    kind: Literal["tables"] = "tables"
+    purchases: PurchasesFile
+    products: ProductsFile
+    prices: PricesFile | None = None
+    promotions: PromotionsFile | None = None
+    households: HouseholdsFile | None = None
+    stores: StoresFile | None = None
+
+    @property
+    def files(self) -> dict[str, TableFile]:
+        """The tables that were given, by name."""
+        return {name: file for name, file in self if isinstance(file, TableFile)}
+
+    @model_validator(mode="after")
+    def _joinable(self) -> Self:
+        bought = self.purchases.columns
+        if bought.paid is None and self.prices is None:
+            raise ValueError("prices are unknown: name `purchases.columns.paid`, or give a `prices` table")
+        if bought.store is None and (self.prices or self.promotions or self.stores):
+            raise ValueError("name `purchases.columns.store`, through which the other tables are joined")
+        weekly = (self.purchases, self.prices, self.promotions)
+        if len({file.columns.week is None for file in weekly if file}) > 1:
+            raise ValueError("name a `week` column for all of purchases, prices and promotions, or for none")
+        return self
+
+
+class ChoiceColumns(Notation):
+    """What the columns of a table of choices mean."""
+
+    layout: Literal["long", "wide"] = "long"
+    subject: str = "subject"
+    occasion: str | None = None
+    """Unset: `occasion` in a long table; in a wide one, a subject's rows are numbered from the top."""
+    item: str = "item"
+    chosen: str = "chosen"
+    choice: str = "choice"
+    time: str | None = None
+    available: str | None = None
+    """A column of a long table, or what the columns of a wide one begin with."""
+    weight: str | None = None
+    outside: str | None = None
+    covariates: Labels | None = None
+    """Unset: every other column that holds numbers."""
+    items: Labels | None = None
+    """The items of a wide table. Unset: they are read off the column names."""
+
+    @model_validator(mode="after")
+    def _fits_layout(self) -> Self:
+        foreign = ("item", "chosen") if self.layout == "wide" else ("choice", "items")
+        for key in foreign:
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise ValueError(f"`{key}` has no meaning with `layout: {self.layout}`; change one of them")
+        return self
+
+
+class ChoicesSource(ChoiceColumns, TableFile):
+    """A table of choices, taken as it is."""
+
+    kind: Literal["choices"] = "choices"
+
+
+class PanelSource(Section):
+    """A panel folder that was built before, here or elsewhere."""
+
+    kind: Literal["panel"] = "panel"
+    path: PathOrUrl
+
+
+Source = Annotated[KiltsSource | TablesSource | ChoicesSource | PanelSource, Field(discriminator="kind")]
+
+
+def _week_or_date(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().isdecimal():
+        return int(value)
+    if isinstance(value, str):
+        try:
+            return datetime.date.fromisoformat(value.strip().replace("/", "-"))
+        except ValueError:
+            raise ValueError("give a week number, or a date with the year first: 2019-11-01") from None
+    return value
+
+
+class Holdout(Section):
+    """Which occasions a fit does not see: those from a date or week on, or each subject's last few."""
+
+    start: Annotated[StrictInt | datetime.date | None, BeforeValidator(_week_or_date)] = Field(
+        None, alias="from"
+    )
+    last: PositiveInt | None = None
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if self.start is not None and self.last is not None:
+            raise ValueError("give `from` or `last`, not both")
+        return self
