@@ -219,3 +219,20 @@ def uniforms(_: Any, word: Any) -> Any:
         return builder.fmul(builder.sitofp(odd, _FLOATS), _floats(2.0**-24))
 
     return _lanes(types.uint64), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any) -> Any:
+    """Start fetching a contiguous array into the CPU's cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        view = context.make_array(signature.args[0])(context, builder, values[0])
+        word, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        size = view.nitems.type
+        with cgutils.for_range_slice(builder, size(0), view.nitems, size(WIDTH)) as (index, _):
+            address = builder.bitcast(builder.gep(view.data, [index]), pointer)
+            builder.call(fetch, [address, word(0), word(3), word(1)])  # read, keep, data
+
+    return types.none(array), generate

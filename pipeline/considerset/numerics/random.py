@@ -104,3 +104,9 @@ def categorical(stream: Stream, log_weights: NDArray[np.float64], count: int) ->
 def accept(stream: Stream, log_ratio: float) -> bool:
     """The Metropolis-Hastings decision. NaN means reject."""
     return math.log(uniform(stream)) < log_ratio
+
+
+@hot
+def new_key(stream: Stream) -> int:
+    """A key for streams that are independent of this one."""
+    return np.int64(word(stream))  # type: ignore[return-value]

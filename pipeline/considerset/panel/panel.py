@@ -44,6 +44,11 @@ class Panel:
         """The occasions that a fit sees."""
         return self.occasions[~self.occasions["holdout"]]
 
+    def centred(self, covariate: str, markets: NDArray[np.int64]) -> NDArray[np.float64]:
+        """(market, item): a covariate less its mean over each menu, which is all that a logit responds to."""
+        values, available = self.values[markets, self.covariates.index(covariate)], self.available[markets]
+        return (values - values.mean(axis=1, where=available, keepdims=True)) * available
+
     @cached_property
     def fingerprint(self) -> str:
         """Changes whenever a label, a menu, a choice, a weight or the hold-out does."""

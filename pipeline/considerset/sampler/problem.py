@@ -1,0 +1,164 @@
+"""What stays fixed while the chains run: the data and the priors, in the sampler's units.
+
+Covariates are centred within each menu, which changes no choice probability, and divided by their spread, so
+that single precision is enough whatever units the user has. The fixed covariates come first.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from considerset.model.specification import Specification
+from considerset.numerics.algebra import Floats
+from considerset.numerics.lanes import padded, to_masks
+from considerset.panel.panel import Panel
+
+Integers = NDArray[np.int64]
+Singles = NDArray[np.float32]
+Masks = NDArray[np.uint16]
+
+_MENUS_AT_A_TIME = 4096
+
+
+class Choices(NamedTuple):
+    """The training data of a run of consecutive subjects."""
+
+    covariates: Singles
+    """(market, covariate, padded item)."""
+    available: Masks
+    """(market, vector)."""
+    market: Integers
+    """(occasion)."""
+    choice: Integers
+    """(occasion)."""
+    start: Integers
+    """(subject + 1): where each subject's occasions begin."""
+    sure: Masks
+    """(subject, vector): the items that must be in the set, being bought or always considered."""
+    blocks: Integers
+    """(block + 1): where each block of subjects begins."""
+    random_column: Integers
+    """(random covariate): its place among the covariates."""
+    first_subject: int
+    """The position of subject 0 in the whole panel."""
+
+
+class Model(NamedTuple):
+    """The priors, and the totals of the data that the global updates need."""
+
+    subjects: int
+    purchases: Floats
+    """(item): n_j."""
+    free: Integers
+    """The items whose δ is estimated."""
+    reference: int
+    latent: NDArray[np.bool_]
+    """(item): whether it may be left out of a set."""
+    random_column: Integers
+    delta_precision: float
+    beta_precision: Floats
+    """(fixed covariate)."""
+    wishart_df: float
+    wishart_rate: Floats
+    """(random covariate): the diagonal of R⁻¹."""
+    alpha_shape: float
+    alpha_rate: float
+    clustered: bool
+    """Dirichlet-process mixture, not one cluster."""
+    learns_attention: bool
+
+
+@dataclass(frozen=True)
+class Problem:
+    specification: Specification
+    choices: Choices
+    model: Model
+
+    @cached_property
+    def has_sets(self) -> bool:
+        return self.specification.has_sets
+
+    def split(self, parts: int) -> list[Choices]:
+        """Cut the subjects, between blocks, into at most `parts` runs of about equal work."""
+        blocks = self.choices.blocks
+        work = self.choices.start[blocks] + 6 * blocks  # a subject costs about as much as six occasions
+        cuts = np.unique(np.abs(work - np.linspace(0, work[-1], parts + 1)[:, None]).argmin(axis=1))
+        return [_select(self.choices, blocks[low : high + 1]) for low, high in pairwise(cuts)]
+
+
+def _select(choices: Choices, blocks: Integers) -> Choices:
+    first, last = int(blocks[0]), int(blocks[-1])
+    if last - first == len(choices.sure):
+        return choices
+    occasions = slice(choices.start[first], choices.start[last])
+    market, menus = pd.factorize(choices.market[occasions])
+    return choices._replace(
+        covariates=choices.covariates[menus],
+        available=choices.available[menus],
+        market=market,
+        choice=choices.choice[occasions].copy(),
+        start=choices.start[first : last + 1] - choices.start[first],
+        sure=choices.sure[first:last].copy(),
+        blocks=blocks - first,
+        first_subject=first,
+    )
+
+
+def prepare(panel: Panel, specification: Specification) -> Problem:
+    choices = _choices(panel, specification)
+    return Problem(specification, choices, _model(specification, choices))
+
+
+def _choices(panel: Panel, specification: Specification) -> Choices:
+    subject, labels = pd.factorize(panel.training["subject"].to_numpy())
+    market, menus = pd.factorize(panel.training["market"].to_numpy())  # in order of use, for the CPU's cache
+    choice = panel.training["choice"].to_numpy(np.int64, copy=True)
+    subjects, items = len(labels), len(panel.items)
+
+    covariates = np.zeros((len(menus), len(specification.covariates), padded(items)), np.float32)
+    for low in range(0, len(menus), _MENUS_AT_A_TIME):
+        rows = slice(low, low + _MENUS_AT_A_TIME)
+        for k, name in enumerate(specification.covariates):
+            covariates[rows, k, :items] = panel.centred(name, menus[rows]) / specification.spread[name]
+
+    sure = np.zeros((subjects, items), bool)
+    sure[subject, choice] = True
+    sure[:, ~specification.latent] = True
+    return Choices(
+        covariates=covariates,
+        available=to_masks(panel.available[menus]),
+        market=market,
+        choice=choice,
+        start=np.append(0, np.bincount(subject).cumsum()),
+        sure=to_masks(sure),
+        blocks=np.append(np.arange(0, subjects, min(max(subjects // 8, 1), 32)), subjects),
+        random_column=np.array([specification.covariates.index(k) for k in specification.random], np.int64),
+        first_subject=0,
+    )
+
+
+def _model(specification: Specification, choices: Choices) -> Model:
+    prior, items = specification.prior, specification.items
+    reference = items.get_loc(specification.reference)
+    df, scale = specification.wishart
+    return Model(
+        subjects=len(choices.sure),
+        purchases=np.bincount(choices.choice, minlength=len(items)).astype(float),
+        free=np.flatnonzero((np.arange(len(items)) != reference) & specification.intercepts),
+        reference=int(reference),
+        latent=specification.latent,
+        random_column=choices.random_column,
+        delta_precision=1 / prior.delta_var,
+        beta_precision=1 / (prior.beta_var * specification.prior_units(specification.fixed) ** 2),
+        wishart_df=df,
+        wishart_rate=specification.prior_units(specification.random) ** 2 / scale,
+        alpha_shape=prior.alpha.shape,
+        alpha_rate=prior.alpha.rate,
+        clustered=specification.has_mixture,
+        learns_attention=prior.attention == "learned",
+    )

@@ -1,0 +1,121 @@
+"""Advance all chains together, so that they share each round of messages."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from considerset.config.model import SamplerSettings
+from considerset.numerics.random import branch, open_stream
+from considerset.sampler import iteration as fast
+from considerset.sampler.problem import Problem
+from considerset.sampler.schedule import Schedule
+from considerset.sampler.sets import count_sets
+from considerset.sampler.shard import Population, Reply, Rounds, Shards, settle
+from considerset.sampler.start import Start, dispersed_start, open_chain
+from considerset.sampler.state import Chain, no_revision
+from considerset.sampler.trace import Draw, Variables, global_variables, note, subject_variables
+
+
+@dataclass
+class Checkpoint:
+    """The whole state of a run. The same checkpoint always leads to the same draws."""
+
+    iteration: int
+    """The next one."""
+    chains: list[Chain]
+    population: Population
+
+
+class Segment(NamedTuple):
+    """What a stretch of iterations leaves behind."""
+
+    checkpoint: Checkpoint
+    draws: Variables
+    """Empty in warm-up."""
+    snapshots: Variables
+    """Empty if no subject-level draw fell in the stretch."""
+
+
+def converse(shards: Shards, updates: Iterable[Rounds[None]]) -> None:
+    """Run one update per chain to its end. Each round of messages serves all that are still going."""
+    going = dict(enumerate(updates))
+    replies: Sequence[Reply | None] = [None] * len(going)
+    while True:
+        requests = []
+        for (chain, update), reply in zip(list(going.items()), replies, strict=True):
+            try:
+                requests.append((chain, update.send(reply)))  # type: ignore[arg-type]
+            except StopIteration:
+                del going[chain]
+        if not requests:
+            return
+        replies = shards.run(requests)
+
+
+def _settle(chain: Chain) -> Rounds[None]:
+    revision, chain.revision = chain.revision, no_revision(len(chain.response.precision))
+    yield settle, revision
+
+
+class Sampler:
+    def __init__(self, problem: Problem, settings: SamplerSettings) -> None:
+        self.problem = problem
+        self.settings = settings
+        self.schedule = Schedule.of(problem, settings)
+        self._method = fast
+
+    def start(self, adjust: Callable[[int, Start], Start] = lambda chain, start: start) -> Checkpoint:
+        """The state before the first iteration. `adjust` may replace a chain's dispersed starting values."""
+        opened = []
+        for number in range(self.settings.chains):
+            rng = np.random.default_rng([self.settings.seed, number])
+            start = adjust(number, dispersed_start(rng, self.problem, self.settings.start_clusters))
+            opened.append(open_chain(self.problem, branch(self.settings.seed, number), start))
+        width = self.problem.choices.covariates.shape[2] if self.problem.has_sets else 0
+        tally = np.zeros((self.problem.model.subjects, width), np.float32)
+        return Checkpoint(0, [chain for chain, _ in opened], Population([own for _, own in opened], tally))
+
+    def advance(
+        self, shards: Shards, checkpoint: Checkpoint, until: int, on_iteration: Callable[[int], None] = int
+    ) -> Segment:
+        """Run from the checkpoint, whose subjects the shards hold, up to iteration `until`. Its chains change."""
+        problem, schedule, chains = self.problem, self.schedule, checkpoint.chains
+        if checkpoint.iteration == 0:
+            self._prime(shards, checkpoint)
+        draws: list[list[Draw]] = [[] for _ in chains]
+        thinned: list[list[Draw]] = [[] for _ in chains]
+        for iteration in range(checkpoint.iteration, until):
+            self.step(shards, chains, iteration)
+            if iteration >= schedule.warmup:
+                keep = schedule.keeps_subjects(iteration)
+                for chain, own, kept in zip(chains, draws, thinned, strict=True):
+                    chain.revision = chain.revision._replace(tally=True, snapshot=keep)
+                    own.append(note(chain))
+                    if keep:
+                        kept.append(own[-1])
+            on_iteration(iteration + 1)
+        converse(shards, map(_settle, chains))
+        harvest = shards.harvest()
+        return Segment(
+            Checkpoint(until, chains, harvest.population),
+            global_variables(problem, draws) if draws[0] else {},
+            subject_variables(problem, thinned, harvest.draws) if thinned[0] else {},
+        )
+
+    def step(self, shards: Shards, chains: list[Chain], iteration: int) -> None:
+        """One iteration of every chain."""
+        phase, iterate = self.schedule.phase(iteration), self._method.iterate
+        converse(
+            shards, [iterate(open_stream(branch(c.key, iteration)), self.problem, c, phase) for c in chains]
+        )
+
+    def _prime(self, shards: Shards, checkpoint: Checkpoint) -> None:
+        items, updates = len(self.problem.model.purchases), []
+        for chain, subjects in zip(checkpoint.chains, checkpoint.population.chains, strict=True):
+            counts = count_sets(subjects, int(subjects.cluster.max()) + 1, items)
+            updates.append(
+                self._method.prime(open_stream(branch(chain.key, -1)), self.problem, chain, counts)
+            )
+        converse(shards, updates)
