@@ -11,8 +11,8 @@ from considerset.config.kilts import KiltsSource
 from considerset.config.model import Labels
 
 
-class Notation(Section):
-    """How a file is written. Each key is needed only where the file itself leaves it open."""
+class ReaderOptions(Section):
+    """How to read a table. All but `where` are needed only if the file itself leaves them open."""
 
     encoding: str | None = None
     delimiter: str | None = Field(None, min_length=1, max_length=1)
@@ -20,6 +20,8 @@ class Notation(Section):
     date_format: str | None = None
     """A `strptime` pattern for the day, such as `%d/%m/%Y`, or `excel` for a spreadsheet's day numbers."""
     sheet: str | None = None
+    where: dict[str, Labels] = {}
+    """Keep only the rows in which each of these columns holds one of the values given."""
 
     @field_validator("encoding")
     @classmethod
@@ -36,10 +38,8 @@ class Notation(Section):
         return "\t" if delimiter in ("tab", r"\t") else delimiter
 
 
-class TableFile(Notation):
+class TableFile(ReaderOptions):
     path: PathOrUrl
-    where: dict[str, Labels] = {}
-    """Keep only the rows in which each of these columns holds one of the values given."""
 
 
 class _Timed(Section):
@@ -140,6 +140,8 @@ class TablesSource(Section):
     promotions: PromotionsFile | None = None
     households: HouseholdsFile | None = None
     stores: StoresFile | None = None
+    retailer: str | None = None
+    """A value of the stores' `retailer` column. Unset: the one with the most purchases."""
 
     @property
     def files(self) -> dict[str, TableFile]:
@@ -153,13 +155,15 @@ class TablesSource(Section):
             raise ValueError("prices are unknown: name `purchases.columns.paid`, or give a `prices` table")
         if bought.store is None and (self.prices or self.promotions or self.stores):
             raise ValueError("name `purchases.columns.store`, through which the other tables are joined")
+        if self.retailer is not None and not (self.stores and self.stores.columns.retailer):
+            raise ValueError("`retailer` needs a `stores` table with a `retailer` column")
         weekly = (self.purchases, self.prices, self.promotions)
         if len({file.columns.week is None for file in weekly if file}) > 1:
             raise ValueError("name a `week` column for all of purchases, prices and promotions, or for none")
         return self
 
 
-class ChoiceColumns(Notation):
+class ChoiceColumns(ReaderOptions):
     """What the columns of a table of choices mean."""
 
     layout: Literal["long", "wide"] = "long"

@@ -1,0 +1,32 @@
+"""Finding the row of column names, and a column by its name."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+
+SAMPLE_ROWS = 200
+"""How many rows from the top are searched for the header."""
+
+
+def tidy(text: str) -> str:
+    """The text without padding, and with each accented letter as one character."""
+    return unicodedata.normalize("NFC", text.strip("\0\ufeff\u200b").strip())
+
+
+def name_key(name: str) -> str:
+    """What is left of a name when letter case and the kind of gap between words do not count."""
+    return re.sub(r"[\s_]+", "_", tidy(name).casefold())
+
+
+def count_wanted(cells: Sequence[str], wanted: Collection[str]) -> int:
+    return len({name_key(cell) for cell in cells} & {name_key(name) for name in wanted})
+
+
+def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> int:
+    """The position of the first row with the most wanted names and, among those, the most distinct words."""
+
+    def likeness(position: int) -> tuple[int, int]:
+        words = {cell for cell in rows[position] if any(map(str.isalpha, cell))}
+        return count_wanted(rows[position], wanted), len(words)
+
+    return max(range(len(rows)), key=likeness)

@@ -1,0 +1,149 @@
+"""Whether a panel can identify the model that is asked of it.
+
+Only differences between the items of a menu matter to a logit, so every check works on covariates from which
+their menu's mean has been taken.
+"""
+
+import difflib
+import logging
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import NDArray
+
+from considerset.errors import InputError
+from considerset.panel.panel import Panel
+
+logger = logging.getLogger(__name__)
+
+_UNEXPLAINED = 1e-9
+"""A covariate is redundant if the others leave less than this share of its variation."""
+_CELLS_PER_BATCH = 2**21
+
+
+class _Products(NamedTuple):
+    """Sums of products over the training menus, of centred covariates and centred item indicators."""
+
+    covariates: NDArray[np.float64]
+    mixed: NDArray[np.float64]
+    items: NDArray[np.float64]
+    raw_squares: NDArray[np.float64]
+
+
+def check_design(panel: Panel, fixed: Sequence[str], random: Sequence[str], intercepts: bool) -> None:
+    """Refuse unknown, constant, absorbed and collinear covariates, and warn of items that nobody bought."""
+    names = list(dict.fromkeys((*fixed, *random)))
+    for name in names:
+        _require_covariate(panel, name)
+    if len(panel.items) < 2:
+        raise InputError(
+            f"The panel's only item is {panel.items[0]}. A choice needs two: check the item column."
+        )
+    if names:
+        check_identified(panel, fixed, random, intercepts)
+    _warn_of_oddities(panel, names)
+
+
+def never_bought(panel: Panel) -> list[str]:
+    """The items that no training occasion chose."""
+    return list(panel.items[np.bincount(panel.training["choice"], minlength=len(panel.items)) == 0])
+
+
+def _require_covariate(panel: Panel, name: str) -> None:
+    if name in panel.covariates:
+        return
+    if reason := panel.manifest.get("left_out", {}).get(name):
+        raise InputError(reason)
+    close = difflib.get_close_matches(name.casefold(), panel.covariates, 1)
+    raise InputError(
+        f'The panel has no covariate "{name}"; it has {", ".join(panel.covariates) or "none"}. '
+        + (f'Did you mean "{close[0]}"?' if close else "Change `model.fixed` or `model.random`.")
+    )
+
+
+def _sum_products(panel: Panel, columns: list[int]) -> _Products:
+    count, items = len(columns), len(panel.items)
+    sums = _Products(
+        np.zeros((count, count)), np.zeros((items, count)), np.zeros((items, items)), np.zeros(count)
+    )
+    markets = np.unique(panel.training["market"])
+    for batch in np.array_split(markets, 1 + len(markets) * count * items // _CELLS_PER_BATCH):
+        values = panel.values[np.ix_(batch, columns)]
+        offered = panel.available[batch].astype(np.float64)
+        shares = offered / offered.sum(axis=1, keepdims=True)
+        centred = (values - np.einsum("mcj,mj->mc", values, shares)[..., None]) * offered[:, None]
+        sums.covariates[:] += np.tensordot(centred, centred, axes=([0, 2], [0, 2]))
+        sums.mixed[:] += centred.sum(axis=0).T
+        sums.items[:] += np.diag(offered.sum(axis=0)) - offered.T @ shares
+        sums.raw_squares[:] += np.einsum("mcj,mcj->c", values, values)
+    return sums
+
+
+def check_identified(panel: Panel, fixed: Sequence[str], random: Sequence[str], intercepts: bool) -> None:
+    """Refuse covariates whose effects the training menus cannot tell apart, or from the intercepts."""
+    names = list(dict.fromkeys((*fixed, *random)))
+    products = _sum_products(panel, [panel.covariates.index(name) for name in names])
+    variation = np.diag(products.covariates)
+    for name, left, raw in zip(names, variation, products.raw_squares, strict=True):
+        if left <= 1e-24 * raw:  # nothing but rounding
+            raise InputError(constant_message(name))
+    scale = np.sqrt(np.outer(variation, variation))
+    for group in (fixed, random):
+        _refuse_collinear(products.covariates / scale, names, group, "")
+    if not intercepts:
+        return
+    # The ridge stands in for a reference item, also where the menus fall into unconnected groups.
+    items = products.items + np.diag(1e-12 * np.maximum(np.diag(products.items), 1))
+    explained = products.mixed.T @ scipy.linalg.lu_solve(scipy.linalg.lu_factor(items), products.mixed)
+    remaining = (products.covariates - explained) / scale
+    for name in fixed:
+        if remaining[names.index(name), names.index(name)] < _UNEXPLAINED:
+            raise InputError(
+                f'The covariate "{name}" is absorbed by the item intercepts: the items differ in it by the same '
+                "amounts on every occasion. Take it out of `model.fixed`, or set `model.intercepts: false`."
+            )
+    _refuse_collinear(remaining, names, fixed, " and the item intercepts")
+
+
+def constant_message(name: str) -> str:
+    return (
+        f'The covariate "{name}" is constant within every occasion, so it cannot explain a choice. '
+        "Leave it out of the model, or multiply it by something that differs between items, such as price."
+    )
+
+
+def _refuse_collinear(
+    products: NDArray[np.float64], names: list[str], group: Sequence[str], also: str
+) -> None:
+    columns = [names.index(name) for name in group]
+    for count, column in enumerate(columns[1:], 1):
+        earlier = columns[:count]
+        slopes = np.linalg.solve(products[np.ix_(earlier, earlier)], products[earlier, column])
+        if products[column, column] - slopes @ products[earlier, column] < _UNEXPLAINED:
+            involved = np.abs(slopes) > 1e-4 * np.abs(slopes).max()
+            others = ", ".join(f'"{names[other]}"' for other in np.array(earlier)[involved])
+            raise InputError(
+                f'The covariate "{names[column]}" is collinear with {others}{also}, so their effects cannot '
+                "be told apart. Leave one of them out of the model."
+            )
+
+
+def _warn_of_oddities(panel: Panel, names: list[str]) -> None:
+    if unbought := never_bought(panel):
+        logger.warning(
+            "Items that were never bought in the training data (%d): %s. They are kept, but their intercepts "
+            "and consideration rest mostly on the prior.",
+            len(unbought),
+            ", ".join(unbought[:10]) + (", ..." if len(unbought) > 10 else ""),
+        )
+    if "price" in names:
+        market, choice = panel.training["market"].to_numpy(), panel.training["choice"].to_numpy()
+        paid = panel.values[market, panel.covariates.index("price"), choice][
+            panel.items[choice] != panel.outside
+        ]
+        if 0 < (free := int((paid == 0).sum())) < len(paid) / 20:
+            logger.warning(
+                "%d chosen items have a price of 0. If that means unknown, delete those occasions.", free
+            )

@@ -1,0 +1,76 @@
+"""A panel from a table of choices, in which occasions with the same menu share one market."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from considerset.config.source import ChoiceColumns, ChoicesSource, Holdout
+from considerset.ingest.choices import frame_choices, read_choices
+from considerset.ingest.covariates import Choices
+from considerset.panel.checks import constant_message, never_bought
+from considerset.panel.format import panel_from_tables
+from considerset.panel.holdout import mark_holdout
+from considerset.panel.order import in_natural_order, occasion_order
+from considerset.panel.panel import Panel
+
+
+def panel_from_choices(
+    source: ChoicesSource, holdout: Holdout | None = None, needed: Collection[str] = ()
+) -> Panel:
+    """The panel of a file. A fault in one of the `needed` covariates, or in `price`, is refused at once."""
+    return _build(read_choices(source, needed), source, holdout, needed)
+
+
+def panel_from_frame(
+    frame: pd.DataFrame, columns: ChoiceColumns, holdout: Holdout | None = None, needed: Collection[str] = ()
+) -> Panel:
+    """The panel of a data frame, read as `panel_from_choices` reads a file."""
+    return _build(frame_choices(frame, columns, needed), columns, holdout, needed)
+
+
+def _build(
+    choices: Choices, columns: ChoiceColumns, holdout: Holdout | None, needed: Collection[str]
+) -> Panel:
+    traits = _traits(choices.offers, {"price", *needed, *(columns.covariates or ())})
+    offers = choices.offers.drop(columns=traits)
+    occasions = choices.occasions.reset_index(drop=True)
+    for name in ("subject", "occasion"):
+        occasions[name] = in_natural_order(occasions[name].array)
+    occasions = occasions.take(occasion_order(occasions))
+    market, _ = pd.factorize(_menu_hashes(offers, len(occasions))[occasions.index])
+    occasions = occasions.assign(market=market + 1, holdout=mark_holdout(occasions, holdout))
+
+    markets = occasions["market"].drop_duplicates()
+    offers = offers[offers.index.isin(markets.index)]
+    manifest: dict[str, Any] = {
+        "settings": {
+            "source": columns.model_dump(mode="json", exclude_none=True),
+            "holdout": holdout and holdout.model_dump(mode="json", by_alias=True, exclude_none=True),
+        },
+        "coverage": [
+            {"step": "read", "unit": "occasions", "dropped": 0, "kept": len(occasions), "share": 0.0}
+        ],
+        "left_out": choices.left_out | {name: constant_message(name) for name in traits},
+    }
+    offers = offers.assign(market=markets[offers.index].to_numpy())
+    panel = panel_from_tables(occasions, offers, outside=columns.outside, manifest=manifest)
+    panel.manifest["never_bought"] = never_bought(panel)
+    return panel
+
+
+def _traits(offers: pd.DataFrame, needed: Collection[str]) -> list[str]:
+    """The unneeded columns that describe the occasion, not the item. They would keep equal menus apart."""
+    spare = offers.drop(columns=["item", *needed], errors="ignore")
+    first = spare.groupby(level=0).transform("first")
+    return [name for name in spare if (spare[name] == first[name]).all() and spare[name].nunique() > 1]
+
+
+def _menu_hashes(offers: pd.DataFrame, occasions: int) -> NDArray[np.uint64]:
+    """A 64-bit hash of each occasion's rows that ignores their order."""
+    rows = pd.util.hash_pandas_object(offers, index=False).to_numpy()
+    hashes = np.zeros(occasions, np.uint64)
+    np.add.at(hashes, offers.index, pd.util.hash_array(rows))  # mixed again, or sums of rows could coincide
+    return hashes

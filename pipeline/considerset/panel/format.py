@@ -1,0 +1,205 @@
+"""The stored panel: occasions.parquet, offers.parquet and manifest.json. See docs/panel-format.md."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from upath import UPath
+
+from considerset.errors import InputError
+from considerset.ingest.covariates import NOT_COVARIATES
+from considerset.ingest.header import tidy
+from considerset.ingest.reader import frame_table, open_table
+from considerset.ingest.text import read_text
+from considerset.panel.inspection import MARKET_DETAILS, Inspection, positions
+from considerset.panel.limits import check_size
+from considerset.panel.order import occasion_order
+from considerset.panel.panel import Panel
+from considerset.storage import Location, locate, remove, replacing, write_json, write_parquet
+
+FORMAT_VERSION = 1
+OCCASIONS, OFFERS, MANIFEST = "occasions.parquet", "offers.parquet", "manifest.json"
+_OFFERS_PER_GROUP = 2**19
+
+
+def read_panel(folder: Location) -> Panel:
+    """Read a stored panel. The error for a faulty one lists all its problems."""
+    folder = locate(folder)
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Give the folder that holds {OCCASIONS} and {OFFERS}.")
+    inspection = Inspection()
+    manifest: dict[str, Any] = {}
+    items = outside = None
+    with inspection.noting():
+        manifest = _required_manifest(folder)
+        items, outside = _manifest_labels(manifest)
+    with inspection.noting(), open_table(folder / OCCASIONS) as table:
+        inspection.read_occasions(table)
+    with inspection.noting(), open_table(folder / OFFERS) as table:
+        inspection.read_offers(table)
+    return _assemble(inspection, items, outside, manifest)
+
+
+def panel_from_tables(
+    occasions: pd.DataFrame,
+    offers: pd.DataFrame,
+    *,
+    items: Sequence[str] | None = None,
+    outside: str | None = None,
+    manifest: dict[str, Any] | None = None,
+) -> Panel:
+    """A panel from labelled frames with the columns of the stored tables; `holdout` may be left out.
+
+    `items` fixes the items' order. Without it they are sorted, as subjects and markets always are.
+    """
+    inspection = Inspection()
+    if "holdout" not in occasions:
+        occasions = occasions.assign(holdout=False)
+    with inspection.noting():
+        inspection.read_occasions(frame_table(occasions, "occasions"))
+    with inspection.noting():
+        inspection.read_offers(frame_table(offers, "offers"))
+    return _assemble(inspection, *_manifest_labels({"items": items, "outside": outside}), manifest or {})
+
+
+def panel_tables(panel: Panel) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The occasions and the offers as they are stored, with the user's labels."""
+    return _occasions_table(panel), pd.concat(_offers_tables(panel), ignore_index=True)
+
+
+def write_panel(panel: Panel, folder: Location) -> None:
+    """Store the panel. An earlier one stays until all is written, and the folder never passes for a mix."""
+    folder = locate(folder)
+    staged = {name: folder / f".new.{name}" for name in (OCCASIONS, OFFERS, MANIFEST)}
+    own = {"format_version": FORMAT_VERSION, "items": list(panel.items), "outside": panel.outside}
+    try:
+        write_parquet(staged[OCCASIONS], _occasions_table(panel))
+        _write_offers(panel, staged[OFFERS])
+        write_json(staged[MANIFEST], own | panel.manifest | own)
+        remove(folder / MANIFEST)
+        for name, path in staged.items():
+            folder.fs.mv(path.path, (folder / name).path)
+    finally:
+        for path in staged.values():
+            remove(path)
+
+
+def read_manifest(folder: Location) -> dict[str, Any] | None:
+    """The manifest, or None if the folder holds no whole panel. A newer format is refused."""
+    path = locate(folder) / MANIFEST
+    if not path.exists():
+        return None
+    try:
+        manifest = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: this is not JSON ({error.msg}). Mend it.") from None
+    version = manifest.get("format_version") if isinstance(manifest, dict) else None
+    if type(version) is not int or version < 1:
+        raise InputError(f'{path} states no format version. Add "format_version": {FORMAT_VERSION}.')
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this considerset reads up to {FORMAT_VERSION}. "
+            "Upgrade considerset."
+        )
+    return manifest
+
+
+def _required_manifest(folder: UPath) -> dict[str, Any]:
+    manifest = read_manifest(folder)
+    if manifest is None:
+        raise InputError(
+            f'{folder / MANIFEST} does not exist. Write it last, with {{"format_version": {FORMAT_VERSION}}}.'
+        )
+    return manifest
+
+
+def _manifest_labels(manifest: dict[str, Any]) -> tuple[list[str] | None, str | None]:
+    items, outside = manifest.get("items"), manifest.get("outside")
+    if items is not None:
+        listed = pd.api.types.is_list_like(items)
+        items = [tidy(str(item)) for item in items] if listed else []
+        if not items or len(set(items)) < len(items):
+            raise InputError("The manifest's `items` must list each item once. Mend it, or leave it out.")
+    return items, None if outside is None else tidy(str(outside))
+
+
+def _assemble(
+    inspection: Inspection, listed: list[str] | None, outside: str | None, manifest: dict[str, Any]
+) -> Panel:
+    inspection.finish(listed, outside)
+    offers = inspection.offers
+    occasions = inspection.occasions.take(occasion_order(inspection.occasions)).reset_index(drop=True)
+    items = pd.Index(listed or offers["item"].cat.categories, dtype="str")
+    covariates = tuple(name for name in offers if name not in NOT_COVARIATES)
+    markets = offers.filter(["market", *MARKET_DETAILS]).drop_duplicates("market").sort_values("market")
+    check_size(markets=len(markets), items=len(items), covariates=len(covariates), occasions=len(occasions))
+
+    market, item = offers["market"].cat.codes.to_numpy(), positions(offers["item"], items)
+    values = np.zeros((len(markets), len(covariates), len(items)))
+    for position, name in enumerate(covariates):
+        values[market, position, item] = offers[name] + 0.0  # -0.0 would change the fingerprint
+
+    def grid(flags: Any) -> np.ndarray:
+        filled = np.zeros((len(markets), len(items)), bool)
+        filled[market, item] = flags
+        return filled
+
+    numbered = occasions.assign(
+        subject=occasions["subject"].cat.codes.astype(np.int64),
+        market=positions(occasions["market"], offers["market"].cat.categories),
+        choice=positions(occasions["choice"], items),
+    )
+    return Panel(
+        subjects=occasions["subject"].cat.categories,
+        items=items,
+        covariates=covariates,
+        markets=_plain_text(markets.reset_index(drop=True)),
+        values=values,
+        available=grid(True),
+        **({"imputed": grid(offers["imputed"])} if "imputed" in offers else {}),
+        occasions=_plain_text(numbered),
+        outside=outside,
+        manifest=manifest,
+    )
+
+
+def _plain_text(table: pd.DataFrame) -> pd.DataFrame:
+    return table.astype(dict.fromkeys(table.select_dtypes("category"), "str"))
+
+
+def _occasions_table(panel: Panel) -> pd.DataFrame:
+    occasions = panel.occasions.reset_index(drop=True)
+    labelled = occasions.assign(
+        subject=panel.subjects.take(occasions["subject"]),
+        market=panel.markets["market"].array.take(occasions["market"]),
+        choice=panel.items.take(occasions["choice"]),
+    )
+    first = ["subject", "occasion", "market", "choice", "holdout"]
+    return _plain_text(labelled[list(dict.fromkeys([*first, *labelled]))])
+
+
+def _offers_tables(panel: Panel) -> Iterator[pd.DataFrame]:
+    step = max(1, _OFFERS_PER_GROUP // len(panel.items))
+    for start in range(0, len(panel.markets), step):
+        market, item = np.nonzero(panel.available[start : start + step])
+        market += start
+        details = _plain_text(panel.markets.take(market).reset_index(drop=True))
+        columns = {"market": details.pop("market"), "item": panel.items.take(item)}
+        columns |= dict(zip(panel.covariates, panel.values[market, :, item].T, strict=True))
+        columns |= dict(details.items())
+        if getattr(panel, "imputed", None) is not None:
+            columns["imputed"] = panel.imputed[market, item]
+        yield pd.DataFrame(columns)
+
+
+def _write_offers(panel: Panel, path: UPath) -> None:
+    tables = (pa.Table.from_pandas(table, preserve_index=False) for table in _offers_tables(panel))
+    first = next(tables)
+    with replacing(path) as file, pq.ParquetWriter(file, first.schema) as writer:
+        writer.write_table(first)
+        for table in tables:
+            writer.write_table(table.cast(first.schema))

@@ -1,0 +1,57 @@
+"""Which occasions are kept from the fit, for every source."""
+
+import dataclasses
+import datetime
+import logging
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from considerset.config.source import Holdout
+from considerset.errors import InputError
+from considerset.panel.panel import Panel
+
+logger = logging.getLogger(__name__)
+
+
+def mark_holdout(occasions: pd.DataFrame, holdout: Holdout | None) -> NDArray[np.bool_]:
+    """A flag for each occasion. They must be sorted by `subject`, then by time.
+
+    `last` leaves every subject its first occasion. `from` may leave a subject none; it is then scored as a
+    new subject. `from` is compared with `time`, or a week number with `week` if that is there.
+    """
+    if holdout is not None and holdout.last is not None:
+        subjects = occasions.groupby("subject", sort=False, observed=True)
+        return ((subjects.cumcount(ascending=False) < holdout.last) & (subjects.cumcount() > 0)).to_numpy()
+    if holdout is not None and holdout.start is not None:
+        return _from_start(occasions, holdout.start)
+    return np.zeros(len(occasions), bool)
+
+
+def with_holdout(panel: Panel, holdout: Holdout | None) -> Panel:
+    """The panel with its occasions split anew. Without a rule, the split stays as it is."""
+    if holdout is None or holdout == Holdout():
+        return panel
+    flags = mark_holdout(panel.occasions, holdout)
+    return dataclasses.replace(panel, occasions=panel.occasions.assign(holdout=flags))
+
+
+def _from_start(occasions: pd.DataFrame, start: int | datetime.date) -> NDArray[np.bool_]:
+    is_date = isinstance(start, datetime.date)
+    times = occasions.get("week" if "week" in occasions and not is_date else "time")
+    if times is None:
+        raise InputError(
+            "`holdout.from` needs to know when each occasion was. Name a `time` column of dates or week "
+            "numbers (it may be the occasion column), or use `holdout.last`."
+        )
+    first, last = (str(time).removesuffix(" 00:00:00") for time in (times.min(), times.max()))
+    if is_date != pd.api.types.is_datetime64_any_dtype(times):
+        raise InputError(
+            f"`holdout.from` is {start}, and the data's times run from {first} to {last}. "
+            f"Give {'a week number' if is_date else 'a date'}."
+        )
+    held = (times >= (pd.Timestamp(start) if is_date else start)).to_numpy()
+    if not held.any():
+        logger.warning("Nothing is held out: `holdout.from` is %s, and the data ends at %s.", start, last)
+    return held

@@ -1,0 +1,25 @@
+"""How large a panel may be."""
+
+from considerset.errors import InputError
+from considerset.memory import require_memory
+
+MAX_ITEMS = 10_000
+MAX_COVARIATES = 1_000
+MAX_OCCASIONS = 500_000_000
+_BYTES_PER_OCCASION = 200
+
+
+def check_size(*, markets: int, items: int, covariates: int, occasions: int) -> None:
+    """Refuse a panel that is beyond the limits or the memory. Call it before allocating the arrays."""
+    for what, count, limit, remedy in (
+        ("items", items, MAX_ITEMS, "Check that the right column names the item, or pool the rare ones."),
+        ("covariates", covariates, MAX_COVARIATES, "Keep only those that the model uses."),
+        ("occasions", occasions, MAX_OCCASIONS, "Take a sample of the subjects."),
+    ):
+        if count > limit:
+            raise InputError(f"The panel has {count:,} {what}, and the limit is {limit:,}. {remedy}")
+    require_memory(
+        markets * items * (8 * covariates + 2) + occasions * _BYTES_PER_OCCASION,
+        f"A panel of {occasions:,} occasions, {markets:,} menus, {items:,} items and {covariates} covariates",
+        "Pool the rare items, keep fewer covariates, or take a sample of the subjects.",
+    )

@@ -1,0 +1,35 @@
+"""The one order of labels, which makes a panel independent of the order of its rows."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+_DIGITS = re.compile("[0-9]+")
+
+
+def natural_order(labels: pd.Index | list[str]) -> NDArray[np.intp]:
+    """The positions that sort the labels, with numbers by their value: 2 before 10, and a2 before a10."""
+    texts = pd.Series(labels, dtype="str").reset_index(drop=True)
+    if texts.empty:
+        return np.empty(0, np.intp)
+    width = int(texts.str.len().max())
+    if texts.str.fullmatch(_DIGITS.pattern).all():
+        key = texts.str.pad(width, fillchar="0")
+    elif texts.str.fullmatch(r"-?[0-9]+(\.[0-9]+)?").all():
+        key = texts.astype(float)
+    else:
+        key = texts.map(lambda text: _DIGITS.sub(lambda digits: digits[0].zfill(min(width, 40)), text))
+    return pd.DataFrame({"key": key, "text": texts}).sort_values(["key", "text"]).index.to_numpy()
+
+
+def in_natural_order(labels: pd.Categorical) -> pd.Categorical:
+    """The same labels, with codes that follow the natural order."""
+    return labels.reorder_categories(labels.categories[natural_order(labels.categories)])
+
+
+def occasion_order(occasions: pd.DataFrame) -> NDArray[np.intp]:
+    """The positions that sort by subject, time and occasion. Labels are categoricals in natural order."""
+    keys = occasions.filter(["subject", "time", "occasion"]).reset_index(drop=True)
+    return keys.sort_values(list(keys.columns)).index.to_numpy()
