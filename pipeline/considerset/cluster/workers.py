@@ -2,19 +2,32 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from itertools import islice
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
+from considerset.cluster.version import describe_installation
 from considerset.config.model import ClusterSettings
+from considerset.errors import RunError
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
+logger = logging.getLogger(__name__)
+
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
+
+# Dask's own profiling wakes a worker a hundred times a second, and each time holds up a round of messages.
+_LOCAL_CONFIG = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
 
 
 class Workers:
@@ -24,6 +37,8 @@ class Workers:
         self.settings = settings or ClusterSettings(workers=0)
         self._client: Client | None = None
         self._cleanup = ExitStack()
+        self._checked: set[str] = set()
+        self._lost: set[str] = set()
 
     def __enter__(self) -> Self:
         return self
@@ -43,34 +58,127 @@ class Workers:
         return self._client
 
     def addresses(self) -> list[str]:
-        """The workers that the scheduler knows now."""
-        return sorted(self.client.nthreads())
+        """The workers that can be used now, at least one. Each is checked once to run this same code."""
+        for attempt in range(max(round(self.settings.timeout / 0.2), 1) + 1):
+            known = set(self._ask_scheduler(0.2 if attempt else 0)) - self._lost
+            for address in known - self._checked:
+                self._check_version(address)
+            if usable := sorted(known & self._checked - self._lost):
+                return usable
+        raise RunError(
+            f"The Dask scheduler at {self._name} has had no working worker for {self.settings.timeout:g} s. "
+            f"Start one with `dask worker {self._name}`, or raise `cluster.timeout` if they are slow to arrive."
+        )
+
+    async def is_alive(self, address: str) -> bool:
+        """Whether a worker answers, as a busy one does. One that does not is never used again."""
+        try:
+            await asyncio.wait_for(self.client.rpc(address).ping(), self.settings.timeout)
+        except OSError:
+            self._give_up(address)
+        return address not in self._lost
 
     def map(self, function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
-        """Yield `function(task)` in order. Tasks are taken lazily, so only a few are in memory at a time."""
+        """Yield `function(task)` in order. Tasks are taken lazily, so only a few are in memory at a time.
+
+        A task runs again elsewhere if its worker is lost.
+        """
         if self.in_process:
             yield from map(function, tasks)
             return
-        running: deque[Future] = deque()
-        for task in tasks:
-            running.append(self.client.submit(function, task, pure=False))
-            if len(running) > 2 * len(self.addresses()):
-                yield running.popleft().result()
+        from distributed import KilledWorker
+
+        waiting, addresses = iter(tasks), []
+        running: deque[tuple[Task, Future]] = deque()
+
+        def submit(task: Task) -> tuple[Task, Future]:
+            return task, self.client.submit(function, task, pure=False, workers=addresses)
+
+        for first in islice(waiting, 1):
+            addresses = self.addresses()
+            running.append(submit(first))
         while running:
-            yield running.popleft().result()
+            running.extend(
+                submit(task) for task in islice(waiting, max(2 * len(addresses) - len(running), 0))
+            )
+            try:
+                outcome = running[0][1].result(timeout=self.settings.timeout)
+            except KilledWorker as error:
+                raise RunError("A task killed its Dask workers, probably for want of memory.") from error
+            except TimeoutError:
+                if running[0][1].status == "error":
+                    raise
+                if not all([self.client.sync(self.is_alive, address) for address in addresses]):  # noqa: C419
+                    addresses = self.addresses()
+                    running = deque(submit(task) for task, _ in running)
+                continue
+            running.popleft()
+            yield outcome
+
+    @property
+    def _name(self) -> str:
+        return self.settings.address or self.client.scheduler.address
 
     def _connect(self) -> Client:
+        import dask
         from distributed import Client, LocalCluster
 
         target: Any = self.settings.address
         if target is None:
-            target = self._cleanup.enter_context(
-                LocalCluster(
-                    n_workers=self.settings.workers,
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    dashboard_address=None,
-                    silence_logs=logging.CRITICAL,
-                )
+            self._cleanup.enter_context(dask.config.set(_LOCAL_CONFIG))
+            target = LocalCluster(
+                n_workers=self.settings.workers,
+                threads_per_worker=1,
+                memory_limit=0,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
             )
-        return self._cleanup.enter_context(Client(target, direct_to_workers=True, set_as_default=False))
+            self._cleanup.enter_context(target)
+        try:
+            client = Client(
+                target, timeout=self.settings.timeout, direct_to_workers=True, set_as_default=False
+            )
+        except (OSError, ValueError) as error:
+            raise self._unreachable() from error
+        return self._cleanup.enter_context(client)
+
+    def _unreachable(self) -> RunError:
+        return RunError(
+            f"No Dask scheduler answers at {self.settings.address or 'the local cluster'}. Check that it runs and "
+            "that `cluster.address` is right, or leave the address out to use workers on this machine."
+        )
+
+    def _ask_scheduler(self, pause: float) -> dict[str, int]:
+        client = self.client
+
+        async def ask() -> dict[str, int]:
+            await asyncio.sleep(pause)
+            if client.scheduler is None:
+                raise OSError("the client has closed")
+            return await asyncio.wait_for(client.scheduler.ncores(), self.settings.timeout)
+
+        try:
+            return client.sync(ask)
+        except (OSError, RuntimeError) as error:
+            raise self._unreachable() from error
+
+    def _check_version(self, address: str) -> None:
+        describe = describe_installation()
+        try:
+            answers = self.client.run(describe, workers=[address], callback_timeout=2 * self.settings.timeout)
+        except (OSError, KeyError):
+            self._give_up(address)
+            return
+        if answers[address] != describe():
+            raise RunError(
+                f"The Dask worker at {address} has {answers[address]}, but this run has {describe()}. "
+                "Install the same version everywhere and restart the workers."
+            )
+        self._checked.add(address)
+
+    def _give_up(self, address: str) -> None:
+        if address not in self._lost:
+            logger.warning("The Dask worker at %s does not answer; its work goes to the others.", address)
+            self._lost.add(address)

@@ -106,5 +106,5 @@ class SamplerSettings(Section):
 class ClusterSettings(Section):
     workers: NonNegativeInt = 2
     address: str | None = None
-    timeout: PositiveFloat = 30.0
-    """Seconds after which a silent scheduler or worker counts as lost."""
+    timeout: PositiveFloat = 15.0
+    """Seconds to wait for the scheduler, for a first worker, or for a sign of life from a worker."""

@@ -31,3 +31,5 @@ class Snapshots(NamedTuple):
     """(draw, subject, item): C."""
     cluster: NDArray[np.int32]
     """(draw, subject): S, as a column of `weights`, so 1 or more. Labels switch between draws."""
+    sizes: NDArray[np.int32]
+    """(draw, cluster): members among all the fit's subjects, whichever were asked for."""

@@ -25,11 +25,14 @@ class Panel:
     """(market, item)."""
     occasions: pd.DataFrame
     """Sorted by subject, then by time. `subject`, `market` and `choice` are positions, `occasion` is a label
-    and `holdout` a flag; `time`, `trip` and `weight` (the subject's survey weight) are there where known."""
+    and `holdout` a flag; `time`, `trip`, `store`, `region` and `weight` (the subject's survey weight) are
+    there where known."""
     outside: str | None = None
     """The item that stands for buying nothing."""
     manifest: dict[str, Any] = field(default_factory=dict)
     """How the panel was made: settings, input fingerprints, rows kept and dropped."""
+    imputed: NDArray[np.bool_] | None = None
+    """(market, item): whether the price was filled in, where that is known."""
 
     def __repr__(self) -> str:
         held_out = int(self.occasions["holdout"].sum())

@@ -83,6 +83,11 @@ class Problem:
     def has_sets(self) -> bool:
         return self.specification.has_sets
 
+    @property
+    def cells(self) -> int:
+        """Occasions times items, which is what an iteration's cost follows."""
+        return len(self.choices.choice) * len(self.model.purchases)
+
     def split(self, parts: int) -> list[Choices]:
         """Cut the subjects, between blocks, into at most `parts` runs of about equal work."""
         blocks = self.choices.blocks

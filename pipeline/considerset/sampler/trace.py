@@ -104,4 +104,6 @@ def _clusters(problem: Problem, draw: Draw, cluster: NDArray[np.int64], columns:
     attention = np.zeros((columns, len(problem.model.latent)))
     attention[0] = np.where(problem.model.latent, expit(draw.base.mean_logit), 1.0)
     attention[used] = expit(draw.mixture.attention[occupied])
-    return {"weights": weights, "attention": attention, "cluster": occupied.cumsum(dtype=np.int32)[cluster]}
+    membership = occupied.cumsum(dtype=np.int32)[cluster]
+    sizes = np.bincount(membership, minlength=columns)
+    return {"weight": weights, "attention": attention, "size": sizes, "membership": membership}

@@ -1,0 +1,1 @@
+"""A fit from start to end: sampling with checkpoints, and its summary."""

@@ -1,0 +1,125 @@
+"""The table of estimates, and whether the chains can be believed."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from considerset.draws.store import Draws
+from considerset.storage import Location, locate, read_parquet
+
+SUMMARY_FILE = "summary.parquet"
+
+_MOST_R_HAT = 1.05
+_LEAST_ESS = 100
+_ITEMS_AT_A_TIME = 32
+
+
+def _parameters(draws: Draws) -> Iterator[tuple[str, NDArray[np.float64]]]:
+    for k, name in enumerate(draws.fixed):
+        yield f"beta[{name}]", draws.read("beta", k)
+    for r, name in enumerate(draws.random):
+        yield f"random_sd[{name}]", np.sqrt(draws.read("random_cov", r, r))
+    for r, name in enumerate(draws.random):
+        for s in range(r, len(draws.random)):
+            yield f"random_cov[{name},{draws.random[s]}]", draws.read("random_cov", r, s)
+    for name in ("alpha", "n_clusters", "max_weight", "attention_strength"):
+        if name in draws.variables:
+            yield name, draws.read(name)
+    for low in range(0, len(draws.items) * draws.attributes["intercepts"], _ITEMS_AT_A_TIME):
+        items = slice(low, low + _ITEMS_AT_A_TIME)
+        for item, values in zip(
+            draws.items[items], np.moveaxis(draws.read("delta", items), 2, 0), strict=True
+        ):
+            if item != draws.reference:
+                yield f"delta[{item}]", values
+
+
+def mixing(values: NDArray[np.float64]) -> dict[str, float]:
+    """Bulk and tail effective sizes and rank-normalised split R-hat of (chain, draw); NaN where undefined."""
+    from arviz_stats.base import array_stats
+
+    if values.shape[1] < 8 or np.ptp(values) == 0:
+        return dict.fromkeys(("ess_bulk", "ess_tail", "r_hat"), np.nan)
+    halves = values if len(values) > 1 else values[:, : values.size // 2 * 2].reshape(2, -1)
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # a count can be constant within each chain
+        return {
+            "ess_bulk": float(array_stats.ess(values, method="bulk", **axes)),
+            "ess_tail": float(array_stats.ess(values, method="tail", prob=(0.05, 0.95), **axes)),
+            "r_hat": float(array_stats.rhat(halves, **axes)),
+        }
+
+
+def summarise(draws: Draws) -> pd.DataFrame:
+    """Each parameter's mean, sd, 95% equal-tailed interval and mixing. The reference item's δ is left out."""
+    rows = []
+    for name, values in _parameters(draws):
+        lower, upper = np.quantile(values, (0.025, 0.975))
+        estimate = {
+            "parameter": name,
+            "mean": values.mean(),
+            "sd": values.std(),
+            "lower": lower,
+            "upper": upper,
+        }
+        rows.append(estimate | mixing(values))
+    return pd.DataFrame(rows)
+
+
+def read_summary(folder: Location) -> pd.DataFrame:
+    return read_parquet(locate(folder) / SUMMARY_FILE)
+
+
+def has_converged(draws: Draws) -> bool:
+    """Whether every β, δ and element of D has R-hat at most 1.05 and an effective size of at least 100."""
+    return not _response_warnings(draws)
+
+
+def convergence_warnings(draws: Draws) -> list[str]:
+    """What is wrong with the chains, in plain words."""
+    return _response_warnings(draws) + _cluster_warnings(draws)
+
+
+def _response_warnings(draws: Draws) -> list[str]:
+    summary = read_summary(draws.path.parent).set_index("parameter")
+    response = summary[summary.index.str.match(r"beta|delta|random_cov")]
+    if response["r_hat"].isna().any():
+        return [
+            f"{draws.variant}: the chains are too short, or move too little, to judge. "
+            "Raise `sampler.warmup` and `sampler.draws`."
+        ]
+    found = []
+    if (count := int((response["r_hat"] > _MOST_R_HAT).sum())) > 0:
+        found.append(
+            f"{draws.variant}: the chains disagree about {count} of {len(response)} parameters, most of all "
+            f"{response['r_hat'].idxmax()} (R-hat {response['r_hat'].max():.2f}). Do not rely on these estimates "
+            "yet: raise `sampler.warmup` and `sampler.draws`."
+        )
+    if response["ess_bulk"].min() < _LEAST_ESS:
+        found.append(
+            f"{draws.variant}: the draws of {response['ess_bulk'].idxmin()} are worth only "
+            f"{response['ess_bulk'].min():.0f} independent ones, so its interval is rough. "
+            "Raise `sampler.draws`; the fit goes on from where it stopped."
+        )
+    return found
+
+
+def _cluster_warnings(draws: Draws) -> list[str]:
+    if not draws.has_mixture or draws.chains == 1:
+        return []
+    large, weight = draws.read("n_large_clusters"), draws.read("max_weight")
+    differ_in_number = np.ptp(large.mean(axis=1)) > 0.9 and mixing(large)["r_hat"] > 1.2
+    differ_in_weight = np.ptp(weight.mean(axis=1)) > 0.1 and mixing(weight)["r_hat"] > 1.2
+    if not (differ_in_number or differ_in_weight):
+        return []
+    counts = ", ".join(f"{count:.1f}" for count in large.mean(axis=1))
+    weights = ", ".join(f"{share:.0%}" for share in weight.mean(axis=1))
+    return [
+        f"{draws.variant}: the chains disagree about the clusters. They average {counts} clusters with over 1% of "
+        f"the subjects, and their largest holds {weights}. Treat the number of clusters and the segments as "
+        "tentative, or raise `sampler.warmup` and `sampler.draws`."
+    ]
