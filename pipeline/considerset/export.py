@@ -8,18 +8,17 @@ import pandas as pd
 import pyarrow.parquet as pq
 from upath import UPath
 
-from considerset.storage import Location, locate, remove, replacing, write_parquet
+from considerset.storage import Location, locate, replacing, write_parquet
 
 _FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"
 
 
 def write_table(table: pd.DataFrame, path: Location, csv: bool = False) -> None:
-    """Write `path`.parquet, and `path`.csv on request. An older CSV, now out of date, is deleted."""
+    """Write `path`.parquet, and `path`.csv on request. A CSV that is already there is kept up to date."""
     stem = locate(path)
     parquet = stem.with_name(f"{stem.name}.parquet")
-    remove(parquet.with_suffix(".csv"))
     write_parquet(parquet, table)
-    if csv:
+    if csv or parquet.with_suffix(".csv").exists():
         copy_as_csv(parquet)
 
 

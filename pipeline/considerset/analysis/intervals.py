@@ -79,6 +79,11 @@ def summarize(draws: ArrayLike) -> Summary:
     return running.summary()
 
 
+def prefixed(name: str, summary: Summary) -> Summary:
+    """The summary as columns `name`, `name_sd`, `name_lower` and `name_upper`, for tables of several."""
+    return {name if key == "mean" else f"{name}_{key}": values for key, values in summary.items()}
+
+
 def subject_weights(panel: Panel, weighted: bool) -> NDArray[np.float64]:
     """The weight of each of `panel.subjects`: its survey weight (the mean over its occasions), or else 1."""
     if not weighted:

@@ -10,8 +10,6 @@ class ReportSettings(Section):
     title: str = "What households consider and choose"
     csv: bool = False
     """Write every result table as CSV too."""
-    weighted: bool = False
-    """Weight households by their survey weights in all aggregates."""
     compare: tuple[Variant, Variant] | None = None
     """A baseline and the model that the page describes. Unset: the richest model, and it without sets."""
     household: str | None = None
