@@ -1,0 +1,165 @@
+"""The page's figures. Each takes result tables and returns inline SVG."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap, LinearSegmentedColormap
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+from scipy.cluster.hierarchy import leaves_list, linkage
+from scipy.spatial.distance import pdist
+
+from considerset.report.canvas import CONTRAST, INK, MAIN, MUTED, PALE, RULE, figure, label_points, shorten
+
+_SEQUENTIAL = LinearSegmentedColormap.from_list("sequential", ["#f7fafc", PALE, MAIN])
+_DIVERGING = LinearSegmentedColormap.from_list("diverging", [CONTRAST, "#fafafa", MAIN])
+_CHAINS = (MAIN, CONTRAST, "#4c9a6a", "#8a63a8")
+_MAX_NAMED = 12
+_MAX_TRACED = 500
+
+
+@figure
+def funnel_map(axes: Axes, funnel: pd.DataFrame, named: pd.Index) -> None:
+    x, y = funnel["considered"], funnel["share_if_considered"]
+    _points(axes, x, y)
+    axes.set(xlim=(0, min(1.15 * x.max(), 1.04)), ylim=(0, min(1.2 * y.max(), 1.04)))
+    axes.set(xlabel="Households that consider the item", ylabel="Its share of their purchases")
+    _percent(axes, "x", "y")
+    label_points(axes, x, y, named)
+
+
+@figure
+def set_sizes(axes: Axes, sizes: pd.DataFrame) -> None:
+    shown = sizes[sizes["mean"].cumsum().shift(fill_value=0) < 0.998]
+    axes.bar(shown["size"], shown["mean"], color=PALE)
+    axes.vlines(shown["size"], shown["lower"], shown["upper"], color=MAIN, linewidth=1)
+    axes.set(xlabel="Items considered", ylabel="Share of households")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    _percent(axes, "y")
+
+
+@figure
+def pair_map(axes: Axes, pairs: pd.DataFrame, items: pd.Index) -> None:
+    correlation, flagged = np.zeros((2, len(items), len(items)))
+    cells = items.get_indexer(pairs["item"]), items.get_indexer(pairs["other"])
+    correlation[cells], flagged[cells] = pairs["correlation"], pairs["flagged"]
+    order = _alike_together(correlation + correlation.T)
+    correlation, flagged = ((matrix + matrix.T)[np.ix_(order, order)] for matrix in (correlation, flagged))
+    below = np.tri(len(items), k=-1, dtype=np.bool_)
+    reach = max(np.abs(correlation).max(), 0.1)
+    shown = np.ma.masked_where(~below.T, correlation)
+    _matrix(axes, shown, "Correlation", _DIVERGING, (-reach, reach))
+    marks = LinearSegmentedColormap.from_list("marks", ["#f1f3f5", INK])
+    axes.imshow(np.ma.masked_where(~below, flagged), marks, vmin=0, vmax=1, interpolation="nearest")
+    if len(items) <= _MAX_NAMED:
+        numbers = np.arange(len(items))
+        axes.set_xticks(numbers, [str(number + 1) for number in numbers], size=8.5)
+        names = [f"{shorten(item, 18)}  {number + 1}" for number, item in enumerate(items[order])]
+        axes.set_yticks(numbers, names, size=8.5)
+    else:
+        axes.set_xlabel(f"{len(items):,} items, similar ones side by side")
+
+
+@figure
+def similarity_map(axes: Axes, similarity: pd.DataFrame) -> None:
+    size = similarity["subject"].nunique()
+    matrix = similarity["similarity"].to_numpy().reshape(size, size)
+    order = _alike_together(matrix)
+    _matrix(axes, matrix[np.ix_(order, order)], "Chance of the same cluster", _SEQUENTIAL, (0, 1))
+    axes.set_xlabel(f"{size} households, similar ones side by side")
+
+
+@figure
+def cluster_counts(axes: Axes, counts: pd.DataFrame) -> None:
+    axes.bar(counts["clusters"], counts["probability"], color=MAIN, width=0.7)
+    axes.set(xlabel="Clusters that hold a household", ylabel="Posterior probability")
+    axes.set_xlim(max(counts["clusters"].min() - 2.5, 0.4), counts["clusters"].max() + 2.5)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    _percent(axes, "y")
+
+
+@figure
+def concentration(axes: Axes, bins: pd.DataFrame) -> None:
+    edges = np.append(bins["alpha_from"], bins["alpha_to"].iloc[-1])
+    prior, posterior = bins["prior"] / np.diff(edges), bins["posterior"] / np.diff(edges)
+    axes.stairs(posterior, edges, fill=True, color=PALE, label="Posterior")
+    axes.plot((edges[1:] + edges[:-1]) / 2, prior, "--", color=CONTRAST, label="Prior")
+    axes.set(xlabel="Concentration α", ylabel="Density", xlim=(0, edges[-1]), ylim=(0, 1.3 * posterior.max()))
+    axes.legend(loc="upper right")
+
+
+@figure
+def coefficient_spread(axes: Axes, means: pd.Series, weights: NDArray[np.float64], covariate: str) -> None:
+    axes.hist(means, bins=30, weights=weights, color=MAIN, rwidth=0.9)
+    axes.axvline(0, color=MUTED, linewidth=1)
+    axes.set(xlabel=f"Coefficient of {shorten(covariate, 30)}", ylabel="Share of households")
+    _percent(axes, "y")
+
+
+@figure
+def two_models(axes: Axes, baseline: pd.Series, main: pd.Series, named: pd.Index | None = None) -> None:
+    """Each series has its axis label as its name."""
+    _points(axes, baseline, main)
+    _diagonal(axes, baseline, main)
+    axes.set(xlabel=baseline.name, ylabel=main.name)
+    if named is not None:
+        label_points(axes, baseline, main, named)
+
+
+@figure
+def shares_against(axes: Axes, x: pd.Series, y: pd.Series, lower: pd.Series, upper: pd.Series) -> None:
+    """Shares that should agree, with an interval for `y`. Each has its axis label as its name."""
+    axes.vlines(x, lower, upper, color=PALE, linewidth=2)
+    _points(axes, x, y)
+    _diagonal(axes, x, lower, upper)
+    axes.set(xlabel=x.name, ylabel=y.name)
+    _percent(axes, "x", "y")
+
+
+@figure
+def trace(axes: Axes, chains: NDArray[np.float64], name: str) -> None:
+    axes.figure.set(size_inches=(4.4, 2.3))
+    draws = np.arange(0, chains.shape[1], 1 + chains.shape[1] // _MAX_TRACED)
+    axes.set_prop_cycle(color=_CHAINS)
+    axes.plot(draws + 1, chains[:, draws].T, linewidth=0.6, alpha=0.75)
+    axes.set(xlabel="Draw", xmargin=0)
+    axes.set_title(shorten(name, 42), loc="left", size=10)
+
+
+def _points(axes: Axes, x: pd.Series, y: pd.Series) -> None:
+    """The more there are, the smaller and fainter. Many become an image, to keep the page small."""
+    size, alpha = np.interp(len(x), [10, 100, 1000], [36, 20, 9]), np.interp(len(x), [10, 1000], [0.8, 0.4])
+    axes.scatter(
+        x, y, float(size), color=MAIN, alpha=float(alpha), linewidths=0, zorder=2, rasterized=len(x) > 400
+    )
+
+
+def _diagonal(axes: Axes, *values: pd.Series) -> None:
+    low, high = min(series.min() for series in values), max(series.max() for series in values)
+    margin = 0.06 * (high - low) or 0.1
+    limits = (low - margin, high + margin)
+    axes.plot(limits, limits, color=MUTED, linewidth=1, zorder=1.5)
+    axes.set(xlim=limits, ylim=limits)
+
+
+def _percent(axes: Axes, *which: str) -> None:
+    for name in which:
+        axis = getattr(axes, f"{name}axis")
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(lambda share, _: f"{100 * share:zg}%")
+
+
+def _matrix(
+    axes: Axes, values: NDArray[np.float64], label: str, colours: Colormap, limits: tuple[float, float]
+) -> None:
+    image = axes.imshow(values, colours, clim=limits, interpolation="nearest")
+    axes.set(xticks=[], yticks=[], frame_on=False)
+    axes.grid(False)
+    axes.figure.colorbar(image, label=label, shrink=0.7).outline.set_edgecolor(RULE)
+
+
+def _alike_together(matrix: NDArray[np.float64]) -> NDArray[np.intp]:
+    """An order of the rows in which similar ones are neighbours."""
+    if len(matrix) < 3:
+        return np.arange(len(matrix))
+    return leaves_list(linkage(pdist(matrix), "average", optimal_ordering=len(matrix) <= 500))

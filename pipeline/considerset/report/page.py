@@ -1,0 +1,103 @@
+"""report.html, and the tables that it is made from."""
+
+from collections.abc import Iterable, Iterator
+from typing import get_args
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from upath import UPath
+
+from considerset import __version__
+from considerset.analysis.comparison import compare_models
+from considerset.analysis.predict import compare_predictions
+from considerset.analysis.purchases import Place, has_place, purchases_by
+from considerset.analysis.tables import describe
+from considerset.config.model import Variant
+from considerset.config.report import ReportSettings
+from considerset.draws.store import Draws
+from considerset.export import copy_as_csv
+from considerset.panel.panel import Panel
+from considerset.progress import Progress, silent
+from considerset.report import sections
+from considerset.report.formats import FILTERS, Scale
+from considerset.report.results import Results, read_table
+from considerset.storage import Location, locate, remove, replacing, write_parquet
+
+_SECTIONS = (
+    sections.coverage,
+    sections.estimates,
+    sections.consideration,
+    sections.segments,
+    sections.elasticities,
+    sections.prediction,
+    sections.diagnostics,
+)
+
+
+def write_report(
+    output_folder: Location,
+    panel: Panel,
+    variants: Iterable[Variant],
+    settings: ReportSettings,
+    *,
+    weighted: bool = False,
+    progress: Progress = silent,
+) -> UPath:
+    """Write the descriptive tables of the fitted `variants`, then the page, whose path is returned."""
+    folder = locate(output_folder)
+    fits: dict[str, Draws] = {variant: Draws(folder / variant / "draws.zarr") for variant in variants}
+    results = Results(folder, panel, fits, settings, weighted)
+    for done, (variant, draws) in enumerate(fits.items()):
+        progress("report", done, len(fits) + 1)
+        for stem, table in describe(panel, draws, weighted=weighted, threshold=settings.threshold).items():
+            write_parquet(folder / variant / f"{stem}.parquet", table)
+        _export((folder / variant).glob("*.parquet"), settings.csv)
+    for stem, shared in _shared_tables(results):
+        path = folder / f"{stem}.parquet"
+        if shared is None:
+            remove(path)
+            remove(path.with_suffix(".csv"))
+        else:
+            write_parquet(path, shared)
+            _export([path], settings.csv)
+    with replacing(folder / "report.html") as file:
+        file.write(_render(results).encode())
+    progress("report", len(fits) + 1, len(fits) + 1)
+    return folder / "report.html"
+
+
+def _shared_tables(results: Results) -> Iterator[tuple[str, pd.DataFrame | None]]:
+    """The tables that belong to no one model; None for those that this run does not have."""
+    yield "comparison", compare_models(results.fits.values())
+    stored = {variant: read_table(results.folder / variant, "predictive") for variant in results.fits}
+    predictive = {variant: table for variant, table in stored.items() if not table.empty}
+    yield "prediction_comparison", compare_predictions(predictive) if predictive else None
+    panel, weighted = results.panel, results.weighted
+    for place in get_args(Place):
+        yield (
+            f"purchases_by_{place}",
+            purchases_by(panel, place, weighted=weighted) if has_place(panel, place) else None,
+        )
+
+
+def _export(tables: Iterable[UPath], asked: bool) -> None:
+    """Copy tables to CSV on request. A CSV from an earlier run is kept up to date in any case."""
+    for table in list(tables):
+        if asked or table.with_suffix(".csv").exists():
+            copy_as_csv(table)
+
+
+def _render(results: Results) -> str:
+    environment = Environment(
+        loader=PackageLoader("considerset.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(FILTERS)
+    environment.globals["Scale"] = Scale
+    content = {section.__name__: section(results) for section in _SECTIONS}
+    return environment.get_template("page.html").render(
+        results=results, main=results.main, baseline=results.baseline, version=__version__, **content
+    )

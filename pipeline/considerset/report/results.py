@@ -1,0 +1,96 @@
+"""The stored results of a run, as the page reads them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+from upath import UPath
+
+from considerset.analysis.fitted import find, fitted_weights, purchase_counts
+from considerset.config.report import ReportSettings
+from considerset.draws.store import Draws
+from considerset.errors import InputError
+from considerset.panel.panel import Panel
+
+RICHEST_FIRST = ("MNL_RC", "MNL_C", "MNL_RC_K1", "MNL_C_K1", "MNL_R", "MNL")
+
+
+def read_table(folder: UPath, stem: str, subjects: Sequence[str] | None = None) -> pd.DataFrame:
+    """The table, or only these subjects' rows. It is empty if no stage has written it."""
+    path = folder / f"{stem}.parquet"
+    if not path.exists():
+        return pd.DataFrame()
+    with path.open("rb") as file:
+        return pd.read_parquet(file, filters=subjects and [("subject", "in", subjects)])
+
+
+@dataclass(frozen=True)
+class Results:
+    folder: UPath
+    panel: Panel
+    fits: dict[str, Draws]
+    settings: ReportSettings
+    weighted: bool
+
+    def __post_init__(self) -> None:
+        compare = self.settings.compare
+        if compare and (len(set(compare)) < 2 or not set(compare) <= set(self.fits)):
+            raise InputError(
+                f"report.compare is {list(compare)}. Name two different models among {list(self.fits)}."
+            )
+        if self.settings.household is not None:
+            find(self.settings.household, self.main.subjects, "household")
+
+    @cached_property
+    def main(self) -> Draws:
+        """The model that the page describes."""
+        compare = self.settings.compare
+        return self.fits[compare[1] if compare else min(self.fits, key=RICHEST_FIRST.index)]
+
+    @cached_property
+    def baseline(self) -> Draws | None:
+        """The model that it is set against: the most similar one without sets, if there is one."""
+        if self.settings.compare:
+            return self.fits[self.settings.compare[0]]
+        others = [
+            self.fits[name] for name in RICHEST_FIRST if name in self.fits and name != self.main.variant
+        ]
+        return min(others, key=lambda other: (other.has_sets, other.random != self.main.random), default=None)
+
+    def table(self, stem: str, subjects: Sequence[str] | None = None) -> pd.DataFrame:
+        """A table of the main model."""
+        return read_table(self.folder / self.main.variant, stem, subjects)
+
+    def baseline_table(self, stem: str, subjects: Sequence[str] | None = None) -> pd.DataFrame:
+        if self.baseline is None:
+            return pd.DataFrame()
+        return read_table(self.folder / self.baseline.variant, stem, subjects)
+
+    @cached_property
+    def best_sellers(self) -> pd.Index:
+        """The items, the most bought first."""
+        weights = fitted_weights(self.panel, self.main, self.weighted)
+        sales = weights @ purchase_counts(self.panel, self.main)
+        return self.main.items[(-sales).argsort(kind="stable")].rename("item")
+
+    @cached_property
+    def brands(self) -> pd.Index:
+        """The best sellers without the outside option and the pooled rest, which make no headline."""
+        brands = self.best_sellers.difference([self.panel.outside, "other"], sort=False)
+        return brands if len(brands) else self.best_sellers
+
+    @cached_property
+    def household(self) -> str:
+        """The example: unless one is named, of median purchase count among those with a hold-out."""
+        if self.settings.household is not None:
+            return self.settings.household
+        occasions = self.panel.occasions
+        counts = self.panel.training["subject"].value_counts().sort_index().sort_values(kind="stable")
+        held_out = counts[counts.index.isin(occasions.loc[occasions["holdout"], "subject"])]
+        pool = held_out if len(held_out) else counts
+        return self.panel.subjects[pool.index[len(pool) // 2]]
+
+    def household_name(self, subject: str, place: int = 0) -> str:
+        """What the page calls the example (place 0) and the households that are listed after it."""
+        return f"Household {subject if self.settings.household_ids else chr(ord('A') + place)}"

@@ -1,0 +1,262 @@
+"""What each section of the page shows. A section that the run has nothing for is None."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from considerset.analysis.fitted import fitted_weights
+from considerset.analysis.households import median_attention
+from considerset.analysis.similarity import similar_households
+from considerset.fitting.diagnostics import convergence_warnings
+from considerset.report import figures
+from considerset.report.results import Results, read_table
+
+Content = dict[str, Any]
+
+_SMALLEST_SEGMENT = 0.02
+_MOST_SEGMENTS = 9
+_CROSS_ITEMS = 8
+_MOST_TRACES = 4
+
+
+def coverage(results: Results) -> Content:
+    panel = results.panel
+    places = {place: read_table(results.folder, f"purchases_by_{place}") for place in ("region", "store")}
+    steps = panel.manifest.get("coverage", [])
+    return {
+        "households": len(panel.subjects),
+        "fitted_households": len(results.main.subjects),
+        "occasions": len(panel.occasions),
+        "held_out": len(panel.occasions) - len(panel.training),
+        "steps": [step for step in steps if step["dropped"]],
+        "idle_steps": sum(not step["dropped"] for step in steps),
+        "places": {place: table for place, table in places.items() if len(table) > 1},
+        "never_bought": list(panel.items.delete(panel.training["choice"].unique())),
+    }
+
+
+def estimates(results: Results) -> Content:
+    comparison = read_table(results.folder, "comparison")
+    own, spreads = results.table("household_coefficients"), []
+    weights = fitted_weights(results.panel, results.main, results.weighted)
+    for covariate in results.main.random:
+        rows = own[own["covariate"] == covariate]
+        spread = figures.coefficient_spread(rows["mean"], weights, covariate)
+        spreads.append({"covariate": covariate, "figure": spread, "positive": weights @ rows["positive"]})
+    return {
+        "models": comparison.to_dict("records"),
+        "parameters": [name for name in comparison if name.endswith("]")],
+        "intercepts": results.table("intercepts").sort_values("mean", ascending=False),
+        "spreads": spreads,
+    }
+
+
+def consideration(results: Results) -> Content | None:
+    if not results.main.has_sets:
+        return None
+    funnel = results.table("funnel").set_index("item").sort_values("considered", ascending=False)
+    brands = funnel.loc[results.brands.difference(results.main.always_considered, sort=False)]
+    named = _extremes(brands["considered"], brands["share_if_considered"])
+    sizes, sets = results.table("set_sizes"), results.table("set_probabilities")
+    return {
+        "funnel": funnel,
+        "widest": brands.nlargest(1, "considered"),
+        "strongest": brands.nlargest(1, "share_if_considered"),
+        "mean_size": funnel["considered"].sum(),
+        "mean_bought": funnel["bought"].sum(),
+        "funnel_map": figures.funnel_map(funnel, named),
+        "set_sizes": figures.set_sizes(sizes),
+        "sets": sets if sets.empty else sets.query("size > 0").nlargest(31, "nonempty"),
+        "dependence": _dependence(results) if results.main.has_mixture else None,
+        "example": _example_sets(results),
+    }
+
+
+def _dependence(results: Results) -> Content:
+    pairs = results.table("pairs")
+    return {
+        "test": results.table("dependence_test").iloc[0],
+        "pairs": len(pairs),
+        "flagged": int(pairs["flagged"].sum()),
+        "strongest": pairs.nlargest(30, ["flagged", "mean"]),
+        "map": figures.pair_map(pairs, results.main.items),
+    }
+
+
+def _example_sets(results: Results) -> Content:
+    similarity = {results.household: np.nan}
+    if results.main.has_mixture:
+        nearest = similar_households(results.main, [results.household], count=3)
+        similarity |= dict(zip(nearest["other"], nearest["similarity"], strict=True))
+    sets = results.table("estimated_sets", list(similarity))
+    sets = sets.sort_values(["purchases", "probability"], ascending=False)
+    households = [
+        {
+            "name": results.household_name(subject, place),
+            "similarity": similarity[subject] if place else None,
+            "bought": sets[(sets["subject"] == subject) & (sets["purchases"] > 0)],
+            "unbought": sets[(sets["subject"] == subject) & (sets["purchases"] == 0)],
+        }
+        for place, subject in enumerate(similarity)
+    ]
+    return {
+        "households": households,
+        "threshold": results.settings.threshold or median_attention(results.main.prior),
+    }
+
+
+def segments(results: Results) -> Content | None:
+    if not results.main.has_mixture:
+        return None
+    summary, profiles = results.table("segments"), results.table("segment_profiles")
+    profiles["overall"] = profiles["item"].map(results.table("funnel").set_index("item")["considered"])
+    profiles = profiles.sort_values("considered", ascending=False, key=lambda own: own - profiles["overall"])
+    large = summary[summary["share"] >= min(_SMALLEST_SEGMENT, summary["share"].max())]
+    shown = large.head(_MOST_SEGMENTS)
+    counts = results.table("cluster_counts")
+    return {
+        "large": len(large),
+        "smallest": _SMALLEST_SEGMENT,
+        "shown": [
+            row | {"distinctive": profiles[profiles["segment"] == row["segment"]].head(5)}
+            for row in shown.to_dict("records")
+        ],
+        "rest": summary.drop(shown.index),
+        "likeliest_count": counts["clusters"][counts["probability"].idxmax()],
+        "counts": figures.cluster_counts(counts),
+        "concentration": figures.concentration(results.table("concentration")),
+        "similarity": figures.similarity_map(results.table("similarity")),
+    }
+
+
+def elasticities(results: Results) -> Content | None:
+    table = results.table("elasticities")
+    if table.empty:
+        return None
+    own = _own_price(table, results.best_sellers)
+    if own.empty:
+        return None
+    leading = own.index[:_CROSS_ITEMS]
+    diversion = results.table("diversion")
+    if not diversion.empty:
+        lost = (diversion["price_of"] == results.brands[0]) & (diversion["item"] != results.brands[0])
+        diversion = diversion[lost].dropna().nlargest(8, "mean")
+    return {
+        "own": own,
+        "cross": table.pivot(index="item", columns="price_of", values="mean").loc[leading, leading],
+        "diversion": diversion,
+        "against": _sensitivity_against_baseline(results, own),
+    }
+
+
+def _own_price(table: pd.DataFrame, order: pd.Index) -> pd.DataFrame:
+    """The diagonal, without items that have no price or no demand."""
+    own = table[table["item"] == table["price_of"]].set_index("item").reindex(order)
+    return own[own["mean"].abs() > 0]
+
+
+def _sensitivity_against_baseline(results: Results, own: pd.DataFrame) -> Content | None:
+    table = results.baseline_table("elasticities")
+    if results.baseline is None or table.empty:
+        return None
+    label = "% of demand lost, {}".format
+    baseline = -_own_price(table, own.index)["mean"].rename(label(results.baseline.variant))
+    main = -own["mean"][baseline.index].rename(label(results.main.variant))
+    return {
+        "figure": figures.two_models(baseline, main, _extremes(main - baseline, baseline - main)),
+        "higher": int((main > baseline).sum()),
+        "median": -baseline.median(),
+    }
+
+
+def prediction(results: Results) -> Content | None:
+    predictive = results.table("predictive")
+    if predictive.empty:
+        return None
+    ranking = read_table(results.folder, "prediction_comparison").to_dict("records")
+    for row in ranking:
+        scores = read_table(results.folder / row["variant"], "scores")
+        row["scores"] = {score["measure"]: score for score in scores.to_dict("records")}
+    bins = results.table("calibration")
+    return {
+        "ranking": ranking,
+        "against": _likelihood_against_baseline(results, predictive),
+        "calibration": None if bins.empty else _calibration(bins[bins["count"] > 0]),
+        "example": _example_forecast(results),
+    }
+
+
+def _calibration(bins: pd.DataFrame) -> str:
+    lower, upper = ((bins["observed"] + side * 1.96 * bins["se"].fillna(0)).clip(0, 1) for side in (-1, 1))
+    predicted, observed = bins["predicted"].rename("Predicted probability"), bins["observed"]
+    return figures.shares_against(predicted, observed.rename("How often it was chosen"), lower, upper)
+
+
+def _likelihood_against_baseline(results: Results, predictive: pd.DataFrame) -> Content | None:
+    table = results.baseline_table("predictive")
+    if results.baseline is None or table.empty:
+        return None
+    both = table.merge(predictive, on="subject", suffixes=("_baseline", ""))
+    label = "Log predictive likelihood, {}".format
+    baseline = both["log_predictive_baseline"].rename(label(results.baseline.variant))
+    main = both["log_predictive"].rename(label(results.main.variant))
+    return {
+        "figure": figures.two_models(baseline, main),
+        "better": np.average(main > baseline, weights=both.get("weight")),
+    }
+
+
+def _example_forecast(results: Results) -> list[Content]:
+    """The example's first held-out occasion: its likeliest items and the chosen one, under both models."""
+    main, baseline = (
+        read("probabilities", [results.household]) for read in (results.table, results.baseline_table)
+    )
+    if main.empty:
+        return []
+    occasion = main["occasion"].iloc[0]
+    main = main[main["occasion"] == occasion].sort_values("mean", ascending=False)
+    others = {row["item"]: row for row in baseline.to_dict("records") if row["occasion"] == occasion}
+    shown = main[(np.arange(len(main)) < 10) | main["chosen"]]
+    return [row | {"baseline": others.get(row["item"])} for row in shown.to_dict("records")]
+
+
+def diagnostics(results: Results) -> Content:
+    read, checks = results.main.read, results.table("checks")
+    traces = [
+        figures.trace(read("beta", place), f"Coefficient of {name}")
+        for place, name in enumerate(results.main.fixed[:_MOST_TRACES])
+    ]
+    for place, name in enumerate(results.main.random[:1]):
+        spread = np.sqrt(read("random_cov", place, place))
+        traces.append(figures.trace(spread, f"Spread of {name}"))
+    if results.main.has_mixture:
+        traces.append(figures.trace(read("n_clusters"), "Number of clusters"))
+        traces.append(figures.trace(read("max_weight"), "Weight of the largest cluster"))
+    return {
+        "warnings": {
+            name: found for name, fit in results.fits.items() if (found := convergence_warnings(fit))
+        },
+        "traces": traces,
+        "checks": None if checks.empty else _checks(checks),
+    }
+
+
+def _checks(checks: pd.DataFrame) -> Content:
+    shares = checks[checks["statistic"] == "share"]
+    observed, simulated = (
+        shares["observed"].rename("Observed share"),
+        shares["mean"].rename("Simulated share"),
+    )
+    return {
+        "habits": checks[checks["statistic"] != "share"].dropna(subset="observed"),
+        "inside": int(observed.between(shares["lower"], shares["upper"]).sum()),
+        "figure": figures.shares_against(observed, simulated, shares["lower"], shares["upper"]),
+    }
+
+
+def _extremes(*measures: pd.Series) -> pd.Index:
+    """The labels worth naming in a figure: all of a few, or else the highest on each measure."""
+    if len(measures[0]) <= 6:
+        return measures[0].index
+    return pd.Index([label for measure in measures for label in measure.nlargest(1).index]).unique()

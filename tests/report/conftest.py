@@ -1,0 +1,30 @@
+from types import SimpleNamespace
+from typing import get_args
+
+import pytest
+
+from considerset.config.model import Variant
+from considerset.config.report import ReportSettings
+from considerset.report.page import write_report
+from tests.report.runs import AWKWARD_ITEMS, labelled_panel, long_names, run
+
+
+def reported(folder, panel, variants, **settings):
+    run(folder, panel, variants)
+    page = write_report(folder, panel, variants, ReportSettings(**settings))
+    return SimpleNamespace(folder=folder, panel=panel, page=page, html=page.read_text("utf-8"))
+
+
+@pytest.fixture(scope="session")
+def small(tmp_path_factory):
+    """All six models on four items whose names look like markup, formulas and mathematics."""
+    panel = labelled_panel(AWKWARD_ITEMS, subjects=60)
+    return reported(
+        tmp_path_factory.mktemp("small"), panel, get_args(Variant), csv=True, title="<b>Cereal</b>"
+    )
+
+
+@pytest.fixture(scope="session")
+def large(tmp_path_factory):
+    panel = labelled_panel(long_names(101), subjects=80)
+    return reported(tmp_path_factory.mktemp("large"), panel, ["MNL_R", "MNL_RC"])
