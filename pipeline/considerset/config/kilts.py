@@ -1,14 +1,11 @@
 """The `source` section for NielsenIQ files from the Kilts Center."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from considerset.config.base import PathOrUrl, Section
-
-
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str | int) else value
+from considerset.config.model import _listed
 
 
 def _ascending(codes: tuple[int, ...]) -> tuple[int, ...]:

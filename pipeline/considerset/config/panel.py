@@ -1,11 +1,13 @@
 """The `panel` section: how scanner tables become a choice panel."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import PositiveInt, model_validator
+from pydantic import BeforeValidator, PositiveInt, model_validator
 
 from considerset.config.base import Section
-from considerset.config.model import Labels
+from considerset.config.model import Labels, _listed
+
+Covariate = Literal["log_price", "feature", "display", "bought_last"]
 
 
 class Interaction(Section):
@@ -28,7 +30,7 @@ class PanelRules(Section):
     """The last rank that is pooled into `other`. Unset: all the remaining brands."""
     min_purchases: PositiveInt = 3
     price_index: Literal["size", "per_unit", "sales"] = "size"
-    covariates: tuple[Literal["log_price", "feature", "display", "bought_last"], ...] = ()
+    covariates: Annotated[tuple[Covariate, ...], BeforeValidator(_listed)] = ()
     """What the panel holds besides `price`."""
     blank_promotions: Literal["zero", "chain", "drop"] | None = None
     """What stands in for `feature` or `display` at a store that was not audited."""
@@ -39,8 +41,7 @@ class PanelRules(Section):
     def _consistent(self) -> Self:
         if self.pool_brands is not None and self.pool_brands < self.top_brands:
             raise ValueError("`pool_brands` is a rank, not a count: make it at least `top_brands`")
-        names = [*self.plain_covariates, *(interaction.label for interaction in self.interactions)]
-        if len(set(names)) < len(names):
+        if len(set(self.all_covariates)) < len(self.all_covariates):
             raise ValueError("two covariates share a name; list each once, and give interactions a `name`")
         for interaction in self.interactions:
             if interaction.covariate not in self.plain_covariates:
@@ -50,3 +51,7 @@ class PanelRules(Section):
     @property
     def plain_covariates(self) -> tuple[str, ...]:
         return ("price", *self.covariates)
+
+    @property
+    def all_covariates(self) -> tuple[str, ...]:
+        return (*self.plain_covariates, *(interaction.label for interaction in self.interactions))

@@ -1,0 +1,44 @@
+"""The account of what each join and rule drops on the way from files to a panel."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+
+def packs(lines: pd.DataFrame) -> pd.Series:
+    """The purchases that each till line stands for. Goods sold by weight are rounded, to at least one."""
+    quantity = lines["quantity"]
+    return quantity.round().clip(lower=1).where(quantity > 0, 0)
+
+
+@dataclass
+class Coverage:
+    steps: list[dict[str, Any]] = field(default_factory=list)
+
+    def count(self, step: str, unit: str, dropped: int, kept: int, rows: int | None = None) -> None:
+        """Record a step. `rows` is the number of table rows dropped, where that is not the unit."""
+        self.steps.append(
+            {
+                "step": step,
+                "unit": unit,
+                "dropped": int(dropped),
+                "kept": int(kept),
+                "share": float(dropped / max(dropped + kept, 1)),
+                "rows_dropped": int(dropped if rows is None else rows),
+            }
+        )
+
+    def keep(self, lines: pd.DataFrame, wanted: ArrayLike, otherwise: str) -> pd.DataFrame:
+        """The wanted till lines. The purchases on the others are recorded as lost for the reason given."""
+        mask, bought = np.asarray(wanted, bool), packs(lines)
+        lost = bought[~mask]
+        self.count(otherwise, "purchases", lost.sum(), bought[mask].sum(), int((lost > 0).sum()))
+        return lines[mask]
+
+    def losses(self) -> str:
+        """The steps that dropped anything, for an error message."""
+        lost = [step for step in self.steps if step["dropped"]]
+        return "; ".join(f"{step['step']}: {step['dropped']:,} {step['unit']}" for step in lost) or "none"

@@ -1,0 +1,25 @@
+"""Small operations on the frames that are joined."""
+
+import pandas as pd
+
+from considerset.errors import InputError
+
+
+def labels(codes: pd.Series) -> pd.Series:
+    """Whole numbers as text, also where a missing one has made floats of them."""
+    return codes.astype("Int64").astype("str")
+
+
+def commonest(key: pd.Series, value: pd.Series) -> pd.Series:
+    """For each key its most frequent value; the first in order if there is a tie."""
+    counts = pd.DataFrame({"key": key, "value": value}).groupby(["key", "value"]).size()
+    ranked = counts.sort_values(ascending=False, kind="stable").reset_index()
+    return ranked.drop_duplicates("key").set_index("key")["value"]
+
+
+def unique_by(key: str, rows: pd.DataFrame, file: str) -> pd.DataFrame:
+    """One row for each key, so that a join cannot multiply rows."""
+    rows = rows.dropna(subset=key).drop_duplicates()
+    if len(repeated := rows[key][rows[key].duplicated()].convert_dtypes()):
+        raise InputError(f"{file}: {key} {repeated.iloc[0]} has two rows that differ. Keep only one of them.")
+    return rows

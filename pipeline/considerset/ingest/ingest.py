@@ -1,0 +1,81 @@
+"""The ingest stage: bring the `tables` folder up to date with the source."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from considerset.cluster.workers import Workers
+from considerset.config.kilts import KiltsSource
+from considerset.config.source import ChoicesSource, PanelSource, Source, TableFile, TablesSource
+from considerset.ingest.choices import ingest_choices
+from considerset.ingest.fingerprint import fingerprint
+from considerset.ingest.frames import unique_by
+from considerset.ingest.kilts.extract import find_candidates
+from considerset.ingest.kilts.ingest import ingest_kilts
+from considerset.ingest.kilts.scan import Scanner
+from considerset.ingest.store import Tables, TableWriter, paths_of, read_frame, versioned_digest
+from considerset.ingest.tables import ingest_table
+from considerset.progress import Progress, silent
+from considerset.storage import Location, digest, locate
+
+_KEYS = {"products": "product", "stores": "store", "households": "household"}
+_FILTERED_BY_PRODUCTS = ("purchases", "prices", "promotions")
+
+MakeParts = Callable[[], dict[str, Any]]
+
+
+def ingest(
+    source: Source, folder: Location, workers: Workers | None = None, progress: Progress = silent
+) -> str:
+    """Redo the parts whose files or settings have changed, and return a fingerprint of all inputs.
+
+    Until it has succeeded, the folder holds the previous tables.
+    """
+    if isinstance(source, PanelSource):
+        return fingerprint(locate(source.path))
+    writer = TableWriter(locate(folder))
+    make: MakeParts
+    if isinstance(source, KiltsSource):
+        candidates = find_candidates(source)
+        inputs = {candidate.place.partition("/")[2]: candidate.fingerprint for candidate in candidates}
+        inputs["settings"] = digest(source.model_dump(exclude={"root"}))
+        make = partial(ingest_kilts, source, candidates, Scanner(writer, workers or Workers(), progress))
+    elif isinstance(source, TablesSource):
+        inputs = {name: _fingerprint(file) for name, file in source.files.items()}
+        inputs["settings"] = digest(source.retailer)
+        make = partial(_make_tables, source, inputs, writer, progress)
+    else:
+        inputs = {"choices": _fingerprint(source)}
+        make = partial(_make_choices, source, inputs, writer)
+    key, stored = versioned_digest(inputs), Tables(writer.root)
+    if stored.manifest.get("fingerprint") != key or not stored.is_whole:
+        writer.publish({"kind": source.kind, "fingerprint": key, "inputs": inputs, **make()})
+    Tables(writer.root).remove_leftovers()
+    return key
+
+
+def _fingerprint(file: TableFile) -> str:
+    return digest([fingerprint(locate(file.path)), file.model_dump(exclude={"path"})])
+
+
+def _make_tables(
+    source: TablesSource, inputs: dict[str, str], writer: TableWriter, progress: Progress
+) -> dict[str, Any]:
+    for name, file in source.files.items():
+        part = writer.part(
+            name, [inputs[name], inputs["products"] if name in _FILTERED_BY_PRODUCTS else None]
+        )
+        if not part.is_whole:
+            ingest_table(source, name, part.begin(), progress)
+            part.finish()
+        if name in _KEYS:
+            unique_by(_KEYS[name], read_frame(paths_of([part])), file.path)
+    return {"retailer": source.retailer}
+
+
+def _make_choices(source: ChoicesSource, inputs: dict[str, str], writer: TableWriter) -> dict[str, Any]:
+    part = writer.part("choices", inputs)
+    if not part.is_whole:
+        ingest_choices(source, part.begin())
+        part.finish()
+    return {}

@@ -1,0 +1,1 @@
+"""NielsenIQ Consumer Panel and Retail Scanner files from the Kilts Center."""

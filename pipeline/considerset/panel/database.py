@@ -1,0 +1,65 @@
+"""SQL over the ingested tables, in bounded memory."""
+
+import glob
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import duckdb
+import numpy as np
+from numpy.typing import NDArray
+
+from considerset.ingest.schema import TABLES
+from considerset.ingest.store import Tables
+from considerset.storage import is_local
+
+Database = duckdb.DuckDBPyConnection
+
+_LIMITS = {
+    "memory_limit": "600MB",
+    "threads": "2",
+    "preserve_insertion_order": "false",
+    "autoinstall_known_extensions": "false",
+    "autoload_known_extensions": "false",
+}
+
+# A sum of floats depends on the order of its terms. As 128-bit multiples of 2⁻⁶⁰ they add up exactly.
+_EXACT_SUMS = """
+    CREATE MACRO exact(x) AS CAST(x * pow(2, 60) AS HUGEINT);
+    CREATE MACRO ratio(top, bottom) AS CAST(top AS DOUBLE) / CAST(nullif(bottom, 0) AS DOUBLE);
+    CREATE MACRO exact_sum(x) AS ratio(sum(exact(x)), pow(2, 60));
+    CREATE MACRO exact_mean(x) AS ratio(exact_sum(x), count(x));
+"""
+
+
+@contextmanager
+def open_database(tables: Tables) -> Iterator[Database]:
+    """A connection that spills to disk, with a view of each table. One that the source lacks is empty."""
+    with (
+        tempfile.TemporaryDirectory(prefix="considerset-") as spill,
+        duckdb.connect(config={**_LIMITS, "temp_directory": spill}) as database,
+    ):
+        database.execute("SET enable_progress_bar = false;" + _EXACT_SUMS)
+        local = is_local(tables.root)
+        if not local:
+            database.register_filesystem(tables.root.fs)
+        for name, schema in TABLES.items():
+            if name in tables:
+                files = [glob.escape(path.path if local else str(path)) for path in tables.paths(name)]
+                database.read_parquet(files, hive_partitioning=False).create_view(name)
+            else:
+                database.register(name, schema.empty_table())
+        yield database
+
+
+def has_rows(database: Database, selection: str) -> bool:
+    return bool(database.sql(f"FROM {selection} LIMIT 1").fetchall())
+
+
+def fetch_grid(database: Database, query: str, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    """A query's rows of (market, item, value) as an array, with NaN where there is no value."""
+    grid = np.full(shape, np.nan)
+    for batch in database.sql(query).to_arrow_reader():
+        market, item, value = (column.to_numpy(zero_copy_only=False) for column in batch.columns)
+        grid[market, item] = value
+    return grid

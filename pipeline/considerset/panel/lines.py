@@ -1,0 +1,67 @@
+"""The till lines that a panel is made of, in order.
+
+A trip on which nothing in the category was bought is a line with no brand and a quantity of 0.
+"""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from considerset.errors import InputError
+from considerset.ingest.coverage import Coverage, packs
+from considerset.ingest.schema import week_of
+from considerset.panel.database import Database
+from considerset.panel.order import natural_order
+
+_TRIP = ["household", "week", "date", "trip", "store"]
+_COLUMNS = ", ".join(_TRIP)
+
+_LINES = "FROM purchases SEMI JOIN products USING (product) LEFT JOIN goods USING (product)"
+_UNLISTED = """
+    SELECT count(*), coalesce(sum(greatest(round_even(quantity, 0), 1)), 0)
+    FROM purchases ANTI JOIN products USING (product) WHERE quantity > 0
+"""
+_EMPTY_TRIPS = f"""
+    (SELECT {_COLUMNS} FROM trips UNION SELECT {_COLUMNS} FROM purchases)
+    EXCEPT SELECT {_COLUMNS} {_LINES} WHERE quantity > 0
+"""
+
+
+def read_lines(database: Database, coverage: Coverage) -> pd.DataFrame:
+    """The purchases of branded products."""
+    lines = database.sql(f"SELECT {_COLUMNS}, product, brand, quantity, paid {_LINES}").df()
+    unlisted_rows, unlisted = database.sql(_UNLISTED).fetchall()[0]
+    bought = lines[lines["quantity"] > 0]
+    coverage.count("Quantity zero, negative or missing", "lines", len(lines) - len(bought), len(bought))
+    coverage.count(
+        "Product not in the products table", "purchases", unlisted, packs(bought).sum(), unlisted_rows
+    )
+    return coverage.keep(bought, bought["brand"].notna(), "Product has no brand")
+
+
+def with_empty_trips(database: Database, lines: pd.DataFrame) -> pd.DataFrame:
+    trips = database.sql(_EMPTY_TRIPS).df()
+    if trips.empty:
+        raise InputError(
+            "panel.outside: every trip in the source has a purchase in the category, so nobody would choose "
+            "the outside option. Give the purchases of all categories, or leave `outside` out."
+        )
+    return pd.concat([lines, trips.assign(quantity=0.0)], ignore_index=True)
+
+
+def in_order(lines: pd.DataFrame) -> pd.DataFrame:
+    """Sorted by household and time, whatever the files' order, with the trips numbered in `visit`."""
+    keys = lines[[*_TRIP, "product", "quantity"]].assign(trip=_natural_rank(lines["trip"]))
+    ordered = lines.loc[keys.sort_values([*keys.columns]).index].reset_index(drop=True)
+    return ordered.assign(visit=(~ordered.duplicated(_TRIP)).cumsum() - 1)
+
+
+def counts_weeks_from_dates(lines: pd.DataFrame) -> bool:
+    """Whether weeks are ours, counted from the dates, and not the user's own numbers."""
+    weeks = week_of(pa.array(lines["date"]).cast(pa.date32()))
+    return np.array_equal(weeks.to_numpy(zero_copy_only=False), lines["week"])
+
+
+def _natural_rank(labels: pd.Series) -> np.ndarray:
+    codes, distinct = pd.factorize(labels.astype("str").fillna(""))
+    return np.argsort(natural_order(distinct))[codes]

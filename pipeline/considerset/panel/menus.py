@@ -1,0 +1,79 @@
+"""What was on offer in each store and week, and at what price."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from considerset.config.panel import PanelRules
+from considerset.panel.database import Database
+from considerset.panel.items import Items
+from considerset.panel.limits import check_size
+from considerset.panel.prices import store_prices, weekly_prices
+from considerset.panel.promotions import FLAGS, promotion_values
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Menus:
+    """The arrays are (market, item). The outside option is always available, and all its values are 0."""
+
+    markets: pd.DataFrame
+    """`week`, and `store` if stores differ."""
+    values: dict[str, NDArray[np.float64]]
+    available: NDArray[np.bool_]
+    imputed: NDArray[np.bool_]
+
+    @property
+    def complete(self) -> NDArray[np.bool_]:
+        """The markets in which no available item has a blank value."""
+        return ~np.any(
+            [(np.isnan(grid) & self.available).any(axis=1) for grid in self.values.values()], axis=0
+        )
+
+
+def market_keys(rules: PanelRules, has_store_prices: bool) -> list[str]:
+    return ["store", "week"] if has_store_prices or {*FLAGS} & {*rules.covariates} else ["week"]
+
+
+def build_menus(
+    database: Database, markets: pd.DataFrame, items: Items, rules: PanelRules, has_store_prices: bool
+) -> Menus:
+    shape = (len(markets), len(items.labels) - rules.outside)
+    check_size(markets=shape[0], items=len(items.labels), covariates=len(rules.plain_covariates), occasions=0)
+    database.register("markets", markets.assign(market=np.arange(len(markets))))
+    database.register(
+        "items", pd.DataFrame({"brand": items.of_brand.index, "item": items.of_brand.to_numpy()})
+    )
+    if has_store_prices:
+        prices = store_prices(database, shape)
+        _warn_of_unpriced_stores(markets, ~np.isnan(prices.values) & ~prices.imputed)
+    else:
+        prices = weekly_prices(database, markets["week"].to_numpy(np.int64), shape[1])
+    available = ~np.isnan(prices.values)
+    values = {"price": prices.values}
+    if "log_price" in rules.covariates:
+        values["log_price"] = np.log(prices.values)
+    for flag in FLAGS:
+        if flag in rules.covariates:
+            values[flag] = promotion_values(database, flag, rules.blank_promotions, available)
+    outside = ((0, 0), (0, int(rules.outside)))
+    return Menus(
+        markets,
+        {name: np.pad(grid, outside) for name, grid in values.items()},
+        np.pad(available, outside, constant_values=True),
+        np.pad(prices.imputed, outside),
+    )
+
+
+def _warn_of_unpriced_stores(markets: pd.DataFrame, observed: NDArray[np.bool_]) -> None:
+    priced = pd.Series(observed.any(axis=1)).groupby(markets["store"].to_numpy()).any()
+    if not priced.all():
+        logger.warning(
+            "%d of %d stores, such as %s, have no price of their own in any week with a purchase, so all "
+            "their prices are imputed. Check that purchases and prices spell the stores alike.",
+            *((~priced).sum(), len(priced), priced.idxmin()),
+        )

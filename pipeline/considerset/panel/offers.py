@@ -1,0 +1,70 @@
+"""From lines and menus to the labelled tables of the panel format."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from considerset.config.panel import PanelRules
+from considerset.ingest.coverage import packs
+from considerset.ingest.schema import saturday_of
+from considerset.panel.limits import check_size
+from considerset.panel.menus import Menus
+
+
+def label_markets(
+    lines: pd.DataFrame, menus: Menus, personal: list[str], dated: bool
+) -> tuple[NDArray[np.int64], pd.DataFrame]:
+    """Each line's market, and the markets: a `menu`, as seen with certain values of the `personal` columns.
+
+    Households that are alike in those columns share a market.
+    """
+    groups = lines.groupby(["menu", *personal])
+    markets = groups.size().index.to_frame(index=False)
+    place = menus.markets.iloc[markets["menu"]].reset_index(drop=True)
+    if dated:
+        place["week"] = saturday_of(place["week"])
+    label = place["week"].astype("str")
+    if "store" in place:
+        label = place["store"] + "/" + label
+    if personal:
+        label += "#" + (markets.groupby("menu").cumcount() + 1).astype("str")
+    return groups.ngroup().to_numpy(), pd.concat([markets, place], axis=1).assign(market=label)
+
+
+def offers_table(
+    markets: pd.DataFrame, menus: Menus, baskets: NDArray[np.bool_], items: pd.Index, rules: PanelRules
+) -> pd.DataFrame:
+    """A row for each available item of each market."""
+    check_size(markets=len(markets), items=len(items), covariates=len(rules.all_covariates), occasions=0)
+    market, item = np.nonzero(menus.available[markets["menu"]])
+    menu = markets["menu"].to_numpy()[market]
+    values = {name: grid[menu, item] for name, grid in menus.values.items()}
+    if "bought_last" in rules.covariates:
+        values["bought_last"] = baskets[markets["basket"].to_numpy()[market], item].astype(float)
+    for number, interaction in enumerate(rules.interactions):
+        values[interaction.label] = (
+            values[interaction.covariate] * markets[f"trait_{number}"].to_numpy()[market]
+        )
+    places = markets.filter(["market", "store", "region"]).astype("category").assign(week=markets["week"])
+    return (
+        places.take(market)
+        .reset_index(drop=True)
+        .assign(item=pd.Categorical.from_codes(item, items), imputed=menus.imputed[menu, item])
+        .join(pd.DataFrame(values)[list(rules.all_covariates)])
+    )
+
+
+def occasions_table(lines: pd.DataFrame, dated: bool) -> pd.DataFrame:
+    """A row for each pack bought, and for each trip without a purchase, from ordered and labelled lines."""
+    repeats = packs(lines).clip(lower=1)
+    check_size(markets=1, items=1, covariates=1, occasions=int(repeats.sum()))
+    rows = lines.iloc[np.repeat(np.arange(len(lines)), repeats.to_numpy(np.int64))].reset_index(drop=True)
+    has_dates = rows["date"].notna().all()
+    known = rows.filter(["trip", "store", "region", "weight"] + ["week"] * int(has_dates and not dated))
+    return known.dropna(axis="columns", how="all").assign(
+        subject=rows["household"],
+        occasion=(rows.groupby("household").cumcount() + 1).astype("str"),
+        market=rows["market"],
+        choice=rows["choice"],
+        time=rows["date"] if has_dates else rows["week"],
+    )

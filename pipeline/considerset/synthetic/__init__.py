@@ -1,0 +1,1 @@
+"""Made-up scanner data with known truth, written as a Kilts extract."""
