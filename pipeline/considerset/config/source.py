@@ -20,7 +20,7 @@ class ReaderOptions(Section):
     date_format: str | None = None
     """A `strptime` pattern for the day, such as `%d/%m/%Y`, or `excel` for a spreadsheet's day numbers."""
     sheet: str | None = None
-    where: dict[str, Labels] = {}
+    where: dict[str, Labels] = Field(default_factory=dict)
     """Keep only the rows in which each of these columns holds one of the values given."""
 
     @field_validator("encoding")

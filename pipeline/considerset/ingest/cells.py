@@ -126,7 +126,7 @@ class Column:
         return values == 1
 
     def presence(self) -> NDArray[np.float64]:
-        """0 for zero or no, NaN for a blank, and 1 for anything else, such as the code of a display's place."""
+        """0 for zero or no, NaN for a blank, and 1 for anything else, such as a display's place code."""
         texts, codes = self._distinct
         words = [text.casefold() for text in texts]
         seen = self.context.codes.setdefault(self.name, set())
@@ -196,7 +196,7 @@ class Column:
         words = names[~names.str.fullmatch(r"\d*")]
         if len(words) == 1 < len(names) - 2 and words.iloc[0].casefold() in numbers.MISSING:
             logger.warning(
-                '%s: "%s" among the numbers of %s is taken as one label. If it means missing, delete its rows.',
+                '%s: "%s" among the numbers of %s is taken as a label. If it means missing, delete its rows.',
                 self.context.name, words.iloc[0], self.name,
             )  # fmt: skip
         return names

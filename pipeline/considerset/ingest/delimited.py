@@ -1,7 +1,7 @@
 """Delimited text, streamed, with the true line number of every row.
 
-Arrow parses a block of lines when each line is one row. A block with anything else in it (a blank line, a line
-break within quotes, a short row) goes through Python's slower and stricter parser.
+Arrow parses a block of lines when each line is one row. A block with anything else in it (a blank line, a
+line break within quotes, a short row) goes through Python's slower and stricter parser.
 """
 
 import csv
@@ -118,7 +118,7 @@ def _top_lines(file: IO[str], name: str) -> list[str]:
     text = file.read(2**16) + file.readline(_SAMPLE_LIMIT)
     if not text.strip():
         raise InputError(f"{name} is empty. Export it again.")
-    if len(text) > _SAMPLE_LIMIT or len(re.findall("[\0-\x08]", text)) > 2 + len(text) // 20:
+    if len(text) > _SAMPLE_LIMIT or len(re.findall("[\0-\x08\x0e-\x19]", text)) > 2 + len(text) // 20:
         raise InputError(f"{name} is not a table that can be read. Save it as CSV, Parquet, .xlsx or .dta.")
     return io.StringIO(text).readlines()
 

@@ -25,7 +25,7 @@ UNITS: dict[str, tuple[float, str]] = {
     )
     for spelling in spellings.split()
 }
-"""For each spelling, how many of which unit it is. All weights become ounces, and all volumes fluid ounces."""
+"""For each spelling, how many of which unit it is. Weights become ounces, and volumes fluid ounces."""
 
 _PART = re.compile(r"(\d+(?:\.\d+)?|\.\d+)\s*-?\s*([A-Z]*)")
 _MIXED_FRACTION = re.compile(r"(?<![\d.])(\d+)[ -]+(\d+)/(2|3|4|8|16|32)(?![\d.])")

@@ -2,13 +2,11 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from considerset.config.source import (
     HouseholdColumns,
@@ -21,16 +19,18 @@ from considerset.config.source import (
 )
 from considerset.errors import InputError
 from considerset.ingest import numbers
+from considerset.ingest.batches import write_batches
 from considerset.ingest.cells import Column
 from considerset.ingest.covariates import other_columns
 from considerset.ingest.reader import Rows, open_table
 from considerset.ingest.schema import TABLES, week_of
 from considerset.ingest.sizes import parse_size
 from considerset.progress import Progress, silent
-from considerset.storage import Location, locate, replacing
+from considerset.storage import Location, locate
 
 logger = logging.getLogger(__name__)
 
+_PART = "part-0.parquet"
 _DOUBTFUL_SIZE = r"(?:^|[^\d.,])[1-9]\d{0,2},\d{3}(?:\D|$)|(?i:(?:^|[^\d.,])[1-9]\.\d{3}\s*(?:g|ml)\b)"
 
 Typed = dict[str, Any]
@@ -40,21 +40,18 @@ Typed = dict[str, Any]
 def ingest_table(source: TablesSource, name: str, folder: Location, progress: Progress = silent) -> None:
     """Write `folder/name/part-0.parquet` from one of the source's files.
 
-    Prices and promotions keep the listed products only, and so do purchases if `products.where` is set.
+    Prices and promotions keep the listed products only. With `products.where` so do purchases, and
+    `folder/trips` then records every trip, whatever was bought on it.
     """
+    columns, folder = getattr(source, name).columns, locate(folder)
     batches = _batches(source, name, progress)
     if name in ("purchases", "prices", "promotions"):
         batches = _of_products(source, name, batches)
-    tables = (
-        _to_table(name, _CONVERTERS[name](rows, getattr(source, name).columns), len(rows)) for rows in batches
-    )
-    first = next(tables)
-    with (
-        replacing(locate(folder) / name / "part-0.parquet") as file,
-        pq.ParquetWriter(file, first.schema) as writer,
-    ):
-        for table in chain([first], tables):
-            writer.write_table(table)
+    tables = (_to_table(name, _CONVERTERS[name](rows, columns), len(rows)) for rows in batches)
+    write_batches(folder / name / _PART, tables)
+    if name == "purchases" and source.products.where:
+        trips = (_distinct_trips(rows, columns) for rows in _batches(source, name, progress))
+        write_batches(folder / "trips" / _PART, trips)
 
 
 def _batches(source: TablesSource, name: str, progress: Progress = silent) -> Iterator[Rows]:
@@ -90,8 +87,8 @@ def _of_products(source: TablesSource, name: str, batches: Iterator[Rows]) -> It
             yield kept
     if not matched:
         raise InputError(
-            f'{column.context.name}: no value of {column.name}, such as "{product[0]}", is among the products, '
-            f'such as "{listed[0]}". Check the two `product` columns, and `products.where`.'
+            f'{column.context.name}: no value of {column.name}, such as "{product[0]}", is among the '
+            f'products, such as "{listed[0]}". Check the two `product` columns, and `products.where`.'
         )
 
 
@@ -119,11 +116,21 @@ def _when(rows: Rows, columns: PurchaseColumns | PriceColumns | PromotionColumns
     return {"week": rows[columns.week].whole_numbers(remedy), "date": dates}
 
 
-def _purchases(rows: Rows, columns: PurchaseColumns) -> Typed:
+def _trips(rows: Rows, columns: PurchaseColumns) -> Typed:
     return _when(rows, columns) | {
         "household": rows[columns.household].labels(),
         "trip": _optional(rows, columns.trip, Column.labels),
         "store": _optional(rows, columns.store, Column.labels),
+    }
+
+
+def _distinct_trips(rows: Rows, columns: PurchaseColumns) -> pa.Table:
+    lines = _to_table("trips", _trips(rows, columns), len(rows))
+    return lines.group_by(lines.column_names, use_threads=False).aggregate([])
+
+
+def _purchases(rows: Rows, columns: PurchaseColumns) -> Typed:
+    return _trips(rows, columns) | {
         "product": rows[columns.product].labels(),
         "quantity": rows[columns.quantity].numbers() if columns.quantity else np.ones(len(rows)),
         "paid": rows[columns.paid].numbers() if columns.paid else None,

@@ -1,4 +1,4 @@
-"""A wide table of choices: one row for each occasion, and columns such as price.dannon, price_dannon or pf1."""
+"""A wide table of choices: a row for each occasion, and columns such as price.dannon, price_dannon or pf1."""
 
 import logging
 import re

@@ -101,8 +101,9 @@ def check_identified(panel: Panel, fixed: Sequence[str], random: Sequence[str], 
     for name in fixed:
         if remaining[names.index(name), names.index(name)] < _UNEXPLAINED:
             raise InputError(
-                f'The covariate "{name}" is absorbed by the item intercepts: the items differ in it by the same '
-                "amounts on every occasion. Take it out of `model.fixed`, or set `model.intercepts: false`."
+                f'The covariate "{name}" is absorbed by the item intercepts: the items differ in it by the '
+                "same amounts on every occasion. Take it out of `model.fixed`, or set "
+                "`model.intercepts: false`."
             )
     _refuse_collinear(remaining, names, fixed, " and the item intercepts")
 

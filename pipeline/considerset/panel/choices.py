@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from considerset.config.source import ChoiceColumns, ChoicesSource, Holdout
 from considerset.ingest.choices import frame_choices, read_choices
 from considerset.ingest.covariates import Choices
+from considerset.ingest.coverage import Coverage
 from considerset.panel.checks import constant_message, never_bought
 from considerset.panel.format import panel_from_tables
 from considerset.panel.holdout import mark_holdout
@@ -45,14 +46,14 @@ def _build(
 
     markets = occasions["market"].drop_duplicates()
     offers = offers[offers.index.isin(markets.index)]
+    coverage = Coverage()
+    coverage.count("Left out of the table of choices", "occasions", 0, len(occasions))
     manifest: dict[str, Any] = {
         "settings": {
             "source": columns.model_dump(mode="json", exclude_none=True),
             "holdout": holdout and holdout.model_dump(mode="json", by_alias=True, exclude_none=True),
         },
-        "coverage": [
-            {"step": "read", "unit": "occasions", "dropped": 0, "kept": len(occasions), "share": 0.0}
-        ],
+        "coverage": coverage.steps,
         "left_out": choices.left_out | {name: constant_message(name) for name in traits},
     }
     offers = offers.assign(market=markets[offers.index].to_numpy())

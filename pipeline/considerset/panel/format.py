@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 from upath import UPath
 
 from considerset.errors import InputError
+from considerset.ingest.batches import write_batches
 from considerset.ingest.covariates import NOT_COVARIATES
 from considerset.ingest.header import tidy
 from considerset.ingest.reader import frame_table, open_table
@@ -19,7 +19,7 @@ from considerset.panel.inspection import MARKET_DETAILS, Inspection, positions
 from considerset.panel.limits import check_size
 from considerset.panel.order import occasion_order
 from considerset.panel.panel import Panel
-from considerset.storage import Location, locate, remove, replacing, write_json, write_parquet
+from considerset.storage import Location, locate, remove, write_json, write_parquet
 
 FORMAT_VERSION = 1
 OCCASIONS, OFFERS, MANIFEST = "occasions.parquet", "offers.parquet", "manifest.json"
@@ -78,7 +78,8 @@ def write_panel(panel: Panel, folder: Location) -> None:
     own = {"format_version": FORMAT_VERSION, "items": list(panel.items), "outside": panel.outside}
     try:
         write_parquet(staged[OCCASIONS], _occasions_table(panel))
-        _write_offers(panel, staged[OFFERS])
+        offers = (pa.Table.from_pandas(table, preserve_index=False) for table in _offers_tables(panel))
+        write_batches(staged[OFFERS], offers)
         write_json(staged[MANIFEST], own | panel.manifest | own)
         remove(folder / MANIFEST)
         for name, path in staged.items():
@@ -160,7 +161,7 @@ def _assemble(
         markets=_plain_text(markets.reset_index(drop=True)),
         values=values,
         available=grid(True),
-        **({"imputed": grid(offers["imputed"])} if "imputed" in offers else {}),
+        imputed=grid(offers["imputed"]) if "imputed" in offers else None,
         occasions=_plain_text(numbered),
         outside=outside,
         manifest=manifest,
@@ -191,15 +192,6 @@ def _offers_tables(panel: Panel) -> Iterator[pd.DataFrame]:
         columns = {"market": details.pop("market"), "item": panel.items.take(item)}
         columns |= dict(zip(panel.covariates, panel.values[market, :, item].T, strict=True))
         columns |= dict(details.items())
-        if getattr(panel, "imputed", None) is not None:
+        if panel.imputed is not None:
             columns["imputed"] = panel.imputed[market, item]
         yield pd.DataFrame(columns)
-
-
-def _write_offers(panel: Panel, path: UPath) -> None:
-    tables = (pa.Table.from_pandas(table, preserve_index=False) for table in _offers_tables(panel))
-    first = next(tables)
-    with replacing(path) as file, pq.ParquetWriter(file, first.schema) as writer:
-        writer.write_table(first)
-        for table in tables:
-            writer.write_table(table.cast(first.schema))

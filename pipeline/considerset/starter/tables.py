@@ -35,7 +35,8 @@ def guess_tables(glances: Sequence[Glance]) -> Found | None:
     if "paid" not in bought and "prices" not in found:
         raise InputError(
             f"{purchases.path.name} looks like purchases, but no column says what was paid for the line, and "
-            "there is no table of prices. Name that column `paid`, or write the config from docs/your-data.md."
+            "there is no table of prices. Name that column `paid`, or write the config from "
+            "docs/your-data.md."
         )
     products, described = found["products"]
     if "brand" in described and len(products.distinct(described["brand"])) < 3:
