@@ -1,0 +1,93 @@
+"""How aggregate demand over the training occasions answers to prices."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from considerset.analysis.blocks import DEFAULTS, Block, Job, distinct_menus
+from considerset.analysis.fitted import require_fitted
+from considerset.analysis.logit import probabilities
+from considerset.analysis.prices import find_prices, require_price
+from considerset.analysis.ratios import summarize_ratios
+from considerset.cluster.workers import Workers
+from considerset.config.scenario import AnalysisSettings
+from considerset.draws.store import Draws
+from considerset.panel.panel import Panel
+from considerset.progress import Progress, silent
+
+
+class PriceResponse(NamedTuple):
+    elasticities: pd.DataFrame
+    """`item, price_of, mean, sd, lower, upper`: Σ_it ∂P_ijt/∂log price_ikt ÷ Σ_it P_ijt, draw by draw.
+
+    That is the percentage change in demand for `item` (j) when the price of `price_of` (k) rises by 1% in
+    every market. It is NaN for an item that was never on offer.
+    """
+    diversion: pd.DataFrame
+    """`price_of, item, mean, sd, lower, upper`: −(∂demand_j/∂log price_k) ÷ (∂demand_k/∂log price_k).
+
+    That is the share of the demand lost by `price_of` (k) to a small price rise that goes to `item` (j).
+    The shares of one `price_of` sum to 1. An item whose demand does not answer to its price has no rows.
+    """
+
+
+def price_response(
+    panel: Panel,
+    draws: Draws,
+    *,
+    settings: AnalysisSettings = DEFAULTS,
+    workers: Workers | None = None,
+    progress: Progress = silent,
+) -> PriceResponse:
+    """Elasticities and diversion ratios, from one pass over the draws."""
+    require_fitted(panel, draws)
+    require_price(panel, draws, settings.price)
+    prices = find_prices(panel, draws, settings)
+    demand, response = _demand_response(
+        Job("elasticities", panel, draws, settings, workers, progress, prices)
+    )
+    pairs = pd.MultiIndex.from_product([panel.items] * 2, names=["item", "price_of"])
+    elastic = pd.DataFrame(summarize_ratios(response, demand), pairs).reset_index()
+    ratios = summarize_ratios(response.swapaxes(1, 2), -response.diagonal(axis1=1, axis2=2))
+    diverted = pd.DataFrame(ratios, pairs.set_names(["price_of", "item"])).reset_index().dropna()
+    return PriceResponse(elastic, diverted[diverted["price_of"] != diverted["item"]].reset_index(drop=True))
+
+
+def elasticities(panel: Panel, draws: Draws, **options: Any) -> pd.DataFrame:
+    return price_response(panel, draws, **options).elasticities
+
+
+def diversion(panel: Panel, draws: Draws, **options: Any) -> pd.DataFrame:
+    return price_response(panel, draws, **options).diversion
+
+
+def _demand_response(job: Job) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Demand as (draw, j), and ∂demand_j/∂log price_k as (draw, j, k)."""
+    items = np.arange(len(job.panel.items))
+    demand, response = np.zeros((job.n_draws, len(items))), np.zeros((job.n_draws, len(items), len(items)))
+    for block_demand, block_overlap in job.map(_overlap, distinct_menus(job.panel)):
+        demand += block_demand
+        response -= block_overlap
+    # What an item loses the others gain. Unlike P − P², this loses no digits where P is near 1.
+    response[:, items, items] = 0
+    response[:, items, items] -= response.sum(axis=1)
+    return demand, response
+
+
+def _overlap(block: Block) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
+    """Σ w·P_j as (draw, j), and Σ w·P_j·P_k·∂V_k/∂log price_k as (draw, j, k)."""
+    draws, items = block.states.delta.shape
+    demand, overlap = np.zeros((draws, items)), np.zeros((draws, items, items), np.float32)
+    for tile in block.tiles():
+        occasions, prices, weights = tile.occasions, tile.occasions.prices, tile.row_weights
+        per_log_price = (prices.derivative() * (prices.level * weights[:, None])[:, None]).astype(np.float32)
+        for step, states in tile.steps():
+            chance, _ = probabilities(occasions, states)
+            slopes = states.slopes[..., prices.terms].astype(np.float32)[:, occasions.subject]
+            response = np.einsum("drt,rtk->drk", slopes, per_log_price)
+            response *= chance
+            demand[step] += weights.astype(np.float32) @ chance
+            overlap[step] += chance.swapaxes(1, 2) @ response
+    return demand, overlap

@@ -1,0 +1,59 @@
+"""The settings of the analyses that need choice probabilities, and the what-if questions that they answer."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+
+from considerset.config.base import Section
+from considerset.config.model import Labels
+
+
+class AnalysisSettings(Section):
+    price: str = "price"
+    """The covariate that is the price."""
+    held_fixed: Labels = ()
+    """Covariates that have the price in their name but do not move with it, such as `last_price`."""
+    weighted: bool = False
+    """Whether aggregates use the subjects' survey weights."""
+    max_draws: PositiveInt | None = None
+    """The most stored states to use. Unset: from 200 on large panels to 10,000 on tiny ones."""
+    seed: int = Field(0, ge=0)
+
+
+class Scenario(Section):
+    """Changes that apply together, in every market. Keys are items."""
+
+    scale_price: dict[str, PositiveFloat] = Field(default_factory=dict)
+    add_price: dict[str, float] = Field(default_factory=dict)
+    set_price: dict[str, NonNegativeFloat] = Field(default_factory=dict)
+    delist: Labels = ()
+    consider: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(default_factory=dict)
+    """The chance that a subject who does not consider the item begins to."""
+
+    @property
+    def repriced(self) -> list[str]:
+        return [*self.scale_price, *self.add_price, *self.set_price]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for item in self.repriced:
+            if self.repriced.count(item) > 1:
+                raise ValueError(f'the price of "{item}" is changed in two ways; keep one')
+        for item in self.delist:
+            if item in self.repriced or item in self.consider:
+                raise ValueError(f'"{item}" is delisted, so no other change applies to it; keep one')
+        return self
+
+
+class PriceRange(Section):
+    """An item's unit cost, and the bounds within which its best price is sought."""
+
+    cost: float
+    lower: PositiveFloat
+    upper: PositiveFloat
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.lower > self.upper:
+            raise ValueError("`lower` is above `upper`; swap them")
+        return self
