@@ -1,0 +1,118 @@
+"""From a YAML file or a mapping to checked settings, with every mistake explained at once."""
+
+import difflib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from considerset.config.document import Document, Key, dotted, parse_document
+from considerset.errors import InputError
+from considerset.ingest.text import read_text
+from considerset.storage import Location, locate
+
+Settings = TypeVar("Settings", bound=BaseModel)
+
+
+def load_settings(model: type[Settings], location: Location, overrides: Sequence[str] = ()) -> Settings:
+    """Read a YAML file as `model`, after applying `key=value` overrides. Paths are relative to the file."""
+    path = locate(location)
+    if not path.is_file():
+        raise InputError(f"{path}: no such file. Give the path of a YAML file.")
+    document = parse_document(read_text(path), path.name, overrides)
+    return _validate(model, document, {"folder": path.parent})
+
+
+def validated(model: type[Settings], content: Mapping[str, Any]) -> Settings:
+    """`content` as `model`, refused in the same words as a file."""
+    return _validate(model, Document("settings", dict(content), {}), {})
+
+
+def _validate(model: type[Settings], document: Document, context: dict[str, Any]) -> Settings:
+    try:
+        return model.model_validate(document.content, context=context)
+    except ValidationError as error:
+        problems: dict[Key, list[ErrorDetails]] = {}
+        for detail in error.errors():
+            problems.setdefault(_key(document.content, detail), []).append(detail)
+        # A value that fits no member of a union is refused by each: keep the ones that got furthest.
+        parents = {key[:-1] for key in problems if key}
+        lines = [
+            f"{document.place_of(key)}: {' Or: '.join(_explain(model, key, detail) for detail in details)}"
+            for key, details in problems.items()
+            if key not in parents
+        ]
+        raise InputError("\n".join(lines)) from None
+
+
+def _key(content: Any, detail: ErrorDetails) -> Key:
+    """The error's location without the names that pydantic gives to the members of a union."""
+    key: Key = ()
+    for part in detail["loc"]:
+        in_mapping = isinstance(content, Mapping) and part in content
+        in_list = isinstance(content, list) and isinstance(part, int) and part < len(content)
+        is_tag = isinstance(content, Mapping) and content.get("kind") == part
+        if (in_mapping or in_list) and not is_tag:
+            key, content = (*key, part), content[part]
+    return (*key, detail["loc"][-1]) if detail["type"] == "missing" else key
+
+
+def _explain(model: type[BaseModel], key: Key, detail: ErrorDetails) -> str:
+    name, context = f"`{dotted(key)}`", detail.get("ctx", {})
+    match detail["type"]:
+        case "extra_forbidden":
+            return f"unknown key {name}. {_suggestion(model, detail['loc'])}"
+        case "missing":
+            return f"{name} is missing. Add it."
+        case "union_tag_not_found":
+            return f"{name} needs the key {context['discriminator']}. Add it."
+        case "union_tag_invalid":
+            return f"{name}: {context['discriminator']} must be one of {context['expected_tags']}."
+        case "model_type" | "model_attributes_type" | "dict_type":
+            return f"{name} must hold `key: value` pairs, with a space after each colon."
+        case "value_error":
+            message = str(context["error"])
+        case _:
+            message = detail["msg"].replace("Input should", "it should").replace("tuple", "list")
+            if isinstance(detail["input"], str | int) and "://" not in str(detail["input"]):
+                message += f" (found {detail['input']!r})"
+    return f"{name + ': ' if key else ''}{message.rstrip('.')}."
+
+
+def _suggestion(model: type[BaseModel], location: Key) -> str:
+    typed, known = str(location[-1]), _keys_at(model, location[:-1])
+    if ":" in typed or "=" in typed:
+        return "Write `key: value`, with a space after the colon."
+    if close := difflib.get_close_matches(typed.lower(), known, n=1):
+        return f"Did you mean `{close[0]}`?"
+    if elsewhere := [key for key in all_keys(model) if key.endswith(f".{typed}") or key == typed]:
+        return f"Did you mean `{elsewhere[0]}`? Check the indentation."
+    return f"The keys here are {', '.join(known)}."
+
+
+def _keys_at(model: type[BaseModel], location: Key) -> list[str]:
+    sections = [model]
+    for part in location:
+        inner = [nested for section in sections for nested in _sections(_fields(section).get(str(part)))]
+        of_kind = [section for section in sections if part in get_args(_fields(section).get("kind"))]
+        sections = of_kind or inner or sections
+    return list(dict.fromkeys(name for section in sections for name in _fields(section)))
+
+
+def all_keys(model: type[BaseModel]) -> Iterator[str]:
+    """The dotted name of every key that `model` accepts."""
+    for name, annotation in _fields(model).items():
+        yield name
+        for section in _sections(annotation):
+            yield from (f"{name}.{key}" for key in all_keys(section))
+
+
+def _fields(section: type[BaseModel]) -> dict[str, Any]:
+    return {field.alias or name: field.annotation for name, field in section.model_fields.items()}
+
+
+def _sections(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [section for member in get_args(annotation) for section in _sections(member)]

@@ -1,0 +1,54 @@
+"""The config file as a whole."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from considerset.config.base import PathOrUrl, Section
+from considerset.config.loading import load_settings
+from considerset.config.model import ClusterSettings, ModelSettings, PriorSettings, SamplerSettings
+from considerset.config.panel import PanelRules
+from considerset.config.report import ReportSettings
+from considerset.config.scenario import AnalysisSettings
+from considerset.config.schedule import ScheduleSettings
+from considerset.config.source import Holdout, Source
+from considerset.storage import Location
+
+
+class RunConfig(Section):
+    output: PathOrUrl
+    source: Source
+    simulate: bool = False
+    """Write a simulated extract at `source.root` if nothing is there."""
+    panel: PanelRules = PanelRules()
+    holdout: Holdout = Holdout()
+    model: ModelSettings = ModelSettings()
+    prior: PriorSettings = PriorSettings()
+    sampler: SamplerSettings = SamplerSettings()
+    cluster: ClusterSettings = ClusterSettings()
+    analysis: AnalysisSettings = AnalysisSettings()
+    report: ReportSettings = ReportSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_means_default(cls, content: Any) -> Any:
+        if not isinstance(content, dict):
+            return content
+        return {key: value for key, value in content.items() if value is not None}
+
+    @model_validator(mode="after")
+    def _simulates_kilts(self) -> Self:
+        if self.simulate and self.source.kind != "kilts":
+            raise ValueError("`simulate` writes a Kilts extract, so it needs `source: {kind: kilts}`")
+        return self
+
+    def settings_of(self, *sections: str) -> dict[str, Any]:
+        """The named sections as plain data, for a fingerprint."""
+        return self.model_dump(mode="json", include=set(sections))
+
+
+def load_config(location: Location, overrides: Sequence[str] = ()) -> RunConfig:
+    """Read a config file. `overrides` are `key=value` assignments, such as `sampler.draws=2000`."""
+    return load_settings(RunConfig, location, overrides)

@@ -1,0 +1,137 @@
+"""One run at a time per output folder."""
+
+import json
+import logging
+import os
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import filelock
+import psutil
+from upath import UPath
+
+from considerset.errors import RunError
+from considerset.storage import Location, is_local, locate, read_json, remove
+
+logger = logging.getLogger(__name__)
+
+LEASE_SECONDS = 90.0
+
+Guard = Callable[[], None]
+"""Raises RunError if the folder is no longer ours. Cheap enough to call at every step."""
+
+
+@contextmanager
+def exclusive(location: Location) -> Iterator[Guard]:
+    """Hold a folder for the length of the block, or raise RunError if another run holds it."""
+    folder = locate(location)
+    with _file_lock(folder) if is_local(folder) else _Lease(folder).held() as guard:
+        yield guard
+
+
+def _busy(folder: UPath) -> str:
+    return f"Another run is using {folder}. Wait for it to finish, or choose another `output`."
+
+
+@contextmanager
+def _file_lock(folder: UPath) -> Iterator[Guard]:
+    """The operating system releases this lock however the process ends."""
+    Path(folder.path).mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(Path(folder.path) / ".lock", thread_local=False)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise RunError(_busy(folder)) from None
+    try:
+        yield lambda: None
+    finally:
+        lock.release()
+
+
+class _Lease:
+    """A claim on an object store, which has no locks. It lapses unless it is renewed.
+
+    Claims are numbered files and the highest counts. Creating a file only if it is absent is atomic, so of
+    two runs that find the same lapsed claim, only one gets the next number.
+    """
+
+    def __init__(self, folder: UPath) -> None:
+        self.folder = folder
+        self.number = 0
+        self.expires = 0.0
+        self.lost = False
+
+    @contextmanager
+    def held(self) -> Iterator[Guard]:
+        self._claim()
+        done = threading.Event()
+        renewer = threading.Thread(target=self._renew_until, args=(done,), daemon=True)
+        renewer.start()
+        try:
+            yield self._guard
+        finally:
+            done.set()
+            renewer.join()
+            with suppress(Exception):  # a claim that cannot be given back lapses
+                self._write("wb", expires=0.0)
+
+    def _guard(self) -> None:
+        if not self.lost and time.time() > self.expires:
+            self._renew()
+        if self.lost:
+            raise RunError(f"This run stalled, and another one took over {self.folder}.")
+
+    def _claim(self) -> None:
+        earlier = self._numbers()
+        try:
+            if earlier and _is_live(read_json(self._file(earlier[-1]))):
+                raise RunError(
+                    f"{_busy(self.folder)} The claim of a run that was killed on another machine lapses "
+                    f"within {LEASE_SECONDS:.0f} seconds."
+                )
+            self.number = max(earlier, default=0) + 1
+            self._write("xb", expires=time.time() + LEASE_SECONDS)
+        except (FileExistsError, FileNotFoundError) as error:
+            if isinstance(error, FileNotFoundError) and not earlier:
+                raise
+            raise RunError(_busy(self.folder)) from None
+        if self._numbers()[-1] != self.number:
+            raise RunError(_busy(self.folder))
+        for number in earlier:
+            remove(self._file(number))
+
+    def _renew_until(self, done: threading.Event) -> None:
+        while not done.wait(LEASE_SECONDS / 6):
+            try:
+                self._renew()
+            except Exception as error:
+                logger.warning("Could not renew the claim on %s: %s", self.folder, error)
+
+    def _renew(self) -> None:
+        if max(self._numbers(), default=0) > self.number:
+            self.lost = True
+        else:
+            self._write("wb", expires=time.time() + LEASE_SECONDS)
+
+    def _write(self, mode: str, expires: float) -> None:
+        claim = {"host": socket.gethostname(), "pid": os.getpid(), "expires": expires}
+        with self.folder.fs.open(self._file(self.number).path, mode) as file:
+            file.write(json.dumps(claim).encode())
+        self.expires = expires
+
+    def _file(self, number: int) -> UPath:
+        return self.folder / ".lease" / f"{number}.json"
+
+    def _numbers(self) -> list[int]:
+        self.folder.fs.invalidate_cache()
+        return sorted(int(file.stem) for file in (self.folder / ".lease").glob("*.json"))
+
+
+def _is_live(claim: dict[str, Any]) -> bool:
+    died_here = claim["host"] == socket.gethostname() and not psutil.pid_exists(claim["pid"])
+    return claim["expires"] > time.time() and not died_here
