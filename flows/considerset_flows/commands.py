@@ -1,0 +1,55 @@
+"""The commands that work on a config's output folder without Prefect."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from considerset.config.loading import load_settings
+from considerset.config.run import load_config
+from considerset.stages.dated import at_latest_fit
+from considerset.stages.job import Job, open_job
+from considerset.stages.pipeline import run_stage
+from considerset.stages.questions import ScenarioFile, answer_scenario, score_new_data
+from considerset.storage import locate
+from considerset_flows.findings import show_doubts, show_findings, show_scenario, show_scores
+from considerset_flows.terminal import say, showing_work
+
+
+@contextmanager
+def job_on_screen(config: str, overrides: list[str]) -> Iterator[Job]:
+    settings = load_config(config, overrides)
+    with showing_work() as progress, open_job(settings, progress) as job:
+        yield job
+
+
+def bring_up_to_date(stage: str, config: str, overrides: list[str]) -> None:
+    with job_on_screen(config, overrides) as job:
+        run_stage(job, stage, required=True)
+    show_findings(job, stage)
+
+
+def ask_scenario(config: str, overrides: list[str], changes: str, latest: bool) -> None:
+    question, name = load_settings(ScenarioFile, changes), locate(changes).stem
+    with job_on_screen(config, overrides) as job:
+        if latest:
+            job = at_latest_fit(job)
+        else:
+            run_stage(job, "fit")
+        answers = answer_scenario(job, question, name)
+    show_scenario(answers)
+    _show_end(job, "scenarios", name)
+
+
+def score_data(config: str, overrides: list[str], new: str, latest: bool, drop_unknown: bool) -> None:
+    with job_on_screen(config, overrides) as job:
+        if latest:
+            job = at_latest_fit(job)
+        answers = score_new_data(job, locate(new), drop_unknown=drop_unknown)
+    show_scores(answers)
+    _show_end(job, "scored", locate(new).stem)
+
+
+def _show_end(job: Job, *folder: str) -> None:
+    say("")
+    show_doubts(job)
+    for variant in job.config.model.variants:
+        say(f"The tables are in {job.folder.joinpath(variant, *folder)}")

@@ -1,0 +1,66 @@
+"""Deployments of the flows for one config: served by this process, or described to prefect.yaml."""
+
+from typing import Any
+
+from prefect import Flow, serve
+from prefect.deployments.runner import RunnerDeployment
+from prefect.schedules import Cron
+from prefect.types.entrypoint import EntrypointType
+
+from considerset.config.run import load_config
+from considerset.config.schedule import ScheduleSettings
+from considerset.errors import InputError
+from considerset.storage import locate
+from considerset_flows import TELEMETRY_SETTINGS, flows
+
+DEPLOYED = (
+    flows.ingest,
+    flows.panel,
+    flows.fit,
+    flows.predict,
+    flows.elasticities,
+    flows.report,
+    flows.pipeline,
+    flows.refresh,
+    flows.refit,
+)
+
+
+def deployments(config: str, overrides: list[str]) -> list[RunnerDeployment]:
+    """One deployment per flow, named after the config file."""
+    schedule = load_config(config, overrides).schedule
+    return [_deployment(flow, config, overrides, schedule) for flow in DEPLOYED]
+
+
+def _deployment(
+    flow: Flow, config: str, overrides: list[str], schedule: ScheduleSettings
+) -> RunnerDeployment:
+    path, cron = locate(config), getattr(schedule, flow.name, None)
+    return RunnerDeployment.from_flow(
+        flow,
+        name=path.stem,
+        parameters={"config": str(path), "overrides": overrides},
+        schedules=[Cron(cron, timezone=schedule.timezone)] if cron else [],
+        concurrency_limit=1,
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+
+
+def serve_deployments(served: list[RunnerDeployment]) -> None:
+    """Run the deployments, one run at a time, until the process is stopped."""
+    serve(*served, limit=1, print_starting_message=False)
+
+
+def describe_config(path: str = "") -> dict[str, Any]:
+    """The build step of prefect.yaml, whose templates cannot leave a schedule out, only pause it."""
+    if not path or "{{" in path:
+        raise InputError("Set CONSIDERSET_CONFIG to the path of the config that is to be deployed.")
+    schedule = load_config(path).schedule
+    crons = {"refresh": schedule.refresh, "refit": schedule.refit}
+    return {
+        "name": locate(path).stem,
+        "path": str(locate(path)),
+        "timezone": schedule.timezone,
+        "environment": TELEMETRY_SETTINGS,
+        **{name: {"cron": cron or "0 0 1 1 *", "active": cron is not None} for name, cron in crons.items()},
+    }

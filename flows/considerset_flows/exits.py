@@ -1,0 +1,44 @@
+"""How a command ends: with a message and a status, never with a traceback that a user cannot act on."""
+
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+from considerset.errors import InputError, RunError
+from considerset.stages.faults import explaining_faults
+
+PASSING_FAULT, BAD_INPUT = 1, 2
+
+
+class Stopped(BaseException):
+    """A signal, raised in the main thread so that locks, workers and servers are given up on the way out."""
+
+    def __init__(self, number: int) -> None:
+        super().__init__(signal.Signals(number).name)
+        self.number = number
+
+
+def _raise_stopped(number: int, frame: FrameType | None) -> None:
+    raise Stopped(number)
+
+
+@contextmanager
+def ending_cleanly() -> Iterator[None]:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _raise_stopped)
+    try:
+        with explaining_faults():
+            yield
+    except InputError as error:
+        _end(BAD_INPUT, f"Error: {error}")
+    except RunError as error:
+        _end(PASSING_FAULT, f"Error: {error}")
+    except Stopped as stop:
+        _end(128 + stop.number, "Stopped. What was stored is kept, and the same command goes on from there.")
+
+
+def _end(status: int, message: str) -> None:
+    print(message, file=sys.stderr)
+    sys.exit(status)

@@ -1,0 +1,152 @@
+"""What a command prints of the results that it has stored."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from considerset.analysis.predict import compare_predictions
+from considerset.analysis.scenario import CAVEAT
+from considerset.fitting.diagnostics import convergence_warnings, read_summary
+from considerset.panel.panel import Panel
+from considerset.stages.job import Job
+from considerset.stages.questions import Answers
+from considerset.storage import read_parquet
+from considerset_flows.terminal import say, show_table, warn
+
+_MOST_ROWS = 12
+_ESTIMATE_COLUMNS = {"lower": "2.5%", "upper": "97.5%", "ess_bulk": "ESS", "r_hat": "R-hat"}
+
+
+def show_findings(job: Job, stage: str) -> None:
+    """The findings of `stage` and of the fit before it, then any doubts, then where they are."""
+    if stage == "ingest":
+        _show_tables(job)
+    elif stage == "panel":
+        _show_coverage(job)
+    else:
+        _show_results(job, stage)
+
+
+def _show_results(job: Job, stage: str) -> None:
+    _show_size(job.panel)
+    for variant in job.config.model.variants:
+        _show_estimates(job, variant)
+    if stage == "elasticities":
+        _show_own_elasticities(job)
+    if stage in ("predict", "report"):
+        _show_holdout(job)
+    say("")
+    show_doubts(job)
+    say(f"The results are in {job.folder}")
+    if stage == "report":
+        say(f"The report is {job.folder / 'report.html'}", "bold")
+
+
+def show_doubts(job: Job) -> None:
+    for variant in job.config.model.variants:
+        for doubt in convergence_warnings(job.draws(variant)):
+            warn(doubt)
+
+
+def _show_tables(job: Job) -> None:
+    if job.config.source.kind == "panel":
+        say("The source is a panel already, so there is nothing to ingest.")
+    else:
+        say(f"The tables are in {job.output / 'tables'}")
+
+
+def _show_coverage(job: Job) -> None:
+    if coverage := job.panel.manifest.get("coverage"):
+        show_table("What each step dropped", pd.DataFrame(coverage), {"share": ".1%"})
+    _show_size(job.panel)
+    say(f"It is in {job.folder / 'panel'}")
+
+
+def _show_size(panel: Panel) -> None:
+    say(
+        f"\nThe panel has {len(panel.subjects):,} subjects, {len(panel.items):,} items and "
+        f"{len(panel.occasions):,} occasions, of which {panel.occasions['holdout'].sum():,} are held out."
+    )
+
+
+def _show_estimates(job: Job, variant: str) -> None:
+    draws, summary = job.draws(variant), read_summary(job.folder / variant)
+    is_intercept = summary["parameter"].str.startswith("delta[")
+    intercepts = summary[is_intercept]
+    shown = summary if len(intercepts) <= _MOST_ROWS else summary[~is_intercept]
+    if len(draws.random) == 1:
+        shown = shown[~shown["parameter"].str.startswith("random_cov[")]
+    show_table(
+        f"{variant}: {draws.chains} × {draws.draws:,} draws",
+        shown.drop(columns="ess_tail").rename(columns=_ESTIMATE_COLUMNS),
+        {"ESS": ",.0f"},
+    )
+    if len(intercepts) > _MOST_ROWS:
+        say(
+            f"and {len(intercepts)} intercepts in summary.parquet, with an ESS of at least "
+            f"{intercepts['ess_bulk'].min():,.0f} and an R-hat of at most {intercepts['r_hat'].max():.3f}."
+        )
+
+
+def _stored(job: Job, stem: str) -> dict[str, pd.DataFrame]:
+    paths = {variant: job.folder / variant / f"{stem}.parquet" for variant in job.config.model.variants}
+    return {variant: read_parquet(path) for variant, path in paths.items() if path.exists()}
+
+
+def _show_holdout(job: Job) -> None:
+    if predictive := _stored(job, "predictive"):
+        _show_comparison("Hold-out prediction", predictive)
+
+
+def _show_comparison(title: str, predictive: Mapping[str, pd.DataFrame]) -> None:
+    columns = {
+        "variant": "model",
+        "occasions": "occasions",
+        "log_score": "per occasion",
+        "log_predictive": "total",
+        "difference": "against the best",
+        "se": "its s.e.",
+    }
+    table = compare_predictions(predictive)[list(columns)].rename(columns=columns)
+    totals = dict.fromkeys(("total", "against the best", "its s.e."), ",.1f")
+    show_table(f"{title}: log predictive likelihood, higher is better", table, totals)
+
+
+def _show_own_elasticities(job: Job) -> None:
+    most_bought = job.panel.items[job.panel.training["choice"].value_counts().index[:_MOST_ROWS]]
+    for variant, table in _stored(job, "elasticities").items():
+        own = table[table["item"] == table["price_of"]].drop(columns="price_of").set_index("item")
+        shown = own.reindex(most_bought.rename("item")).dropna(how="all").reset_index()
+        show_table(f"{variant}: own-price elasticities of the most bought items", shown)
+
+
+def show_scenario(answers: Answers) -> None:
+    for variant, tables in answers.items():
+        if "items" in tables:
+            shares = tables["items"].query("measure == 'share'").drop(columns="measure")
+            moved = shares.loc[shares["change"].abs().sort_values(ascending=False).index[:_MOST_ROWS]]
+            percent = dict.fromkeys(("baseline", "scenario", "change", "lower", "upper"), ".2%")
+            show_table(
+                f"{variant}: the shares that move most", moved.drop(columns="probability_of_gain"), percent
+            )
+            show_table(f"{variant}: in all", tables["totals"])
+        if "best_prices" in tables:
+            columns = [
+                "item",
+                "current_price",
+                "best_price",
+                "price_lower",
+                "price_upper",
+                "at_bound",
+                "gain",
+            ]
+            show_table(f"{variant}: best prices", tables["best_prices"][columns])
+    say(f"\n{CAVEAT}")
+
+
+def show_scores(answers: Answers) -> None:
+    predictive = {variant: tables["predictive"] for variant, tables in answers.items()}
+    if not any(table.empty for table in predictive.values()):
+        _show_comparison("New data", predictive)
+        for variant, tables in answers.items():
+            show_table(f"{variant}: scores", tables["scores"])

@@ -1,0 +1,138 @@
+"""The Prefect flows. All but `study` take the path of a config and, optionally, `key=value` overrides."""
+
+from collections.abc import Callable
+
+from prefect import flow
+from prefect.states import Completed, State
+
+from considerset.config.model import ClusterSettings
+from considerset.stages.dated import begin_refit, finish_refit, read_latest, refresh_scores
+from considerset.stages.job import Job
+from considerset.stages.pipeline import run_stage
+from considerset_flows.artifacts import (
+    ProgressBars,
+    publish_coverage,
+    publish_estimates,
+    publish_table,
+    showing_progress,
+)
+from considerset_flows.session import send_logs_to_prefect, sharing, with_job
+
+Overrides = list[str] | None
+
+
+@flow
+def ingest(config: str, overrides: Overrides = None) -> State:
+    """Read the source's files into typed Parquet tables."""
+    return _stage("ingest", config, overrides)
+
+
+@flow
+def panel(config: str, overrides: Overrides = None) -> State:
+    """Build the choice panel."""
+    return _stage("panel", config, overrides, publish_coverage)
+
+
+@flow
+def fit(config: str, overrides: Overrides = None) -> State:
+    """Sample each model's posterior, or resume doing so."""
+    return _stage("fit", config, overrides, publish_estimates)
+
+
+@flow
+def predict(config: str, overrides: Overrides = None) -> State:
+    """Predict the hold-out."""
+    return _stage("predict", config, overrides)
+
+
+@flow
+def elasticities(config: str, overrides: Overrides = None) -> State:
+    """Compute price elasticities and diversion ratios."""
+    return _stage("elasticities", config, overrides)
+
+
+@flow
+def report(config: str, overrides: Overrides = None) -> State:
+    """Write report.html and its tables."""
+    return _stage("report", config, overrides)
+
+
+_DATA = (ingest, panel)
+_RESULTS = (fit, predict, elasticities, report)
+
+
+@flow
+def pipeline(config: str, overrides: Overrides = None) -> None:
+    """Run every stage, in the output folder itself."""
+
+    def work(job: Job) -> None:
+        for stage in (*_DATA, *_RESULTS):
+            stage(config, overrides)
+
+    with_job(config, overrides, work)
+
+
+@flow
+def refit(config: str, overrides: Overrides = None) -> State:
+    """If the data or the settings are new, run every stage into a dated folder."""
+
+    def work(job: Job) -> State:
+        for stage in _DATA:
+            stage(config, overrides)
+        return _fit_dated(job, config, overrides)
+
+    return with_job(config, overrides, work)
+
+
+@flow
+def refresh(config: str, overrides: Overrides = None) -> State:
+    """Score new data with the latest fit, into a dated folder. The first run makes that fit."""
+
+    def work(job: Job) -> State:
+        for stage in _DATA:
+            stage(config, overrides)
+        if (latest := read_latest(job.output)) is None:
+            return _fit_dated(job, config, overrides)
+        with showing_progress(job):
+            return Completed() if refresh_scores(job, latest) else Completed(name="NothingNew")
+
+    return with_job(config, overrides, work)
+
+
+@flow
+def study(
+    designs: list[str],
+    output: str,
+    replications: int | None = None,
+    workers: int = 2,
+    address: str | None = None,
+) -> None:
+    """Repeat the paper's simulation studies: the named designs, or `all`."""
+    from considerset.stages.study import conduct_study
+
+    send_logs_to_prefect()
+    cluster = ClusterSettings(workers=workers, address=address)
+    for name, table in conduct_study(designs, output, replications, cluster, ProgressBars()).items():
+        publish_table(f"study-{name}", table, f"The simulation study {name}.")
+
+
+def _stage(
+    name: str, config: str, overrides: Overrides, publish: Callable[[Job], None] | None = None
+) -> State:
+    def work(job: Job) -> State:
+        with showing_progress(job):
+            applied = run_stage(job, name)
+        if publish:
+            publish(job)
+        return Completed() if applied else Completed(name="Skipped")
+
+    return with_job(config, overrides, work)
+
+
+def _fit_dated(job: Job, config: str, overrides: Overrides) -> State:
+    if (dated := begin_refit(job)) is None:
+        return Completed(name="NothingNew")
+    with sharing(dated):
+        for stage in _RESULTS:
+            stage(config, overrides)
+    return Completed() if finish_refit(dated) else Completed(name="NotConverged")

@@ -1,0 +1,67 @@
+"""How flows share one job: the outermost opens it, and tries again after a passing fault."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+from prefect.context import FlowRunContext
+from prefect.logging.handlers import APILogHandler
+
+from considerset.config.run import load_config
+from considerset.errors import RunError
+from considerset.stages.faults import explaining_faults
+from considerset.stages.job import Job, open_job
+
+logger = logging.getLogger("considerset.flows")
+
+Outcome = TypeVar("Outcome")
+
+_job: ContextVar[Job | None] = ContextVar("job", default=None)
+
+
+@contextmanager
+def sharing(job: Job) -> Iterator[None]:
+    """Let the flows in the block work with `job`, rather than open their own."""
+    token = _job.set(job)
+    try:
+        yield
+    finally:
+        _job.reset(token)
+
+
+def with_job(config: str, overrides: Sequence[str] | None, work: Callable[[Job], Outcome]) -> Outcome:
+    """Do `work` with the shared job, or else with a new one.
+
+    Prefect's own flow retries would also repeat a run that bad input has stopped, so they are done here.
+    Each attempt takes the lock and connects to the cluster anew, and goes on from what is stored.
+    """
+    send_logs_to_prefect()
+    if job := _job.get():
+        with explaining_faults():
+            return work(job)
+    settings = load_config(config, overrides or ())
+
+    def attempt() -> Outcome:
+        with open_job(settings) as job, sharing(job):
+            return work(job)
+
+    for _ in range(settings.schedule.retries):
+        try:
+            return attempt()
+        except RunError as error:
+            logger.warning("%s Trying again in %g seconds.", error, settings.schedule.retry_delay)
+            time.sleep(settings.schedule.retry_delay)
+    return attempt()
+
+
+def send_logs_to_prefect() -> None:
+    library = logging.getLogger("considerset")
+    if not any(isinstance(handler, APILogHandler) for handler in library.handlers):
+        handler = APILogHandler()
+        handler.addFilter(lambda record: FlowRunContext.get() is not None)
+        library.addHandler(handler)
+    if library.level == logging.NOTSET:
+        library.setLevel(logging.INFO)

@@ -1,0 +1,65 @@
+"""One run's hold on its config, its output folder and its workers."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from upath import UPath
+
+from considerset.cluster.workers import Workers
+from considerset.config.run import RunConfig
+from considerset.draws.store import Draws
+from considerset.fitting.fit import DRAWS_FOLDER
+from considerset.locking import Guard, exclusive
+from considerset.panel.panel import Panel
+from considerset.progress import Progress, silent
+from considerset.stages.faults import explaining_faults
+from considerset.storage import locate
+
+
+@dataclass
+class Job:
+    config: RunConfig
+    folder: UPath
+    """Where the panel and the results go: `output`, or a dated folder inside it."""
+    workers: Workers
+    guard: Guard
+    listeners: list[Progress]
+    start_from: UPath | None = None
+    """An earlier result whose fits the new ones start from."""
+    finished: set[str] = field(default_factory=set)
+    """The stages that this run has brought up to date."""
+    inputs: str = ""
+    """The fingerprint of the input files, once they are ingested."""
+    loaded_panel: Panel | None = None
+
+    @property
+    def output(self) -> UPath:
+        return locate(self.config.output)
+
+    @property
+    def panel(self) -> Panel:
+        assert self.loaded_panel is not None, "the panel stage comes first"
+        return self.loaded_panel
+
+    def draws(self, variant: str) -> Draws:
+        return Draws(self.folder / variant / DRAWS_FOLDER)
+
+    @property
+    def analysis_options(self) -> dict[str, Any]:
+        """What every analysis takes besides the panel and the draws."""
+        return {"settings": self.config.analysis, "workers": self.workers, "progress": self.progress}
+
+    def progress(self, label: str, done: int, total: int) -> None:
+        self.guard()
+        for listener in self.listeners:
+            listener(label, done, total)
+
+
+@contextmanager
+def open_job(config: RunConfig, progress: Progress = silent) -> Iterator[Job]:
+    """Lock the output folder. Workers start when there is work for them, and stop with the block."""
+    output = locate(config.output)
+    with explaining_faults(), exclusive(output) as guard, Workers(config.cluster) as workers:
+        yield Job(config, output, workers, guard, [progress])

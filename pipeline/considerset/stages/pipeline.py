@@ -1,0 +1,49 @@
+"""The stages, and what each needs before it."""
+
+import logging
+from collections.abc import Callable
+from typing import NamedTuple
+
+from considerset.errors import InputError
+from considerset.stages import data, results
+from considerset.stages.job import Job
+
+logger = logging.getLogger(__name__)
+
+
+class Stage(NamedTuple):
+    run: Callable[[Job], None]
+    needs: tuple[str, ...] = ()
+    obstacle: Callable[[Job], str | None] = lambda job: None
+    """Why the stage does not apply to this data or model, if it does not."""
+
+
+STAGES = {
+    "ingest": Stage(data.run_ingest),
+    "panel": Stage(data.run_panel, ("ingest",)),
+    "fit": Stage(results.run_fit, ("panel",)),
+    "predict": Stage(results.run_predict, ("fit",), results.why_no_prediction),
+    "elasticities": Stage(results.run_elasticities, ("fit",), results.why_no_elasticities),
+    "report": Stage(results.run_report, ("predict", "elasticities")),
+}
+
+
+def run_stage(job: Job, name: str, *, required: bool = False) -> bool:
+    """Bring a stage up to date, after those that it needs.
+
+    One that does not apply is refused if it is `required`. Otherwise it is skipped, and False is returned.
+    """
+    stage = STAGES[name]
+    for earlier in stage.needs:
+        if earlier not in job.finished:
+            run_stage(job, earlier)
+    job.guard()
+    if obstacle := stage.obstacle(job):
+        results.discard_analysis(job, name)
+        if required:
+            raise InputError(f"`{name}` does not apply: {obstacle}.")
+        logger.info("Skipping `%s`: %s.", name, obstacle)
+    else:
+        stage.run(job)
+    job.finished.add(name)
+    return obstacle is None

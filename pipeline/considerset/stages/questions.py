@@ -1,0 +1,112 @@
+"""What is asked of a stored fit: scenarios, and scores of new data."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+from pydantic import Field
+from upath import UPath
+
+from considerset.analysis.pricing import best_prices
+from considerset.analysis.scenario import run_scenario
+from considerset.analysis.scoring import score
+from considerset.config.run import RunConfig, load_config
+from considerset.config.scenario import PriceRange, Scenario
+from considerset.config.source import ChoicesSource, Holdout, PanelSource, Source, TablesSource
+from considerset.draws.store import Draws
+from considerset.errors import InputError
+from considerset.export import write_table
+from considerset.fitting.diagnostics import SUMMARY_FILE
+from considerset.ingest.ingest import ingest
+from considerset.panel.format import OCCASIONS, read_panel
+from considerset.panel.panel import Panel
+from considerset.stages.data import make_panel
+from considerset.stages.job import Job
+from considerset.storage import remove
+
+Answers = dict[str, dict[str, pd.DataFrame]]
+"""Tables by variant and file stem."""
+
+
+class ScenarioFile(Scenario):
+    best_prices: dict[str, PriceRange] = Field(default_factory=dict)
+    """Items whose best prices are sought, in the market as it is."""
+
+
+def answer_scenario(job: Job, question: ScenarioFile, name: str) -> Answers:
+    """Write the outcome for each model under `<variant>/scenarios/<name>/`."""
+    answers: Answers = {}
+    panel, fits = stored_fits(job)
+    only_prices = question.model_fields_set == {"best_prices"}
+    for variant, draws in fits.items():
+        tables = {} if only_prices else run_scenario(panel, draws, question, **job.analysis_options)._asdict()
+        if question.best_prices:
+            tables["best_prices"] = best_prices(panel, draws, question.best_prices, **job.analysis_options)
+        answers[variant] = _store(job, job.folder / variant / "scenarios" / name, tables)
+    return answers
+
+
+def score_new_data(job: Job, new: UPath, *, drop_unknown: bool) -> Answers:
+    """Write each model's predictions of `new` under `<variant>/scored/<name of new>/`.
+
+    `new` is another config, a panel folder, or what stands in for the config's own choices, purchases or
+    Kilts root.
+    """
+    panel, fits = stored_fits(job)
+    if not new.exists():
+        raise InputError(f"{new}: no such file or folder. Give the new data, or a config that describes it.")
+    if new.suffix in (".yaml", ".yml"):
+        config = load_config(new)
+    else:
+        config = for_scoring(job.config).model_copy(update={"source": _stand_in(job.config.source, new)})
+    tables = job.output / "scored" / new.stem / "tables"
+    ingest(config.source, tables, job.workers, job.progress)
+    new_panel = make_panel(config, tables, list(panel.items))
+    return {
+        variant: store_scores(
+            job, panel, draws, new_panel, job.folder / variant / "scored" / new.stem, drop_unknown
+        )
+        for variant, draws in fits.items()
+    }
+
+
+def store_scores(
+    job: Job, fitted: Panel, draws: Draws, new: Panel, folder: UPath, drop_unknown: bool
+) -> dict[str, pd.DataFrame]:
+    prediction = score(fitted, draws, new, drop_unknown=drop_unknown, **job.analysis_options)
+    return _store(job, folder, prediction._asdict())
+
+
+def for_scoring(config: RunConfig) -> RunConfig:
+    """The config with no hold-out and no light household dropped, so that all new occasions are scored."""
+    rules = config.panel.model_copy(update={"min_purchases": 1})
+    return config.model_copy(update={"holdout": Holdout(), "panel": rules})
+
+
+def stored_fits(job: Job) -> tuple[Panel, dict[str, Draws]]:
+    """The panel and the fits in the job's folder, as they are."""
+    for variant in job.config.model.variants:
+        if not (job.folder / variant / SUMMARY_FILE).exists():
+            raise InputError(
+                f"{job.folder} holds no finished fit of {variant}. Run `considerset fit` first, or use "
+                "--latest for the fit of the scheduled runs."
+            )
+    panel = job.loaded_panel or read_panel(job.folder / "panel")
+    return panel, {variant: job.draws(variant) for variant in job.config.model.variants}
+
+
+def _stand_in(source: Source, new: UPath) -> Source:
+    path = str(new)
+    if isinstance(source, PanelSource) or (new / OCCASIONS).exists():
+        return PanelSource(path=path)
+    if isinstance(source, ChoicesSource):
+        return source.model_copy(update={"path": path})
+    if isinstance(source, TablesSource):
+        return source.model_copy(update={"purchases": source.purchases.model_copy(update={"path": path})})
+    return source.model_copy(update={"root": path})
+
+
+def _store(job: Job, folder: UPath, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    remove(folder)
+    for stem, table in tables.items():
+        write_table(table, folder / stem, job.config.report.csv)
+    return dict(tables)

@@ -1,0 +1,147 @@
+"""The stages that turn a panel into draws, and draws into results."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+
+import pandas as pd
+from upath import UPath
+
+from considerset.analysis.checks import predictive_checks
+from considerset.analysis.elasticities import diversion, elasticities
+from considerset.analysis.predict import predict
+from considerset.analysis.prices import has_price
+from considerset.draws.store import Draws
+from considerset.export import copy_as_csv, write_table
+from considerset.fitting.fit import fit_model
+from considerset.report.page import write_report
+from considerset.stages.job import Job
+from considerset.stages.stamps import Stamp, fingerprint
+
+logger = logging.getLogger(__name__)
+
+Analysis = Callable[[Draws], Mapping[str, pd.DataFrame]]
+"""From a fit to its tables by file stem."""
+
+_ANALYSES = ("predict", "elasticities", "checks")
+
+
+def run_fit(job: Job) -> None:
+    config = job.config
+    for variant in config.model.variants:
+        folder = job.folder / variant
+        earlier = job.start_from / variant if job.start_from else None
+        draws = fit_model(
+            job.panel,
+            variant,
+            folder,
+            model=config.model,
+            prior=config.prior,
+            sampler=config.sampler,
+            workers=job.workers,
+            progress=job.progress,
+            start_from=earlier if earlier and earlier.exists() else None,
+        )
+        Stamp(folder, "fit").update(draws.fingerprint, partial(_forget_earlier_draws, folder))
+        _export(job, folder)
+
+
+def _forget_earlier_draws(folder: UPath) -> list[str]:
+    for name in _ANALYSES:
+        Stamp(folder, name).discard()
+    for table in list(folder.glob("*.parquet")):
+        if table.with_suffix(".csv").exists():
+            copy_as_csv(table)
+    return []
+
+
+def why_no_prediction(job: Job) -> str | None:
+    if job.panel.occasions["holdout"].any():
+        return None
+    return "no occasion is held out. To hold some out, add `holdout: {last: 1}` to the config"
+
+
+def run_predict(job: Job) -> None:
+    _analyse(job, "predict", lambda draws: predict(job.panel, draws, **job.analysis_options)._asdict())
+
+
+def why_no_elasticities(job: Job) -> str | None:
+    price = job.config.analysis.price
+    if any(has_price(job.panel, job.draws(variant), price) for variant in job.config.model.variants):
+        return None
+    return f"the model has no covariate `{price}`. If the price has another name, set `analysis.price`"
+
+
+def run_elasticities(job: Job) -> None:
+    def tables(draws: Draws) -> dict[str, pd.DataFrame]:
+        if not has_price(job.panel, draws, job.config.analysis.price):
+            return {}
+        return {
+            "elasticities": elasticities(job.panel, draws, **job.analysis_options),
+            "diversion": diversion(job.panel, draws, **job.analysis_options),
+        }
+
+    _analyse(job, "elasticities", tables)
+
+
+def run_report(job: Job) -> None:
+    config = job.config
+    _analyse(
+        job, "checks", lambda draws: {"checks": predictive_checks(job.panel, draws, **job.analysis_options)}
+    )
+
+    def write() -> Iterator[str]:
+        write_report(
+            job.folder,
+            job.panel,
+            config.model.variants,
+            config.report,
+            weighted=config.analysis.weighted,
+            progress=job.progress,
+        )
+        yield from ("report.html", "comparison.parquet")
+        for variant in config.model.variants:
+            yield from (f"{variant}/{table.name}" for table in (job.folder / variant).glob("*.parquet"))
+
+    fits = [_inputs(job, job.draws(variant)) for variant in config.model.variants]
+    if not Stamp(job.folder, "report").update(fingerprint(fits, config.settings_of("report")), write):
+        logger.info("The report is up to date.")
+
+
+def discard_analysis(job: Job, name: str) -> None:
+    """Delete what an earlier config left of an analysis that no longer applies."""
+    for variant in job.config.model.variants:
+        Stamp(job.folder / variant, name).discard()
+
+
+def _analyse(job: Job, name: str, analysis: Analysis) -> None:
+    for variant in job.config.model.variants:
+        draws, folder = job.draws(variant), job.folder / variant
+        stamp = Stamp(folder, name)
+        if not stamp.update(_inputs(job, draws), partial(_store, analysis, draws, stamp)):
+            logger.info("%s: %s is up to date.", variant, name)
+        _export(job, folder)
+
+
+def _store(analysis: Analysis, draws: Draws, stamp: Stamp) -> list[str]:
+    tables = analysis(draws)
+    if not tables:
+        stamp.discard()
+    for stem, table in tables.items():
+        write_table(table, stamp.folder / stem)
+    return [f"{stem}.parquet" for stem in tables]
+
+
+def _inputs(job: Job, draws: Draws) -> str:
+    """The panel's manifest counts too, since results carry labels that no draw depends on."""
+    panel = job.panel
+    return fingerprint(
+        draws.fingerprint, panel.fingerprint, panel.manifest, job.config.settings_of("analysis")
+    )
+
+
+def _export(job: Job, folder: UPath) -> None:
+    if job.config.report.csv:
+        for table in list(folder.glob("*.parquet")):
+            if not table.with_suffix(".csv").exists():
+                copy_as_csv(table)

@@ -1,0 +1,61 @@
+"""Records of what a result was computed from, by which unchanged work is skipped."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from upath import UPath
+
+from considerset import __version__
+from considerset.errors import InputError
+from considerset.storage import digest, read_json, remove, write_json
+
+FORMAT_VERSION = 1
+
+
+def fingerprint(*parts: Any) -> str:
+    """A new release may compute differently, so its version counts as an input."""
+    return digest([__version__, *parts])
+
+
+def read_record(path: UPath) -> dict[str, Any] | None:
+    """A JSON record, or None if there is none or it is damaged. One from a newer release is refused."""
+    try:
+        record = read_json(path)
+        version = int(record["format_version"])
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade considerset, or choose another `output`."
+        )
+    return record
+
+
+def write_record(path: UPath, **content: Any) -> None:
+    write_json(path, {"format_version": FORMAT_VERSION, **content})
+
+
+class Stamp:
+    """What one stage last wrote into one folder, and from what."""
+
+    def __init__(self, folder: UPath, stage: str) -> None:
+        self.folder = folder
+        self.path = folder / "stamps" / f"{stage}.json"
+
+    def update(self, inputs: str, compute: Callable[[], Iterable[str]]) -> bool:
+        """Call `compute`, which names the files that it wrote, unless they are current. True if it was."""
+        record = read_record(self.path) or {"inputs": None, "files": []}
+        if record["inputs"] == inputs and all((self.folder / name).exists() for name in record["files"]):
+            return False
+        write_record(self.path, inputs=None, files=record["files"])  # from here on, old and new files may mix
+        write_record(self.path, inputs=inputs, files=sorted(compute()))
+        return True
+
+    def discard(self) -> None:
+        """Delete the tables that the stage wrote, and their CSV copies."""
+        if record := read_record(self.path):
+            for name in record["files"]:
+                remove(self.folder / name)
+                remove((self.folder / name).with_suffix(".csv"))
+            remove(self.path)
