@@ -1,0 +1,82 @@
+"""Fitting a panel from Python."""
+
+import logging
+import shutil
+import weakref
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from tempfile import TemporaryDirectory, mkdtemp
+from typing import Any
+
+from upath import UPath
+
+from considerset.api.arguments import Cluster, into_sections, require_panel
+from considerset.api.result import Result, Run
+from considerset.config.model import ModelSettings, SamplerSettings
+from considerset.panel.format import read_manifest, read_panel, write_panel
+from considerset.panel.panel import Panel
+from considerset.progress import Progress, silent
+from considerset.stages.results import run_fit
+from considerset.storage import Location, locate
+
+logger = logging.getLogger(__name__)
+
+
+def fit(
+    panel: Panel,
+    variants: str | Sequence[str] = "MNL_RC",
+    *,
+    prior: Mapping[str, Any] | None = None,
+    output: Location | None = None,
+    workers: Cluster = 0,
+    progress: Progress = silent,
+    **settings: Any,
+) -> Result:
+    """Sample the posterior of one model or of several, from the panel's training occasions.
+
+    The keywords are those of the config's `model` section (`fixed`, `random`, `reference`,
+    `always_considered`, `intercepts`, `standardize`) and `sampler` section (`chains`, `warmup`, `draws`,
+    `seed`...), and `prior` is its `prior` section.
+
+    With `output`, the panel and the draws are kept there as the command line keeps them: the same call skips
+    a finished fit, resumes an interrupted one, and extends one if `draws` is larger. Without it they go to
+    a temporary folder, which lasts as long as the result does.
+
+    `workers` is a number of local Dask workers, 0 for this process, or a scheduler's address.
+    `progress(label, done, total)` is called as the work goes on. The result keeps both for its analyses.
+    """
+    require_panel(panel)
+    sections = into_sections({"variants": variants, **settings}, model=ModelSettings, sampler=SamplerSettings)
+    folder = locate(mkdtemp(prefix="considerset-") if output is None else output)
+    run = Run(folder, _as_stored(panel), workers, progress)
+    if output is None:
+        weakref.finalize(run, shutil.rmtree, folder.path, ignore_errors=True)
+    with run.job(prior=prior, **sections) as job:
+        run_fit(job)
+        _keep_panel(run.panel, folder)  # last, so that refused settings leave an earlier panel in place
+    result = Result(run, job.config.model.variants)
+    for variant in result.variants:
+        for warning in result[variant].warnings():
+            logger.warning(warning)
+    return result
+
+
+def _as_stored(panel: Panel) -> Panel:
+    """Storing checks a panel and orders its labels. The draws must belong to the panel that is read back."""
+    manifest = {key: value for key, value in panel.manifest.items() if key != "stage"}
+    with TemporaryDirectory(prefix="considerset-") as scratch:
+        write_panel(replace(panel, manifest=manifest), scratch)
+        return read_panel(scratch)
+
+
+def _keep_panel(panel: Panel, output: UPath) -> None:
+    """Store the panel. Another one is set aside, since its fits are of no use without it."""
+    folder = output / "panel"
+    if read_manifest(folder) is not None:
+        if read_panel(folder).fingerprint == panel.fingerprint:
+            return
+        aside = output / "superseded" / f"panel-{datetime.now(UTC):%Y%m%d-%H%M%S-%f}"
+        folder.fs.makedirs(aside.parent.path, exist_ok=True)
+        folder.fs.mv(folder.path, aside.path, recursive=True)
+    write_panel(panel, folder)

@@ -1,0 +1,112 @@
+"""Panels from data frames."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+
+from considerset.config import source
+from considerset.config.base import Section
+from considerset.config.loading import validated
+from considerset.config.panel import PanelRules
+from considerset.errors import InputError
+from considerset.ingest.ingest import ingest
+from considerset.panel.build import build_panel
+from considerset.panel.choices import panel_from_choices, panel_from_frame
+from considerset.panel.panel import Panel
+from considerset.stages.faults import explaining_faults
+from considerset.storage import Location
+
+_ROLES: dict[str, type[Section]] = {
+    "purchases": source.PurchaseColumns,
+    "products": source.ProductColumns,
+    "prices": source.PriceColumns,
+    "promotions": source.PromotionColumns,
+    "households": source.HouseholdColumns,
+    "stores": source.StoreColumns,
+}
+
+
+def choice_panel(
+    data: pd.DataFrame | Location, *, holdout: Mapping[str, Any] | None = None, **columns: Any
+) -> Panel:
+    """The panel of a table of choices, which is a data frame or a file.
+
+    A long table has a row per occasion and available item, and by default the columns `subject, occasion,
+    item, chosen` and the covariates. With `layout="wide"` it has a row per occasion, with `subject, choice`
+    and columns like `price.dannon`. The keywords are those of a `choices` source: `subject="hh"` names a
+    column. `holdout` is `{"last": 1}` per subject, or `{"from": a date or week}`.
+    """
+    rule = validated(source.Holdout, holdout or {})
+    if isinstance(data, pd.DataFrame):
+        return panel_from_frame(data, validated(source.ChoiceColumns, columns), rule)
+    with explaining_faults():
+        return panel_from_choices(validated(source.ChoicesSource, {"path": data, **columns}), rule)
+
+
+def scanner_panel(
+    purchases: pd.DataFrame,
+    products: pd.DataFrame,
+    *,
+    prices: pd.DataFrame | None = None,
+    promotions: pd.DataFrame | None = None,
+    households: pd.DataFrame | None = None,
+    stores: pd.DataFrame | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    holdout: Mapping[str, Any] | None = None,
+    retailer: str | int | None = None,
+    items: Iterable[str] | None = None,
+    **rules: Any,
+) -> Panel:
+    """The panel of scanner tables, as a `tables` source builds it.
+
+    A column plays the role that it is named after (`household`, `product`, `week`, `paid`, `brand`...), and
+    `columns` gives other names, for all tables at once: `{"household": "household_id"}`. The other keywords
+    are the `panel` rules, such as `top_brands=20`. To score new data, give the fitted panel's `items`, which
+    then take the place of the ranking of brands.
+    """
+    given = zip(_ROLES, (purchases, products, prices, promotions, households, stores), strict=True)
+    frames = {name: _flat(name, frame) for name, frame in given if frame is not None}
+    roles = {name: _roles_in(frame, _ROLES[name], columns or {}) for name, frame in frames.items()}
+    for role, name in (columns or {}).items():
+        if not any(role in found for found in roles.values()):
+            known = dict.fromkeys(field for table in frames for field in _ROLES[table].model_fields)
+            raise InputError(
+                f"`columns` gives {name!r} as `{role}`, but no table with that role has such a column. "
+                f"Check both spellings; the roles are {', '.join(known)}."
+            )
+    settings, rule = validated(PanelRules, rules), validated(source.Holdout, holdout or {})
+    with explaining_faults(), TemporaryDirectory(prefix="considerset-") as scratch:
+        folder = Path(scratch)
+        files = {name: {"path": folder / name, "columns": roles[name]} for name in frames}
+        tables = validated(source.TablesSource, {**files, "retailer": retailer})
+        for name, frame in frames.items():
+            frame.to_parquet(folder / name, index=False)
+        ingest(tables, folder / "tables")
+        return build_panel(folder / "tables", settings, rule, None if items is None else list(items))
+
+
+def _flat(name: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """As Parquet can hold it: named index levels become columns, and mixed columns text."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"`{name}` must be a data frame. For files, write a config with a `tables` source.")
+    frame = frame.reset_index([level for level in frame.index.names if level and level not in frame])
+    frame = frame.rename(columns=str)
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()][0]
+        raise InputError(f'`{name}` has two columns named "{twice}". Rename or drop one.')
+    return frame.astype({column: "str" for column, kind in frame.dtypes.items() if kind == "object"})
+
+
+def _roles_in(
+    frame: pd.DataFrame, table: type[Section], columns: Mapping[str, str | Sequence[str]]
+) -> dict[str, str | Sequence[str]]:
+    """Required roles are always named, so that the reader can say which column is missing."""
+    roles = {}
+    for role, field in table.model_fields.items():
+        name = columns.get(role, role)
+        if field.is_required() or all(part in frame for part in ([name] if isinstance(name, str) else name)):
+            roles[role] = name
+    return roles

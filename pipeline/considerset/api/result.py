@@ -1,0 +1,247 @@
+"""What can be asked of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar, get_args
+
+import pandas as pd
+import xarray as xr
+from upath import UPath
+
+from considerset.analysis import coefficients, comparison, households, purchases, sets, similarity
+from considerset.analysis.checks import predictive_checks
+from considerset.analysis.elasticities import price_response
+from considerset.analysis.fitted import require_fitted
+from considerset.analysis.funnel import funnel
+from considerset.analysis.predict import Prediction, compare_predictions, predict
+from considerset.analysis.pricing import best_prices
+from considerset.analysis.scenario import ScenarioOutcome, run_scenario
+from considerset.analysis.scoring import score
+from considerset.analysis.segments import Segments, segments
+from considerset.analysis.tables import describe
+from considerset.api.arguments import Cluster, cluster_settings, into_sections, require_panel
+from considerset.cluster.workers import Workers
+from considerset.config.loading import validated
+from considerset.config.model import Variant
+from considerset.config.report import ReportSettings
+from considerset.config.run import RunConfig
+from considerset.config.scenario import AnalysisSettings, Scenario
+from considerset.draws.store import Draws
+from considerset.errors import InputError
+from considerset.fitting.consideration import CONSIDERATION_FILE
+from considerset.fitting.diagnostics import SUMMARY_FILE, convergence_warnings, read_summary
+from considerset.fitting.fit import DRAWS_FOLDER
+from considerset.panel.format import read_panel
+from considerset.panel.panel import Panel
+from considerset.progress import Progress, silent
+from considerset.report.results import RICHEST_FIRST
+from considerset.stages.dated import read_latest
+from considerset.stages.faults import explaining_faults
+from considerset.stages.job import Job, open_job
+from considerset.stages.pipeline import run_stage
+from considerset.stages.questions import ScenarioFile
+from considerset.storage import Location, locate, read_parquet, replacing
+
+Answer = TypeVar("Answer")
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """An output folder with its panel, and where work on it is done."""
+
+    folder: UPath
+    panel: Panel
+    workers: Cluster
+    progress: Progress
+
+    @contextmanager
+    def job(self, **sections: Any) -> Iterator[Job]:
+        """Lock the folder for the stages, with these sections of a config."""
+        source = {"kind": "panel", "path": self.folder / "panel"}
+        given = {"output": self.folder, "source": source, "cluster": cluster_settings(self.workers)}
+        with open_job(validated(RunConfig, given | sections), self.progress) as job:
+            job.loaded_panel = self.panel
+            yield job
+
+
+class Result:
+    """One or more models fitted to one panel. It comes from `fit` or `open_result`.
+
+    The methods answer for `variant`, the richest of the models; `result["MNL_R"]` answers for another.
+    Intervals (`lower`, `upper`) hold the central 95% of the posterior. Where a method takes `**settings`,
+    they are the config's `analysis` keys: `weighted`, `price`, `held_fixed`, `max_draws` and `seed`.
+    """
+
+    def __init__(self, run: Run, variants: Sequence[str], variant: str | None = None) -> None:
+        self._run = run
+        self.folder, self.panel, self.variants = run.folder, run.panel, tuple(variants)
+        self.variant = variant or min(variants, key=RICHEST_FIRST.index)
+
+    def __repr__(self) -> str:
+        others = "".join(f", also {name}" for name in self.variants if name != self.variant)
+        return f"Result({self.variant}{others}, in {self.folder})"
+
+    def __getitem__(self, variant: str) -> Result:
+        if variant not in self.variants:
+            raise InputError(f"This result has no model {variant!r}. It has {', '.join(self.variants)}.")
+        return Result(self._run, self.variants, variant)
+
+    def summary(self) -> pd.DataFrame:
+        """A row per parameter, such as `beta[price]`: mean, sd, interval, effective sizes and R-hat."""
+        return read_summary(self._draws.path.parent)
+
+    def warnings(self) -> list[str]:
+        """What is wrong with the chains, in plain words; empty if they have converged."""
+        return convergence_warnings(self._draws)
+
+    def to_datatree(self) -> xr.DataTree:
+        """The draws of the population's parameters and the sampler's statistics, as ArviZ takes them."""
+        return self._draws.to_datatree()
+
+    def compare_models(self) -> pd.DataFrame:
+        """A row per model: β, √D, intercepts away from zero, the test of independence, mixing and time."""
+        return comparison.compare_models(self[variant]._draws for variant in self.variants)
+
+    def predict(self, **settings: Any) -> Prediction:
+        """The hold-out: each subject's log E[Π_t P(choice_t)], probabilities, scores and calibration."""
+        return self._analyse(predict, settings)
+
+    def compare_predictions(self, **settings: Any) -> pd.DataFrame:
+        """A row per model, the best first: its hold-out score, and its `difference` from the best ± `se`."""
+        tables = {variant: self[variant].predict(**settings).predictive for variant in self.variants}
+        return compare_predictions(tables)
+
+    def score(self, new: Panel, *, drop_unknown: bool = False, **settings: Any) -> Prediction:
+        """Predict the hold-out of another panel, or without one all that the fit has not seen.
+
+        Fitted subjects use their posterior and new ones the population's. Both are conditioned on any other
+        occasions in `new`. Items that the fit does not know are refused, unless `drop_unknown` is set.
+        """
+        require_panel(new)
+        return self._analyse(score, settings, new, drop_unknown=drop_unknown)
+
+    def checks(self, **settings: Any) -> pd.DataFrame:
+        """Items' shares, the repeat rate and the repertoire size: `observed`, and simulated from the fit."""
+        return self._analyse(predictive_checks, settings)
+
+    def elasticities(self, **settings: Any) -> pd.DataFrame:
+        """Σ_it ∂P_ijt/∂log price_ikt ÷ Σ_it P_ijt: the % change in `item` (j) per 1% on `price_of` (k)."""
+        return self._analyse(price_response, settings).elasticities
+
+    def diversion(self, **settings: Any) -> pd.DataFrame:
+        """The share of the demand that `price_of` loses to a small price rise that goes to `item`."""
+        return self._analyse(price_response, settings).diversion
+
+    def scenario(self, **changes: Any) -> ScenarioOutcome:
+        """Shares, revenue and consumer surplus after changes that apply together. Prices are exogenous.
+
+        `scale_price`, `add_price` and `set_price` map items to numbers, and `delist` lists items. `consider`
+        maps an item to the chance that a subject who does not consider it begins to. Other keywords are
+        settings.
+        """
+        given = into_sections(changes, scenario=Scenario, settings=AnalysisSettings)
+        return self._analyse(run_scenario, given["settings"], validated(Scenario, given["scenario"]))
+
+    def best_prices(self, items: Mapping[str, Mapping[str, float]], **settings: Any) -> pd.DataFrame:
+        """The prices that maximise E[Σ_j (price_j − cost_j)·demand_j], with the profit that they add.
+
+        `items` maps each item to `{"cost": ..., "lower": ..., "upper": ...}`. Other prices stay as they were.
+        """
+        ranges = validated(ScenarioFile, {"best_prices": items}).best_prices
+        return self._analyse(best_prices, settings, ranges)
+
+    def consideration(self) -> pd.DataFrame:
+        """`subject, item, probability`: the posterior probability that the subject considers the item."""
+        return read_parquet(self._draws.path.parent / CONSIDERATION_FILE)
+
+    def estimated_sets(self, threshold: float | None = None) -> pd.DataFrame:
+        """The rows of `consideration` above `threshold`, by default the prior median of attention."""
+        threshold = validated(ReportSettings, {"threshold": threshold}).threshold
+        return households.estimated_sets(self.panel, self._draws, threshold=threshold)
+
+    def set_probabilities(
+        self, item_sets: Iterable[Iterable[str]] | None = None, *, weighted: bool = False
+    ) -> pd.DataFrame:
+        """Σ_h ω_h·Π_in q_hj·Π_out (1 − q_hj) for each of `item_sets`, or for all sets if items are few."""
+        return sets.set_probabilities(self.panel, self._draws, item_sets, weighted=weighted)
+
+    def funnel(self, *, weighted: bool = False) -> pd.DataFrame:
+        """A row per item: the share of subjects who consider it, and its share of their purchases."""
+        return funnel(self.panel, self._draws, weighted=weighted)
+
+    def segments(self, *, weighted: bool = False) -> Segments:
+        """The `summary`, `profiles` and `members` of one representative partition of the subjects."""
+        return segments(self.panel, self._draws, weighted=weighted)
+
+    def household_coefficients(self) -> pd.DataFrame:
+        """A row per subject and random covariate: β + b_i."""
+        return coefficients.household_coefficients(self._draws)
+
+    def similar_households(self, subjects: Iterable[str], count: int = 5) -> pd.DataFrame:
+        """For each of `subjects`, the `count` others with the highest probability of sharing its cluster."""
+        return similarity.similar_households(self._draws, subjects, count)
+
+    def similarity(self, subjects: Iterable[str] | None = None) -> pd.DataFrame:
+        """The probability of one cluster for every pair among `subjects`, by default a sample of 100."""
+        return similarity.similarity_matrix(self._draws, subjects)
+
+    def purchases_by(self, place: purchases.Place, *, weighted: bool = False) -> pd.DataFrame:
+        """Households and purchases by "store" or by "region"."""
+        return purchases.purchases_by(self.panel, place, weighted=weighted)
+
+    def describe(self, *, weighted: bool = False) -> dict[str, pd.DataFrame]:
+        """Every descriptive table that the model has, such as `intercepts`, `pairs` and `dependence_test`."""
+        return describe(self.panel, self._draws, weighted=weighted)
+
+    def report(self, path: Location | None = None, **settings: Any) -> UPath:
+        """Write all models' tables and report.html into `folder`, and return the page's location.
+
+        With `path`, the page is copied there, and that is returned. Keywords are the config's `report` keys
+        (`title`, `csv`, `household_ids`...) and the settings.
+        """
+        sections = into_sections(settings, report=ReportSettings, analysis=AnalysisSettings)
+        page = self.folder / "report.html"
+        with self._run.job(model={"variants": self.variants}, **sections) as job:
+            job.finished.add("fit")
+            run_stage(job, "report")
+            if path is not None:
+                with replacing(locate(path)) as file:
+                    file.write(page.read_bytes())
+        return page if path is None else locate(path)
+
+    @property
+    def _draws(self) -> Draws:
+        """Opened anew each time, since a later `fit` may have extended them."""
+        draws = Draws(self.folder / self.variant / DRAWS_FOLDER)
+        require_fitted(self.panel, draws)
+        return draws
+
+    def _analyse(
+        self, analysis: Callable[..., Answer], settings: Mapping[str, Any], *question: Any, **options: Any
+    ) -> Answer:
+        options |= {"settings": validated(AnalysisSettings, settings), "progress": self._run.progress}
+        with explaining_faults(), Workers(cluster_settings(self._run.workers)) as workers:
+            return analysis(self.panel, self._draws, *question, workers=workers, **options)
+
+
+def open_result(output: Location, *, workers: Cluster = 0, progress: Progress = silent) -> Result:
+    """The finished fits in a folder that `fit` or the command line wrote.
+
+    If scheduled runs write there, it is their latest result. `workers` and `progress` are as in `fit`.
+    """
+    folder = locate(output)
+    with explaining_faults():
+        if latest := read_latest(folder):
+            folder /= latest.fit
+        finished = [name for name in get_args(Variant) if (folder / name / SUMMARY_FILE).exists()]
+        if not finished:
+            raise InputError(f"{folder} holds no finished fit. Give the `output` folder of one.")
+        panel = read_panel(folder / "panel")
+        fits = [Draws(folder / name / DRAWS_FOLDER) for name in finished]
+    current = [draws.variant for draws in fits if draws.panel_fingerprint == panel.fingerprint]
+    if not current:
+        raise InputError(f"The panel in {folder} has changed since {finished[0]} was fitted. Fit it again.")
+    return Result(Run(folder, panel, workers, progress), current)
