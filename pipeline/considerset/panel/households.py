@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from considerset.config.panel import Interaction
 from considerset.errors import InputError
+from considerset.ingest.covariates import NOT_COVARIATES
+from considerset.ingest.header import name_key
 from considerset.ingest.schema import HOUSEHOLDS
 
 logger = logging.getLogger(__name__)
@@ -27,6 +29,10 @@ def survey_weights(households: pd.DataFrame, subjects: pd.Series) -> pd.Series |
 
 def trait(households: pd.DataFrame, interaction: Interaction) -> pd.Series:
     """The number that multiplies the covariate, by household; NaN where the demographic is blank."""
+    if name_key(interaction.label) in NOT_COVARIATES:
+        raise InputError(
+            f"panel.interactions: `{interaction.label}` is a reserved name. Give another `name`."
+        )
     values = households.set_index("household")[_column(households, interaction.demographic)].astype("str")
     known = ", ".join(sorted(values.dropna().unique())[:20])
     place = f"panel.interactions: the demographic `{interaction.demographic}`"

@@ -20,7 +20,7 @@ def from_master(products: pd.DataFrame) -> pd.DataFrame:
     """The catalogue up to 2020. All spellings of one brand code are one brand."""
     products = products.dropna(subset=KEY).drop_duplicates(KEY)
     code = products["brand_code_uc"]
-    brand = code.map(commonest(code, products["brand_descr"])).fillna(products["brand_descr"])
+    brand = code.map(commonest(code, products["brand_descr"])).astype("str").fillna(products["brand_descr"])
     return _catalogue(
         products[KEY],
         brand.mask(code == _PRIVATE_LABEL_CODE, PRIVATE_LABEL),
@@ -60,7 +60,7 @@ def bridge_brands(catalogue: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame:
     brand = catalogue["brand"]
     renamed = brand.mask(brand.isin([*names, PRIVATE_LABEL]))
     bridge = commonest(renamed, catalogue["upc"].map(names))
-    return catalogue.assign(brand=renamed.map(bridge).fillna(brand).astype("str"))
+    return catalogue.assign(brand=renamed.map(bridge).astype("str").fillna(brand))
 
 
 def product_ids(rows: pd.DataFrame) -> pd.Series:

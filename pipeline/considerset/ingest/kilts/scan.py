@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from upath import UPath
 
 from considerset.cluster.workers import Workers
+from considerset.errors import InputError
 from considerset.ingest.kilts.file import KiltsFile, write_rows
 from considerset.ingest.store import Part, TableWriter, content_digest, paths_of, read_frame
 from considerset.progress import Progress
@@ -90,8 +91,9 @@ class Scanner:
                 counts.append(next(outcomes))
                 done += len(piece.bytes)
                 self.progress(label, done, total)
-            _warn_if_unterminated(pending[part].file)
-            part.finish(np.sum(counts, axis=0).tolist())
+            totals = np.sum(counts, axis=0).tolist()
+            _check_whole(pending[part].file, rows=totals[0])
+            part.finish(totals)
 
 
 def _label(file: KiltsFile) -> str:
@@ -102,7 +104,7 @@ def _cut(scan: Scan, folder: UPath) -> list[Piece]:
     _ = scan.schema  # a bad header is refused before any work starts
     return [
         Piece(scan, span, folder / scan.table / f"{number:05}.parquet")
-        for number, span in enumerate(scan.file.pieces() or [range(0)])
+        for number, span in enumerate(scan.file.pieces())
     ]
 
 
@@ -131,6 +133,8 @@ def keep_where(rows: pa.Table, mask: pa.ChunkedArray) -> pa.Table:
     return rows if pc.all(mask, skip_nulls=False).as_py() else rows.filter(mask)
 
 
-def _warn_if_unterminated(file: KiltsFile) -> None:
+def _check_whole(file: KiltsFile, rows: int) -> None:
+    if not rows:
+        raise InputError(f"{file.label} has a header and no rows. Download or copy it again.")
     if file.packing == "plain" and file.path.fs.cat_file(file.path.path, file.size - 1) != b"\n":
         logger.warning("%s has no line end after its last row. Check that it was not cut short.", file.label)
