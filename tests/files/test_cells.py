@@ -101,6 +101,10 @@ def test_a_date_unlike_the_others_is_refused(last, tmp_path):
 
 def test_ids_that_passed_through_floats(tmp_path):
     assert list(column_of(tmp_path, ["12.0", "1e+05", "7"]).labels()) == ["12", "100000", "7"]
+    assert list(column_of(tmp_path, ["1,200", "1 300", "１２"]).labels()) == ["1200", "1300", "12"]
+    assert list(column_of(tmp_path, ["1.200", "7"], decimal=",").labels()) == ["1200", "7"]
+    with pytest.raises(InputError, match='line 3: value is "#N/A"'):
+        column_of(tmp_path, ["12", "#N/A"]).labels()
     assert list(column_of(tmp_path, ["1.0", "1.5", "12E3"]).labels()) == ["1.0", "1.5", "12E3"]
     with pytest.raises(InputError, match=r"line 3.*lost digits"):
         column_of(tmp_path, ["12", "1.23457E+11"]).labels()

@@ -64,6 +64,11 @@ def test_an_item_that_nobody_bought_is_kept_and_flagged(long, caplog):
     assert "never bought in the training data (1): d" in caplog.text
 
 
+def test_items_that_differ_in_case_only_are_pointed_out(long, caplog):
+    check_design(frame_panel(changed(long, 0, item="A")), ["price"], [], intercepts=True)
+    assert "letter case differs: ['A', 'a']" in caplog.text
+
+
 def test_equal_menus_are_stored_once_and_swapped_prices_are_not_equal():
     wide = pd.DataFrame(
         {"subject": [1, 1, 2], "choice": [*"aba"], "price.a": [1, 2, 1], "price.b": [2, 1, 2]}

@@ -61,6 +61,7 @@ SAVED = {
     "separator line": "sep=;\n" + LONG.replace(",", ";"),
     "header case and spaces": HEADER.upper().replace(",", " , ") + "\n" + BODY,
     "spaces around values": HEADER + "\n" + BODY.replace(",", " , "),
+    "no-break spaces": LONG.replace("Café", "\u200bCafé\u00a0"),
     "quotes after spaces": LONG.replace(",Café", ', "Café"'),
     "title": 'Cereal "panel, 2019\nExported by,Ann\n\n' + LONG,
     "empty rows": LONG.replace("\n7,1", "\n\n   \n,,,,,\n7,1") + ",,,,,\n\n",

@@ -83,6 +83,13 @@ def test_where_selects_a_category_and_spares_the_rest_from_checks(tmp_path):
         ingested(tmp_path, "products", products={"where": {"aisle": "Cereals"}})
 
 
+def test_numeric_demographics_are_stored_in_plain_notation(tmp_path):
+    table = ingested(
+        tmp_path, "households", {"households": "hh;factor;income;zip\n1;2,5;35.000 €;00501\n2;1;;9\n"}
+    )
+    assert (table["income"], table["zip"]) == (["35000", None], ["00501", "9"])
+
+
 def test_ids_that_cannot_join_are_refused(tmp_path):
     with pytest.raises(InputError, match=r'line 2: upc is "7".*leading zeros'):
         ingested(tmp_path, "purchases", {"purchases": FILES["purchases"].replace("007", "7")})

@@ -1,8 +1,8 @@
 """A column of a user's table, read as labels, numbers, flags or dates. What cannot be read is refused."""
 
 import logging
-import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,14 +14,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from considerset.errors import InputError
-from considerset.ingest import numbers
+from considerset.ingest import ids, numbers
 from considerset.ingest.dates import best_readings
 from considerset.ingest.header import tidy
 from considerset.ingest.text import UNDECODED
 
 logger = logging.getLogger(__name__)
-
-_WITH_EXPONENT = r"^\d([.,]\d+)?[eE]\+\d\d$"
 
 
 @dataclass
@@ -82,15 +80,14 @@ class Column:
     def labels(self, optional: bool = False) -> pd.Categorical:
         """The cells as text, so `007` and `NA` stay as they are. An empty cell is missing."""
         texts, codes = self._distinct
-        names = pd.Series(texts, dtype=object)
         self.refuse(
             np.array([not text.isascii() and bool(UNDECODED.search(text)) for text in texts])[codes],
             "The file's encoding is not UTF-8, or not the one that was set. Save it as UTF-8, or set "
             "`encoding` to its code page: cp1252 for Western Windows, or cp1251, gbk, cp932...",
         )
-        names = names.astype("str")
+        names = pd.Series(texts, dtype="str")
         if self.cells.type == pa.binary() or pa.types.is_floating(self.cells.type):  # untyped text, or floats
-            names = self._restore_ids(names, codes)
+            names = self._restore_ids(names)
         if not optional:
             self.refuse((names == "").to_numpy()[codes], "Fill it in, or delete the row.")
         positions, categories = pd.factorize(names.where(names != ""))
@@ -173,33 +170,22 @@ class Column:
         if pa.types.is_nested(cells.type):
             raise InputError(f"{self.context.name}: {self.name} holds lists. Give one value in each cell.")
         encoded = pc.dictionary_encode(cells)
-        if pa.types.is_integer(cells.type):
-            texts = encoded.dictionary.cast(pa.string()).to_pylist()
-        else:
-            texts = [_text(value) for value in encoded.dictionary.to_pylist()]
+        texts = _texts(encoded.dictionary)
         return [*texts, ""], encoded.indices.cast(pa.int32()).fill_null(len(texts)).to_numpy()
 
-    def _restore_ids(self, names: pd.Series, codes: NDArray[np.int32]) -> pd.Series:
-        """Undo what other programs do to numeric ids (12.0, 1e+05), and refuse those that lost digits."""
-        inexact = names.str.match(_WITH_EXPONENT)
-        values = names[inexact].str.replace(",", ".").astype(float)
-        exact_below = 2**24 if self.cells.type == pa.float32() else 1e11
-        lost = (values >= exact_below).reindex(names.index, fill_value=False)
+    def _restore_ids(self, names: pd.Series) -> pd.Series:
+        lost = ids.have_lost_digits(names)
         if self.cells.type == pa.float32():
-            lost |= pd.to_numeric(names, errors="coerce") > exact_below
+            lost |= pd.to_numeric(names, errors="coerce") > 2**24
         self.refuse(
-            lost.to_numpy()[codes], "It was stored as a number and has lost digits. Export it again as text."
+            lost.to_numpy()[self._distinct[1]],
+            "It was stored as a number and has lost digits. Export it again as text.",
         )
-        names = names.mask(inexact, values.map("{:.0f}".format).astype("str"))
-        if names.str.fullmatch(r"(-?\d+(\.0)?)?").all():
-            return names.str.removesuffix(".0")
-        words = names[~names.str.fullmatch(r"\d*")]
-        if len(words) == 1 < len(names) - 2 and words.iloc[0].casefold() in numbers.MISSING:
-            logger.warning(
-                '%s: "%s" among the numbers of %s is taken as a label. If it means missing, delete its rows.',
-                self.context.name, words.iloc[0], self.name,
-            )  # fmt: skip
-        return names
+        if word := ids.word_for_missing(names):
+            message = '%s: "%s" among the numbers of %s is a label. If it means missing, delete its rows.'
+            logger.warning(message, self.context.name, word, self.name)
+        names = names.mask(names.str.lower().isin(numbers.SPREADSHEET_ERRORS), "")
+        return ids.restore(names, self.context.decimals.get(self.name) or self.context.usual_decimal or ".")
 
     def _cast_numbers(self) -> NDArray[np.float64] | None:
         """The numbers, if Arrow alone can be trusted with them."""
@@ -267,6 +253,15 @@ def _is_labelled(kind: pa.DataType) -> bool:
     return pa.types.is_struct(kind) and kind.names == ["label", "code"]
 
 
+def _texts(values: pa.Array) -> list[str]:
+    if pa.types.is_integer(values.type) or _is_text(values.type):
+        with suppress(pa.ArrowInvalid):  # not UTF-8
+            plain = values.cast(pa.string())
+            if pc.all(pc.ascii_is_printable(plain), skip_nulls=False).as_py():
+                return pc.ascii_trim_whitespace(plain).to_pylist()
+    return [_text(value) for value in values.to_pylist()]
+
+
 def _text(value: Any) -> str:
     if isinstance(value, bytes):
         return tidy(value.decode(errors="surrogateescape"))
@@ -274,7 +269,7 @@ def _text(value: Any) -> str:
         return ""
     if isinstance(value, float) and value.is_integer():
         return str(int(value)) if abs(value) < 2**53 else f"{value:.15e}"
-    return tidy(value) if isinstance(value, str) else re.sub(" 00:00:00$", "", str(value))
+    return tidy(value) if isinstance(value, str) else str(value).removesuffix(" 00:00:00")
 
 
 def _number(text: str, decimal: str) -> float:

@@ -7,10 +7,15 @@ from collections.abc import Collection, Sequence
 SAMPLE_ROWS = 200
 """How many rows from the top are searched for the header."""
 
+_INVISIBLE = re.compile("[\0\ufeff\u200b]|\x1b\\[[0-9;]*m")
+_PLAIN = str.maketrans("\u00a0\u202f\u2009０１２３４５６７８９", "   0123456789")
+
 
 def tidy(text: str) -> str:
-    """The text without padding, and with each accented letter as one character."""
-    return unicodedata.normalize("NFC", text.strip("\0\ufeff\u200b").strip())
+    """The text without padding or invisible marks, with plain spaces and digits and composed accents."""
+    if text.isascii() and text.isprintable():
+        return text.strip()
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text).translate(_PLAIN).strip())
 
 
 def name_key(name: str) -> str:

@@ -7,7 +7,8 @@ ANSWERS = {
     **dict.fromkeys(("true", "t", "yes", "y", "wahr", "vrai", "verdadero", "ja", "oui", "sí"), 1.0),
     **dict.fromkeys(("false", "f", "no", "n", "falsch", "faux", "falso", "nein", "non"), 0.0),
 }
-MISSING = frozenset(("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", "-"))
+SPREADSHEET_ERRORS = frozenset(("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"))
+MISSING = SPREADSHEET_ERRORS | {"", "na", "n/a", "<na>", "nan", "null", "none", ".", "-"}
 """The usual spellings of a missing number, in lower case."""
 
 _CURRENCY = re.compile(

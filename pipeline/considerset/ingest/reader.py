@@ -123,10 +123,10 @@ class Table:
                 f"Reading {self.name}",
                 "Use fewer rows or columns, or a machine with more memory.",
             )
-        places = np.concatenate([batch[""] for batch in batches])
+        places = np.concatenate([batch.pop("") for batch in batches])
         columns = {
             name: Column(
-                column.name, pa.concat_arrays([batch[name] for batch in batches]), places, self.context
+                column.name, pa.concat_arrays([batch.pop(name) for batch in batches]), places, self.context
             )
             for name, column in rows.columns.items()
         }

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -194,7 +195,17 @@ def _households(rows: Rows, columns: HouseholdColumns) -> Typed:
     return {
         "household": rows[columns.household].labels(),
         "weight": rows[columns.weight].weights() if columns.weight else None,
-    } | {name: rows[name].labels(optional=True) for name in others}
+    } | {name: _demographic(rows[name]) for name in others}
+
+
+def _demographic(column: Column) -> pd.Categorical:
+    """The labels, but with numbers such as $35,000.50 in plain notation."""
+    labels = column.labels(optional=True)
+    texts = labels.categories
+    if texts.str.isdigit().all() or not (texts.str.contains(r"\d") & texts.map(numbers.is_number)).all():
+        return labels
+    values = pd.Series(column.numbers(optional=True))
+    return pd.Categorical(values.map(partial(np.format_float_positional, trim="-"), na_action="ignore"))
 
 
 def _stores(rows: Rows, columns: StoreColumns) -> Typed:

@@ -70,7 +70,7 @@ def _sum_products(panel: Panel, columns: list[int]) -> _Products:
     )
     markets = np.unique(panel.training["market"])
     for batch in np.array_split(markets, 1 + len(markets) * count * items // _CELLS_PER_BATCH):
-        values = panel.values[np.ix_(batch, columns)]
+        values = panel.values[batch[:, None], columns]
         offered = panel.available[batch].astype(np.float64)
         shares = offered / offered.sum(axis=1, keepdims=True)
         centred = (values - np.einsum("mcj,mj->mc", values, shares)[..., None]) * offered[:, None]
@@ -139,6 +139,8 @@ def _warn_of_oddities(panel: Panel, names: list[str]) -> None:
             len(unbought),
             ", ".join(unbought[:10]) + (", ..." if len(unbought) > 10 else ""),
         )
+    if alike := list(panel.items[panel.items.str.lower().duplicated(keep=False)]):
+        logger.warning("These count as different items, though only their letter case differs: %s.", alike)
     if "price" in names:
         market, choice = panel.training["market"].to_numpy(), panel.training["choice"].to_numpy()
         paid = panel.values[market, panel.covariates.index("price"), choice][

@@ -41,7 +41,10 @@ def read_panel(folder: Location) -> Panel:
         inspection.read_occasions(table)
     with inspection.noting(), open_table(folder / OFFERS) as table:
         inspection.read_offers(table)
-    return _assemble(inspection, items, outside, manifest)
+    panel = _assemble(inspection, items, outside, manifest)
+    del inspection
+    pa.default_memory_pool().release_unused()
+    return panel
 
 
 def panel_from_tables(
@@ -131,9 +134,8 @@ def _manifest_labels(manifest: dict[str, Any]) -> tuple[list[str] | None, str | 
 def _assemble(
     inspection: Inspection, listed: list[str] | None, outside: str | None, manifest: dict[str, Any]
 ) -> Panel:
-    inspection.finish(listed, outside)
-    offers = inspection.offers
-    occasions = inspection.occasions.take(occasion_order(inspection.occasions)).reset_index(drop=True)
+    occasions, offers = inspection.finish(listed, outside)
+    occasions = occasions.take(occasion_order(occasions)).reset_index(drop=True)
     items = pd.Index(listed or offers["item"].cat.categories, dtype="str")
     covariates = tuple(name for name in offers if name not in NOT_COVARIATES)
     markets = offers.filter(["market", *MARKET_DETAILS]).drop_duplicates("market").sort_values("market")

@@ -49,7 +49,7 @@ def _from_start(occasions: pd.DataFrame, start: int | datetime.date) -> NDArray[
     if is_date != pd.api.types.is_datetime64_any_dtype(times):
         raise InputError(
             f"`holdout.from` is {start}, and the data's times run from {first} to {last}. "
-            f"Give {'a week number' if is_date else 'a date'}."
+            + ("Give a week number, or set `date_format` if those are dates." if is_date else "Give a date.")
         )
     held = (times >= (pd.Timestamp(start) if is_date else start)).to_numpy()
     if not held.any():

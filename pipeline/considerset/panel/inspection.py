@@ -26,7 +26,7 @@ OCCASION_KEYS = ("subject", "occasion", "market", "choice")
 OCCASION_DETAILS: dict[str, Parser] = {
     "time": Column.times,
     "week": Column.times,
-    "trip": _labels,
+    "trip": partial(Column.labels, optional=True),
     "store": _labels,
     "region": _labels,
     "weight": Column.weights,
@@ -72,12 +72,14 @@ class Inspection:
         number = partial(
             Column.numbers, remedy="Give a number, or delete the row to mark the item unavailable."
         )
-        covariates = {name: number for name in others if name == "price" or rows[name].holds_numbers()}
+        covariates: dict[str, Parser] = {
+            name: number for name in others if name == "price" or rows[name].holds_numbers()
+        }
         required = dict.fromkeys(OFFER_KEYS, _labels) | covariates
         self.offers = self._parse(rows, required, MARKET_DETAILS | {"imputed": Column.flags})
 
-    def finish(self, items: Sequence[str] | None, outside: str | None) -> None:
-        """Check the tables against themselves and each other, and raise if anything was ever wrong."""
+    def finish(self, items: Sequence[str] | None, outside: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The occasions and offers, checked against each other. Raises if anything was ever wrong."""
         self._check_unique(self.occasions, self._occasion_rows, "subject", "occasion")
         self._check_unique(self.offers, self._offer_rows, "market", "item")
         self._check_constant(self.occasions, self._occasion_rows, "subject", "weight")
@@ -88,6 +90,8 @@ class Inspection:
             self._check_choices()
         if self.problems:
             raise PanelProblems(*self.problems)
+        del self._occasion_rows, self._offer_rows  # the raw cells are far larger than the typed ones
+        return self.occasions, self.offers
 
     def _read(self, table: Table, required: Sequence[str], optional: Sequence[str]) -> Rows:
         for name in required:
