@@ -9,16 +9,29 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+import fsspec
 import pandas as pd
 from upath import UPath
+
+from considerset.errors import InputError
 
 Location = str | os.PathLike[str] | UPath
 
 
 def locate(location: Location) -> UPath:
     """The location as an absolute path or a URL, so that it means the same to every process."""
-    path = UPath(location)
-    return path.expanduser().absolute() if is_local(path) else path
+    try:
+        path = UPath(location)
+        if is_local(path):
+            return UPath(Path(path.path).expanduser().resolve())
+        fsspec.get_filesystem_class(path.protocol)
+    except (ValueError, ImportError) as error:
+        scheme = str(location).partition("://")[0]
+        raise InputError(
+            f"{scheme}:// locations cannot be opened here. Check the spelling, or install the fsspec package for "
+            "them, such as s3fs for s3://."
+        ) from error
+    return path
 
 
 def is_local(path: UPath) -> bool:

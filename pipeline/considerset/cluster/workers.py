@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
@@ -92,7 +93,9 @@ class Workers:
         running: deque[tuple[Task, Future]] = deque()
 
         def submit(task: Task) -> tuple[Task, Future]:
-            return task, self.client.submit(function, task, pure=False, workers=addresses)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")  # tasks carry their data on purpose
+                return task, self.client.submit(function, task, pure=False, workers=addresses)
 
         for first in islice(waiting, 1):
             addresses = self.addresses()

@@ -1,9 +1,11 @@
 """What all sections of the config share."""
 
+import os
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+from upath import UPath
 
 from considerset.storage import locate
 
@@ -21,15 +23,23 @@ class Section(BaseModel):
     )
 
 
+def listed(value: Any) -> Any:
+    """Let a list of one be written without brackets."""
+    return [value] if isinstance(value, str | int) else value
+
+
 def _resolve(value: Any, info: ValidationInfo) -> str:
+    if not isinstance(value, str | int | os.PathLike | UPath) or value == "":
+        raise ValueError("give a path or a URL")
     text = str(value)
     if "://" in text:
         url = urlsplit(text)
         if url.password or url.query:
             raise ValueError("a URL must hold no password or query; put credentials in the environment")
+        locate(text)
         return text
     base = (info.context or {}).get("folder", ".")
-    return str(locate(text) if text.startswith("~") else locate(base) / text)
+    return str(locate(text) if text.startswith("~") else locate(locate(base) / text))
 
 
 PathOrUrl = Annotated[str, BeforeValidator(_resolve)]

@@ -4,15 +4,14 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from considerset.config.base import PathOrUrl, Section
-from considerset.config.model import _listed
+from considerset.config.base import PathOrUrl, Section, listed
 
 
 def _ascending(codes: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(sorted(set(codes)))
 
 
-Codes = Annotated[tuple[int, ...], BeforeValidator(_listed), AfterValidator(_ascending), Field(min_length=1)]
+Codes = Annotated[tuple[int, ...], BeforeValidator(listed), AfterValidator(_ascending), Field(min_length=1)]
 
 
 class KiltsSource(Section):

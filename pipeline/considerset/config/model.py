@@ -1,6 +1,6 @@
 """The `model`, `prior`, `sampler` and `cluster` sections."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -12,20 +12,16 @@ from pydantic import (
     model_validator,
 )
 
-from considerset.config.base import Section
+from considerset.config.base import Section, listed
 
 Variant = Literal["MNL", "MNL_R", "MNL_C", "MNL_RC", "MNL_C_K1", "MNL_RC_K1"]
 
 
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str | int) else value
-
-
-Labels = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+Labels = Annotated[tuple[str, ...], BeforeValidator(listed)]
 
 
 class ModelSettings(Section):
-    variants: Annotated[tuple[Variant, ...], BeforeValidator(_listed)] = Field(("MNL_RC",), min_length=1)
+    variants: Annotated[tuple[Variant, ...], BeforeValidator(listed)] = Field(("MNL_RC",), min_length=1)
     fixed: Labels = ("price",)
     random: Labels | None = None
     """Covariates whose coefficient differs between subjects. Unset: `price`, if it is among `fixed`."""

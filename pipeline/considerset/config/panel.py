@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, PositiveInt, model_validator
 
-from considerset.config.base import Section
-from considerset.config.model import Labels, _listed
+from considerset.config.base import Section, listed
+from considerset.config.model import Labels
 
 Covariate = Literal["log_price", "feature", "display", "bought_last"]
 
@@ -30,7 +30,7 @@ class PanelRules(Section):
     """The last rank that is pooled into `other`. Unset: all the remaining brands."""
     min_purchases: PositiveInt = 3
     price_index: Literal["size", "per_unit", "sales"] = "size"
-    covariates: Annotated[tuple[Covariate, ...], BeforeValidator(_listed)] = ()
+    covariates: Annotated[tuple[Covariate, ...], BeforeValidator(listed)] = ()
     """What the panel holds besides `price`."""
     blank_promotions: Literal["zero", "chain", "drop"] | None = None
     """What stands in for `feature` or `display` at a store that was not audited."""

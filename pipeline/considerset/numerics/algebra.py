@@ -44,17 +44,6 @@ def solve_upper(root: Floats, vector: Floats) -> None:
             vector[k] -= root[i, k] * value
 
 
-@hot
-def invert(matrix: Floats, inverse: Floats) -> None:
-    """Put the inverse of a positive definite matrix in `inverse`. The matrix is overwritten."""
-    cholesky(matrix)
-    for i in range(len(matrix)):
-        for j in range(len(matrix)):
-            inverse[i, j] = i == j
-        solve_lower(matrix, inverse[i])
-        solve_upper(matrix, inverse[i])
-
-
 @inlined
 def sigmoid(x: float) -> float:
     return 1 / (1 + math.exp(-x))

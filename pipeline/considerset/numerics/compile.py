@@ -18,8 +18,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 @cache
 def source_digest(folder: Path) -> str:
-    """A fingerprint of the Python files in `folder` and of the building blocks that they compile in."""
-    files = [*sorted(folder.glob("*.py")), *sorted(Path(__file__).parent.glob("*.py"))]
+    """A fingerprint of the subpackage that holds `folder`, and of the building blocks that it compiles in."""
+    blocks = Path(__file__).parent
+    subpackage = next((parent for parent in folder.parents if parent.parent == blocks.parent), folder)
+    files = [*sorted(subpackage.rglob("*.py")), *sorted(blocks.glob("*.py"))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
 
 

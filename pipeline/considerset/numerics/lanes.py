@@ -8,6 +8,7 @@ An array of items has a last axis of `padded(items)` and is C-contiguous. `load(
 16 elements from that index on.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -29,6 +30,23 @@ _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 def padded(items: int) -> int:
     """The number of items, rounded up to whole vectors."""
     return -(-items // WIDTH) * WIDTH
+
+
+def zeros(*shape: int) -> NDArray[np.float32]:
+    """An array that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    memory = np.zeros(size + WIDTH, np.float32)
+    skip = -memory.ctypes.data % (4 * WIDTH) // 4
+    return memory[skip : skip + size].reshape(shape)
+
+
+def aligned(array: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The array, or a copy of it that starts on a cache line."""
+    if array.ctypes.data % (4 * WIDTH) == 0:
+        return array
+    copy = zeros(*array.shape)
+    copy[...] = array
+    return copy
 
 
 def to_masks(flags: NDArray[np.bool_]) -> NDArray[np.uint16]:
@@ -94,11 +112,13 @@ def _vector_function(emit: Callable[..., Any], result: Any = _lanes) -> Any:
 
 
 def _polynomial(builder: Any, x: Any, coefficients: tuple[float, ...]) -> Any:
-    """Horner's rule; the coefficients run from the constant up."""
-    value = _floats(coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
-        value = _call(builder, "fmuladd", value, x, _floats(coefficient))
-    return value
+    """Estrin's scheme, whose chain of dependent steps is half Horner's. Coefficients run from the constant up."""
+    terms = [_floats(coefficient) for coefficient in coefficients]
+    while len(terms) > 1:
+        pairs = [terms[k : k + 2] for k in range(0, len(terms), 2)]
+        terms = [_call(builder, "fmuladd", pair[1], x, pair[0]) if pair[1:] else pair[0] for pair in pairs]
+        x = builder.fmul(x, x)
+    return terms[0]
 
 
 # Chebyshev interpolants of e^r on |r| ≤ ln(2)/2, and of atanh(s)/s in s² on |s| ≤ 3 − 2√2.
@@ -222,17 +242,17 @@ def uniforms(_: Any, word: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, array: Any) -> Any:
-    """Start fetching a contiguous array into the CPU's cache."""
+def prefetch(_: Any, array: Any, row: Any) -> Any:
+    """Start fetching `array[row]` into the CPU's cache."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         view = context.make_array(signature.args[0])(context, builder, values[0])
         word, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
         kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
         fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        size = view.nitems.type
-        with cgutils.for_range_slice(builder, size(0), view.nitems, size(WIDTH)) as (index, _):
-            address = builder.bitcast(builder.gep(view.data, [index]), pointer)
-            builder.call(fetch, [address, word(0), word(3), word(1)])  # read, keep, data
+        size = builder.extract_value(view.strides, 0)
+        start = builder.gep(builder.bitcast(view.data, pointer), [builder.mul(values[1], size)])
+        with cgutils.for_range_slice(builder, size.type(0), size, size.type(4 * WIDTH)) as (byte, _):
+            builder.call(fetch, [builder.gep(start, [byte]), word(0), word(3), word(1)])  # read, keep, data
 
-    return types.none(array), generate
+    return types.none(array, types.intp), generate

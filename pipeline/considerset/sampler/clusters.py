@@ -36,24 +36,34 @@ def open_weight(log_weights: Floats, cluster: int, log_slice: float, log_cap: fl
 
 @kernel
 def assign_clusters(
-    choices: Choices, subjects: Subjects, work: Workspace, exposure: Singles, key: int, mixture: Mixture
+    choices: Choices,
+    subjects: Subjects,
+    work: Workspace,
+    exposure: Singles,
+    key: int,
+    mixture: Mixture,
+    log_cap: float,
 ) -> Integers:
-    """Draw every S_i and return the clusters' sizes."""
+    """Draw every S_i and return the clusters' sizes.
+
+    If `exposure` has no rows, the sets are not summed out but taken to be exactly the sure items.
+    """
     clusters, width = len(mixture.sizes), exposure.shape[1]
     sizes = np.zeros(clusters, np.int64)
     if clusters == 1:
         sizes[0] = len(subjects.cluster)
         return sizes
     table, weights = attention_table(mixture.attention, width), np.empty(clusters)
-    unchosen, unchanged = np.empty(width, np.float32), np.ones(width, np.float32)
+    unchosen, unchanged = np.zeros(width, np.float32), np.ones(width, np.float32)
     for i in range(len(subjects.cluster)):
         work.stream[0] = branch(key, choices.first_subject + i)
         log_slice = draw_log_slice(
-            work.stream, mixture, choices.first_subject + i, subjects.cluster[i], LOG_CAP
+            work.stream, mixture, choices.first_subject + i, subjects.cluster[i], log_cap
         )
-        fill_unchosen(unchosen, exposure[i], unchanged)
+        if len(exposure):
+            fill_unchosen(unchosen, exposure[i], unchanged)
         for h in range(clusters):
-            weights[h] = open_weight(mixture.log_weights, h, log_slice, LOG_CAP)
+            weights[h] = open_weight(mixture.log_weights, h, log_slice, log_cap)
             if weights[h] > -math.inf:
                 weights[h] += cluster_log_likelihood(table, h, choices.sure[i], unchosen)
         subjects.cluster[i] = categorical(work.stream, weights, clusters)

@@ -6,7 +6,7 @@ from considerset.numerics.algebra import Floats
 from considerset.numerics.random import Stream, new_key
 from considerset.numerics.sums import Sums
 from considerset.sampler.attention import update_base
-from considerset.sampler.clusters import assign_clusters
+from considerset.sampler.clusters import LOG_CAP, assign_clusters
 from considerset.sampler.coefficients import judge_coefficients, propose_coefficients, sum_scores
 from considerset.sampler.covariance import draw_precision, shift_mean, sum_moments
 from considerset.sampler.curvature import retune, sum_curvature
@@ -119,7 +119,7 @@ def _subjects_and_clusters(
     grid: Floats,
 ) -> Reply:
     moments = _subjects(part, revision, keys[0], response, phase)
-    sizes = assign_clusters(part.choices, part.subjects, part.work, part.exposure, keys[1], mixture)
+    sizes = assign_clusters(part.choices, part.subjects, part.work, part.exposure, keys[1], mixture, LOG_CAP)
     return moments, sizes, sum_ridge(part.choices, part.subjects, part.exposure, mixture.attention, grid)
 
 

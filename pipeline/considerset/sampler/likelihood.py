@@ -15,6 +15,8 @@ from considerset.numerics.lanes import WIDTH, Lanes, load, spread, store, where
 from considerset.sampler.problem import Choices, Masks, Singles
 from considerset.sampler.state import Workspace
 
+_AHEAD = 3  # occasions whose menus are on their way from memory
+
 
 @inlined
 def set_intercepts(work: Workspace, delta: Floats) -> None:
@@ -38,8 +40,8 @@ def contains(items: Masks, item: int) -> bool:
 
 @inlined
 def utility(work: Workspace, choices: Choices, market: int, item: int) -> float:
-    value = work.delta[item]
-    for k in range(len(work.coefficients)):
+    value = work.delta[item] + work.coefficients[0] * choices.covariates[market, 0, item]
+    for k in range(1, len(work.coefficients)):
         value += work.coefficients[k] * choices.covariates[market, k, item]
     return value
 
@@ -47,11 +49,20 @@ def utility(work: Workspace, choices: Choices, market: int, item: int) -> float:
 @inlined
 def _fill(work: Workspace, choices: Choices, row: int, market: int, members: Masks, offset: float) -> float:
     """Store exp(V − offset) of every available item, and return their sum over the set."""
-    denominator = spread(0)
+    rest = work.delta  # all of V but the first covariate's term, which keeps the main loop free of inner ones
+    for k in range(1, len(work.coefficients)):
+        for j in range(0, len(rest), WIDTH):
+            store(
+                work.partial,
+                j,
+                load(rest, j) + load(choices.covariates, (market, k, j)) * work.coefficients[k],
+            )
+        rest = work.partial
+    denominator, coefficient = spread(0), spread(work.coefficients[0])
     for v in range(len(members)):
-        value = load(work.delta, v * WIDTH) - offset
-        for k in range(len(work.coefficients)):
-            value += load(choices.covariates, (market, k, v * WIDTH)) * work.coefficients[k]
+        value = (
+            load(rest, v * WIDTH) + load(choices.covariates, (market, 0, v * WIDTH)) * coefficient - offset
+        )
         exponential = where(choices.available[market, v], lanes.exp(value), spread(0))
         store(work.exponentials, (row, v * WIDTH), exponential)
         denominator = where(members[v], denominator + exponential, denominator)
@@ -69,20 +80,28 @@ def best_utility(work: Workspace, choices: Choices, market: int, members: Masks)
 
 @hot
 def exponentiate(work: Workspace, choices: Choices, subject: int, members: Masks) -> float:
-    """The subject's log-likelihood at the workspace's δ and coefficients."""
-    first = choices.start[subject]
-    log_likelihood, product = 0.0, 1.0
-    for t in range(first, choices.start[subject + 1]):
+    """The subject's log-likelihood at the workspace's δ and coefficients.
+
+    Utilities are measured from the chosen item's, or from the best where that is far better. The first loop
+    calls no function, so that the constants of exp stay in registers.
+    """
+    first, last = choices.start[subject], choices.start[subject + 1]
+    for t in range(first, last):
+        lanes.prefetch(choices.covariates, choices.market[min(t + _AHEAD, len(choices.market) - 1)])
         market = choices.market[t]
-        if t + 1 < len(choices.market):
-            lanes.prefetch(choices.covariates[choices.market[t + 1]])
-        # Utilities are measured from the chosen item's, or from the best where that is far better.
         chosen = utility(work, choices, market, choices.choice[t])
-        denominator = _fill(work, choices, t - first, market, members, chosen)
+        work.inverse[t - first] = _fill(work, choices, t - first, market, members, chosen)
+
+    log_likelihood, product = 0.0, 1.0
+    for t in range(first, last):
+        denominator = work.inverse[t - first]
         if not 0.5 < denominator < 1e8:
+            market = choices.market[t]
             best = best_utility(work, choices, market, members)
             denominator = _fill(work, choices, t - first, market, members, best)
-            log_likelihood += chosen - best if denominator > 0.5 else math.nan
+            log_likelihood += utility(work, choices, market, choices.choice[t]) - best
+            if not denominator > 0.5:
+                return math.nan
         work.inverse[t - first] = np.float32(1) / denominator
         product *= denominator
         if product > 1e280:

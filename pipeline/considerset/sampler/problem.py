@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from considerset.model.specification import Specification
 from considerset.numerics.algebra import Floats
-from considerset.numerics.lanes import padded, to_masks
+from considerset.numerics.lanes import padded, to_masks, zeros
 from considerset.panel.panel import Panel
 
 Integers = NDArray[np.int64]
@@ -29,7 +29,7 @@ class Choices(NamedTuple):
     """The training data of a run of consecutive subjects."""
 
     covariates: Singles
-    """(market, covariate, padded item)."""
+    """(market, covariate, padded item). A model without covariates has one that is 0."""
     available: Masks
     """(market, vector)."""
     market: Integers
@@ -125,7 +125,7 @@ def _choices(panel: Panel, specification: Specification) -> Choices:
     choice = panel.training["choice"].to_numpy(np.int64, copy=True)
     subjects, items = len(labels), len(panel.items)
 
-    covariates = np.zeros((len(menus), len(specification.covariates), padded(items)), np.float32)
+    covariates = zeros(len(menus), max(len(specification.covariates), 1), padded(items))
     for low in range(0, len(menus), _MENUS_AT_A_TIME):
         rows = slice(low, low + _MENUS_AT_A_TIME)
         for k, name in enumerate(specification.covariates):

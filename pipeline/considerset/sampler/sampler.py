@@ -9,6 +9,7 @@ import numpy as np
 from considerset.config.model import SamplerSettings
 from considerset.numerics.random import branch, open_stream
 from considerset.sampler import iteration as fast
+from considerset.sampler.paper import iteration as paper
 from considerset.sampler.problem import Problem
 from considerset.sampler.schedule import Schedule
 from considerset.sampler.sets import count_sets
@@ -64,7 +65,7 @@ class Sampler:
         self.problem = problem
         self.settings = settings
         self.schedule = Schedule.of(problem, settings)
-        self._method = fast
+        self._method = paper if settings.method == "paper" else fast
 
     def start(self, adjust: Callable[[int, Start], Start] = lambda chain, start: start) -> Checkpoint:
         """The state before the first iteration. `adjust` may replace a chain's dispersed starting values."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from considerset.numerics.algebra import Floats
 from considerset.numerics.compile import hot
-from considerset.numerics.lanes import padded
+from considerset.numerics.lanes import aligned, padded, zeros
 from considerset.numerics.random import open_stream
 from considerset.numerics.sums import Sums
 from considerset.sampler.problem import Choices, Integers, Masks, Singles
@@ -79,19 +79,21 @@ class Shards(Protocol):
 
 class Shard:
     def __init__(self, choices: Choices, population: Population) -> None:
+        choices = choices._replace(covariates=aligned(choices.covariates))
         _, covariates, width = choices.covariates.shape
         longest = int(np.diff(choices.start).max())
         work = Workspace(
-            delta=np.zeros(width, np.float32),
+            delta=zeros(width),
+            partial=zeros(width),
             coefficients=np.zeros(covariates, np.float32),
-            exponentials=np.zeros((longest, width), np.float32),
-            inverse=np.zeros(padded(longest), np.float32),
+            exponentials=zeros(longest, width),
+            inverse=zeros(padded(longest)),
             stream=open_stream(),
         )
         exposed = len(choices.sure) if population.tally.size else 0
         self._population = population
         self._parts = [
-            Part(choices, subjects, work, np.zeros((exposed, width), np.float32), population.tally)
+            Part(choices, subjects, work, zeros(exposed, width), population.tally)
             for subjects in population.chains
         ]
 

@@ -60,7 +60,8 @@ def _sum_division(
 
     The first result holds the log-likelihood ratio of two clusters to one, the expected size of each of the
     three, and the drawn size of the last. The second is (3, 3, item): for each cluster, Σ over its expected
-    members of "sure", of 1 − p and of p·(1 − p), where p is the chance that the item is considered.
+    members of "sure", of m = (1 − p)·(1 − e^(−A)) and of m·p, where p is the chance that the item is considered.
+    Σ m acts on q like a count of subjects known not to consider the item.
     """
     width, items = exposure.shape[1], division.attention.shape[1]
     table, growth = attention_table(division.attention, width), to_lanes(division.growth, width, 1.0)
@@ -91,8 +92,9 @@ def _sum_division(
                         sure, spread(0), never / (never + load(table, (h, 0, j)) * load(unchosen, j))
                     )
                     store(block, (h, 0, j), load(block, (h, 0, j)) + where(sure, spread(weight), spread(0)))
-                    store(block, (h, 1, j), load(block, (h, 1, j)) + weight * outside)
-                    store(block, (h, 2, j), load(block, (h, 2, j)) + weight * outside * (1 - outside))
+                    missed = weight * outside * (1 - load(unchosen, j))
+                    store(block, (h, 1, j), load(block, (h, 1, j)) + missed)
+                    store(block, (h, 2, j), load(block, (h, 2, j)) + missed * (1 - outside))
         flush(block_totals, totals)
         for h in range(3):
             for k in range(3):
@@ -117,15 +119,15 @@ def _launch(
             _weigh,
             division._replace(attention=attention, share=math.log(share[0] / share[1])),
         )
-        sure, outside, variance = UNIT * sums.swapaxes(0, 1)
+        sure, missed, variance = UNIT * sums.swapaxes(0, 1)
         q = expit(np.where(model.latent, attention, 0))
-        complete = (a + sure + b + outside) * q * (1 - q)
+        complete = (a + sure + b + missed) * q * (1 - q)
         observed = np.maximum(1 - q * variance / complete, 0.3)  # the share of that curvature that is real
-        step = (np.log((a + sure) / (b + outside)) - attention) / observed
+        step = (np.log((a + sure) / (b + missed)) - attention) / observed
         attention = attention + step.clip(-2, 2)
         share = (1 + UNIT * totals[2], 1 + UNIT * totals[3])
     attention = np.where(model.latent, attention, 0)
-    strength = (a + sure + b + outside) * observed
+    strength = (a + sure + b + missed) * observed
     return _Fit(strength * expit(attention), strength * expit(-attention), share)
 
 

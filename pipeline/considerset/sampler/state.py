@@ -111,6 +111,8 @@ class Workspace(NamedTuple):
 
     delta: Singles
     """(padded item)."""
+    partial: Singles
+    """(padded item): part of V."""
     coefficients: Singles
     """(covariate): β + b."""
     exponentials: Singles

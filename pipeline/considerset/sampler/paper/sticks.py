@@ -1,0 +1,35 @@
+"""The Dirichlet process with ordered sticks.
+
+The paper pairs these with Escobar and West's update of α, which is for an unlabelled partition. With sticks,
+α is drawn given them.
+"""
+
+import math
+
+import numpy as np
+
+from considerset.numerics.algebra import log_sigmoid
+from considerset.numerics.compile import kernel
+from considerset.numerics.random import Stream, log_gamma, logit_beta
+from considerset.sampler.mixture import SMALLEST_ALPHA, complete
+from considerset.sampler.problem import Integers, Model
+from considerset.sampler.state import Base, Mixture
+
+NO_CAP = 0.0
+"""The log of the cap on slices."""
+
+
+@kernel
+def draw_sticks(stream: Stream, model: Model, base: Base, alpha: float, counts: Integers) -> Mixture:
+    """V_h ~ Beta(1 + n_h, α + Σ_{l > h} n_l) up to the last occupied cluster L; α ~ Gamma(a + L, b − Σ log(1 − V_h))."""
+    last = len(counts)
+    while counts[last - 1, -1] == 0:
+        last -= 1
+    log_weights, later = np.zeros(last + 1), model.subjects
+    for h in range(last):
+        later -= counts[h, -1]
+        stick = logit_beta(stream, 1.0 + counts[h, -1], alpha + later)
+        log_weights[h] = log_weights[last] + log_sigmoid(stick)
+        log_weights[last] += log_sigmoid(-stick)
+    alpha = math.exp(log_gamma(stream, model.alpha_shape + last)) / (model.alpha_rate - log_weights[last])
+    return complete(stream, model, base, max(alpha, SMALLEST_ALPHA), counts[:last], log_weights, NO_CAP)
