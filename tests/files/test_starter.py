@@ -86,6 +86,14 @@ def test_a_kilts_extract(year, archive, tmp_path):
     assert len(panel.occasions) > 200
 
 
+def test_a_table_that_needs_an_option_still_gets_a_config(tmp_path):
+    path = save(tmp_path, "id,date,choice,price.a,price.b\n1,01/02/2019,a,1,2\n1,02/02/2019,b,2,1\n")
+    text = starter_config(path, tmp_path)
+    assert "# MEND FIRST: choices.csv, line 2: date" in text
+    _, panel = configured_panel(tmp_path, text.replace("source:", "source:\n  date_format: '%d/%m/%Y'"))
+    assert list(panel.occasions["time"].dt.day) == [1, 2]
+
+
 def test_other_data_is_described(tmp_path):
     save(tmp_path, "city,rain\nOslo,3\n", "weather.csv")
     with pytest.raises(InputError, match=r"weather\.csv has the columns city, rain"):

@@ -34,13 +34,13 @@ class Covariates:
     """A fault in a column that the model needs is refused. One in any other column only leaves that out."""
 
     def __init__(self, columns: ChoiceColumns, needed: Collection[str]) -> None:
-        self._listed = columns.covariates
+        self.listed = columns.covariates
         self._spelling = {name_key(name): name for name in (*(columns.covariates or ()), *needed)}
         self.left_out: dict[str, str] = {}
 
     def select(self, names: Sequence[str]) -> list[str]:
         """The candidates among `names`, in an order that does not depend on the file's."""
-        listed = None if self._listed is None else {name_key(name) for name in self._listed}
+        listed = None if self.listed is None else {name_key(name) for name in self.listed}
         return sorted((name for name in names if listed is None or name_key(name) in listed), key=name_key)
 
     @contextmanager

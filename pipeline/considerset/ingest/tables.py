@@ -51,11 +51,15 @@ def ingest_table(source: TablesSource, name: str, folder: Location, progress: Pr
     tables = (_to_table(name, _CONVERTERS[name](rows, columns), len(rows)) for rows in batches)
     write_batches(folder / name / _PART, tables)
     if name == "purchases" and source.products.where:
-        trips = (_distinct_trips(rows, columns) for rows in _batches(source, name, progress))
+        trips = (
+            _distinct_trips(rows, columns) for rows in _batches(source, name, progress, "Listing trips in")
+        )
         write_batches(folder / "trips" / _PART, trips)
 
 
-def _batches(source: TablesSource, name: str, progress: Progress = silent) -> Iterator[Rows]:
+def _batches(
+    source: TablesSource, name: str, progress: Progress = silent, doing: str = "Reading"
+) -> Iterator[Rows]:
     file = getattr(source, name)
     wanted = [
         each for _, given in file.columns if given for each in ([given] if isinstance(given, str) else given)
@@ -64,7 +68,7 @@ def _batches(source: TablesSource, name: str, progress: Progress = silent) -> It
         demographics = other_columns(table, wanted) if name == "households" else []
         for rows in table.batches([*wanted, *demographics]):
             yield rows
-            progress(f"Reading {table.name}", round(100 * rows.progress), 100)
+            progress(f"{doing} {table.name}", round(100 * rows.progress), 100)
 
 
 def _of_products(source: TablesSource, name: str, batches: Iterator[Rows]) -> Iterator[Rows]:
@@ -163,7 +167,7 @@ def _sizes(size: Column, unit: Column | None) -> Typed:
     sizes = [parse_size(text, "." if is_bare else decimal) for text, is_bare in zip(texts, bare, strict=True)]
     if unread := [text for text, parsed in zip(texts, sizes, strict=True) if text.strip() and not parsed]:
         logger.warning(
-            '%s: %d sizes, such as "%s", cannot be read and count as missing.',
+            '%s: sizes that cannot be read count as missing (%d, such as "%s").',
             size.context.name, len(unread), unread[0].strip(),
         )  # fmt: skip
     return {"size": [each and each.amount for each in sizes], "unit": [each and each.unit for each in sizes]}

@@ -1,11 +1,13 @@
 """Telling what kind of data is there, and writing the sections that suit it."""
 
+import logging
 import re
 from collections.abc import Sequence
 
 import numpy as np
 from upath import UPath
 
+from considerset.config.source import ChoicesSource
 from considerset.errors import InputError
 from considerset.panel.checks import check_identified
 from considerset.panel.choices import panel_from_choices
@@ -17,6 +19,8 @@ from considerset.starter.roles import Glance, glance
 from considerset.starter.tables import guess_tables, tables_lines
 from considerset.starter.writing import entry, path_from
 from considerset.storage import Location, locate
+
+logger = logging.getLogger(__name__)
 
 _TABLE_FILE = re.compile(r"(?i)[^.~].*\.(parquet|pq|xlsx|dta|zip|(csv|tsv|txt)(\.(gz|bz2|xz))?)")
 _MOST_COVARIATES = 12
@@ -60,7 +64,7 @@ def _sections(data: UPath, folder: UPath) -> list[str]:
     for table in glances:
         if choices := guess_choices(table):
             lines = choices_lines(choices, path_from(folder, table.path))
-            return [*lines, "", _NO_HOLDOUT, "", *_model_of(panel_from_choices(choices))]
+            return [*lines, "", _NO_HOLDOUT, "", *_model_of_choices(choices)]
     if found := guess_tables(glances):
         promoted = [
             role for role in ("feature", "display") if any(role in each for _, each in found.values())
@@ -113,6 +117,19 @@ def _scanner_sections(promoted: Sequence[str]) -> list[str]:
     ]
 
 
+def _model_of_choices(source: ChoicesSource) -> list[str]:
+    """A table with a fault still gets a config, since the remedy may be one of its keys."""
+    try:
+        return _model_of(panel_from_choices(source))
+    except InputError as error:
+        logger.warning("The config will not run until this is mended: %s", error)
+        return [f"# MEND FIRST: {_one_line(error)}", *_model_lines(["price"], ["price"])]
+
+
+def _one_line(error: InputError) -> str:
+    return " ".join(str(error).split())
+
+
 def _model_of(panel: Panel) -> list[str]:
     """A model with the covariates that the panel can identify, price first."""
     fixed: list[str] = []
@@ -122,7 +139,7 @@ def _model_of(panel: Panel) -> list[str]:
             check_identified(panel, [*fixed, name], (), intercepts=True)
             fixed.append(name)
         except InputError as error:
-            notes.append(f"  # {' '.join(str(error).split())}")
+            notes.append(f"  # {_one_line(error)}")
     spreads = [np.std(panel.values[:, panel.covariates.index(name)][panel.available]) for name in fixed]
     if max(spreads, default=0) > _WIDE_SPREAD:
         notes.append(entry("standardize", True, "large units would make the default priors strong"))
