@@ -182,9 +182,9 @@ def test_magnet_items_fall_to_the_module_filter(kilts):
 
 @pytest.mark.parametrize("encoding", ["latin-1", "utf-8", "utf-8-sig"])
 def test_accented_brands(kilts, encoding):
-    kilts.replace(PRODUCTS, "|B|", "|MÜSLI|")
+    kilts.replace(PRODUCTS, "|B|", "|MÜSLI \xa0MIX|")
     kilts.encoding = encoding
-    assert menu(kilts.panel()) == {"A": 4, "MÜSLI": 3}
+    assert menu(kilts.panel()) == {"A": 4, "MÜSLI MIX": 3}
 
 
 def test_lone_quotes_do_not_merge_rows_and_na_is_a_brand(kilts):

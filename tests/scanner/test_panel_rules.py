@@ -190,7 +190,7 @@ def test_interactions_share_a_market_between_like_households(shop):
     del shop.files["households.csv"][3]
     assert shop.panel().occasions["weight"].iloc[-1] == pytest.approx(7 / 3)
     by_income = shop.panel(interactions=[{"demographic": "income", "levels": ["high"]}])
-    assert losses(by_income)["Household's income unknown"] == 2
+    assert losses(by_income)["Household's income unknown"] == 2 + 1  # blank for 10, and 12 is not listed
     for wrong, message in (
         ({"demographic": "income"}, "is not a number.*high, low"),
         ({"demographic": "income", "levels": "rich"}, "is never 'rich'"),
@@ -248,6 +248,12 @@ def test_a_product_listed_twice_must_agree_and_the_old_tables_stay(shop):
     with pytest.raises(InputError, match=r"products\.csv: product a1 has two rows"):
         shop.ingest()
     assert stored(shop.output) == files
+
+
+def test_ids_that_lost_their_leading_zeros_are_refused(shop):
+    shop.add("households.csv", "household|children", "009|1", "10|0")
+    with pytest.raises(InputError, match='household "9" and the households have "009"'):
+        shop.panel()
 
 
 def test_new_purchases_do_not_reread_the_prices(shop):

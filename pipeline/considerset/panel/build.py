@@ -17,7 +17,13 @@ from considerset.panel.format import panel_from_tables
 from considerset.panel.holdout import mark_holdout
 from considerset.panel.households import previous_baskets, survey_weights, trait
 from considerset.panel.items import NO_ITEM, OUTSIDE, Items, choose_items, rank_brands
-from considerset.panel.lines import counts_weeks_from_dates, in_order, read_lines, with_empty_trips
+from considerset.panel.lines import (
+    counts_weeks_from_dates,
+    in_order,
+    read_lines,
+    refuse_padded_ids,
+    with_empty_trips,
+)
 from considerset.panel.menus import Menus, build_menus, market_keys
 from considerset.panel.offers import label_markets, occasions_table, offers_table
 from considerset.panel.panel import Panel
@@ -37,6 +43,7 @@ def build_panel(
     if "purchases" not in tables or not tables.is_whole:
         raise InputError(f"{tables.root} holds no whole set of scanner tables. Run the ingest stage first.")
     with open_database(tables) as database:
+        refuse_padded_ids(database)
         builder = _Builder(tables, database, rules)
         builder.keep_retailer()
         chosen = builder.keep_items(items)

@@ -16,6 +16,7 @@ from considerset.panel.order import natural_order
 _TRIP = ["household", "week", "date", "trip", "store"]
 _COLUMNS = ", ".join(_TRIP)
 
+_JOINS = (("prices", "store"), ("promotions", "store"), ("stores", "store"), ("households", "household"))
 _LINES = "FROM purchases SEMI JOIN products USING (product) LEFT JOIN goods USING (product)"
 _UNLISTED = """
     SELECT count(*), coalesce(sum(greatest(round_even(quantity, 0), 1)), 0)
@@ -25,6 +26,23 @@ _EMPTY_TRIPS = f"""
     (SELECT {_COLUMNS} FROM trips UNION SELECT {_COLUMNS} FROM purchases)
     EXCEPT SELECT {_COLUMNS} {_LINES} WHERE quantity > 0
 """
+
+
+def refuse_padded_ids(database: Database) -> None:
+    """Ids that differ by leading zeros alone would not join, and so pass for missing data."""
+    for table, key in _JOINS:
+        clashes = database.sql(f"""
+            SELECT own.{key}, their.{key}
+            FROM (SELECT {key} FROM purchases EXCEPT SELECT {key} FROM {table}) AS own
+            JOIN (SELECT {key} FROM {table} EXCEPT SELECT {key} FROM purchases) AS their
+            ON ltrim(own.{key}, '0') = ltrim(their.{key}, '0') ORDER BY ALL LIMIT 1
+        """).fetchall()
+        if clashes:
+            own, their = clashes[0]
+            raise InputError(
+                f'The purchases have {key} "{own}" and the {table} have "{their}", with other leading zeros. '
+                "Export the ids of both tables as text."
+            )
 
 
 def read_lines(database: Database, coverage: Coverage) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from considerset.errors import InputError
 from considerset.ingest.fingerprint import fingerprint
 from considerset.ingest.kilts.archives import Archive
 from considerset.ingest.kilts.file import KiltsFile, kind_of
+from considerset.ingest.kilts.layouts import columns_to_read
 from considerset.ingest.kilts.names import Name, Wanted, is_skipped, read_name
 from considerset.ingest.kilts.scan import Scanner
 from considerset.ingest.kilts.tsv import open_text, read_header
@@ -64,7 +65,11 @@ class Extract:
     files: list[KiltsFile]
 
     def find(self, kind: str, year: int) -> list[KiltsFile]:
-        return [file for file in self.files if file.kind == kind and file.name.year in (year, None)]
+        """A bad header is refused here, before any long read has started."""
+        files = [file for file in self.files if file.kind == kind and file.name.year in (year, None)]
+        for file in files:
+            columns_to_read(kind, file.header, file.label)
+        return files
 
     def require(self, kind: str, year: int) -> list[KiltsFile]:
         files = self.find(kind, year)

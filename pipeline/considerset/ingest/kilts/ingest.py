@@ -139,7 +139,7 @@ def _adjacent_movement(
     source: KiltsSource, candidates: list[Candidate], year: int, needed: datetime.date, scanner: Scanner
 ) -> list[KiltsFile]:
     extract = open_extract(source, candidates, Wanted([year], source.modules, only_movement=True), scanner)
-    files = [file for file in extract.files if file.name.year == year]
+    files = [file for file in extract.find("movement", year) if file.name.year == year]
     if not files:
         logger.warning(
             "Purchases in the week ending %s have no prices and will be dropped. The movement of %d may have "

@@ -101,7 +101,6 @@ def _label(file: KiltsFile) -> str:
 
 
 def _cut(scan: Scan, folder: UPath) -> list[Piece]:
-    _ = scan.schema  # a bad header is refused before any work starts
     return [
         Piece(scan, span, folder / scan.table / f"{number:05}.parquet")
         for number, span in enumerate(scan.file.pieces())
@@ -136,5 +135,5 @@ def keep_where(rows: pa.Table, mask: pa.ChunkedArray) -> pa.Table:
 def _check_whole(file: KiltsFile, rows: int) -> None:
     if not rows:
         raise InputError(f"{file.label} has a header and no rows. Download or copy it again.")
-    if file.packing == "plain" and file.path.fs.cat_file(file.path.path, file.size - 1) != b"\n":
+    if file.packing == "plain" and file.path.fs.cat_file(file.path.path, start=file.size - 1) != b"\n":
         logger.warning("%s has no line end after its last row. Check that it was not cut short.", file.label)

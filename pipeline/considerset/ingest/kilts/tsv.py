@@ -6,6 +6,7 @@ Fields are never quoted, although descriptions hold lone quotation marks, and te
 import codecs
 import datetime
 import gzip
+import io
 import math
 import re
 import tarfile
@@ -21,6 +22,7 @@ from pyarrow import csv
 from upath import UPath
 
 from considerset.errors import InputError
+from considerset.ingest.header import tidy
 from considerset.ingest.kilts.layouts import Type, standard_name
 
 BLOCK_BYTES = 2**22
@@ -30,9 +32,9 @@ _FEW_VALUES = pa.dictionary(pa.int32(), pa.binary())
 
 def _text(raw: bytes) -> str | None:
     try:
-        return raw.decode().strip() or None
+        return tidy(raw.decode()) or None
     except UnicodeDecodeError:
-        return raw.decode("latin-1").strip() or None
+        return tidy(raw.decode("latin-1")) or None
 
 
 def _date(raw: bytes) -> datetime.date | None:
@@ -79,7 +81,7 @@ def open_text(path: UPath) -> Iterator[IO[bytes]]:
     """The bytes of a file, unpacked on the fly if it is gzipped."""
     try:
         with path.open("rb") as file:
-            yield unzipped(file, path.name)
+            yield unzipped(io.BufferedReader(file), path.name)  # a remote file has no bounded `readline`
     except (EOFError, zlib.error, gzip.BadGzipFile, tarfile.TarError) as error:
         raise InputError(f"{path} is cut short or damaged ({error}). Download or copy it again.") from None
 
