@@ -182,7 +182,7 @@ def test_magnet_items_fall_to_the_module_filter(kilts):
 
 @pytest.mark.parametrize("encoding", ["latin-1", "utf-8", "utf-8-sig"])
 def test_accented_brands(kilts, encoding):
-    kilts.replace(PRODUCTS, "|B|", "|MÜSLI \xa0MIX|")
+    kilts.replace(PRODUCTS, "|B|", "|MÜSLI\xa0MIX|")
     kilts.encoding = encoding
     assert menu(kilts.panel()) == {"A": 4, "MÜSLI MIX": 3}
 
