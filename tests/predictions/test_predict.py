@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from considerset.analysis import forecast as forecast_module
+from considerset.analysis import latent
 from considerset.analysis import predict as predict_module
 from considerset.analysis.predict import compare_predictions, predict
 from considerset.config.scenario import AnalysisSettings
@@ -35,6 +36,15 @@ def test_predictions_match_enumeration(panel):
     assert (predicted.predictive["occasions"] == 2).all()
     assert (abs(predicted.predictive["log_predictive"] - log_predictive) < 4 * noise / DRAWS**0.5).all()
     np.testing.assert_allclose(predicted.probabilities["mean"], chances, atol=4 * 0.5 / DRAWS**0.5)
+
+
+def test_the_enumeration_shows_an_estimator_that_ignores_the_history(panel, monkeypatch):
+    draw_exposure = latent.draw_exposure
+    monkeypatch.setattr(latent, "draw_exposure", lambda *arguments: 0 * draw_exposure(*arguments))
+    exact = Enumeration(panel)
+    log_predictive, noise, _ = exact.predictions()
+    predicted = predict(panel, exact.draws(panel, DRAWS))
+    assert (abs(predicted.predictive["log_predictive"] - log_predictive) > 4 * noise / DRAWS**0.5).sum() > 2
 
 
 def test_an_item_in_no_stored_set_has_a_positive_chance(panel):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from considerset.analysis import pricing
 from considerset.analysis.pricing import best_prices
 from considerset.analysis.scenario import run_scenario
 from considerset.config.scenario import AnalysisSettings, PriceRange, Scenario
@@ -164,6 +165,14 @@ def test_the_best_price_matches_a_grid_search(name):
     assert best.best_profit == pytest.approx(by_draw.mean(axis=1).max(), rel=1e-4)
     singles = np.quantile(grid[by_draw.argmax(axis=0)], [0.025, 0.975])
     assert (best.price_lower, best.price_upper) == pytest.approx(singles, abs=0.01)
+
+
+def test_a_search_on_a_sample_finds_nearly_all_the_profit(monkeypatch):
+    draws, ranges = arbitrary_draws(PANEL, draws=80, sets=False), {A: PriceRange(cost=1, lower=1, upper=5)}
+    whole = best_prices(PANEL, draws, ranges)
+    monkeypatch.setattr(pricing, "SEARCH_CELLS", pricing.SEARCH_DRAWS * len(ROWS) // 2)
+    sampled = best_prices(PANEL, draws, ranges)
+    assert 0.99 < sampled["best_profit"][0] / whole["best_profit"][0] < 1
 
 
 def test_joint_best_prices_beat_a_grid_and_a_bound_is_flagged(caplog):

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from considerset.analysis.blocks import DEFAULTS, Block, Job
-from considerset.analysis.fitted import require_fitted
+from considerset.analysis.fitted import ratio, require_fitted
 from considerset.analysis.intervals import summarize
 from considerset.analysis.logit import pick, probabilities
 from considerset.cluster.workers import Workers
@@ -36,7 +36,7 @@ def predictive_checks(
     for block_sums, block_bases in job.map(_block_sums, panel.training):
         sums += block_sums
         bases += block_bases
-    statistics = sums / np.where(bases > 0, bases, 1)
+    statistics = ratio(sums, bases)
     observed, replicated = statistics[0], statistics[1:]
     tied = np.isclose(replicated, observed, rtol=1e-10, atol=0)
     table = pd.DataFrame(

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from considerset.analysis.blocks import Block, Job, distinct_menus
+from considerset.analysis.fitted import ratio
 from considerset.analysis.logit import Occasions, States, probabilities
 from considerset.analysis.ratios import summarize_ratios
 
@@ -87,18 +88,24 @@ def _block_effects(block: Block, change: Change) -> Effects:
         value_of_money = _ValueOfMoney(tile.occasions)
         welfare = np.empty((len(Welfare._fields), draws, len(tile.subjects)))
         for step, states in tile.steps():
-            before, log_sum_before = probabilities(sides[0], states)
-            after, log_sum_after = probabilities(sides[1], _reached(rng, states, change.reach))
-            for side, chance in enumerate((before, after)):
-                units[step, side] += weights @ chance
+            before = probabilities(sides[0], states)
+            after = probabilities(sides[1], _reached(rng, states, change.reach))
+            for side, (chance, log_sum) in enumerate((before, after)):
+                units[step, side] += _units(chance, log_sum, tile.row_weights)
                 revenue[step, side] += np.einsum("drj,rj->dj", chance, takings[side])
-            money = value_of_money(states, before)
-            welfare[:, step] = _welfare(
-                tile.occasions, states.subjects, log_sum_after - log_sum_before, money
-            )
+            money = value_of_money(states, before[0])
+            welfare[:, step] = _welfare(tile.occasions, states.subjects, after[1] - before[1], money)
         totals += welfare @ tile.weights
         subjects.append(_by_subject(tile, Welfare(*welfare)))
     return Effects(units, revenue, totals, pd.concat(subjects))
+
+
+def _units(
+    chance: NDArray[np.float32], log_sum: NDArray[np.float64], weights: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """(draw, item), scaled to the number of purchases so that rounding neither makes nor loses any."""
+    units = (weights.astype(np.float32) @ chance).astype(np.float64)
+    return units * ratio(np.isfinite(log_sum) @ weights, units.sum(axis=1))[:, None]
 
 
 def _reached(rng: np.random.Generator, states: States, reach: NDArray[np.float64]) -> States:

@@ -107,9 +107,10 @@ def log_likelihood(occasions: Occasions, states: States) -> NDArray[np.float64]:
 
 def pick(rng: np.random.Generator, weights: NDArray[Any]) -> NDArray[np.int64]:
     """Draw a position on the last axis, with probability proportional to `weights`."""
-    cumulative = weights.cumsum(axis=-1, dtype=np.float64)
-    point = (1 - rng.random(weights.shape[:-1])) * cumulative[..., -1]
-    return (cumulative >= point[..., None]).argmax(axis=-1)
+    rows = np.require(weights, np.float32, "CW").reshape(-1, weights.shape[-1])
+    picked = np.zeros(len(rows), np.int64)
+    _find_points(rows, rng.random(len(rows)) * np.einsum("rj->r", rows), picked)
+    return picked.reshape(weights.shape[:-1])
 
 
 def plain(*arrays: NDArray[Any]) -> list[NDArray[Any]]:
@@ -158,3 +159,14 @@ def _shift_utilities(
                 bounded = min(max(utility[item] - top, _LEAST), _MOST)
                 wanted = (sets[draw, subject, item] | beyond_set) & available[row, item]
                 shifted[draw, row, item] = bounded if wanted else -np.inf
+
+
+@kernel
+def _find_points(weights: NDArray[np.float32], points: NDArray[np.float64], found: NDArray[np.int64]) -> None:
+    """Where each row's running sum passes its point; if rounding keeps it short, the last positive weight."""
+    for row, left in enumerate(points):
+        for position in range(weights.shape[1]):
+            found[row] = position if weights[row, position] > 0 else found[row]
+            left -= weights[row, position]
+            if left < 0:
+                break

@@ -64,7 +64,8 @@ def _draw_nonempty(
     rng: np.random.Generator, states: States, subjects: int
 ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     """Draw the set's first item and then the later ones, which needs no rejection however rare sets are."""
-    cluster = pick(rng, np.repeat((states.weights * latent.chance_not_empty(states))[:, None], subjects, 1))
+    weights = states.weights * latent.chance_not_empty(states)
+    cluster = pick(rng, np.repeat(weights[:, None], subjects, axis=1))
     no_exposure = np.zeros((*cluster.shape, states.delta.shape[1]), np.float32)
     attention = latent.inclusion(states, cluster, no_exposure, np.array(False))
     none_before = np.ones_like(attention)

@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.optimize import minimize
+from threadpoolctl import threadpool_limits
 
 from considerset.analysis.blocks import DEFAULTS, Block, Job, distinct_menus
 from considerset.analysis.counterfactual import effects
-from considerset.analysis.fitted import find, require_fitted
-from considerset.analysis.intervals import summarize
+from considerset.analysis.fitted import find, ratio, require_fitted
+from considerset.analysis.intervals import Summary, summarize
 from considerset.analysis.logit import probabilities
 from considerset.analysis.prices import find_prices, require_price
 from considerset.analysis.scenario import as_change
@@ -42,27 +43,29 @@ class _Demand(NamedTuple):
     """Against all other items together, an item has the utility base + linear·price + logged·log(price)."""
 
     base: NDArray[np.float64]
-    """(item, draw, row), like `linear` and `logged`; −∞ where the item is not considered or not on offer."""
+    """(item, case), like `linear` and `logged`; −∞ where the item is not considered or not on offer. A case
+    is a draw and a menu in which one of the items can be bought."""
     linear: NDArray[np.float64]
     logged: NDArray[np.float64]
     weights: NDArray[np.float64]
-    """(row)."""
+    draw: NDArray[np.int64]
 
     def of_draw(self, draw: int) -> _Demand:
-        return _Demand(self.base[:, [draw]], self.linear[:, [draw]], self.logged[:, [draw]], self.weights)
+        cases = np.flatnonzero(self.draw == draw)
+        return self._make(field[..., cases] for field in self)
 
     def profit(
         self, price: NDArray[np.float64], cost: NDArray[np.float64]
     ) -> tuple[float, NDArray[np.float64]]:
-        """The mean over draws of Σ_j (price_j − cost_j)·demand_j, and its gradient."""
-        margin, price = (price - cost)[:, None, None], price[:, None, None]
+        """The sum over cases of Σ_j (price_j − cost_j)·demand_j, and its gradient."""
+        margin, price = (price - cost)[:, None], price[:, None]
         utility = self.base + self.linear * price + self.logged * np.log(price)
         top = np.maximum(utility.max(axis=0), 0)
         odds = np.exp(np.maximum(utility - top, -100))
         chance = odds / (odds.sum(axis=0) + np.exp(-np.minimum(top, 100)))
         earned = (margin * chance).sum(axis=0)
         gradient = chance * (1 + (self.linear + self.logged / price) * (margin - earned))
-        return float(earned.mean(axis=0) @ self.weights), gradient.mean(axis=1) @ self.weights
+        return float(earned @ self.weights), gradient @ self.weights
 
 
 def best_prices(
@@ -89,17 +92,14 @@ def best_prices(
     as_change(panel, prices, Scenario(set_price=dict(zip(labels, lower, strict=True))))  # refuses bad items
     job = Job("best prices", panel, draws, settings, workers, progress, prices)
     items = find(labels, panel.items, "item")
-    demand = _gather_demand(job, items)
-    best = _maximise(demand, cost, lower, upper)
-    singles = range(0, demand.base.shape[1], math.ceil(demand.base.shape[1] / INTERVAL_DRAWS))
-    spread = summarize([_maximise(demand.of_draw(draw), cost, lower, upper) for draw in singles])
+    best, spread = _search(_gather_demand(job, items), cost, lower, upper)
     found = effects(job, as_change(panel, prices, Scenario(set_price=dict(zip(labels, best, strict=True)))))
     units, revenue = found.units[..., items], found.revenue[..., items]
     table = pd.DataFrame(
         {
             "item": labels,
             "cost": cost,
-            "current_price": revenue[:, 0].sum(axis=0) / np.maximum(units[:, 0].sum(axis=0), 1e-300),
+            "current_price": ratio(revenue[:, 0].sum(axis=0), units[:, 0].sum(axis=0)),
             "best_price": best,
             "price_lower": spread["lower"],
             "price_upper": spread["upper"],
@@ -157,8 +157,23 @@ def _block_demand(block: Block, items: NDArray[np.int64]) -> list[_Demand]:
             np.einsum("drt,rtj->jdr", slopes[..., prices.terms] * kind, prices.factor[..., items])
             for kind in (~prices.logged, prices.logged)
         )
-        demands.append(_Demand(base, linear, logged, tile.row_weights))
+        draw, row = np.nonzero(offered.any(axis=2))
+        cases = (slice(None), draw, row)
+        demands.append(_Demand(base[cases], linear[cases], logged[cases], tile.row_weights[row], draw))
     return demands
+
+
+def _search(
+    demand: _Demand, cost: NDArray[np.float64], lower: NDArray[np.float64], upper: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], Summary]:
+    """The best prices over all draws, and the summary of the single draws' best prices."""
+    draws = np.unique(demand.draw)
+    if not len(draws):
+        raise InputError("Nobody considers these items in any draw, so no price sells them. Price others.")
+    with threadpool_limits(1, user_api="blas"):
+        singles = (demand.of_draw(draw) for draw in draws[:: math.ceil(len(draws) / INTERVAL_DRAWS)])
+        spread = summarize([_maximise(single, cost, lower, upper) for single in singles])
+        return _maximise(demand, cost, lower, upper), spread
 
 
 def _maximise(

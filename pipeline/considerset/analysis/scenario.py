@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from considerset.analysis.blocks import DEFAULTS, Job
 from considerset.analysis.counterfactual import Change, Effects, Welfare, effects
-from considerset.analysis.fitted import find, require_fitted
+from considerset.analysis.fitted import find, ratio, require_fitted
 from considerset.analysis.intervals import summarize
 from considerset.analysis.prices import Prices, find_prices, require_price
 from considerset.analysis.ratios import summarize_ratios
@@ -103,7 +103,7 @@ def _check_prices(label: str, old: NDArray[np.float64], new: NDArray[np.float64]
 
 
 def _items_table(panel: Panel, found: Effects) -> pd.DataFrame:
-    shares = found.units / np.maximum(found.units.sum(axis=2, keepdims=True), np.finfo(float).tiny)
+    shares = ratio(found.units, found.units.sum(axis=2, keepdims=True))
     tables = []
     for measure, values in {"share": shares, "units": found.units, "revenue": found.revenue}.items():
         before, after = values[:, 0], values[:, 1]
@@ -127,7 +127,7 @@ def _totals_table(job: Job, found: Effects) -> pd.DataFrame:
     everybody = one * job.weights[found.subjects.index].sum()
     inside = job.panel.items != job.panel.outside
     ratios = {
-        "units_change": ((found.units[:, 1] - found.units[:, 0]) @ inside, one),
+        "units_change": (((found.units[:, 1] - found.units[:, 0]) @ inside).round(6), one),
         "revenue_change": ((found.revenue[:, 1] - found.revenue[:, 0]).sum(axis=1), one),
         "surplus_change": (welfare.surplus, welfare.valued > 0),
         "surplus_change_per_purchase": (welfare.surplus, welfare.valued),
