@@ -2,10 +2,12 @@ import re
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from considerset.config.model import ModelSettings, SamplerSettings
+from benchmarks.report import store_results
+from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings
 from considerset.config.report import ReportSettings
 from considerset.errors import InputError
 from considerset.fitting.fit import fit_model
@@ -49,7 +51,9 @@ def test_the_findings_quote_the_tables(large):
     funnel = pd.read_parquet(large.folder / "MNL_RC/funnel.parquet")
     own = pd.read_parquet(large.folder / "MNL_RC/elasticities.parquet").query("item == price_of")
     assert f"It considers {funnel['considered'].sum():.1f} of the 101" in findings
-    assert f"most widely considered is {funnel['item'][funnel['considered'].idxmax()]}," in findings
+    assert (
+        f"most widely considered single item is {funnel['item'][funnel['considered'].idxmax()]}," in findings
+    )
     assert f"the typical item {abs(own['mean'].median()):.2f}% of its demand" in findings
     assert "set against MNL_R " in findings
     assert "Prices are taken as exogenous" in findings
@@ -91,10 +95,28 @@ def test_a_bare_fit_without_price_hold_out_or_intercepts_on_a_remote_store(tmp_p
     assert not (folder / "prediction_comparison.parquet").exists()
 
 
+def test_an_outside_option_a_learned_prior_and_an_item_that_is_never_offered(tmp_path):
+    panel = simulate_panel(30, 7)[0]
+    panel = replace(
+        panel,
+        items=panel.items.append(pd.Index(["never"])),
+        values=np.pad(panel.values, [(0, 0), (0, 0), (0, 1)]),
+        available=np.pad(panel.available, [(0, 0), (0, 1)]),
+        outside="item 1",
+    )
+    settings = {"prior": PriorSettings(attention="learned"), "sampler": SamplerSettings(warmup=10, draws=10)}
+    store_results(panel, fit_model(panel, "MNL_RC_K1", tmp_path / "MNL_RC_K1", **settings))
+    text = words(write_report(tmp_path, panel, ["MNL_RC_K1"], ReportSettings()).read_text("utf-8"))
+    assert "Not charted: item 1, which 100% of households consider" in text
+    assert "no purchase of 1 item" in text
+    assert "no outside option" not in text
+    assert not re.search(r"\b(nan|None|inf)\b", text)
+
+
 def test_household_ids_appear_only_on_request(small, rewrite):
     assert ID_PREFIX not in small.html
-    assert ID_PREFIX not in rewrite(["MNL_C"], household=f"{ID_PREFIX}7")
-    assert f"Household {ID_PREFIX}7" in rewrite(["MNL_C"], household=f"{ID_PREFIX}7", household_ids=True)
+    assert ID_PREFIX not in rewrite(["MNL"], household=f"{ID_PREFIX}7")
+    assert f"Household {ID_PREFIX}7" in rewrite(["MNL"], household=f"{ID_PREFIX}7", household_ids=True)
 
 
 def test_weights_and_the_chosen_pair_reach_the_tables_and_the_page(small, rewrite, tmp_path):

@@ -62,9 +62,9 @@ def purchase_counts(panel: Panel, draws: Draws) -> csr_array:
     return counts[_panel_rows(panel, draws)]
 
 
-def ratio(part: NDArray[np.float64], whole: NDArray[np.float64]) -> NDArray[np.float64]:
+def ratio(part: NDArray[np.number], whole: NDArray[np.number]) -> NDArray[np.float64]:
     """`part / whole`, where nothing out of nothing is 0."""
-    return part / np.where(whole > 0, whole, 1.0)
+    return np.divide(part, np.where(whole > 0, whole, 1.0))
 
 
 def _panel_rows(panel: Panel, draws: Draws) -> NDArray[np.intp]:

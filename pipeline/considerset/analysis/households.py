@@ -6,12 +6,11 @@ from scipy.special import betaincinv, expit
 
 from considerset.analysis.fitted import fitted_weights, purchase_counts, require_sets
 from considerset.analysis.intervals import MAX_SNAPSHOTS, RunningSummary
-from considerset.config.model import PriorSettings
+from considerset.config.model import LOG_STRENGTH_PRIOR, MEAN_LOGIT_PRIOR, PriorSettings
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.fitting.consideration import CONSIDERATION_FILE
 from considerset.panel.panel import Panel
-from considerset.sampler.attention import LOG_STRENGTH_PRIOR, MEAN_LOGIT_PRIOR
 
 
 def median_attention(prior: PriorSettings) -> float:

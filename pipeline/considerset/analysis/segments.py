@@ -48,7 +48,7 @@ def segments(panel: Panel, draws: Draws, *, weighted: bool = False) -> Segments:
     bought = (averaging @ purchase_counts(panel, draws)).toarray()
     numbers = np.arange(1, len(shares) + 1)
 
-    summary = {"segment": numbers, "households": np.bincount(segment), "share": shares}
+    summary: dict[str, NDArray] = {"segment": numbers, "households": np.bincount(segment), "share": shares}
     summary["purchase_share"] = shares * bought.sum(axis=1) / (shares @ bought).sum()
     summary |= prefixed("set_size", set_size.summary())
     for name, running in zip(draws.random, coefficients, strict=True):

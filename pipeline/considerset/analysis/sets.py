@@ -58,7 +58,7 @@ def mixtures(panel: Panel, draws: Draws, weighted: bool) -> Iterator[Mixture]:
 def _reweight(
     weights: NDArray[np.float64], cluster: NDArray[np.int32], survey: NDArray[np.float64]
 ) -> NDArray[np.float64]:
-    sizes = np.bincount(cluster, minlength=len(weights)).astype(np.float64)
+    sizes = np.bincount(cluster, minlength=len(weights))
     scaled = weights * np.where(sizes > 0, ratio(np.bincount(cluster, survey, len(weights)), sizes), 1.0)
     return scaled / scaled.sum()
 

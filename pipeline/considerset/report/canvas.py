@@ -5,7 +5,7 @@ import textwrap
 import warnings
 from collections.abc import Callable
 from functools import wraps
-from typing import Concatenate, ParamSpec
+from typing import Any, Concatenate, ParamSpec
 
 import matplotlib.style
 import pandas as pd
@@ -70,14 +70,14 @@ def shorten(label: str, width: int) -> str:
 
 def label_points(axes: Axes, x: pd.Series, y: pd.Series, labels: pd.Index) -> None:
     """Name the points with these index labels, each where it hides the fewest others, if there is room."""
-    axes.figure.draw_without_rendering()
+    axes.figure.canvas.draw()
     points = axes.transData.transform(list(zip(x, y, strict=True)))
     taken: list[Bbox] = []
     for label in labels:
         text = "\n".join(textwrap.wrap(shorten(label, 36), 20))
         note = axes.annotate(text, (x[label], y[label]), (0, 0), textcoords="offset points", size=8.5)
         note.set_in_layout(False)
-        places = []
+        places: list[tuple[int, int, dict[str, Any], Bbox]] = []
         for right, up in _LABEL_OFFSETS:
             place = {"position": (right, up), "ha": "left" if right > 0 else "right"}
             place["va"] = "bottom" if up > 0 else "top"

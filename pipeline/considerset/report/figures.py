@@ -1,5 +1,8 @@
 """The page's figures. Each takes result tables and returns inline SVG."""
 
+from string import ascii_uppercase
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -14,6 +17,7 @@ from considerset.report.canvas import CONTRAST, INK, MAIN, MUTED, PALE, RULE, fi
 _SEQUENTIAL = LinearSegmentedColormap.from_list("sequential", ["#f7fafc", PALE, MAIN])
 _DIVERGING = LinearSegmentedColormap.from_list("diverging", [CONTRAST, "#fafafa", MAIN])
 _CHAINS = (MAIN, CONTRAST, "#4c9a6a", "#8a63a8")
+_CELLS: dict[str, Any] = {"interpolation": "nearest", "aspect": "auto"}
 _MAX_NAMED = 12
 _MAX_TRACED = 500
 
@@ -30,7 +34,8 @@ def funnel_map(axes: Axes, funnel: pd.DataFrame, named: pd.Index) -> None:
 
 @figure
 def set_sizes(axes: Axes, sizes: pd.DataFrame) -> None:
-    shown = sizes[sizes["mean"].cumsum().shift(fill_value=0) < 0.998]
+    up_to = sizes["mean"].cumsum()
+    shown = sizes[(up_to > 0.001) & (up_to - sizes["mean"] < 0.999)]
     axes.bar(shown["size"], shown["mean"], color=PALE)
     axes.vlines(shown["size"], shown["lower"], shown["upper"], color=MAIN, linewidth=1)
     axes.set(xlabel="Items considered", ylabel="Share of households")
@@ -50,12 +55,14 @@ def pair_map(axes: Axes, pairs: pd.DataFrame, items: pd.Index) -> None:
     shown = np.ma.masked_where(~below.T, correlation)
     _matrix(axes, shown, "Correlation", _DIVERGING, (-reach, reach))
     marks = LinearSegmentedColormap.from_list("marks", ["#f1f3f5", INK])
-    axes.imshow(np.ma.masked_where(~below, flagged), marks, vmin=0, vmax=1, interpolation="nearest")
+    axes.imshow(np.ma.masked_where(~below, flagged), marks, vmin=0, vmax=1, **_CELLS)
     if len(items) <= _MAX_NAMED:
-        numbers = np.arange(len(items))
-        axes.set_xticks(numbers, [str(number + 1) for number in numbers], size=8.5)
-        names = [f"{shorten(item, 18)}  {number + 1}" for number, item in enumerate(items[order])]
-        axes.set_yticks(numbers, names, size=8.5)
+        letters = ascii_uppercase[: len(items)]
+        names = [
+            f"{shorten(item, 22)} ({letter})" for item, letter in zip(items[order], letters, strict=True)
+        ]
+        axes.set_xticks(range(len(items)), letters, size=8.5)
+        axes.set_yticks(range(len(items)), names, size=8.5)
     else:
         axes.set_xlabel(f"{len(items):,} items, similar ones side by side")
 
@@ -130,7 +137,15 @@ def _points(axes: Axes, x: pd.Series, y: pd.Series) -> None:
     """The more there are, the smaller and fainter. Many become an image, to keep the page small."""
     size, alpha = np.interp(len(x), [10, 100, 1000], [36, 20, 9]), np.interp(len(x), [10, 1000], [0.8, 0.4])
     axes.scatter(
-        x, y, float(size), color=MAIN, alpha=float(alpha), linewidths=0, zorder=2, rasterized=len(x) > 400
+        x,
+        y,
+        float(size),
+        color=MAIN,
+        alpha=float(alpha),
+        linewidths=0,
+        zorder=2,
+        clip_on=False,
+        rasterized=len(x) > 400,
     )
 
 
@@ -152,10 +167,14 @@ def _percent(axes: Axes, *which: str) -> None:
 def _matrix(
     axes: Axes, values: NDArray[np.float64], label: str, colours: Colormap, limits: tuple[float, float]
 ) -> None:
-    image = axes.imshow(values, colours, clim=limits, interpolation="nearest")
+    image = axes.imshow(values, colours, clim=limits, **_CELLS)
     axes.set(xticks=[], yticks=[], frame_on=False)
     axes.grid(False)
-    axes.figure.colorbar(image, label=label, shrink=0.7).outline.set_edgecolor(RULE)
+    side = "bottom" if len(values) <= _MAX_NAMED else "right"
+    bar = axes.figure.colorbar(
+        image, label=label, shrink=0.7, location=side, ticks=MaxNLocator(4, steps=[1, 2, 5, 10])
+    )
+    bar.outline.set_edgecolor(RULE)
 
 
 def _alike_together(matrix: NDArray[np.float64]) -> NDArray[np.intp]:

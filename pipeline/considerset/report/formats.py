@@ -46,7 +46,7 @@ def plural(amount: int, noun: str) -> str:
 def duration(seconds: float) -> str:
     if seconds < 90:
         return f"{seconds:.{1 if seconds < 10 else 0}f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+    return f"{seconds / 60:.1f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
 def _minus(text: str) -> str:
@@ -59,22 +59,23 @@ FILTERS: dict[str, Callable[..., str]] = {
 
 
 class Scale:
-    """An axis between round numbers that holds zero and all of `values`."""
+    """An axis that just holds zero and all of `values`."""
 
     def __init__(self, *values: ArrayLike, shares: bool = False) -> None:
         known = np.concatenate([[0.0], *(np.ravel(np.asarray(part, np.float64)) for part in values)])
         known = known[np.isfinite(known)].round(9)
-        low, high = known.min(), known.max() if known.any() else 1.0
-        self._ticks = np.array(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
+        self._low, self._high = known.min(), known.max() if known.any() else 1.0
         self._shares = shares
 
     def at(self, value: float) -> float:
         """How far along the axis, in percent."""
-        return round(float(np.interp(np.nan_to_num(value), self._ticks[[0, -1]], [0, 100])), 2)
+        return round(float(np.interp(np.nan_to_num(value), [self._low, self._high], [0, 100])), 2)
 
     @property
     def ticks(self) -> list[tuple[float, str]]:
+        locator = MaxNLocator(5, steps=[1, 2, 5, 10])
         return [
             (self.at(tick), _minus(f"{100 * tick:zg}%" if self._shares else f"{tick:zg}"))
-            for tick in self._ticks.round(12)
+            for tick in np.round(locator.tick_values(self._low, self._high), 12)
+            if self._low <= tick <= self._high
         ]

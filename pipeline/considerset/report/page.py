@@ -16,6 +16,7 @@ from considerset.config.model import Variant
 from considerset.config.report import ReportSettings
 from considerset.draws.store import Draws
 from considerset.export import copy_as_csv
+from considerset.fitting.fit import DRAWS_FOLDER
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
 from considerset.report import sections
@@ -45,7 +46,7 @@ def write_report(
 ) -> UPath:
     """Write the descriptive tables of the fitted `variants`, then the page, whose path is returned."""
     folder = locate(output_folder)
-    fits: dict[str, Draws] = {variant: Draws(folder / variant / "draws.zarr") for variant in variants}
+    fits: dict[str, Draws] = {variant: Draws(folder / variant / DRAWS_FOLDER) for variant in variants}
     results = Results(folder, panel, fits, settings, weighted)
     for done, (variant, draws) in enumerate(fits.items()):
         progress("report", done, len(fits) + 1)
@@ -92,7 +93,6 @@ def _render(results: Results) -> str:
         loader=PackageLoader("considerset.report"),
         autoescape=True,
         undefined=StrictUndefined,
-        trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters.update(FILTERS)

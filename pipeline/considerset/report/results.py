@@ -22,7 +22,7 @@ def read_table(folder: UPath, stem: str, subjects: Sequence[str] | None = None) 
     if not path.exists():
         return pd.DataFrame()
     with path.open("rb") as file:
-        return pd.read_parquet(file, filters=subjects and [("subject", "in", subjects)])
+        return pd.read_parquet(file, filters=None if subjects is None else [("subject", "in", subjects)])
 
 
 @dataclass(frozen=True)
@@ -76,9 +76,10 @@ class Results:
 
     @cached_property
     def brands(self) -> pd.Index:
-        """The best sellers without the outside option and the pooled rest, which make no headline."""
-        brands = self.best_sellers.difference([self.panel.outside, "other"], sort=False)
-        return brands if len(brands) else self.best_sellers
+        """The best sellers; if many, without the outside option and `other`, which would dwarf the rest."""
+        if len(self.best_sellers) <= 6:
+            return self.best_sellers
+        return self.best_sellers.difference([self.panel.outside, "other"], sort=False)
 
     @cached_property
     def household(self) -> str:

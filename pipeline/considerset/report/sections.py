@@ -1,5 +1,6 @@
 """What each section of the page shows. A section that the run has nothing for is None."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from considerset.analysis.fitted import fitted_weights
 from considerset.analysis.households import median_attention
+from considerset.analysis.intervals import subject_weights
 from considerset.analysis.similarity import similar_households
 from considerset.fitting.diagnostics import convergence_warnings
 from considerset.report import figures
@@ -31,6 +33,7 @@ def coverage(results: Results) -> Content:
         "held_out": len(panel.occasions) - len(panel.training),
         "steps": [step for step in steps if step["dropped"]],
         "idle_steps": sum(not step["dropped"] for step in steps),
+        "filled": panel.manifest.get("filled"),
         "places": {place: table for place, table in places.items() if len(table) > 1},
         "never_bought": list(panel.items.delete(panel.training["choice"].unique())),
     }
@@ -56,16 +59,18 @@ def consideration(results: Results) -> Content | None:
     if not results.main.has_sets:
         return None
     funnel = results.table("funnel").set_index("item").sort_values("considered", ascending=False)
-    brands = funnel.loc[results.brands.difference(results.main.always_considered, sort=False)]
-    named = _extremes(brands["considered"], brands["share_if_considered"])
+    charted = funnel[funnel.index.isin(results.brands)]
+    contenders = funnel.drop(["other", *results.main.always_considered], errors="ignore")
+    named = _extremes(charted["considered"], charted["share_if_considered"], charted["share"])
     sizes, sets = results.table("set_sizes"), results.table("set_probabilities")
     return {
-        "funnel": funnel,
-        "widest": brands.nlargest(1, "considered"),
-        "strongest": brands.nlargest(1, "share_if_considered"),
+        "funnel": charted,
+        "aside": funnel.drop(charted.index),
+        "widest": contenders.nlargest(1, "considered"),
+        "strongest": contenders.nlargest(1, "share_if_considered"),
         "mean_size": funnel["considered"].sum(),
         "mean_bought": funnel["bought"].sum(),
-        "funnel_map": figures.funnel_map(funnel, named),
+        "funnel_map": figures.funnel_map(charted, named),
         "set_sizes": figures.set_sizes(sizes),
         "sets": sets if sets.empty else sets.query("size > 0").nlargest(31, "nonempty"),
         "dependence": _dependence(results) if results.main.has_mixture else None,
@@ -79,7 +84,7 @@ def _dependence(results: Results) -> Content:
         "test": results.table("dependence_test").iloc[0],
         "pairs": len(pairs),
         "flagged": int(pairs["flagged"].sum()),
-        "strongest": pairs.nlargest(30, ["flagged", "mean"]),
+        "strongest": pairs[pairs["flagged"]].nlargest(6, "mean"),
         "map": figures.pair_map(pairs, results.main.items),
     }
 
@@ -137,7 +142,7 @@ def elasticities(results: Results) -> Content | None:
     own = _own_price(table, results.best_sellers)
     if own.empty:
         return None
-    leading = own.index[:_CROSS_ITEMS]
+    leading = results.brands.intersection(own.index, sort=False)[:_CROSS_ITEMS]
     diversion = results.table("diversion")
     if not diversion.empty:
         lost = (diversion["price_of"] == results.brands[0]) & (diversion["item"] != results.brands[0])
@@ -179,7 +184,12 @@ def prediction(results: Results) -> Content | None:
         scores = read_table(results.folder / row["variant"], "scores")
         row["scores"] = {score["measure"]: score for score in scores.to_dict("records")}
     bins = results.table("calibration")
+    future = results.panel.occasions.query("holdout")
+    weights = subject_weights(results.panel, results.weighted)[future["subject"]]
     return {
+        "naive": np.average(
+            results.panel.items[future["choice"]] == results.best_sellers[0], weights=weights
+        ),
         "ranking": ranking,
         "against": _likelihood_against_baseline(results, predictive),
         "calibration": None if bins.empty else _calibration(bins[bins["count"] > 0]),
@@ -234,22 +244,31 @@ def diagnostics(results: Results) -> Content:
         traces.append(figures.trace(read("n_clusters"), "Number of clusters"))
         traces.append(figures.trace(read("max_weight"), "Weight of the largest cluster"))
     return {
-        "warnings": {
-            name: found for name, fit in results.fits.items() if (found := convergence_warnings(fit))
-        },
+        "warnings": _warnings(results),
         "traces": traces,
-        "checks": None if checks.empty else _checks(checks),
+        "checks": None if checks.empty else _checks(checks, results.brands),
     }
 
 
-def _checks(checks: pd.DataFrame) -> Content:
-    shares = checks[checks["statistic"] == "share"]
+def _warnings(results: Results) -> dict[str, list[str]]:
+    """By model, the main one first, without the terminal's backticks around settings."""
+    fits = {results.main.variant: results.main} | results.fits
+    found = {variant: convergence_warnings(draws) for variant, draws in fits.items()}
+    return {
+        variant: [re.sub(r"`(sampler\.\w+)`", r"\1", text) for text in texts]
+        for variant, texts in found.items()
+        if texts
+    }
+
+
+def _checks(checks: pd.DataFrame, items: pd.Index) -> Content:
+    shares = checks[checks["item"].isin(items)]
     observed, simulated = (
         shares["observed"].rename("Observed share"),
         shares["mean"].rename("Simulated share"),
     )
     return {
-        "habits": checks[checks["statistic"] != "share"].dropna(subset="observed"),
+        "habits": checks[checks["statistic"] != "share"],
         "inside": int(observed.between(shares["lower"], shares["upper"]).sum()),
         "figure": figures.shares_against(observed, simulated, shares["lower"], shares["upper"]),
     }
