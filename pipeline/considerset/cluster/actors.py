@@ -13,7 +13,7 @@ from typing import Any
 
 from considerset.cluster.workers import Workers
 from considerset.sampler.problem import Problem
-from considerset.sampler.shard import Harvest, Population, Reply, Request, Shard, join
+from considerset.sampler.shard import Harvest, Population, Reply, Request, Shard, add_replies, join
 
 
 class ShardLostError(Exception):
@@ -54,11 +54,7 @@ class ActorShards:
             )
 
     def run(self, requests: Sequence[tuple[int, Request]]) -> list[Reply]:
-        answers = self._wait(self._call_all("run", pickle.dumps(requests, protocol=5)))
-        return [
-            tuple(sum(arrays[1:], arrays[0]) for arrays in zip(*replies, strict=True))
-            for replies in zip(*answers, strict=True)
-        ]
+        return add_replies(self._wait(self._call_all("run", pickle.dumps(requests, protocol=5))))
 
     def harvest(self) -> Harvest:
         return join(self._wait(self._call_all("harvest", b"")))

@@ -51,6 +51,11 @@ class WishartPrior(Section):
     scale: PositiveFloat | None = None
 
 
+MEAN_LOGIT_PRIOR = (-1.5, 1.5)
+LOG_STRENGTH_PRIOR = (1.0, 1.0)
+"""Under `attention: learned`, the normal priors (mean, sd) of each item's logit mean and of the log strength."""
+
+
 class AttentionPrior(Section):
     """q ~ Beta(a, b), given as it is or through a = strength·mean and b = strength·(1 − mean)."""
 

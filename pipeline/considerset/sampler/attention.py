@@ -8,14 +8,12 @@ import math
 
 import numpy as np
 
+from considerset.config.model import LOG_STRENGTH_PRIOR, MEAN_LOGIT_PRIOR
 from considerset.numerics.algebra import Floats, log_beta, sigmoid
 from considerset.numerics.compile import hot, inlined, kernel
 from considerset.numerics.random import Stream, accept, logit_beta, normal
 from considerset.sampler.problem import Integers, Model
 from considerset.sampler.state import CERTAIN, Base
-
-MEAN_LOGIT_PRIOR = (-1.5, 1.5)
-LOG_STRENGTH_PRIOR = (1.0, 1.0)
 
 
 @inlined

@@ -43,7 +43,7 @@ def iterate(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -> Rou
         attention = mixture.attention
         if phase.split_merge and model.clustered:
             attention = yield from split_or_merge(stream, model, chain.base, mixture, growth)
-        scores, counts = yield (
+        sums, counts = yield (
             _sets_and_scores,
             new_key(stream),
             attention,
@@ -53,9 +53,9 @@ def iterate(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -> Rou
         )
         _update_mixture(stream, model, chain, counts)
     else:
-        moments, scores = yield _subjects_and_scores, revision, new_key(stream), response, phase
+        moments, sums = yield _subjects_and_scores, revision, new_key(stream), response, phase
 
-    yield from _update_coefficients(stream, model, chain, scores, phase)
+    yield from _update_coefficients(stream, model, chain, sums, phase)
     if len(response.precision):
         _update_covariance(stream, model, chain, moments)
 
@@ -66,7 +66,7 @@ def prime(stream: Stream, problem: Problem, chain: Chain, counts: Integers) -> R
         _update_mixture(stream, problem.model, chain, counts)
     yield from _estimate_curvature(problem.model, chain, 1.0)
     response = chain.response
-    yield _scores, response.delta, response.beta, np.ones(len(response.precision)), 0
+    yield scores, response.delta, response.beta, np.ones(len(response.precision)), 0
 
 
 def _update_mixture(stream: Stream, model: Model, chain: Chain, counts: Integers) -> None:
@@ -83,13 +83,13 @@ def _estimate_curvature(model: Model, chain: Chain, weight: float) -> Rounds[Non
 
 
 def _update_coefficients(
-    stream: Stream, model: Model, chain: Chain, scores: Sums, phase: Phase
+    stream: Stream, model: Model, chain: Chain, sums: Sums, phase: Phase
 ) -> Rounds[None]:
     if phase.curvature_weight:
         yield from _estimate_curvature(model, chain, phase.curvature_weight)
-    proposal = propose_coefficients(stream, model, chain.response, chain.tuning, scores)
-    (scores,) = yield _scores, proposal.response.delta, proposal.response.beta, proposal.scale, 1
-    if judge_coefficients(stream, model, proposal, chain.tuning, scores, phase):
+    proposal = propose_coefficients(stream, model, chain.response, chain.tuning, sums)
+    (sums,) = yield scores, proposal.response.delta, proposal.response.beta, proposal.scale, 1
+    if judge_coefficients(stream, model, proposal, chain.tuning, sums, phase):
         chain.response = proposal.response
         chain.revision = chain.revision._replace(accepted=True, scale=proposal.scale)
 
@@ -125,18 +125,18 @@ def _subjects_and_clusters(
 
 def _subjects_and_scores(part: Part, revision: Revision, key: int, response: Response, phase: Phase) -> Reply:
     moments = _subjects(part, revision, key, response, phase)
-    return moments, *_scores(part, response.delta, response.beta, np.ones(len(response.precision)), 0)
+    return moments, *scores(part, response.delta, response.beta, np.ones(len(response.precision)), 0)
 
 
 def _sets_and_scores(
     part: Part, key: int, attention: Floats, growth: Floats, delta: Floats, beta: Floats
 ) -> Reply:
     draw_sets(part.choices, part.subjects, part.work, part.exposure, key, attention, growth)
-    (scores,) = _scores(part, delta, beta, np.ones(len(part.choices.random_column)), 0)
-    return scores, count_sets(part.subjects, *attention.shape)
+    (sums,) = scores(part, delta, beta, np.ones(len(part.choices.random_column)), 0)
+    return sums, count_sets(part.subjects, *attention.shape)
 
 
-def _scores(part: Part, delta: Floats, beta: Floats, scale: Floats, slot: int) -> Reply:
+def scores(part: Part, delta: Floats, beta: Floats, scale: Floats, slot: int) -> Reply:
     return (sum_scores(part.choices, part.subjects, part.work, delta, beta, scale, slot),)
 
 

@@ -55,7 +55,8 @@ def converse(shards: Shards, updates: Iterable[Rounds[None]]) -> None:
         replies = shards.run(requests)
 
 
-def _settle(chain: Chain) -> Rounds[None]:
+def settled(chain: Chain) -> Rounds[None]:
+    """Tell the shards what would otherwise wait for the next iteration."""
     revision, chain.revision = chain.revision, no_revision(len(chain.response.precision))
     yield settle, revision
 
@@ -97,7 +98,7 @@ class Sampler:
                     if keep:
                         kept.append(own[-1])
             on_iteration(iteration + 1)
-        converse(shards, map(_settle, chains))
+        converse(shards, map(settled, chains))
         harvest = shards.harvest()
         return Segment(
             Checkpoint(until, chains, harvest.population),

@@ -107,6 +107,14 @@ class Shard:
         return Harvest(self._population, draws)
 
 
+def add_replies(answers: Sequence[list[Reply]]) -> list[Reply]:
+    """Several shards' answers to the same requests as those of one."""
+    return [
+        tuple(sum(arrays[1:], arrays[0]) for arrays in zip(*replies, strict=True))
+        for replies in zip(*answers, strict=True)
+    ]
+
+
 def join(harvests: Sequence[Harvest]) -> Harvest:
     """The harvest of consecutive shards as that of one."""
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from considerset.config.model import LOG_STRENGTH_PRIOR, MEAN_LOGIT_PRIOR
 from considerset.numerics.algebra import Floats
 from considerset.numerics.lanes import from_masks, to_masks
-from considerset.sampler.attention import LOG_STRENGTH_PRIOR, MEAN_LOGIT_PRIOR
 from considerset.sampler.problem import Integers, Problem
 from considerset.sampler.state import CERTAIN, Base, Chain, Mixture, Response, Subjects, Tuning, no_revision
 

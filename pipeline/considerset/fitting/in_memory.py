@@ -1,0 +1,19 @@
+"""A fit that is never stored, for the many small ones of a simulation study."""
+
+from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings, Variant
+from considerset.model.specification import specify
+from considerset.panel.panel import Panel
+from considerset.sampler.problem import prepare
+from considerset.sampler.sampler import Sampler, Segment
+from considerset.sampler.shard import Shard
+
+
+def sample_in_memory(
+    panel: Panel, variant: Variant, model: ModelSettings, prior: PriorSettings, settings: SamplerSettings
+) -> Segment:
+    """The same draws that `fit_model` would store."""
+    sampler = Sampler(prepare(panel, specify(panel, variant, model, prior)), settings)
+    start = sampler.start()
+    return sampler.advance(
+        Shard(sampler.problem.choices, start.population), start, settings.warmup + settings.draws
+    )

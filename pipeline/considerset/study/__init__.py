@@ -1,0 +1,1 @@
+"""Simulation studies: many fits of data with known truth."""

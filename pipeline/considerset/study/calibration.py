@@ -1,0 +1,74 @@
+"""Simulation-based calibration: if parameters come from the prior, their rank among posterior draws is uniform."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import chisquare
+
+from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings
+from considerset.fitting.in_memory import sample_in_memory
+from considerset.model.prior import Chooser, draw_world
+from considerset.model.simulation import assemble_panel
+from considerset.model.specification import specify
+from considerset.panel.panel import Panel
+
+MODEL = ModelSettings(fixed=("price", "feature"), random=("price", "feature"))
+
+_RANKED_DRAWS = 49
+_THIN = 20
+_BINS = 10
+
+
+def awkward_panel(rng: np.random.Generator, lengths: list[int], items: int) -> Panel:
+    """Menus with two covariates, gaps and an outside option, and unequal lengths. Its choices are placeholders."""
+    subject = np.repeat(np.arange(len(lengths)), lengths)
+    available = rng.random((len(subject), items)) < 0.8
+    available[:, -1] = available[np.arange(len(subject)), rng.integers(items - 1, size=len(subject))] = True
+    values = rng.normal(size=(len(subject), 2, items)) * [[1.2], [0.7]] * available[:, None]
+    values[..., -1] = 0
+    plain = assemble_panel(values[:, 0], subject, np.arange(len(subject)), np.full(len(subject), items - 1))
+    return replace(plain, covariates=MODEL.fixed, values=values, available=available, outside="other")
+
+
+def rank_truth(prior: PriorSettings, method: Any, rng: np.random.Generator) -> pd.DataFrame:
+    """The rank of each true value among thinned draws of MNL_RC, with ties broken at random."""
+    panel = awkward_panel(rng, rng.integers(1, 9, 20).tolist(), items=5)
+    specification = specify(panel, "MNL_RC", MODEL, prior)
+    world = draw_world(rng, specification)
+    panel = replace(panel, occasions=panel.occasions.assign(choice=Chooser(panel, specification)(rng, world)))
+    settings = SamplerSettings(
+        chains=1,
+        warmup=200,
+        draws=_RANKED_DRAWS * _THIN,
+        subject_thin=_THIN,
+        method=method,
+        seed=int(rng.integers(2**62)),
+    )
+    _, all_draws, snapshots = sample_in_memory(panel, "MNL_RC", MODEL, prior, settings)
+    draws = {name: values[0, ::_THIN] for name, values in all_draws.items()}
+    pairs = {
+        "beta_1": (world.beta[0], draws["beta"][:, 0]),
+        "beta_2": (world.beta[1], draws["beta"][:, 1]),
+        "delta_1": (world.delta[0], draws["delta"][:, 0]),
+        "delta_4": (world.delta[3], draws["delta"][:, 3]),
+        "random_cov_11": (world.random_cov[0, 0], draws["random_cov"][:, 0, 0]),
+        "random_cov_12": (world.random_cov[0, 1], draws["random_cov"][:, 0, 1]),
+        "effect_1": (world.effects[0, 0], snapshots["effects"][0, :, 0, 0]),
+        "alpha": (world.alpha, draws["alpha"]),
+        "n_clusters": (world.cluster.max() + 1, draws["n_clusters"]),
+        "considered": (world.sets.sum(), np.bitwise_count(snapshots["sets"][0]).sum(axis=(1, 2))),
+    }
+    ranks = [
+        (values < truth).sum() + rng.integers((values == truth).sum() + 1) for truth, values in pairs.values()
+    ]
+    return pd.DataFrame({"parameter": list(pairs), "rank": ranks})
+
+
+def uniformity(rows: pd.DataFrame) -> pd.DataFrame:
+    """The p-value of a chi-square test that each parameter's ranks are uniform."""
+    counts = rows.groupby("parameter", sort=False)["rank"].apply(
+        lambda ranks: chisquare(np.bincount(ranks * _BINS // (_RANKED_DRAWS + 1), minlength=_BINS)).pvalue
+    )
+    return counts.rename("p_value").reset_index()

@@ -1,0 +1,73 @@
+"""Running the sampler one iteration at a time, and judging its averages by their Monte Carlo error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from arviz_stats.base import array_stats
+from scipy.special import expit
+
+from considerset.config.model import SamplerSettings
+from considerset.model.prior import World
+from considerset.model.specification import specify
+from considerset.numerics.lanes import from_masks
+from considerset.sampler.problem import prepare
+from considerset.sampler.sampler import Sampler, converse, settled
+from considerset.sampler.schedule import Schedule
+from considerset.sampler.shard import Shard
+
+WARMUP = 150
+MOST_ERRORS = 4.2
+"""Standard errors. A correct sampler exceeds it in one of forty statistics about once in a thousand seeds."""
+
+
+@dataclass(frozen=True)
+class SplitMergeEvery(Schedule):
+    every: int
+
+    def phase(self, iteration):
+        return super().phase(iteration)._replace(split_merge=iteration % self.every == 0)
+
+
+class Stepper:
+    """One warmed-up chain in this process."""
+
+    def __init__(self, panel, variant, model, prior, method="fast", split_merge_every=100, seed=0):
+        self.specification = specify(panel, variant, model, prior)
+        self.problem = prepare(panel, self.specification)
+        self.sampler = Sampler(
+            self.problem, SamplerSettings(chains=1, warmup=WARMUP, method=method, seed=seed)
+        )
+        self.sampler.schedule = SplitMergeEvery(WARMUP, 1, split_merge_every)
+        start = self.sampler.start()
+        self.shard = Shard(self.problem.choices, start.population)
+        self.sampler.advance(self.shard, start, WARMUP)
+        (self.chain,), (self.subjects,) = start.chains, start.population.chains
+        self.iteration = WARMUP
+        self.fixed_spread = self.specification.spreads(self.specification.fixed)
+        self.random_spread = self.specification.spreads(self.specification.random)
+
+    def step(self):
+        """The state after one more iteration, in the user's units."""
+        self.sampler.step(self.shard, [self.chain], self.iteration)
+        converse(self.shard, [settled(self.chain)])
+        self.iteration += 1
+        delta, beta, precision = self.chain.response
+        return World(
+            delta=delta.copy(),
+            beta=beta / self.fixed_spread,
+            random_cov=np.linalg.inv(precision) / np.outer(self.random_spread, self.random_spread),
+            effects=self.subjects.effects / self.random_spread,
+            alpha=self.chain.mixture.alpha,
+            attention_mean=expit(self.chain.base.mean_logit),
+            attention_strength=self.chain.base.strength,
+            cluster=self.subjects.cluster.copy(),
+            sets=from_masks(self.subjects.sets, len(delta)),
+        )
+
+
+def errors_from(chain, expected, expected_error=0.0):
+    """How many standard errors each column's mean lies from what is expected. `chain` is (draw, statistic)."""
+    chain = np.asarray(chain, float)
+    size = array_stats.ess(chain[None], method="mean", chain_axis=0, draw_axis=1)
+    error = np.sqrt(chain.var(axis=0) / size + np.square(expected_error))
+    return np.abs(chain.mean(axis=0) - expected) / np.maximum(error, 1e-9)

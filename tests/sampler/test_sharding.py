@@ -1,0 +1,73 @@
+"""Draws depend neither on how the subjects are shared out nor on where the run pauses."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings
+from considerset.model.simulation import simulate_panel
+from considerset.model.specification import specify
+from considerset.sampler.problem import prepare
+from considerset.sampler.sampler import Sampler
+from considerset.sampler.shard import Shard, add_replies, join
+
+
+class Split:
+    """Several shards in this process, which notes the size of each round's messages."""
+
+    def __init__(self, problem, population, parts):
+        self.shards = [Shard(choices, population.select(choices)) for choices in problem.split(parts)]
+        self.sizes = []
+
+    def run(self, requests):
+        message = pickle.dumps(requests)
+        answers = [shard.run(pickle.loads(message)) for shard in self.shards]
+        self.sizes.append(len(message) + len(pickle.dumps(answers[0])))
+        return add_replies(answers)
+
+    def harvest(self):
+        return join([shard.harvest() for shard in self.shards])
+
+
+def sampler_for(subjects, variant, **settings):
+    panel, _ = simulate_panel(subjects=subjects, items=20, occasions=5)
+    problem = prepare(panel, specify(panel, variant, ModelSettings(), PriorSettings()))
+    return Sampler(problem, SamplerSettings(chains=2, subject_thin=1, **settings))
+
+
+@pytest.mark.parametrize(("variant", "method"), [("MNL_RC", "fast"), ("MNL_R", "fast"), ("MNL_RC", "paper")])
+def test_any_number_of_shards_and_pauses_gives_the_same_bits(variant, method):
+    sampler = sampler_for(90, variant, warmup=45, method=method)
+
+    def last_draws(plan):
+        checkpoint = sampler.start()
+        for parts, stop in plan:
+            segment = sampler.advance(Split(sampler.problem, checkpoint.population, parts), checkpoint, stop)
+            checkpoint = segment.checkpoint
+        return segment.draws | segment.snapshots | {"tally": checkpoint.population.tally}
+
+    whole = last_draws([(1, 55)])
+    for plan in ([(3, 55)], [(2, 1), (7, 23), (200, 30), (1, 45), (4, 55)]):
+        other = last_draws(plan)
+        assert all(np.array_equal(whole[name], other[name]) for name in whole)
+
+
+def test_an_iteration_has_three_rounds_whose_size_does_not_follow_the_subjects():
+    largest = []
+    for subjects in (100, 3000):
+        sampler = sampler_for(subjects, "MNL_RC_K1", warmup=3)
+        checkpoint = sampler.start()
+        shards = Split(sampler.problem, checkpoint.population, 2)
+        sampler.advance(shards, checkpoint, 3)
+        shards.sizes.clear()
+        sampler.step(shards, checkpoint.chains, 3)
+        assert len(shards.sizes) == 3
+        largest.append(max(shards.sizes))
+    assert largest[1] == pytest.approx(largest[0], rel=0.01)
+
+
+def test_a_shard_is_sent_only_the_menus_that_its_subjects_saw():
+    problem = sampler_for(90, "MNL").problem
+    for choices in problem.split(3):
+        assert len(choices.covariates) == len(set(choices.market)) < 0.7 * len(problem.choices.covariates)
