@@ -15,7 +15,7 @@ import filelock
 import psutil
 from upath import UPath
 
-from considerset.errors import RunError
+from considerset.errors import InputError, RunError
 from considerset.storage import Location, is_local, locate, read_json, remove
 
 logger = logging.getLogger(__name__)
@@ -97,9 +97,9 @@ class _Lease:
             self.number = max(earlier, default=0) + 1
             self._write("xb", expires=time.time() + LEASE_SECONDS)
         except (FileExistsError, FileNotFoundError) as error:
-            if isinstance(error, FileNotFoundError) and not earlier:
-                raise
-            raise RunError(_busy(self.folder)) from None
+            if earlier or isinstance(error, FileExistsError):
+                raise RunError(_busy(self.folder)) from None
+            raise InputError(f"{self.folder} cannot be written to. Create its bucket first.") from error
         if self._numbers()[-1] != self.number:
             raise RunError(_busy(self.folder))
         for number in earlier:
@@ -119,7 +119,7 @@ class _Lease:
             self._write("wb", expires=time.time() + LEASE_SECONDS)
 
     def _write(self, mode: str, expires: float) -> None:
-        claim = {"host": socket.gethostname(), "pid": os.getpid(), "expires": expires}
+        claim = {"format_version": 1, "host": socket.gethostname(), "pid": os.getpid(), "expires": expires}
         with self.folder.fs.open(self._file(self.number).path, mode) as file:
             file.write(json.dumps(claim).encode())
         self.expires = expires

@@ -1,16 +1,20 @@
 """From a YAML file or a mapping to checked settings, with every mistake explained at once."""
 
 import difflib
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
+from upath import UPath
 
 from considerset.config.document import Document, Key, dotted, parse_document
 from considerset.errors import InputError
-from considerset.ingest.text import read_text
+from considerset.ingest.text import decoding, open_bytes, read_text
 from considerset.storage import Location, locate
+
+logger = logging.getLogger(__name__)
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
@@ -20,8 +24,18 @@ def load_settings(model: type[Settings], location: Location, overrides: Sequence
     path = locate(location)
     if not path.is_file():
         raise InputError(f"{path}: no such file. Give the path of a YAML file.")
-    document = parse_document(read_text(path), path.name, overrides)
+    document = parse_document(_read(path), path.name, overrides)
     return _validate(model, document, {"folder": path.parent})
+
+
+def _read(path: UPath) -> str:
+    """A wrong guess at the code page misreads no data: a garbled label or path is refused where it is used."""
+    try:
+        return read_text(path)
+    except InputError:
+        with open_bytes(path) as raw, decoding(raw, path.name, "cp1252") as file:
+            logger.warning("%s is not UTF-8, and is read as Western Windows text.", path.name)
+            return file.read()
 
 
 def validated(model: type[Settings], content: Mapping[str, Any]) -> Settings:

@@ -1,6 +1,7 @@
 """Failures of the disk and of object stores, sorted into those that pass and those that a user must mend."""
 
 import errno
+from asyncio import CancelledError
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -15,9 +16,16 @@ def explaining_faults() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if explained := _explain(error):
+        if explained := _interruption_behind(error) or _explain(error):
             raise explained from error
         raise
+
+
+def _interruption_behind(error: BaseException | None) -> BaseException | None:
+    """A signal can arrive anywhere, and a library's clean-up may then fail and hide it."""
+    while isinstance(error, Exception):
+        error = error.__context__
+    return None if isinstance(error, GeneratorExit | CancelledError) else error
 
 
 def _explain(error: Exception) -> Exception | None:

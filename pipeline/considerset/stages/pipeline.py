@@ -15,16 +15,16 @@ class Stage(NamedTuple):
     run: Callable[[Job], None]
     needs: tuple[str, ...] = ()
     obstacle: Callable[[Job], str | None] = lambda job: None
-    """Why the stage does not apply to this data or model, if it does not."""
+    """Why the stage does not apply, if it does not. It is asked as soon as the first of `needs` is done."""
 
 
 STAGES = {
     "ingest": Stage(data.run_ingest),
     "panel": Stage(data.run_panel, ("ingest",)),
     "fit": Stage(results.run_fit, ("panel",)),
-    "predict": Stage(results.run_predict, ("fit",), results.why_no_prediction),
+    "predict": Stage(results.run_predict, ("panel", "fit"), results.why_no_prediction),
     "elasticities": Stage(results.run_elasticities, ("fit",), results.why_no_elasticities),
-    "report": Stage(results.run_report, ("predict", "elasticities")),
+    "report": Stage(results.run_report, ("fit", "predict", "elasticities")),
 }
 
 
@@ -34,16 +34,21 @@ def run_stage(job: Job, name: str, *, required: bool = False) -> bool:
     One that does not apply is refused if it is `required`. Otherwise it is skipped, and False is returned.
     """
     stage = STAGES[name]
-    for earlier in stage.needs:
-        if earlier not in job.finished:
-            run_stage(job, earlier)
-    job.guard()
+    _run_all(job, stage.needs[:1])
     if obstacle := stage.obstacle(job):
         results.discard_analysis(job, name)
         if required:
             raise InputError(f"`{name}` does not apply: {obstacle}.")
         logger.info("Skipping `%s`: %s.", name, obstacle)
     else:
+        _run_all(job, stage.needs)
+        job.guard()
         stage.run(job)
     job.finished.add(name)
     return obstacle is None
+
+
+def _run_all(job: Job, names: tuple[str, ...]) -> None:
+    for name in names:
+        if name not in job.finished:
+            run_stage(job, name)

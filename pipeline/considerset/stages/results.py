@@ -8,7 +8,7 @@ import pandas as pd
 from upath import UPath
 
 from considerset.analysis.checks import predictive_checks
-from considerset.analysis.elasticities import diversion, elasticities
+from considerset.analysis.elasticities import price_response
 from considerset.analysis.predict import predict
 from considerset.analysis.prices import has_price
 from considerset.draws.store import Draws
@@ -76,10 +76,7 @@ def run_elasticities(job: Job) -> None:
     def tables(draws: Draws) -> dict[str, pd.DataFrame]:
         if not has_price(job.panel, draws, job.config.analysis.price):
             return {}
-        return {
-            "elasticities": elasticities(job.panel, draws, **job.analysis_options),
-            "diversion": diversion(job.panel, draws, **job.analysis_options),
-        }
+        return price_response(job.panel, draws, **job.analysis_options)._asdict()
 
     _analyse(job, "elasticities", tables)
 
