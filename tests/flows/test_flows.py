@@ -1,0 +1,123 @@
+"""The flows, against the server that `considerset run` starts for itself."""
+
+import json
+
+import pandas as pd
+import pytest
+from prefect import get_client
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.logging.handlers import APILogWorker
+from prefect.settings import PREFECT_API_URL, temporary_settings
+
+from considerset.draws.store import Draws
+from considerset.errors import InputError, RunError
+from considerset.stages import results
+from considerset.stages.dated import read_latest
+from considerset.storage import locate
+from considerset_flows import flows
+from considerset_flows.server import prefect_server
+from scripts.compose_locally import free_port
+from tests.flows.helpers import file_states, write_choices
+
+
+@pytest.fixture(scope="module", autouse=True)
+def client():
+    with prefect_server(), get_client(sync_client=True) as client:
+        yield client
+
+
+def children_of(client, state):
+    parent = FlowRunFilter(parent_flow_run_id={"any_": [state.state_details.flow_run_id]})
+    runs = sorted(client.read_flow_runs(flow_run_filter=parent), key=lambda run: run.start_time)
+    return [(client.read_flow(run.flow_id).name, run) for run in runs]
+
+
+def test_the_ui_shows_stages_logs_progress_and_estimates(client, config):
+    state = flows.pipeline(str(config), ["holdout=null"], return_state=True)
+    stages = dict(children_of(client, state))
+    assert list(stages) == ["ingest", "panel", "fit", "predict", "elasticities", "report"]
+    assert [run.state_name for run in stages.values()] == [*["Completed"] * 3, "Skipped", *["Completed"] * 2]
+
+    artifacts = {(artifact.flow_run_id, artifact.type): artifact for artifact in client.read_artifacts()}
+    assert artifacts[stages["fit"].id, "progress"].data == 100
+    assert json.loads(artifacts[stages["fit"].id, "table"].data)[0]["parameter"] == "beta[price]"
+    assert "dropped" in json.loads(artifacts[stages["panel"].id, "table"].data)[0]
+    APILogWorker.drain_all()
+    logs = {log.message: log.flow_run_id for log in client.read_logs()}
+    assert [run for message, run in logs.items() if "Skipping `predict`" in message] == [stages["predict"].id]
+
+
+def test_a_passing_fault_is_retried_from_the_checkpoint(config, monkeypatch, caplog):
+    def fail_once(*arguments, progress, fit_model=results.fit_model, **options):
+        def watch(label, done, total):
+            if done > 300 and "Trying again" not in caplog.text:
+                raise RunError("The cluster went away.")
+
+        return fit_model(*arguments, progress=watch, **options)
+
+    monkeypatch.setattr(results, "fit_model", fail_once)
+    flows.fit(str(config), ["schedule.retry_delay=0", "sampler.checkpoint_every=50"])
+    assert "MNL resumes at iteration" in caplog.text
+    assert Draws(config.parent / "out" / "MNL" / "draws.zarr").draws == 300
+
+
+@pytest.mark.parametrize(("fault", "attempts"), [(InputError, 1), (RunError, 3), (ConnectionResetError, 3)])
+def test_only_passing_faults_are_retried(config, monkeypatch, fault, attempts):
+    calls = []
+
+    def fail(*arguments, **options):
+        calls.append(fault)
+        raise fault("No.")
+
+    monkeypatch.setattr(results, "fit_model", fail)
+    state = flows.fit(str(config), ["schedule={retries: 2, retry_delay: 0}"], return_state=True)
+    assert (state.is_failed(), len(calls)) == (True, attempts)
+
+
+def test_a_season_of_scheduled_runs(config, monkeypatch):
+    output = config.parent / "out"
+
+    def run(flow, *overrides):
+        return flow(str(config), ["schedule.retries=0", *overrides], return_state=True).name
+
+    def latest():
+        return read_latest(locate(output))
+
+    def disk_fills(*arguments, **options):
+        raise RunError("The disk is full.")
+
+    assert run(flows.refresh) == "Completed"  # with no fit yet, it makes one
+    first, files = latest(), file_states(output)
+    assert first.fit == first.scores
+    assert (output / first.fit / "report.html").exists()
+    assert (run(flows.refresh), run(flows.refit)) == ("NothingNew", "NothingNew")
+    assert file_states(output) == files
+
+    write_choices(config.with_name("choices.csv"), occasions=8)
+    assert (run(flows.refresh), run(flows.refresh)) == ("Completed", "NothingNew")
+    refreshed = latest()
+    assert refreshed.fit == first.fit != refreshed.scores
+    assert set(pd.read_parquet(output / refreshed.scores / "MNL" / "predictive.parquet")["occasions"]) == {3}
+
+    assert run(flows.refit, "sampler.draws=12") == "NotConverged"
+    assert run(flows.refit, "sampler.draws=12") == "NothingNew"
+    with monkeypatch.context() as patch:
+        patch.setattr(results, "write_report", disk_fills)
+        assert run(flows.refit) == "Failed"
+    assert latest() == refreshed
+
+    folders = set((output / "results").iterdir())
+    assert run(flows.refit) == "Completed"
+    assert set((output / "results").iterdir()) == folders
+    assert latest().fit == latest().scores != first.fit
+    old, new = (Draws(output / result.fit / "MNL" / "draws.zarr") for result in (first, latest()))
+    assert new.attributes["started_from"] == old.fingerprint
+
+
+def test_a_server_that_does_not_answer_is_reported():
+    with (
+        temporary_settings({PREFECT_API_URL: f"http://127.0.0.1:{free_port()}/api"}),
+        pytest.raises(RunError, match="does not answer"),
+        prefect_server(),
+    ):
+        pass
