@@ -6,6 +6,7 @@ import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import IO, Any
 
@@ -23,7 +24,7 @@ def locate(location: Location) -> UPath:
     try:
         path = UPath(location)
         if is_local(path):
-            return UPath(Path(path.path).expanduser().resolve())
+            return UPath(os.path.normpath(Path(path.path).expanduser().absolute()))  # links stay links
         fsspec.get_filesystem_class(path.protocol)
     except (ValueError, ImportError) as error:
         scheme = str(location).partition("://")[0]
@@ -67,6 +68,14 @@ def remove(path: UPath) -> None:
     """Delete a file or a folder, if it is there."""
     if path.exists():
         path.fs.rm(path.path, recursive=True)
+
+
+def set_aside(folder: UPath) -> UPath:
+    """Move a folder into `superseded/` beside it, under a dated name, and return where it is now."""
+    aside = folder.parent / "superseded" / f"{folder.name}-{datetime.now(UTC):%Y%m%d-%H%M%S-%f}"
+    folder.fs.makedirs(aside.parent.path, exist_ok=True)
+    folder.fs.mv(folder.path, aside.path, recursive=True)
+    return aside
 
 
 def write_json(path: UPath, content: Any) -> None:

@@ -5,7 +5,6 @@ import shutil
 import weakref
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
 from tempfile import TemporaryDirectory, mkdtemp
 from typing import Any
 
@@ -18,7 +17,7 @@ from considerset.panel.format import read_manifest, read_panel, write_panel
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
 from considerset.stages.results import run_fit
-from considerset.storage import Location, locate
+from considerset.storage import Location, locate, set_aside
 
 logger = logging.getLogger(__name__)
 
@@ -76,7 +75,5 @@ def _keep_panel(panel: Panel, output: UPath) -> None:
     if read_manifest(folder) is not None:
         if read_panel(folder).fingerprint == panel.fingerprint:
             return
-        aside = output / "superseded" / f"panel-{datetime.now(UTC):%Y%m%d-%H%M%S-%f}"
-        folder.fs.makedirs(aside.parent.path, exist_ok=True)
-        folder.fs.mv(folder.path, aside.path, recursive=True)
+        set_aside(folder)
     write_panel(panel, folder)

@@ -29,6 +29,8 @@ _LOCAL_CONFIG = {
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.interval": "500ms",
 }
+# A terminal sends Ctrl-C to the local workers too. It is this process that closes them.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
 class Workers:
@@ -129,6 +131,11 @@ class Workers:
         target: Any = self.settings.address
         if target is None:
             self._cleanup.enter_context(dask.config.set(_LOCAL_CONFIG))
+            chatter = logging.getLogger(
+                "distributed"
+            )  # `silence_logs` misses what reaches the root's handlers
+            self._cleanup.callback(chatter.setLevel, chatter.level)
+            chatter.setLevel(logging.CRITICAL)
             target = LocalCluster(
                 n_workers=self.settings.workers,
                 threads_per_worker=1,
@@ -137,6 +144,7 @@ class Workers:
                 dashboard_address="127.0.0.1:0",
                 scheduler_kwargs={"dashboard": False},
                 silence_logs=logging.CRITICAL,
+                preload=[_IGNORE_CTRL_C],
             )
             self._cleanup.enter_context(target)
         try:

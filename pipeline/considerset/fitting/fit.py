@@ -6,7 +6,6 @@ draws. A run that stops anywhere between them replays from the checkpoint and wr
 
 import logging
 import time
-from datetime import UTC, datetime
 
 from upath import UPath
 
@@ -26,7 +25,7 @@ from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
 from considerset.sampler.problem import prepare
 from considerset.sampler.sampler import Checkpoint, Sampler
-from considerset.storage import Location, digest, locate, remove, write_parquet
+from considerset.storage import Location, digest, is_local, locate, remove, set_aside, write_parquet
 
 logger = logging.getLogger(__name__)
 
@@ -56,7 +55,7 @@ def fit_model(
     if stored and _is_finished(stored, sampler.draws):
         return stored
 
-    for leftover in folder.glob(".*.partial"):
+    for leftover in list(folder.glob("**/*.partial")) if is_local(folder) else []:  # of a run that was killed
         remove(leftover)
     specification = specify(panel, variant, model, prior)
     for warning in scale_warnings(specification):
@@ -121,9 +120,7 @@ def _clear(folder: UPath, keep: bool) -> None:
     if not keep:
         remove(folder / DRAWS_FOLDER)
     elif (folder / DRAWS_FOLDER).exists():
-        aside = folder.parent / "superseded" / f"{folder.name}-{datetime.now(UTC):%Y%m%d-%H%M%S-%f}"
-        aside.parent.fs.makedirs(aside.parent.path, exist_ok=True)
-        folder.fs.mv(folder.path, aside.path, recursive=True)
+        aside = set_aside(folder)
         logger.warning(
             "The fit in %s cannot be continued with these data and settings; it is kept as %s.", folder, aside
         )

@@ -1,0 +1,75 @@
+"""What the sampler's benchmarks share. Run each from the repository's root, as `python -m benchmarks.NAME`."""
+
+import os
+import platform
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from considerset.cluster.workers import Workers
+from considerset.config.model import SamplerSettings, Variant
+from considerset.fitting.fit import fit_model
+from considerset.model.simulation import Truth, simulate_panel
+from considerset.panel.panel import Panel
+
+STORE_WEEKS = 239 * 52
+
+
+def paper_panel(
+    subjects: int = 1880, items: int = 101, occasions: float = 11.7, seed: int = 0
+) -> tuple[Panel, Truth]:
+    """Six clusters with skewed attention, over shared store-week menus; by default of the paper's size."""
+    return simulate_panel(subjects, items, occasions, clusters=6, holdout=2, seed=seed, markets=STORE_WEEKS)
+
+
+def demo_panel() -> Panel:
+    from considerset.config.run import load_config
+    from considerset.stages.job import open_job
+    from considerset.stages.pipeline import run_stage
+    from considerset_flows.demo import prepare_demo
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        open_job(load_config(prepare_demo(folder), ["cluster.workers=0"])) as job,
+    ):
+        run_stage(job, "panel")
+        return job.panel
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    return f"{names[0].split(': ')[1] if names else platform.processor()}, {os.cpu_count()} cores"
+
+
+def exp_pass(panel: Panel) -> float:
+    """The seconds of one np.exp over occasions × items in double precision, into memory that is already there."""
+    values = np.random.default_rng(0).normal(size=(len(panel.training), len(panel.items)))
+    out, times = np.exp(values), []
+    for _ in range(30):
+        began = time.perf_counter()
+        np.exp(values, out=out)
+        times.append(time.perf_counter() - began)
+    return float(np.median(times))
+
+
+def seconds_per_iteration(
+    panel: Panel, variant: Variant = "MNL_RC", workers: Workers | None = None, **settings: Any
+) -> float:
+    """Wall time per iteration of all chains after warm-up, from one checkpoint to another, so storage is included."""
+    sampler, clock = SamplerSettings(**settings), {}
+
+    def note(label: str, done: int, total: int) -> None:
+        clock[done] = time.perf_counter()
+
+    with tempfile.TemporaryDirectory() as folder:
+        timed = sampler.model_copy(update={"draws": sampler.draws + 1})
+        fit_model(panel, variant, folder, sampler=timed, workers=workers, progress=note)
+    return (clock[sampler.warmup + sampler.draws + 1] - clock[sampler.warmup + 1]) / sampler.draws
+
+
+def verdict(value: float, target: str, met: bool) -> str:
+    return f"{value:.3g} (target {target}: {'met' if met else 'MISSED'})"
