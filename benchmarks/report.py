@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from considerset.analysis.checks import predictive_checks
-from considerset.analysis.elasticities import diversion, elasticities
+from considerset.analysis.elasticities import price_response
 from considerset.analysis.intervals import MAX_SNAPSHOTS
 from considerset.analysis.predict import predict
 from considerset.config.model import SamplerSettings
@@ -28,8 +28,7 @@ def store_results(panel: Panel, draws: Draws) -> None:
     """What the stages before the report leave."""
     tables = predict(panel, draws)._asdict()
     tables["checks"] = predictive_checks(panel, draws)
-    tables["elasticities"] = elasticities(panel, draws)
-    tables["diversion"] = diversion(panel, draws)
+    tables |= price_response(panel, draws)._asdict()
     for stem, table in tables.items():
         write_table(table, draws.path.parent / stem)
 

@@ -70,11 +70,22 @@ def remove(path: UPath) -> None:
         path.fs.rm(path.path, recursive=True)
 
 
+def move(folder: UPath, target: UPath) -> None:
+    """Rename a folder. An object store cannot, so there its files are copied, and deleted once all have been."""
+    if is_local(folder):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        folder.rename(target)
+        return
+    files = folder.fs.find(folder.path)
+    root = len(folder.path.rstrip("/"))
+    folder.fs.copy(files, [target.path.rstrip("/") + file[root:] for file in files])
+    remove(folder)
+
+
 def set_aside(folder: UPath) -> UPath:
     """Move a folder into `superseded/` beside it, under a dated name, and return where it is now."""
     aside = folder.parent / "superseded" / f"{folder.name}-{datetime.now(UTC):%Y%m%d-%H%M%S-%f}"
-    folder.fs.makedirs(aside.parent.path, exist_ok=True)
-    folder.fs.mv(folder.path, aside.path, recursive=True)
+    move(folder, aside)
     return aside
 
 

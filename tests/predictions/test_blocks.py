@@ -9,7 +9,7 @@ import pytest
 
 from considerset.analysis import blocks
 from considerset.analysis.checks import predictive_checks
-from considerset.analysis.elasticities import elasticities
+from considerset.analysis.elasticities import price_response
 from considerset.analysis.predict import predict
 from considerset.analysis.pricing import best_prices
 from considerset.analysis.scenario import run_scenario
@@ -25,7 +25,7 @@ def every_table(panel, draws, **options):
     return [
         *predict(panel, draws, **options),
         *score(panel, draws, replace(panel, subjects="new " + panel.subjects), **options),
-        elasticities(panel, draws, **options),
+        price_response(panel, draws, **options).elasticities,
         *run_scenario(panel, draws, Scenario(scale_price={first: 0.9}, consider={second: 0.5}), **options)[
             :2
         ],
@@ -53,7 +53,11 @@ def test_results_without_random_steps_do_not_depend_on_the_cuts(monkeypatch):
         for name, size in {"BLOCK_CELLS": 400 * cells, "TILE_CELLS": cells, "STEP_CELLS": 2 * cells}.items():
             monkeypatch.setattr(blocks, name, size)
         tables.append(
-            [*predict(panel, draws), elasticities(panel, draws), *run_scenario(panel, draws, scenario)]
+            [
+                *predict(panel, draws),
+                price_response(panel, draws).elasticities,
+                *run_scenario(panel, draws, scenario),
+            ]
         )
     for whole, cut in zip(*tables, strict=True):
         pd.testing.assert_frame_equal(whole, cut, rtol=1e-4, atol=1e-4)
@@ -66,7 +70,7 @@ def test_memory_stops_growing_at_the_limit_on_draws():
         draws, settings = arbitrary_draws(panel, draws=count), AnalysisSettings(max_draws=100)
         tracemalloc.start()
         predict(panel, draws, settings=settings)
-        elasticities(panel, draws, settings=settings)
+        price_response(panel, draws, settings=settings)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.1 * peaks[0]

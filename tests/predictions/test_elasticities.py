@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from considerset.analysis.elasticities import diversion, elasticities
+from considerset.analysis.elasticities import price_response
 from considerset.analysis.prices import has_price
 from considerset.config.scenario import AnalysisSettings
 from considerset.errors import InputError
@@ -40,7 +40,7 @@ def test_elasticities_match_finite_differences(form, weighted):
     weights = panel.training["weight"].to_numpy() if weighted else np.ones(len(panel.training))
     demand, slopes = finite_differences(form, draws, weights)
     expected = (slopes / demand[..., None]).reshape(len(demand), -1)
-    table = elasticities(panel, draws, settings=AnalysisSettings(weighted=weighted))
+    table = price_response(panel, draws, settings=AnalysisSettings(weighted=weighted)).elasticities
     assert list(table.columns) == ["item", "price_of", "mean", "sd", "lower", "upper"]
     assert list(table.loc[1, ["item", "price_of"]]) == list(panel.items[:2])
     summaries = [
@@ -60,21 +60,21 @@ def test_an_interaction_under_any_name_is_found_in_the_manifest():
     draws = arbitrary_draws(panel, fixed=panel.covariates)
     demand, slopes = finite_differences(form, draws, np.ones(len(PANEL.training)))
     expected = (slopes / demand[..., None]).mean(axis=0).ravel()
-    np.testing.assert_allclose(elasticities(panel, draws)["mean"], expected, atol=1e-5)
+    np.testing.assert_allclose(price_response(panel, draws).elasticities["mean"], expected, atol=1e-5)
 
 
 def test_a_price_that_is_only_random_has_elasticities():
     draws = arbitrary_draws(PANEL, fixed=("feature",))
     demand, slopes = finite_differences(FORMS["linear"], draws, np.ones(len(PANEL.training)))
     expected = (slopes / demand[..., None]).mean(axis=0).ravel()
-    np.testing.assert_allclose(elasticities(PANEL, draws)["mean"], expected, atol=1e-5)
+    np.testing.assert_allclose(price_response(PANEL, draws).elasticities["mean"], expected, atol=1e-5)
 
 
 def test_diversion_matches_finite_differences_and_sums_to_one():
     draws = arbitrary_draws(PANEL)
     _, slopes = finite_differences(FORMS["linear"], draws, np.ones(len(PANEL.training)))
     expected = (-slopes / slopes.diagonal(axis1=1, axis2=2)[:, None]).mean(axis=0).T
-    table = diversion(PANEL, draws)
+    table = price_response(PANEL, draws).diversion
     np.testing.assert_allclose(table["mean"], expected[~np.eye(5, dtype=bool)], atol=1e-5)
     np.testing.assert_allclose(table.groupby("price_of")["mean"].sum(), 1, atol=1e-12)
 
@@ -85,7 +85,7 @@ def test_the_outside_option_gains_but_has_no_price():
         PANEL, values=values, available=PANEL.available | (PANEL.items == "other"), outside="other"
     )
     draws = arbitrary_draws(panel)
-    table, diverted = elasticities(panel, draws), diversion(panel, draws)
+    table, diverted = price_response(panel, draws)
     assert (table.loc[table["price_of"] == "other", "mean"] == 0).all()
     assert "other" not in set(diverted["price_of"])
     assert (diverted.loc[diverted["item"] == "other", "mean"] > 0).all()
@@ -95,15 +95,20 @@ def test_draws_in_which_nobody_considers_an_item_are_left_out():
     unbought = replace(PANEL, occasions=PANEL.occasions[PANEL.occasions["choice"] > 0])
     draws = arbitrary_draws(unbought)
     draws.all.sets[:3, :, 0] = False
-    assert elasticities(unbought, draws).notna().all(axis=None)
+    assert price_response(unbought, draws).elasticities.notna().all(axis=None)
 
 
 def test_a_covariate_that_may_move_with_the_price_is_refused_until_it_is_declared_fixed():
     panel = with_covariates(PANEL, price=PRICE, last_price=np.roll(PRICE, 1, axis=0))
     draws = arbitrary_draws(panel, fixed=panel.covariates)
     with pytest.raises(InputError, match=r'"last_price".*held_fixed'):
-        elasticities(panel, draws)
-    assert elasticities(panel, draws, settings=AnalysisSettings(held_fixed="last_price"))["mean"][0] < 0
+        price_response(panel, draws)
+    assert (
+        price_response(panel, draws, settings=AnalysisSettings(held_fixed="last_price")).elasticities["mean"][
+            0
+        ]
+        < 0
+    )
 
 
 def test_the_price_may_have_another_name():
@@ -111,5 +116,5 @@ def test_the_price_may_have_another_name():
     draws = arbitrary_draws(panel, fixed=("pf",), random=())
     assert not has_price(panel, draws)
     with pytest.raises(InputError, match='no covariate "price"'):
-        elasticities(panel, draws)
-    assert elasticities(panel, draws, settings=AnalysisSettings(price="pf"))["mean"][0] < 0
+        price_response(panel, draws)
+    assert price_response(panel, draws, settings=AnalysisSettings(price="pf")).elasticities["mean"][0] < 0

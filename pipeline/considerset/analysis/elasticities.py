@@ -1,6 +1,6 @@
 """How aggregate demand over the training occasions answers to prices."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -53,14 +53,6 @@ def price_response(
     ratios = summarize_ratios(response.swapaxes(1, 2), -response.diagonal(axis1=1, axis2=2))
     diverted = pd.DataFrame(ratios, pairs.set_names(["price_of", "item"])).reset_index().dropna()
     return PriceResponse(elastic, diverted[diverted["price_of"] != diverted["item"]].reset_index(drop=True))
-
-
-def elasticities(panel: Panel, draws: Draws, **options: Any) -> pd.DataFrame:
-    return price_response(panel, draws, **options).elasticities
-
-
-def diversion(panel: Panel, draws: Draws, **options: Any) -> pd.DataFrame:
-    return price_response(panel, draws, **options).diversion
 
 
 def _demand_response(job: Job) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

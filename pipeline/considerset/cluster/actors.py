@@ -6,14 +6,17 @@ actors are dropped and new ones are built from the last checkpoint.
 """
 
 import asyncio
-import pickle
-from collections.abc import Sequence
-from concurrent.futures import CancelledError
+import time
+from collections.abc import Coroutine, Sequence
+from concurrent.futures import wait
 from typing import Any
 
+from considerset.cluster.messages import pack, unpack
 from considerset.cluster.workers import Workers
 from considerset.sampler.problem import Problem
 from considerset.sampler.shard import Harvest, Population, Reply, Request, Shard, add_replies, join
+
+_QUICK_SECONDS = 0.25
 
 
 class ShardLostError(Exception):
@@ -21,85 +24,102 @@ class ShardLostError(Exception):
 
 
 class ShardActor:
-    """Messages are pickled whole, which is much quicker than Dask's walk through nested containers."""
-
     _shard: (
         Shard  # an actor that Dask has restarted on its own has none, and so fails instead of starting over
     )
 
     def load(self, message: bytes) -> bytes:
-        self._shard = Shard(*pickle.loads(message))
-        return pickle.dumps(None)
+        self._shard, self._quick = Shard(*unpack(message)), set[Any]()
+        return pack(None)
 
-    def run(self, message: bytes) -> bytes:
-        return pickle.dumps(self._shard.run(pickle.loads(message)), protocol=5)
+    async def run(self, message: bytes) -> bytes:
+        """Operations known to be quick skip the hand-over to a thread. The rest must not stop the heartbeat."""
+        requests, began = unpack(message), time.monotonic()
+        operations = {request[0] for _, request in requests}
+        quick = operations <= self._quick
+        replies = self._shard.run(requests) if quick else await asyncio.to_thread(self._shard.run, requests)
+        self._quick -= operations
+        if time.monotonic() - began < _QUICK_SECONDS:
+            self._quick |= operations
+        return pack(replies)
 
     def harvest(self, message: bytes) -> bytes:
-        return pickle.dumps(self._shard.harvest(), protocol=5)
+        return pack(self._shard.harvest())
 
 
 class ActorShards:
-    def __init__(self, workers: Workers, problem: Problem, population: Population) -> None:
+    """The coordinator's end.
+
+    It sends the message that Dask's Actor proxy would, over one of Dask's own connections per worker. Keeping
+    those open, and crossing to the client's thread once per round, about halves the cost of a round.
+    """
+
+    def __init__(self, workers: Workers) -> None:
         self.addresses = workers.addresses()
         self._workers = workers
-        parts = problem.split(len(self.addresses))
-        self._actors = {
-            address: workers.client.submit(ShardActor, actor=True, workers=[address], pure=False)
-            for address in self.addresses[: len(parts)]
-        }
-        self._wait(self._created())
-        for address, choices in zip(self._actors, parts, strict=True):
-            self._wait(
-                self._call(address, "load", pickle.dumps((choices, population.select(choices)), protocol=5))
+        self._actors: dict[str, Any] = {}
+        self._connections: dict[str, Any] = {}
+
+    def load(self, problem: Problem, population: Population) -> None:
+        parts = dict(zip(self.addresses, problem.split(len(self.addresses)), strict=False))
+        for address in parts:
+            self._actors[address] = self._workers.client.submit(
+                ShardActor, actor=True, workers=[address], pure=False
             )
+        self._wait(self._connect())
+        for address, choices in parts.items():
+            self._call("load", pack((choices, population.select(choices))), [address])
 
     def run(self, requests: Sequence[tuple[int, Request]]) -> list[Reply]:
-        return add_replies(self._wait(self._call_all("run", pickle.dumps(requests, protocol=5))))
+        return add_replies(self._call("run", pack(requests), list(self._actors)))
 
     def harvest(self) -> Harvest:
-        return join(self._wait(self._call_all("harvest", b"")))
+        return join(self._call("harvest", b"", list(self._actors)))
 
-    def _wait(self, coroutine: Any) -> Any:
-        future = asyncio.run_coroutine_threadsafe(coroutine, self._workers.client.loop.asyncio_loop)
+    def close(self) -> None:
+        for connection in self._connections.values():
+            self._workers.client.loop.add_callback(connection.abort)
+        self._connections, self._actors = {}, {}
+
+    def _call(self, method: str, message: bytes, addresses: list[str]) -> list[Any]:
+        answers = self._wait(self._exchange(method, message, addresses))
+        for address, answer in zip(addresses, answers, strict=True):
+            if answer["status"] != "OK":
+                raise ShardLostError(f"the worker at {address} failed with {answer['exception']!r}")
+        return [unpack(answer["result"]) for answer in answers]
+
+    def _wait(self, coroutine: Coroutine) -> Any:
+        """Wait for as long as the workers show signs of life: compiling, or a large shard, can take minutes."""
+        client = self._workers.client
+        future = asyncio.run_coroutine_threadsafe(coroutine, client.loop.asyncio_loop)
         try:
+            while not wait([future], self._workers.settings.timeout).done:
+                if not self._workers.all_alive(list(self._actors)):
+                    raise ShardLostError("a worker does not answer")
             return future.result()
-        except (OSError, CancelledError) as error:
-            raise ShardLostError(str(error)) from error
+        except OSError as error:
+            raise ShardLostError("a worker is gone") from error
         finally:
             future.cancel()
 
-    async def _created(self) -> None:
-        async def ready(address: str) -> None:
-            while (status := self._actors[address].status) == "pending":
+    async def _connect(self) -> None:
+        from distributed.comm import connect
+
+        for address, actor in self._actors.items():
+            while actor.status == "pending":
                 await asyncio.sleep(0.01)
-            if status != "finished":
+            if actor.status != "finished":
                 raise ShardLostError(f"no actor could be made on {address}")
+            timeout, security = self._workers.settings.timeout, self._workers.client.connection_args
+            self._connections[address] = await connect(address, timeout, **security)
 
-        await asyncio.gather(*(self._while_alive(address, ready(address)) for address in self._actors))
-
-    async def _call_all(self, method: str, message: bytes) -> list[Any]:
-        return await asyncio.gather(*(self._call(address, method, message) for address in self._actors))
-
-    async def _call(self, address: str, method: str, message: bytes) -> Any:
-        # This is the call that Dask's Actor proxy makes. The proxy needs a global default client, and crosses
-        # between threads once per worker where this crosses once per round.
-        worker = self._workers.client.rpc(address)
-        call = worker.actor_execute(actor=self._actors[address].key, function=method, args=[message])
-        try:
-            answer = await self._while_alive(address, call)
-        except (OSError, KeyError) as error:
-            raise ShardLostError(f"the worker at {address} is gone") from error
-        if answer["status"] != "OK":
-            raise ShardLostError(f"the worker at {address} failed with {answer['exception']!r}")
-        return pickle.loads(answer["result"])
-
-    async def _while_alive(self, address: str, coroutine: Any) -> Any:
-        """Wait for as long as the worker shows signs of life: compiling, or a large shard, can take minutes."""
-        task = asyncio.ensure_future(coroutine)
-        try:
-            while not (await asyncio.wait([task], timeout=self._workers.settings.timeout))[0]:
-                if not await self._workers.is_alive(address):
-                    raise ShardLostError(f"the worker at {address} does not answer")
-            return task.result()
-        finally:
-            task.cancel()
+    async def _exchange(self, method: str, message: bytes, addresses: list[str]) -> list[dict]:
+        for address in addresses:
+            call = {
+                "op": "actor_execute",
+                "actor": self._actors[address].key,
+                "function": method,
+                "args": [message],
+            }
+            await self._connections[address].write(call)
+        return [await self._connections[address].read() for address in addresses]

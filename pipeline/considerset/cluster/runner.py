@@ -2,7 +2,9 @@
 
 import copy
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
+from dataclasses import replace
 
 from considerset.cluster.actors import ActorShards, ShardLostError
 from considerset.cluster.workers import Workers
@@ -21,29 +23,45 @@ def run_segments(
     checkpoint: Checkpoint,
     stops: Iterable[int],
     on_iteration: Callable[[int], None] = int,
-) -> Iterator[Segment]:
+) -> Generator[Segment, None, None]:
     """Yield what each stretch up to one of the `stops` leaves. A segment is valid until the next is asked for."""
-    shards: Shard | ActorShards | None = None
-    for stop in stops:
-        for attempt in range(1, _ATTEMPTS + 1):
+    local = Shard(sampler.problem.choices, checkpoint.population) if workers.in_process else None
+    with closing(_Remote(sampler, workers)) as remote:
+        for stop in stops:
+            if local:
+                segment = sampler.advance(local, checkpoint, stop, on_iteration)
+            else:
+                segment = remote.advance(checkpoint, stop, on_iteration)
+            checkpoint = segment.checkpoint
+            yield segment
+
+
+class _Remote:
+    """Actors on whichever workers there are at each checkpoint."""
+
+    def __init__(self, sampler: Sampler, workers: Workers) -> None:
+        self._sampler, self._workers = sampler, workers
+        self._shards: ActorShards | None = None
+
+    def advance(self, checkpoint: Checkpoint, stop: int, on_iteration: Callable[[int], None]) -> Segment:
+        for _ in range(_ATTEMPTS):
             try:
-                if workers.in_process:
-                    shards = shards or Shard(sampler.problem.choices, checkpoint.population)
-                elif not isinstance(shards, ActorShards) or shards.addresses != workers.addresses():
-                    shards = None  # frees the old actors first
-                    shards = ActorShards(workers, sampler.problem, checkpoint.population)
-                start = Checkpoint(
-                    checkpoint.iteration, copy.deepcopy(checkpoint.chains), checkpoint.population
-                )
-                segment = sampler.advance(shards, start, stop, on_iteration)
-                break
+                if self._shards is None or self._shards.addresses != self._workers.addresses():
+                    self.close()
+                    self._shards = ActorShards(self._workers)
+                    self._shards.load(self._sampler.problem, checkpoint.population)
+                start = replace(checkpoint, chains=copy.deepcopy(checkpoint.chains))
+                return self._sampler.advance(self._shards, start, stop, on_iteration)
             except ShardLostError as error:
-                if attempt == _ATTEMPTS:
-                    raise RunError(
-                        f"The Dask workers failed {_ATTEMPTS} times in a row, last of all because {error}. "
-                        "Check their logs and memory, then run the same command to resume."
-                    ) from error
-                logger.warning("Going back to iteration %d, because %s.", checkpoint.iteration, error)
-                shards = None
-        checkpoint = segment.checkpoint
-        yield segment
+                cause = str(error)
+                logger.warning("Going back to iteration %d, because %s.", checkpoint.iteration, cause)
+                self.close()
+        raise RunError(
+            f"The Dask workers failed {_ATTEMPTS} times in a row, last of all because {cause}. "
+            "Check their logs and memory, then run the same command to resume."
+        )
+
+    def close(self) -> None:
+        if self._shards:
+            self._shards.close()
+        self._shards = None

@@ -73,13 +73,20 @@ class Workers:
             f"Start one with `dask worker {self._name}`, or raise `cluster.timeout` if they are slow to arrive."
         )
 
-    async def is_alive(self, address: str) -> bool:
-        """Whether a worker answers, as a busy one does. One that does not is never used again."""
-        try:
-            await asyncio.wait_for(self.client.rpc(address).ping(), self.settings.timeout)
-        except OSError:
-            self._give_up(address)
-        return address not in self._lost
+    def all_alive(self, addresses: list[str]) -> bool:
+        """Whether these workers answer, as busy ones do. One that does not is never used again."""
+
+        async def ping(address: str) -> None:
+            try:
+                await asyncio.wait_for(self.client.rpc(address).ping(), self.settings.timeout)
+            except OSError:
+                self._give_up(address)
+
+        async def ping_all() -> None:
+            await asyncio.gather(*map(ping, addresses))
+
+        self.client.sync(ping_all)
+        return self._lost.isdisjoint(addresses)
 
     def map(self, function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
         """Yield `function(task)` in order. Tasks are taken lazily, so only a few are in memory at a time.
@@ -113,7 +120,7 @@ class Workers:
             except TimeoutError:
                 if running[0][1].status == "error":
                     raise
-                if not all([self.client.sync(self.is_alive, address) for address in addresses]):  # noqa: C419
+                if not self.all_alive(addresses):
                     addresses = self.addresses()
                     running = deque(submit(task) for task, _ in running)
                 continue

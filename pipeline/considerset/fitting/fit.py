@@ -6,6 +6,7 @@ draws. A run that stops anywhere between them replays from the checkpoint and wr
 
 import logging
 import time
+from contextlib import closing
 
 from upath import UPath
 
@@ -162,14 +163,16 @@ def _sample(
     stops += [total] * (total > checkpoint.iteration)
 
     began = time.monotonic()
-    for segment in run_segments(
+    segments = run_segments(
         chains, workers, checkpoint, stops, lambda done: progress(stored.variant, done, total)
-    ):
-        writer.write(checkpoint.iteration - warmup, segment.draws | segment.snapshots)
-        checkpoint = segment.checkpoint
-        save_checkpoint(folder / _CHECKPOINT_FILE, checkpoint, stored.attributes["identity"])
-        seconds = stored.seconds + time.monotonic() - began
-        writer.commit(committed_draws=max(checkpoint.iteration - warmup, 0), seconds=seconds)
+    )
+    with closing(segments):
+        for segment in segments:
+            writer.write(checkpoint.iteration - warmup, segment.draws | segment.snapshots)
+            checkpoint = segment.checkpoint
+            save_checkpoint(folder / _CHECKPOINT_FILE, checkpoint, stored.attributes["identity"])
+            seconds = stored.seconds + time.monotonic() - began
+            writer.commit(committed_draws=max(checkpoint.iteration - warmup, 0), seconds=seconds)
 
     writer.commit(committed_draws=total - warmup)  # the last run may have stopped just before its commit
     finished = Draws(folder / DRAWS_FOLDER)

@@ -17,7 +17,7 @@ from considerset.panel.holdout import with_holdout
 from considerset.panel.panel import Panel
 from considerset.stages.job import Job
 from considerset.stages.stamps import fingerprint
-from considerset.storage import locate, remove
+from considerset.storage import locate, move, remove
 from considerset.synthetic.extract import write_extract
 
 logger = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ def _simulate_if_missing(source: KiltsSource) -> None:
     remove(staged)
     write_extract(staged, years=source.years)
     remove(root)
-    root.fs.mv(staged.path, root.path, recursive=True)
+    move(staged, root)
 
 
 def run_panel(job: Job) -> None:
