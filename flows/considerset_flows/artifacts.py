@@ -4,6 +4,7 @@ import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import cast
 from uuid import UUID
 
 import pandas as pd
@@ -26,7 +27,7 @@ class ProgressBars:
     def __call__(self, label: str, done: int, total: int) -> None:
         percent = 100 * min(done / total, 1.0) if total else 100.0
         if label not in self.artifacts:
-            self.artifacts[label] = create_progress_artifact(percent, description=label)
+            self.artifacts[label] = cast(UUID, create_progress_artifact(percent, description=label))
         elif time.monotonic() >= self.next_update or (percent == 100 and label not in self.complete):
             update_progress_artifact(self.artifacts[label], percent)
         else:

@@ -214,7 +214,7 @@ def study(
     csv: Csv = False,
 ) -> None:
     """Repeat the paper's simulation studies. An interrupted study resumes."""
-    from considerset_flows.tools import list_designs, run_designs
+    from considerset_flows.studies import list_designs, run_designs
 
     if designs:
         run_designs(designs, output, replications, workers, address, csv)

@@ -9,6 +9,7 @@ from considerset.config.model import ClusterSettings
 from considerset.stages.dated import begin_refit, finish_refit, read_latest, refresh_scores
 from considerset.stages.job import Job
 from considerset.stages.pipeline import run_stage
+from considerset.stages.study import conduct_study
 from considerset_flows.artifacts import (
     ProgressBars,
     publish_coverage,
@@ -108,8 +109,6 @@ def study(
     address: str | None = None,
 ) -> None:
     """Repeat the paper's simulation studies: the named designs, or `all`."""
-    from considerset.stages.study import conduct_study
-
     send_logs_to_prefect()
     cluster = ClusterSettings(workers=workers, address=address)
     for name, table in conduct_study(designs, output, replications, cluster, ProgressBars()).items():

@@ -23,7 +23,6 @@ def serve_config(config: str, overrides: list[str], port: int) -> None:
     served = deployments(config, overrides)
     with prefect_server(port):
         for deployment in served:
-            when = "".join(f", at {entry.schedule.cron}" for entry in deployment.schedules or ())
-            say(f"Serving {deployment.full_name}{when}")
+            say(f"Serving {deployment.full_name}{', on a schedule' if deployment.schedules else ''}")
         say(f"Start and watch runs at {PREFECT_UI_URL.value()}. Ctrl-C stops and pauses the schedules.")
         serve_deployments(served)

@@ -16,7 +16,7 @@ from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from considerset.errors import RunError
 
-logger = logging.getLogger(__name__)
+logger = logging.getLogger("considerset.flows")
 
 _STARTUP_SECONDS = 300
 

@@ -114,6 +114,18 @@ def test_a_season_of_scheduled_runs(config, monkeypatch):
     assert new.attributes["started_from"] == old.fingerprint
 
 
+def test_the_study_flow_and_command_share_their_replications(client, considerset, tmp_path):
+    flows.study(["changing-sets"], str(tmp_path), replications=2, workers=0)
+    assert "study-changing-sets" in [artifact.key for artifact in client.read_artifacts()]
+    stored = file_states(tmp_path / "changing-sets")
+    ending = considerset(
+        "study", "changing-sets", "-o", tmp_path, "--replications", 2, "--workers", 0, "--csv"
+    )
+    assert (ending.status, file_states(tmp_path / "changing-sets")) == (0, stored)
+    assert set(pd.read_csv(tmp_path / "changing-sets.csv")["replications"]) == {2}
+    assert "changing-sets" in considerset("study").out
+
+
 def test_a_server_that_does_not_answer_is_reported():
     with (
         temporary_settings({PREFECT_API_URL: f"http://127.0.0.1:{free_port()}/api"}),

@@ -29,7 +29,7 @@ def load_settings(model: type[Settings], location: Location, overrides: Sequence
 
 
 def _read(path: UPath) -> str:
-    """A wrong guess at the code page misreads no data: a garbled label or path is refused where it is used."""
+    """A wrong guess at the code page misreads no data: a garbled label or path is refused where used."""
     try:
         return read_text(path)
     except InputError:

@@ -1,0 +1,25 @@
+"""The `study` command."""
+
+import pandas as pd
+
+from considerset.config.model import ClusterSettings
+from considerset.stages.study import conduct_study
+from considerset.storage import locate
+from considerset.study.designs import DESIGNS
+from considerset_flows.terminal import say, show_table, showing_work
+
+
+def list_designs() -> None:
+    listed = [{"design": name, "what it studies": design.description} for name, design in DESIGNS.items()]
+    show_table("Give one or more of these, or `all`", pd.DataFrame(listed))
+
+
+def run_designs(
+    designs: list[str], output: str, replications: int | None, workers: int, address: str | None, csv: bool
+) -> None:
+    cluster = ClusterSettings(workers=workers, address=address)
+    with showing_work() as progress:
+        tables = conduct_study(designs, output, replications, cluster, progress, csv)
+    for name, table in tables.items():
+        show_table(name, table)
+    say(f"\nThe results are in {locate(output)}")
