@@ -32,9 +32,7 @@ def compare(panel: Panel, truth: Truth | None = None) -> None:
             delta, true = summary[summary["parameter"].str.match("delta")], truth.delta[:-1]
             figures[name]["RMSE of delta"] = np.sqrt(np.mean((delta["mean"] - true) ** 2))
             figures[name]["coverage of delta"] = np.mean((delta["lower"] <= true) & (true <= delta["upper"]))
-    print(
-        f"\n{panel}\n{pd.DataFrame(figures).round(3)}\n{compare_predictions(predictive).round(4).to_string()}"
-    )
+    print(f"\n{panel}\n{pd.DataFrame(figures).round(3)}\n{compare_predictions(predictive).round(4).to_string()}")
 
 
 if __name__ == "__main__":

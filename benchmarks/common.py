@@ -18,9 +18,7 @@ from considerset.panel.panel import Panel
 STORE_WEEKS = 239 * 52
 
 
-def paper_panel(
-    subjects: int = 1880, items: int = 101, occasions: float = 11.7, seed: int = 0
-) -> tuple[Panel, Truth]:
+def paper_panel(subjects: int = 1880, items: int = 101, occasions: float = 11.7, seed: int = 0) -> tuple[Panel, Truth]:
     """Six clusters with skewed attention, over shared store-week menus; by default of the paper's size."""
     return simulate_panel(subjects, items, occasions, clusters=6, holdout=2, seed=seed, markets=STORE_WEEKS)
 

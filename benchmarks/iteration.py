@@ -35,9 +35,7 @@ def vector_instructions(panel: Panel) -> str:
     compiled = numba.njit(error_model="numpy")(exponentiate.py_func)
     shard.run([(0, (lambda part: compiled(part.work, part.choices, 0, part.subjects.sets[0]),))])
     registers = re.findall(r"vfn?m(?:add|sub)\d+ps.*%([xyz]mm)", compiled.inspect_asm(compiled.signatures[0]))
-    return (
-        ", ".join(f"{registers.count(kind)} on {kind}" for kind in sorted(set(registers))) or "none for x86"
-    )
+    return ", ".join(f"{registers.count(kind)} on {kind}" for kind in sorted(set(registers))) or "none for x86"
 
 
 def main() -> None:

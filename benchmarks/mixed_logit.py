@@ -26,9 +26,7 @@ def ours(panel: Panel) -> pd.DataFrame:
             fit_model(panel, "MNL_R", folder, sampler=SamplerSettings(warmup=200, draws=draws))
             summary = read_summary(folder).set_index("parameter")
             if summary["ess_bulk"].min() >= EFFECTIVE_SIZE:
-                print(
-                    f"ours: 4 chains of 200 + {draws}, least effective size {summary['ess_bulk'].min():.0f}"
-                )
+                print(f"ours: 4 chains of 200 + {draws}, least effective size {summary['ess_bulk'].min():.0f}")
                 return summary
             draws += 125
 
@@ -63,9 +61,7 @@ def main() -> None:
     options = parser.parse_args()
     panel, _ = simulate_panel(options.subjects, options.items, 11.7, clusters=0, holdout=0)
     print(f"{machine()}\n{panel}")
-    ours(
-        simulate_panel(clusters=0, items=3)[0]
-    )  # compiles and imports, as xlogit's import is not timed either
+    ours(simulate_panel(clusters=0, items=3)[0])  # compiles and imports, as xlogit's import is not timed either
 
     began = time.perf_counter()
     posterior = ours(panel)
@@ -77,9 +73,7 @@ def main() -> None:
     both = estimates.join(posterior[["mean", "sd"]], lsuffix=" xlogit", rsuffix=" ours")
     gaps = (both["mean ours"] - both["mean xlogit"]).abs() / both["sd ours"]
     print(both.loc[["beta[price]", "random_sd[price]"]].round(3))
-    print(
-        f"gaps between the estimates, in posterior sds: median {gaps.median():.2f}, largest {gaps.max():.2f} ({gaps.idxmax()})"
-    )
+    print(f"gaps in posterior sds: median {gaps.median():.2f}, largest {gaps.max():.2f} ({gaps.idxmax()})")
 
 
 if __name__ == "__main__":

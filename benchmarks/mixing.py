@@ -72,9 +72,7 @@ def from_one_cluster(panel: Panel, seed: int) -> None:
     sampler.advance(Shard(sampler.problem.choices, start.population), start, 2000, count)
     found = np.array(counts) >= 6
     first = np.where(found.any(axis=0), found.argmax(axis=0) + 1, np.inf)
-    print(
-        f"\nfrom one cluster, the chains reach six at iterations {first} and end with {np.array(counts[-1])}"
-    )
+    print(f"\nfrom one cluster, the chains reach six at iterations {first} and end with {np.array(counts[-1])}")
     print("the slowest:", verdict(first.max(), "at most 2,000", first.max() <= 2000))
 
 

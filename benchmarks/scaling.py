@@ -30,9 +30,7 @@ def store(folder: Path, size: dict) -> None:
 
 
 def iterate(folder: Path) -> float:
-    return seconds_per_iteration(
-        read_panel(folder / "panel"), chains=1, warmup=100, draws=100, checkpoint_every=100
-    )
+    return seconds_per_iteration(read_panel(folder / "panel"), chains=1, warmup=100, draws=100, checkpoint_every=100)
 
 
 def fit(folder: Path, count: int, settings: dict) -> None:
@@ -77,9 +75,7 @@ def panels(folder: Path) -> None:
         watch(store, folder / name, size)
         rows[name] = watch(iterate, folder / name)
     table = pd.DataFrame(rows).T
-    print(
-        table.join(table / table.iloc[0], rsuffix=" ratio").round(3).rename(columns={"s": "s per iteration"})
-    )
+    print(table.join(table / table.iloc[0], rsuffix=" ratio").round(3).rename(columns={"s": "s per iteration"}))
 
 
 def draws(folder: Path) -> None:
@@ -96,9 +92,7 @@ def draws(folder: Path) -> None:
 
 def largest(folder: Path) -> None:
     watch(store, folder, {"subjects": 100_000, "items": 300, "occasions": 10})
-    rows = {
-        "fit": watch(fit, folder, 2, {"warmup": 10, "draws": 10, "subject_thin": 1, "checkpoint_every": 10})
-    }
+    rows = {"fit": watch(fit, folder, 2, {"warmup": 10, "draws": 10, "subject_thin": 1, "checkpoint_every": 10})}
     rows |= {analysis.__name__: watch(analyse, folder, 2, analysis) for analysis in (predict, price_response)}
     table = pd.DataFrame(rows).T
     print("100,000 subjects, a million training occasions, 300 items; 4 chains of 10 + 10; 2 workers")

@@ -20,9 +20,7 @@ def seconds_to_first_iteration(config: Path, workers: int, seed: int, cache: Pat
     command = [sys.executable, "-m", "considerset_flows", "fit", str(config), *settings]
     began, waited = time.perf_counter(), None
     environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=environment, text=True
-    ) as run:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=environment, text=True) as run:
         for line in run.stdout or ():
             if waited is None and line.startswith("MNL_RC") and "%" in line:
                 waited = time.perf_counter() - began

@@ -12,15 +12,10 @@ from considerset.config.model import ClusterSettings
 from considerset.panel.panel import Panel
 
 
-def timings(
-    name: str, panel: Panel, clusters: dict[int, Workers], repeats: int, **settings: int
-) -> pd.Series:
+def timings(name: str, panel: Panel, clusters: dict[int, Workers], repeats: int, **settings: int) -> pd.Series:
     """Milliseconds per iteration by number of workers: the median of interleaved runs."""
     runs = [
-        {
-            count: seconds_per_iteration(panel, workers=workers, **settings)
-            for count, workers in clusters.items()
-        }
+        {count: seconds_per_iteration(panel, workers=workers, **settings) for count, workers in clusters.items()}
         for _ in range(repeats)
     ]
     times = 1e3 * pd.DataFrame(runs).median()
@@ -36,9 +31,7 @@ def main() -> None:
     with ExitStack() as stack:
         on = {count: stack.enter_context(Workers(ClusterSettings(workers=count))) for count in (0, 1, 2)}
         idle = timings("16 subjects", paper_panel(16)[0], on, 1, warmup=100, draws=500)
-        paper = timings(
-            "paper's size", paper_panel()[0], {0: on[0], 2: on[2]}, repeats, warmup=250, draws=250
-        )
+        paper = timings("paper's size", paper_panel()[0], {0: on[0], 2: on[2]}, repeats, warmup=250, draws=250)
         large = timings("ten times", paper_panel(18_800)[0], {1: on[1], 2: on[2]}, 1, warmup=100, draws=100)
     for name, ratio, target in (
         ("two workers over this process, paper's size", paper[0] / paper[2], 1.3),

@@ -124,9 +124,7 @@ class Stack:
         with (folder / "data" / "postgresql.conf").open("a") as settings:
             settings.write("unix_socket_directories = ''\n")
         create = f"CREATE DATABASE {environment['POSTGRES_DB']}\n".encode()
-        subprocess.run(
-            ["postgres", "--single", "postgres"], input=create, check=True, capture_output=True, **options
-        )
+        subprocess.run(["postgres", "--single", "postgres"], input=create, check=True, capture_output=True, **options)
 
     def run_refit(self, overrides: list[str]) -> None:
         command = ["prefect", "deployment", "run", "refit/scheduled", "--watch"]

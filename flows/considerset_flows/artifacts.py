@@ -48,9 +48,7 @@ def showing_progress(job: Job) -> Iterator[None]:
 
 def publish_coverage(job: Job) -> None:
     if coverage := job.panel.manifest.get("coverage"):
-        publish_table(
-            f"coverage-{job.output.name}", pd.DataFrame(coverage), "What each step kept and dropped."
-        )
+        publish_table(f"coverage-{job.output.name}", pd.DataFrame(coverage), "What each step kept and dropped.")
 
 
 def publish_estimates(job: Job) -> None:

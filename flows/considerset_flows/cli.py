@@ -139,9 +139,7 @@ def score(
     config: Config,
     new: Annotated[
         str,
-        typer.Argument(
-            metavar="NEW", help="Data like the config's choices or purchases, a panel, or another config."
-        ),
+        typer.Argument(metavar="NEW", help="Data like the config's choices or purchases, a panel, or another config."),
     ],
     drop_unknown: Annotated[
         bool, typer.Option("--drop-unknown", help="Leave out items that the fit does not know.")
@@ -186,9 +184,7 @@ def simulate(
     stores: int = 239,
     weeks: Annotated[int, typer.Option(help="Per year.")] = 52,
     purchases: Annotated[int, typer.Option(help="Per year.")] = 26_000,
-    years: Annotated[
-        list[int] | None, typer.Option("--year", help="Repeatable.", show_default="2019")
-    ] = None,
+    years: Annotated[list[int] | None, typer.Option("--year", help="Repeatable.", show_default="2019")] = None,
     layout: Annotated[Layout | None, typer.Option(show_default="that of each year")] = None,
     archive: Annotated[Archive | None, typer.Option(help="How to pack the files.")] = None,
     dirt: Annotated[bool, typer.Option(help="Include the quirks of real files.")] = True,

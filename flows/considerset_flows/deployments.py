@@ -32,9 +32,7 @@ def deployments(config: str, overrides: list[str]) -> list[RunnerDeployment]:
     return [_deployment(flow, config, overrides, schedule) for flow in DEPLOYED]
 
 
-def _deployment(
-    flow: Flow, config: str, overrides: list[str], schedule: ScheduleSettings
-) -> RunnerDeployment:
+def _deployment(flow: Flow, config: str, overrides: list[str], schedule: ScheduleSettings) -> RunnerDeployment:
     path, cron = locate(config), getattr(schedule, flow.name, None)
     return RunnerDeployment.from_flow(
         flow,

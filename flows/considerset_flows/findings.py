@@ -126,9 +126,7 @@ def show_scenario(answers: Answers) -> None:
             shares = tables["items"].query("measure == 'share'").drop(columns="measure")
             moved = shares.loc[shares["change"].abs().sort_values(ascending=False).index[:_MOST_ROWS]]
             percent = dict.fromkeys(("baseline", "scenario", "change", "lower", "upper"), ".2%")
-            show_table(
-                f"{variant}: the shares that move most", moved.drop(columns="probability_of_gain"), percent
-            )
+            show_table(f"{variant}: the shares that move most", moved.drop(columns="probability_of_gain"), percent)
             show_table(f"{variant}: in all", tables["totals"])
         if "best_prices" in tables:
             columns = [

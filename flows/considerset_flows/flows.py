@@ -115,9 +115,7 @@ def study(
         publish_table(f"study-{name}", table, f"The simulation study {name}.")
 
 
-def _stage(
-    name: str, config: str, overrides: Overrides, publish: Callable[[Job], None] | None = None
-) -> State:
+def _stage(name: str, config: str, overrides: Overrides, publish: Callable[[Job], None] | None = None) -> State:
     def work(job: Job) -> State:
         with showing_progress(job):
             applied = run_stage(job, name)

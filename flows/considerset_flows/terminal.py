@@ -46,10 +46,7 @@ def warn(text: str) -> None:
 def show_table(title: str, table: pd.DataFrame, formats: dict[str, str] | None = None) -> None:
     """Print a table. `formats` maps a column to the format of its numbers."""
     numeric = table.select_dtypes("number").columns
-    columns = [
-        Column(_plain(name), justify="right" if name in numeric else "left", overflow="fold")
-        for name in table
-    ]
+    columns = [Column(_plain(name), justify="right" if name in numeric else "left", overflow="fold") for name in table]
     shown = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for row in table.to_dict("records"):
         shown.add_row(*(_plain(_cell(value, (formats or {}).get(name))) for name, value in row.items()))
@@ -76,9 +73,7 @@ class _Remarks(logging.Handler):
         if (message := record.getMessage()) not in self.seen:
             self.seen.add(message)
             text = (
-                _plain(message, "dim")
-                if record.levelno < logging.WARNING
-                else _plain(f"Warning: {message}", "yellow")
+                _plain(message, "dim") if record.levelno < logging.WARNING else _plain(f"Warning: {message}", "yellow")
             )
             remarks.print(text, soft_wrap=True)
 
@@ -128,7 +123,7 @@ def _lines() -> Iterator[Progress]:
 
     def progress(label: str, done: int, total: int) -> None:
         quarter = 4 * done // total if total else 4
-        if quarters.get(label, 0) != quarter:
+        if quarters.get(label) != quarter:
             quarters[label] = quarter
             remarks.print(_plain(f"{label}: {25 * quarter}%"), soft_wrap=True)
 

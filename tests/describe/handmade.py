@@ -72,9 +72,7 @@ def weights_of(panel, weighted):
 def assert_summarises(row, values, name=None):
     """The row holds the mean, sd and central 95% interval of the values."""
     columns = (
-        ["mean", "sd", "lower", "upper"]
-        if name is None
-        else [name, f"{name}_sd", f"{name}_lower", f"{name}_upper"]
+        ["mean", "sd", "lower", "upper"] if name is None else [name, f"{name}_sd", f"{name}_lower", f"{name}_upper"]
     )
     expected = [np.mean(values), np.std(values, ddof=1), *np.quantile(values, [0.025, 0.975])]
     np.testing.assert_allclose([row[column] for column in columns], expected, atol=1e-12)

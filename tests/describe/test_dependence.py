@@ -17,9 +17,7 @@ def test_the_simulated_prior_matches_the_closed_form(shape, rate):
     quantile = stats.gamma(shape, scale=1 / rate).ppf
     exact = 1 - integrate.quad(lambda u: chance_of_a_dominant_weight(quantile(u)), 0, 1)[0]
     error = np.sqrt(exact * (1 - exact) / 200_000)
-    assert prior_probability_dependent(GammaPrior(shape=shape, rate=rate)) == pytest.approx(
-        exact, abs=4 * error
-    )
+    assert prior_probability_dependent(GammaPrior(shape=shape, rate=rate)) == pytest.approx(exact, abs=4 * error)
 
 
 def test_the_bayes_factor_divides_by_the_prior_odds():

@@ -28,9 +28,7 @@ def exact(reference_data):
 
 @pytest.fixture(scope="module")
 def panel(reference_data):
-    columns = ChoiceColumns(
-        layout="long", subject="subject", occasion="occasion", item="item", chosen="chosen"
-    )
+    columns = ChoiceColumns(layout="long", subject="subject", occasion="occasion", item="item", chosen="chosen")
     return panel_from_frame(pd.read_csv(reference_data / "exact/choices.csv"), columns, Holdout(last=1))
 
 
@@ -41,9 +39,7 @@ def fits(panel, exact, tmp_path_factory):
         "prior": PriorSettings(**exact["prior"]),
         "sampler": SamplerSettings(chains=2, warmup=300, draws=1500),
     }
-    return {
-        name: fit_model(panel, name, tmp_path_factory.mktemp(name), **settings) for name in ("MNL", "MNL_RC")
-    }
+    return {name: fit_model(panel, name, tmp_path_factory.mktemp(name), **settings) for name in ("MNL", "MNL_RC")}
 
 
 @pytest.fixture(scope="module")
@@ -53,9 +49,7 @@ def tables(panel, fits):
 
 def test_similarity_and_the_funnel_are_the_exact_ones(tables, exact):
     truth = exact["MNL_RC"]
-    np.testing.assert_allclose(
-        tables["similarity"]["similarity"], np.ravel(truth["similarity"]), atol=SHARE_ERROR
-    )
+    np.testing.assert_allclose(tables["similarity"]["similarity"], np.ravel(truth["similarity"]), atol=SHARE_ERROR)
     error = 4 * tables["funnel"]["considered_sd"] * np.sqrt(2 / STATES)
     assert (abs(tables["funnel"]["considered"] - np.mean(truth["inclusion"], axis=0)) < error).all()
 
@@ -91,9 +85,7 @@ def test_the_comparison_and_the_intercepts_summarise_the_draws(fits, tables):
     assert 0.5 < row["inefficiency_mean"] < row["inefficiency_max"]
     assert table.loc["MNL", ["random_sd[price]", "dependence"]].isna().all()
     assert list(tables["intercepts"]["item"]) == ["a", "b"]
-    np.testing.assert_allclose(
-        tables["intercepts"][["lower", "upper"]].T, np.quantile(delta, [0.025, 0.975], axis=0)
-    )
+    np.testing.assert_allclose(tables["intercepts"][["lower", "upper"]].T, np.quantile(delta, [0.025, 0.975], axis=0))
 
 
 def test_a_plain_logit_has_only_intercepts(panel, fits):

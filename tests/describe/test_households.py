@@ -77,9 +77,7 @@ def test_the_most_similar_households_are_found_block_by_block(fit, monkeypatch):
         rows = table[table["subject"] == subject]
         assert subject not in set(rows["other"])
         np.testing.assert_allclose(rows["similarity"], np.sort(np.delete(exact[place], place))[:-4:-1])
-        np.testing.assert_allclose(
-            rows["similarity"], exact[place, draws.subjects.get_indexer(rows["other"])]
-        )
+        np.testing.assert_allclose(rows["similarity"], exact[place, draws.subjects.get_indexer(rows["other"])])
     with pytest.raises(InputError, match="too large"):
         similarity.similarity_matrix(draws)
 
@@ -131,9 +129,7 @@ def test_purchases_by_store_leave_out_the_outside_option(fit, weighted, holder):
     stores = np.array(["007", "8", None])[np.arange(len(panel.markets)) % 3]
     occasions = panel.occasions.assign(store=stores[panel.occasions["market"]])
     assert not has_place(panel, "store")
-    panel = replace(
-        panel, **{holder: occasions if holder == "occasions" else panel.markets.assign(store=stores)}
-    )
+    panel = replace(panel, **{holder: occasions if holder == "occasions" else panel.markets.assign(store=stores)})
     bought = occasions[occasions["choice"] != 3]
     table = purchases_by(panel, "store", weighted=weighted)
     row, there = table.set_index("store").loc["007"], bought["store"] == "007"

@@ -11,13 +11,9 @@ from considerset.model.simulation import simulate_panel
 
 
 @settings(derandomize=True, max_examples=60, deadline=None)
-@given(
-    count=st.integers(2, 400), batch=st.integers(1, 90), spare=st.integers(0, 500), trend=st.integers(-1, 1)
-)
+@given(count=st.integers(2, 400), batch=st.integers(1, 90), spare=st.integers(0, 500), trend=st.integers(-1, 1))
 def test_batches_give_the_summary_of_all_draws(count, batch, spare, trend):
-    draws = (
-        np.random.default_rng(count).normal(1e6, 1, (count, 2, 3)) + trend * np.arange(count)[:, None, None]
-    )
+    draws = np.random.default_rng(count).normal(1e6, 1, (count, 2, 3)) + trend * np.arange(count)[:, None, None]
     running = RunningSummary(count + spare)
     for start in range(0, count, batch):
         running.add(draws[start : start + batch])

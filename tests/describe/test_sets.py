@@ -23,10 +23,7 @@ def enumerate_sets(weights, attention):
 def distributions(panel, draws, weighted):
     survey, states = weights_of(panel, weighted), draws.states
     for weights, attention, cluster in zip(states.weights, states.attention, states.cluster, strict=True):
-        scaled = [
-            w * (survey[cluster == h].mean() if h in cluster else survey.mean())
-            for h, w in enumerate(weights)
-        ]
+        scaled = [w * (survey[cluster == h].mean() if h in cluster else survey.mean()) for h, w in enumerate(weights)]
         yield enumerate_sets(np.array(scaled) / sum(scaled), attention)
 
 

@@ -163,8 +163,6 @@ def test_sizes(text, amount, unit):
     assert parse_size(text) == (pytest.approx(amount, abs=1e-3), unit)
 
 
-@pytest.mark.parametrize(
-    "text", ["", "LARGE", "L", "0 OZ", "10-12 OZ", "13 5 OZ", "8 X10 IN", "1/0 LB", "-5"]
-)
+@pytest.mark.parametrize("text", ["", "LARGE", "L", "0 OZ", "10-12 OZ", "13 5 OZ", "8 X10 IN", "1/0 LB", "-5"])
 def test_doubtful_sizes_are_missing(text):
     assert parse_size(text) is None

@@ -70,9 +70,7 @@ def test_items_that_differ_in_case_only_are_pointed_out(long, caplog):
 
 
 def test_equal_menus_are_stored_once_and_swapped_prices_are_not_equal():
-    wide = pd.DataFrame(
-        {"subject": [1, 1, 2], "choice": [*"aba"], "price.a": [1, 2, 1], "price.b": [2, 1, 2]}
-    )
+    wide = pd.DataFrame({"subject": [1, 1, 2], "choice": [*"aba"], "price.a": [1, 2, 1], "price.b": [2, 1, 2]})
     assert list(frame_panel(wide, layout="wide").occasions["market"]) == [0, 1, 0]
 
 
@@ -140,9 +138,7 @@ def test_the_outside_option_may_have_rows_or_not(long):
 @pytest.mark.parametrize("items", [(1, 11, 12, 2), ("Coke", "Diet_Coke", "Tab", "NA")])
 def test_wide_equals_long(pattern, items, long):
     long["item"] = long["item"].map(dict(zip("abcd", items, strict=True)))
-    wide = long.assign(open=1).pivot(
-        index=["subject", "occasion"], columns="item", values=["price", "feature", "open"]
-    )
+    wide = long.assign(open=1).pivot(index=["subject", "occasion"], columns="item", values=["price", "feature", "open"])
     wide["open"] = wide["open"].fillna(0)
     wide.columns = [pattern.format(*names) for names in wide.columns]
     wide = wide.assign(choice=long[long["chosen"]].set_index(["subject", "occasion"])["item"], income2=5)
@@ -252,9 +248,7 @@ def test_from_needs_times_of_its_own_kind(long, caplog):
 
 
 def one_item_each(count):
-    return pd.DataFrame(
-        {"subject": range(count), "occasion": 1, "item": range(count), "chosen": 1, "price": 1}
-    )
+    return pd.DataFrame({"subject": range(count), "occasion": 1, "item": range(count), "chosen": 1, "price": 1})
 
 
 def test_limits_are_enforced_before_allocating(monkeypatch):

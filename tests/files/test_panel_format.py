@@ -83,9 +83,7 @@ def test_every_problem_is_listed_at_once(folder):
     pd.concat([offers, offers[:1]]).assign(price=[1, np.inf, 1, np.nan, 1, 1], store=[*"aabccc"]).to_parquet(
         folder / "offers.parquet"
     )
-    (folder / "manifest.json").write_text(
-        json.dumps({"format_version": 1, "outside": 503, "items": [501, 503]})
-    )
+    (folder / "manifest.json").write_text(json.dumps({"format_version": 1, "outside": 503, "items": [501, 503]}))
     expected = [
         'occasions.parquet has no column "holdout"',
         "occasions.parquet, row 4: subject is empty",

@@ -17,8 +17,7 @@ FILES = {
     "02,s1,009,2019-01-06,1,1.5\n02,s1,404,2019-01-06,1,1\n",
     "products": "upc;maker;type;size;aisle\n007;NA;Kids;8 9/16 OZ;Cereal\n008;Acme;;;Cereal\n"
     "009;Acme;Soup;1,5 LB;Cans\n",
-    "prices": "shop\tupc\tday\tshelf\ns1\t007\t5 Jan 2019\t2.5\ns1\t008\t5 Jan 2019\t\n"
-    "s1\t404\t5 Jan 2019\t1\n",
+    "prices": "shop\tupc\tday\tshelf\ns1\t007\t5 Jan 2019\t2.5\ns1\t008\t5 Jan 2019\t\ns1\t404\t5 Jan 2019\t1\n",
     "promotions": "shop,upc,day,mailer,place\ns1,007,2019-01-05,F,0\ns1,008,2019-01-05,0,\n",
     "households": "hh,factor,Income\n01,2.5,35-49K\n02,1,\n",
     "stores": "shop,chain\ns1,North\n",
@@ -84,9 +83,7 @@ def test_where_selects_a_category_and_spares_the_rest_from_checks(tmp_path):
 
 
 def test_numeric_demographics_are_stored_in_plain_notation(tmp_path):
-    table = ingested(
-        tmp_path, "households", {"households": "hh;factor;income;zip\n1;2,5;35.000 €;00501\n2;1;;9\n"}
-    )
+    table = ingested(tmp_path, "households", {"households": "hh;factor;income;zip\n1;2,5;35.000 €;00501\n2;1;;9\n"})
     assert (table["income"], table["zip"]) == (["35000", None], ["00501", "9"])
 
 

@@ -52,9 +52,7 @@ class DaskProcesses:
         loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         with (own / "log").open("w") as log:
             command = [sys.executable, "-m", "dask", *arguments, *loopback]
-            self.processes.append(
-                subprocess.Popen(command, cwd=own, env=os.environ | environment, stderr=log)
-            )
+            self.processes.append(subprocess.Popen(command, cwd=own, env=os.environ | environment, stderr=log))
         return self.processes[-1]
 
 

@@ -14,13 +14,8 @@ from considerset.errors import RunError
 from tests.fitting.helpers import assert_same_fit, dask_processes, fit
 
 
-def test_draws_are_the_same_on_any_number_of_workers_and_when_they_die_or_freeze(
-    tmp_path, undisturbed, caplog
-):
-    with (
-        dask_processes(tmp_path) as cluster,
-        Workers(ClusterSettings(address=cluster.address, timeout=6)) as workers,
-    ):
+def test_draws_are_the_same_on_any_number_of_workers_and_when_they_die_or_freeze(tmp_path, undisturbed, caplog):
+    with dask_processes(tmp_path) as cluster, Workers(ClusterSettings(address=cluster.address, timeout=6)) as workers:
         processes = []
         for count in (1, 2, 3):
             processes.append(cluster.add_worker())
@@ -50,10 +45,7 @@ def test_draws_are_the_same_on_any_number_of_workers_and_when_they_die_or_freeze
 
 
 def test_tasks_on_a_worker_that_freezes_are_done_by_the_other(tmp_path):
-    with (
-        dask_processes(tmp_path) as cluster,
-        Workers(ClusterSettings(address=cluster.address, timeout=4)) as workers,
-    ):
+    with dask_processes(tmp_path) as cluster, Workers(ClusterSettings(address=cluster.address, timeout=4)) as workers:
         victim, _ = cluster.add_worker(), cluster.add_worker()
         workers.client.wait_for_workers(2, timeout=120)
         results = workers.map(abs, range(-30, 0))
@@ -72,10 +64,7 @@ def test_an_unreachable_scheduler_is_named(tmp_path):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
-        with (
-            Workers(ClusterSettings(address=address, timeout=1)) as workers,
-            pytest.raises(RunError, match=address),
-        ):
+        with Workers(ClusterSettings(address=address, timeout=1)) as workers, pytest.raises(RunError, match=address):
             fit(tmp_path / "fit", workers=workers)
 
 

@@ -37,9 +37,7 @@ def test_the_truth_is_recovered(recovered):
 def test_inclusion_is_certain_for_bought_items_and_foretells_the_rest(recovered):
     panel, truth, draws = recovered
     table = pd.read_parquet(draws.path.parent / "consideration.parquet")
-    inclusion = table.pivot(index="subject", columns="item", values="probability").loc[
-        panel.subjects, panel.items
-    ]
+    inclusion = table.pivot(index="subject", columns="item", values="probability").loc[panel.subjects, panel.items]
     inclusion = inclusion.to_numpy()
     assert (inclusion[panel.training["subject"], panel.training["choice"]] == 1).all()
     unsure = inclusion < 1
@@ -56,17 +54,14 @@ def test_the_store_opens_in_xarray_and_arviz(undisturbed):
     assert (tree["posterior/delta"].sel(item="other") == 0).all()
     ours = read_summary(undisturbed.path.parent).set_index("parameter").loc["beta[price]"]
     for source in (tree, undisturbed.to_datatree()):
-        theirs = arviz.summary(arviz.from_datatree(source), var_names="beta", round_to="none").loc[
-            "beta[price]"
-        ]
+        theirs = arviz.summary(arviz.from_datatree(source), var_names="beta", round_to="none").loc["beta[price]"]
         np.testing.assert_allclose(theirs[["mean", "ess_bulk", "r_hat"]], ours[["mean", "ess_bulk", "r_hat"]])
 
 
 def test_snapshots_pair_everything_from_one_iteration(undisturbed):
     chosen, delta = np.array([7, 2, 30]), undisturbed.read("delta")[:, ::3].reshape(-1, 6)
     whole = [
-        np.concatenate(field)
-        for field in zip(*((b.effects, b.sets) for b in undisturbed.snapshots()), strict=True)
+        np.concatenate(field) for field in zip(*((b.effects, b.sets) for b in undisturbed.snapshots()), strict=True)
     ]
     numbers = []
     for batch in undisturbed.snapshots(chosen, limit=9):
@@ -130,15 +125,9 @@ def test_chains_that_disagree_are_reported_in_plain_words(recovered, tmp_path):
     ("options", "message"),
     [
         ({"model": ModelSettings(reference="item 9")}, r'`model.reference` names "item 9".*item 5'),
-        (
-            {"model": ModelSettings(random=())},
-            "MNL_RC has random effects, but `model.random` names no covariate",
-        ),
+        ({"model": ModelSettings(random=())}, "MNL_RC has random effects, but `model.random` names no covariate"),
         ({"sampler": {"chains": 10**9}}, "needs about .* GB of memory"),
-        (
-            {"panel": replace(PANEL, occasions=PANEL.occasions.assign(holdout=True))},
-            "Every occasion is held out",
-        ),
+        ({"panel": replace(PANEL, occasions=PANEL.occasions.assign(holdout=True))}, "Every occasion is held out"),
     ],
 )
 def test_bad_settings_are_refused_before_a_stored_fit_is_touched(undisturbed, options, message):

@@ -56,9 +56,7 @@ def assert_sound_and_resumable(folder, undisturbed):
     if (folder / "draws.zarr").exists():
         draws = Draws(folder / "draws.zarr")
         assert_first_draws_of(draws, undisturbed)
-        shown = xr.open_datatree(folder / "draws.zarr", engine="zarr", consolidated=False)[
-            "posterior/delta"
-        ].values
+        shown = xr.open_datatree(folder / "draws.zarr", engine="zarr", consolidated=False)["posterior/delta"].values
         assert (np.isnan(shown) | (shown == undisturbed.read("delta"))).all()
         committed = draws.draws
     assert_same_fit(fit(folder), undisturbed)
@@ -88,9 +86,7 @@ def test_a_finished_fit_is_left_alone_and_can_be_extended(tmp_path, undisturbed)
     assert file_states(tmp_path) == before
 
     iterations = []
-    extended = fit(
-        tmp_path, sampler={"checkpoint_every": 9}, progress=lambda _, done, total: iterations.append(done)
-    )
+    extended = fit(tmp_path, sampler={"checkpoint_every": 9}, progress=lambda _, done, total: iterations.append(done))
     assert iterations == list(range(58, 91))
     assert_same_fit(extended, undisturbed)
 

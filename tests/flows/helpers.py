@@ -58,9 +58,7 @@ def bring_up(stage, config, *overrides):
 def file_states(folder):
     """What changes when any file under `folder` is written again."""
     files = [path for path in folder.rglob("*") if path.is_file() and path.name != ".lock"]
-    return {
-        path.relative_to(folder).as_posix(): (path.stat().st_ino, path.stat().st_mtime_ns) for path in files
-    }
+    return {path.relative_to(folder).as_posix(): (path.stat().st_ino, path.stat().st_mtime_ns) for path in files}
 
 
 def wait_until(condition, seconds=240):

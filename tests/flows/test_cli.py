@@ -29,9 +29,7 @@ def test_help_and_version(considerset):
 
 
 def test_predict_prints_estimates_with_labels_as_they_are(considerset, config):
-    ending = considerset(
-        "predict", config, "--csv", "--set", "model.reference=NO", "--set", "sampler.draws=20"
-    )
+    ending = considerset("predict", config, "--csv", "--set", "model.reference=NO", "--set", "sampler.draws=20")
     assert ending.status == 0
     for text in ("beta[price]", "delta[007]", "delta[[bold]Chex[/x]]", "R-hat", "ESS", "Hold-out prediction"):
         assert text in ending.out
@@ -90,13 +88,9 @@ def test_scenario_and_score_use_one_fit(considerset, config):
         config.with_name("june.csv"),
         config.parent / "out/MNL",
     )
-    changes.write_text(
-        "scale_price: {NO: 0.5}\ndelist: [007]\nbest_prices: {NO: {cost: 1, lower: 1, upper: 9}}"
-    )
+    changes.write_text("scale_price: {NO: 0.5}\ndelist: [007]\nbest_prices: {NO: {cost: 1, lower: 1, upper: 9}}")
     assert "exogenous" in considerset("scenario", config, changes).out
-    shares = (
-        pd.read_parquet(folder / "scenarios/cut/items.parquet").query("measure == 'share'").set_index("item")
-    )
+    shares = pd.read_parquet(folder / "scenarios/cut/items.parquet").query("measure == 'share'").set_index("item")
     assert shares.loc["007", "scenario"] == 0
     assert shares.loc["NO", "change"] > 0
     assert pd.read_parquet(folder / "scenarios/cut/best_prices.parquet")["item"].to_list() == ["NO"]

@@ -35,9 +35,7 @@ def test_a_full_config_with_paths_relative_to_its_file(load, tmp_path):
     assert config.model.variants == ("MNL_R", "MNL_RC")
 
 
-@pytest.mark.parametrize(
-    "label", ["NO", "on", "true", "007", "1.10", "1e3", "0x1F", "12:30", "1_000", "NULL", "42"]
-)
+@pytest.mark.parametrize("label", ["NO", "on", "true", "007", "1.10", "1e3", "0x1F", "12:30", "1_000", "NULL", "42"])
 def test_a_label_stays_as_it_is_typed(load, label):
     assert load(f"{SOURCE}model:\n  reference: {label}\n").model.reference == label
     assert load(SOURCE, f"model.always_considered=[{label}]").model.always_considered == (label,)

@@ -41,9 +41,7 @@ def stack(tmp_path_factory):
         def start(name, command):
             (folder / name).mkdir()
             words = command.split() if isinstance(command, str) else command
-            return cleanup.enter_context(
-                running(words, folder / f"{name}.log", env=environment, cwd=folder / name)
-            )
+            return cleanup.enter_context(running(words, folder / f"{name}.log", env=environment, cwd=folder / name))
 
         start("server", f"prefect server start --host 127.0.0.1 --port {prefect_port} --no-ui")
         quiet = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
@@ -121,9 +119,7 @@ def test_serve_runs_its_deployments_until_it_is_stopped(stack, config):
 
 
 def test_serve_and_prefect_yaml_deploy_the_same_flows(config):
-    listed = [
-        entry["entrypoint"] for entry in yaml.safe_load((ROOT / "prefect.yaml").read_text())["deployments"]
-    ]
+    listed = [entry["entrypoint"] for entry in yaml.safe_load((ROOT / "prefect.yaml").read_text())["deployments"]]
     served = deployments(str(config), ["schedule={refresh: 0 6 * * mon, timezone: Asia/Tokyo}"])
     assert [deployment.entrypoint for deployment in served] == listed
     (schedule,) = [entry.schedule for deployment in served for entry in deployment.schedules or ()]

@@ -118,9 +118,7 @@ def test_the_study_flow_and_command_share_their_replications(client, considerset
     flows.study(["changing-sets"], str(tmp_path), replications=2, workers=0)
     assert "study-changing-sets" in [artifact.key for artifact in client.read_artifacts()]
     stored = file_states(tmp_path / "changing-sets")
-    ending = considerset(
-        "study", "changing-sets", "-o", tmp_path, "--replications", 2, "--workers", 0, "--csv"
-    )
+    ending = considerset("study", "changing-sets", "-o", tmp_path, "--replications", 2, "--workers", 0, "--csv")
     assert (ending.status, file_states(tmp_path / "changing-sets")) == (0, stored)
     assert set(pd.read_csv(tmp_path / "changing-sets.csv")["replications"]) == {2}
     assert "changing-sets" in considerset("study").out

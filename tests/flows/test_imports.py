@@ -10,12 +10,7 @@ FOR_ALL = ("considerset.cluster.workers", "considerset.ingest.text")
 
 
 def layers():
-    table = (
-        (ROOT / "docs" / "contributing.md")
-        .read_text()
-        .partition("| In `considerset`")[2]
-        .partition("\n\n")[0]
-    )
+    table = (ROOT / "docs" / "contributing.md").read_text().partition("| In `considerset`")[2].partition("\n\n")[0]
     rows = [line.split("|")[1] for line in table.splitlines()[2:]]
     return {name: height for height, row in enumerate(rows) for name in re.findall(r"`(\w+)`", row)}
 

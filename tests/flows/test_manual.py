@@ -33,9 +33,7 @@ def test_an_example_config_is_accepted(text):
         assert validated(RunConfig, LEAST | content).model_fields_set >= content.keys()
 
 
-@pytest.mark.parametrize(
-    "text", [example for example in examples("sh|bash") if "considerset " in example.values[0]]
-)
+@pytest.mark.parametrize("text", [example for example in examples("sh|bash") if "considerset " in example.values[0]])
 def test_an_example_command_is_understood(text):
     for line in re.findall(r"(?m)^(?:\.venv/bin/)?considerset (.*)", text.replace("\\\n", " ")):
         name, *arguments = shlex.split(line, comments=True)
@@ -60,6 +58,4 @@ def test_links_lead_somewhere(page):
         assert target.exists(), name
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
-            assert anchor in [
-                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
-            ]
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]

@@ -102,9 +102,7 @@ def test_what_does_not_apply_is_skipped_and_said(config, caplog):
     assert "Skipping `elasticities`" in caplog.text
     written = set(file_states(config.parent / "out"))
     assert "report.html" in written
-    assert (
-        not {"MNL/predictive.parquet", "MNL/elasticities.parquet", "prediction_comparison.parquet"} & written
-    )
+    assert not {"MNL/predictive.parquet", "MNL/elasticities.parquet", "prediction_comparison.parquet"} & written
 
 
 @pytest.mark.parametrize("output", ["elsewhere", "."])
@@ -113,9 +111,7 @@ def test_a_copied_panel_gives_the_same_fit_and_is_not_written_to(finished, tmp_p
     before = file_states(tmp_path / "panel")
     source = {"kind": "panel", "path": "panel"}
     bring_up("fit", write_config(tmp_path, output=output, source=source, holdout=None))
-    summaries = [
-        pd.read_parquet(out / "MNL" / "summary.parquet") for out in (tmp_path / output, finished / "out")
-    ]
+    summaries = [pd.read_parquet(out / "MNL" / "summary.parquet") for out in (tmp_path / output, finished / "out")]
     pd.testing.assert_frame_equal(*summaries)
     assert file_states(tmp_path / "panel") == before
 

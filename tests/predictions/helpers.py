@@ -32,9 +32,7 @@ class HandDraws:
         chosen = np.arange(limit) * self.n_snapshots // limit
         for part in np.array_split(chosen, min(2, limit)):
             batch = Snapshots(*(field[part] for field in self.all))
-            yield batch._replace(
-                **{name: getattr(batch, name)[:, subjects] for name in ("effects", "sets", "cluster")}
-            )
+            yield batch._replace(**{name: getattr(batch, name)[:, subjects] for name in ("effects", "sets", "cluster")})
 
 
 def hand_draws(panel, snapshots, **names):
@@ -51,9 +49,7 @@ def small_panel(subjects=12, items=4, occasions=4, holdout=1, seed=0):
     values = np.stack([panel.values[:, 0], rng.random(available.shape) < 0.3], axis=1) * available[:, None]
     weight = rng.uniform(1, 5, subjects)[panel.occasions["subject"]]
     occasions = panel.occasions.assign(weight=weight)
-    return replace(
-        panel, covariates=("price", "feature"), values=values, available=available, occasions=occasions
-    )
+    return replace(panel, covariates=("price", "feature"), values=values, available=available, occasions=occasions)
 
 
 def arbitrary_draws(panel, draws=7, fixed=("price", "feature"), random=("price",), sets=True, spread=0.3):
@@ -94,9 +90,7 @@ def textbook(panel, draws, rows=None, sets=None):
         utility = utility + state.beta[:, column, None, None] * covariate(panel, name)[market]
     for column, name in enumerate(draws.random):
         utility = utility + state.effects[:, who, column, None] * covariate(panel, name)[market]
-    utility = np.where(
-        (state.sets if sets is None else sets)[:, who] & panel.available[market], utility, -np.inf
-    )
+    utility = np.where((state.sets if sets is None else sets)[:, who] & panel.available[market], utility, -np.inf)
     log_sum = np.logaddexp.reduce(utility, axis=2)
     return np.exp(utility - np.where(np.isinf(log_sum), 0, log_sum)[..., None]), log_sum
 

@@ -26,9 +26,7 @@ def every_table(panel, draws, **options):
         *predict(panel, draws, **options),
         *score(panel, draws, replace(panel, subjects="new " + panel.subjects), **options),
         price_response(panel, draws, **options).elasticities,
-        *run_scenario(panel, draws, Scenario(scale_price={first: 0.9}, consider={second: 0.5}), **options)[
-            :2
-        ],
+        *run_scenario(panel, draws, Scenario(scale_price={first: 0.9}, consider={second: 0.5}), **options)[:2],
         best_prices(panel, draws, {first: PriceRange(cost=1, lower=1, upper=6)}, **options),
         predictive_checks(panel, draws, **options).drop(columns="item"),
     ]

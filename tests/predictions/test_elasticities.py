@@ -81,9 +81,7 @@ def test_diversion_matches_finite_differences_and_sums_to_one():
 
 def test_the_outside_option_gains_but_has_no_price():
     values = PANEL.values * (PANEL.items != "other")
-    panel = replace(
-        PANEL, values=values, available=PANEL.available | (PANEL.items == "other"), outside="other"
-    )
+    panel = replace(PANEL, values=values, available=PANEL.available | (PANEL.items == "other"), outside="other")
     draws = arbitrary_draws(panel)
     table, diverted = price_response(panel, draws)
     assert (table.loc[table["price_of"] == "other", "mean"] == 0).all()
@@ -103,12 +101,7 @@ def test_a_covariate_that_may_move_with_the_price_is_refused_until_it_is_declare
     draws = arbitrary_draws(panel, fixed=panel.covariates)
     with pytest.raises(InputError, match=r'"last_price".*held_fixed'):
         price_response(panel, draws)
-    assert (
-        price_response(panel, draws, settings=AnalysisSettings(held_fixed="last_price")).elasticities["mean"][
-            0
-        ]
-        < 0
-    )
+    assert price_response(panel, draws, settings=AnalysisSettings(held_fixed="last_price")).elasticities["mean"][0] < 0
 
 
 def test_the_price_may_have_another_name():

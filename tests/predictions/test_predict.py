@@ -89,9 +89,7 @@ def test_scores_and_calibration_match_the_formula(plain, weighted):
     expected = [np.average(x, weights=weights) for x in (log_predictive.repeat(3) / 3, above < 1, above < 5)]
     np.testing.assert_allclose(predicted.scores["value"], expected, rtol=1e-5)
     if not weighted:
-        assert predicted.scores["se"][0] == pytest.approx(
-            (log_predictive / 3).std(ddof=1) / 30**0.5, rel=1e-4
-        )
+        assert predicted.scores["se"][0] == pytest.approx((log_predictive / 3).std(ddof=1) / 30**0.5, rel=1e-4)
         table = predicted.probabilities
         for row in predicted.calibration.itertuples():
             inside = table[table["mean"].between(row.bin_lower, row.bin_upper)]

@@ -41,9 +41,7 @@ def test_an_empty_scenario_changes_nothing():
 
 @pytest.mark.parametrize("weighted", [False, True])
 def test_all_changes_together_match_brute_force(weighted):
-    scenario = Scenario(
-        scale_price={A: 0.8}, add_price={B: 0.5}, set_price={C: 2.0}, delist=[D], consider={A: 1}
-    )
+    scenario = Scenario(scale_price={A: 0.8}, add_price={B: 0.5}, set_price={C: 2.0}, delist=[D], consider={A: 1})
     outcome = run_scenario(PANEL, DRAWS, scenario, settings=AnalysisSettings(weighted=weighted))
     weights = ROWS["weight"].to_numpy() if weighted else np.ones(len(ROWS))
     price = PRICE * [0.8, 1, 0, 1, 1] + [0, 0.5, 2, 0, 0]
@@ -53,9 +51,7 @@ def test_all_changes_together_match_brute_force(weighted):
     units = weights @ after
     gained = weights @ (after * price[ROWS["market"]] - before * PRICE[ROWS["market"]])
     np.testing.assert_allclose(measure(outcome, "units"), units.mean(axis=0), rtol=1e-5)
-    np.testing.assert_allclose(
-        measure(outcome, "share"), (units.T / units.sum(axis=1)).mean(axis=1), rtol=1e-5
-    )
+    np.testing.assert_allclose(measure(outcome, "share"), (units.T / units.sum(axis=1)).mean(axis=1), rtol=1e-5)
     np.testing.assert_allclose(measure(outcome, "revenue", "lower"), np.quantile(gained, 0.025, 0), atol=1e-3)
     assert measure(outcome, "share").sum() == pytest.approx(1, abs=1e-12)
 
@@ -78,9 +74,7 @@ def test_all_changes_together_match_brute_force(weighted):
     assert dict(totals(outcome)[list(expected)]) == pytest.approx(
         {name: values.mean() for name, values in expected.items()}, rel=1e-4
     )
-    np.testing.assert_allclose(
-        outcome.subjects["probability_of_loss"], ((utility < 0) | stranded).mean(axis=0)
-    )
+    np.testing.assert_allclose(outcome.subjects["probability_of_loss"], ((utility < 0) | stranded).mean(axis=0))
 
 
 def test_a_price_rise_on_everything_is_paid_in_full():
@@ -109,9 +103,7 @@ def test_a_subject_whose_whole_set_is_delisted_stops_buying():
 def test_reaching_some_of_the_others_gives_that_part_of_the_gain():
     draws = arbitrary_draws(PANEL, draws=2000)
     part, whole = (run_scenario(PANEL, draws, Scenario(consider={A: reach})) for reach in (0.3, 1))
-    assert measure(part, "share", "change")[0] == pytest.approx(
-        0.3 * measure(whole, "share", "change")[0], 0.07
-    )
+    assert measure(part, "share", "change")[0] == pytest.approx(0.3 * measure(whole, "share", "change")[0], 0.07)
     assert totals(part)["share_losing"] == 0
 
 

@@ -73,9 +73,7 @@ def test_the_fitted_panel_scores_as_it_predicts_in_any_order_of_labels(fit, time
         covariates=panel.covariates[::-1],
         values=panel.values[:, ::-1, ::-1],
         available=panel.available[:, ::-1],
-        occasions=panel.occasions.assign(choice=3 - panel.occasions["choice"]).drop(
-            columns=[] if timed else "time"
-        ),
+        occasions=panel.occasions.assign(choice=3 - panel.occasions["choice"]).drop(columns=[] if timed else "time"),
     )
     scored, predicted = score(panel, draws, shuffled), predict(panel, draws)
     assert set(scored.predictive["basis"]) == {"posterior"}

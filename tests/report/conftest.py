@@ -19,9 +19,7 @@ def reported(folder, panel, variants, **settings):
 def small(tmp_path_factory):
     """All six models on four items whose names look like markup, formulas and mathematics."""
     panel = labelled_panel(AWKWARD_ITEMS, subjects=60)
-    return reported(
-        tmp_path_factory.mktemp("small"), panel, get_args(Variant), csv=True, title="<b>Cereal</b>"
-    )
+    return reported(tmp_path_factory.mktemp("small"), panel, get_args(Variant), csv=True, title="<b>Cereal</b>")
 
 
 @pytest.fixture(scope="session")

@@ -51,9 +51,7 @@ def test_the_findings_quote_the_tables(large):
     funnel = pd.read_parquet(large.folder / "MNL_RC/funnel.parquet")
     own = pd.read_parquet(large.folder / "MNL_RC/elasticities.parquet").query("item == price_of")
     assert f"It considers {funnel['considered'].sum():.1f} of the 101" in findings
-    assert (
-        f"most widely considered single item is {funnel['item'][funnel['considered'].idxmax()]}," in findings
-    )
+    assert f"most widely considered single item is {funnel['item'][funnel['considered'].idxmax()]}," in findings
     assert f"the typical item {abs(own['mean'].median()):.2f}% of its demand" in findings
     assert "set against MNL_R " in findings
     assert "Prices are taken as exogenous" in findings
@@ -84,9 +82,7 @@ def test_some_of_the_models_give_the_sections_that_they_can(rewrite, variants, m
 def test_a_bare_fit_without_price_hold_out_or_intercepts_on_a_remote_store(tmp_path):
     panel = replace(simulate_panel(30, 3, holdout=0)[0], covariates=("$a_$<i>",))
     folder, model = locate(f"memory://{tmp_path.name}"), ModelSettings(fixed="$a_$<i>", intercepts=False)
-    fit_model(
-        panel, "MNL_C", folder / "MNL_C", model=model, sampler=SamplerSettings(chains=1, warmup=5, draws=5)
-    )
+    fit_model(panel, "MNL_C", folder / "MNL_C", model=model, sampler=SamplerSettings(chains=1, warmup=5, draws=5))
     html = write_report(folder, panel, ["MNL_C"], ReportSettings(csv=True)).read_text("utf-8")
     assert sections_of(html) == [*ALWAYS, "consideration", "segments", "diagnostics"]
     assert "prediction is untested" in html
@@ -150,9 +146,7 @@ def test_the_manual_names_every_table_and_column(small, pytestconfig):
         row = next(line for line in manual if re.match(rf"\| [^|]*`{path.stem}`", line))
         columns = {re.sub(r"\[.*", "[…]", name) for name in pd.read_parquet(path)}
         named = set(re.findall(r"[\w\[\]…]+", " ".join(re.findall("`(.*?)`", row))))
-        named |= {
-            f"{name}_{end}" for name in re.findall(r"`(\w+)`±", row) for end in ("sd", "lower", "upper")
-        }
+        named |= {f"{name}_{end}" for name in re.findall(r"`(\w+)`±", row) for end in ("sd", "lower", "upper")}
         assert columns <= named, path.name
 
 

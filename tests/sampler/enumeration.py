@@ -40,12 +40,7 @@ def set_prior(configurations, prior):
 
         def moment(power, sizes=sizes):
             def integrand(alpha):
-                seating = (
-                    len(sizes) * np.log(alpha)
-                    + gammaln(sizes).sum()
-                    + gammaln(alpha)
-                    - gammaln(alpha + subjects)
-                )
+                seating = len(sizes) * np.log(alpha) + gammaln(sizes).sum() + gammaln(alpha) - gammaln(alpha + subjects)
                 return alpha**power * np.exp(seating) * density(alpha)
 
             return integrate.quad(integrand, 0, np.inf)[0]
@@ -73,9 +68,7 @@ def posterior_means(panel, model, prior):
         cov = np.linalg.inv(stats.wishart(df, scale * np.eye(2)).rvs(DRAWS, random_state=rng))
         likelihood = np.ones((DRAWS, len(picks)))
         for subject, own in panel.occasions.groupby("subject"):
-            slopes = beta[:, None] + rng.normal(size=(DRAWS, EFFECTS, 2)) @ np.linalg.cholesky(cov).swapaxes(
-                1, 2
-            )
+            slopes = beta[:, None] + rng.normal(size=(DRAWS, EFFECTS, 2)) @ np.linalg.cholesky(cov).swapaxes(1, 2)
             given_set = np.ones((DRAWS, EFFECTS, len(options)))
             for market, choice in zip(own["market"], own["choice"], strict=True):
                 open_to = np.c_[options, np.ones(len(options), bool)] & panel.available[market]

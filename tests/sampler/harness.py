@@ -34,9 +34,7 @@ class Stepper:
     def __init__(self, panel, variant, model, prior, method="fast", split_merge_every=100, seed=0):
         self.specification = specify(panel, variant, model, prior)
         self.problem = prepare(panel, self.specification)
-        self.sampler = Sampler(
-            self.problem, SamplerSettings(chains=1, warmup=WARMUP, method=method, seed=seed)
-        )
+        self.sampler = Sampler(self.problem, SamplerSettings(chains=1, warmup=WARMUP, method=method, seed=seed))
         self.sampler.schedule = SplitMergeEvery(WARMUP, 1, split_merge_every)
         start = self.sampler.start()
         self.shard = Shard(self.problem.choices, start.population)

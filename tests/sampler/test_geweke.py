@@ -15,9 +15,7 @@ from tests.sampler.harness import MOST_ERRORS, Stepper, errors_from
 from tests.sampler.mistakes import MISTAKES
 
 PANEL = awkward_panel(np.random.default_rng(0), [1, 2, 2, 3, 4], items=4)
-PRIOR = PriorSettings(
-    beta_var=0.7, delta_var=1, attention={"a": 1.5, "b": 1.0}, alpha={"shape": 2, "rate": 2}
-)
+PRIOR = PriorSettings(beta_var=0.7, delta_var=1, attention={"a": 1.5, "b": 1.0}, alpha={"shape": 2, "rate": 2})
 SETUPS = {
     "full": ("MNL_RC", MODEL, PRIOR),
     "learned": ("MNL_RC", MODEL, PRIOR.model_copy(update={"attention": "learned"})),

@@ -55,11 +55,7 @@ def test_neighbouring_streams_are_unrelated():
     ]
     first = np.array(first)
     assert stats.kstest(first.ravel(), "uniform").pvalue > RARE
-    for one, other in (
-        (first[1:], first[:-1]),
-        (first[:, 1:], first[:, :-1]),
-        (np.triu(first - 0.5, 1), first.T),
-    ):
+    for one, other in ((first[1:], first[:-1]), (first[:, 1:], first[:, :-1]), (np.triu(first - 0.5, 1), first.T)):
         assert stats.pearsonr(one.ravel(), other.ravel()).pvalue > RARE
 
 

@@ -33,9 +33,7 @@ def test_the_six_models_match_the_exact_posterior(reference_data, variant, metho
     if "random_sd" in exact:
         pairs.append((np.sqrt(draws["random_cov"]), exact["random_sd"]))
     if "inclusion" in exact:
-        pairs.append(
-            (np.unpackbits(snapshots["sets"], axis=-1, count=3, bitorder="little"), exact["inclusion"])
-        )
+        pairs.append((np.unpackbits(snapshots["sets"], axis=-1, count=3, bitorder="little"), exact["inclusion"]))
     if "alpha" in exact:
         cluster = snapshots["membership"][0]
         pairs += [(draws[name], exact[name]) for name in ("alpha", "n_clusters")]
@@ -46,17 +44,13 @@ def test_the_six_models_match_the_exact_posterior(reference_data, variant, metho
 
 
 def test_mnl_with_a_wide_prior_gives_the_published_yogurt_estimates(reference_data):
-    source = ChoicesSource(
-        path=reference_data / "classic" / "yogurt.csv", layout="wide", subject="id", choice="choice"
-    )
+    source = ChoicesSource(path=reference_data / "classic" / "yogurt.csv", layout="wide", subject="id", choice="choice")
     panel = panel_from_choices(source, None)
     model, prior = (
         ModelSettings(fixed=("price", "feat"), reference="dannon"),
         PriorSettings(beta_var=1e4, delta_var=1e4),
     )
-    draws = sample_in_memory(
-        panel, "MNL", model, prior, SamplerSettings(chains=1, warmup=200, draws=4000)
-    ).draws
+    draws = sample_in_memory(panel, "MNL", model, prior, SamplerSettings(chains=1, warmup=200, draws=4000)).draws
     delta = draws["delta"][0][:, panel.items.get_indexer(["hiland", "weight", "yoplait"])]
     chain = np.hstack([draws["beta"][0], delta])
     published = [-0.3666, 0.4914, -3.7156, -0.6412, 0.7346]

@@ -16,9 +16,7 @@ from tests.sampler.harness import MOST_ERRORS, Stepper, errors_from
 def test_the_move_alone_samples_the_partition_given_the_exposures():
     """With nothing else moving, splits and merges must find the law that quadrature over q gives."""
     rng = np.random.default_rng(0)
-    stepper = Stepper(
-        awkward_panel(rng, [2] * 4, 3), "MNL_RC", MODEL, PriorSettings(attention={"a": 1, "b": 2})
-    )
+    stepper = Stepper(awkward_panel(rng, [2] * 4, 3), "MNL_RC", MODEL, PriorSettings(attention={"a": 1, "b": 2}))
     model, alpha = stepper.problem.model, 1.3
     sure, exposure = np.array([[1, 0], [1, 0], [0, 1], [0, 0]], bool), rng.exponential(2, (4, 2))
     stepper.problem.choices.sure[:, 0] = sure @ [1, 2] + 4
@@ -29,9 +27,7 @@ def test_the_move_alone_samples_the_partition_given_the_exposures():
     expected = []
     for labels in partitions(4):
         clusters = [labels == h for h in set(labels)]
-        marginals = [
-            (2 * (1 - q[:, 0]) * likelihood[:, own].prod(axis=1)).mean(axis=0).prod() for own in clusters
-        ]
+        marginals = [(2 * (1 - q[:, 0]) * likelihood[:, own].prod(axis=1)).mean(axis=0).prod() for own in clusters]
         expected.append(np.prod([alpha * np.prod(np.arange(1, own.sum())) for own in clusters] + marginals))
     clusters_expected = Counter()
     for labels, mass in zip(partitions(4), expected, strict=True):

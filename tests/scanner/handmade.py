@@ -14,9 +14,7 @@ from considerset.storage import locate
 SATURDAY = "2019-01-12"
 MOVEMENT = "RMS/2019/Movement_Files/1005_2019/1344_2019.tsv"
 PRODUCTS = "HMS/Master_Files/Latest/products.tsv"
-PURCHASES, TRIPS, PANELISTS = (
-    f"HMS/2019/Annual_Files/{name}_2019.tsv" for name in ("purchases", "trips", "panelists")
-)
+PURCHASES, TRIPS, PANELISTS = (f"HMS/2019/Annual_Files/{name}_2019.tsv" for name in ("purchases", "trips", "panelists"))
 STORES, VERSIONS = (f"RMS/2019/Annual_Files/{name}_2019.tsv" for name in ("stores", "rms_versions"))
 MOVEMENT_HEADER = "store_code_uc|upc|week_end|units|prmult|price|feature|display"
 TRIPS_HEADER = "trip_code_uc|household_code|purchase_date|retailer_code|store_code_uc"

@@ -145,9 +145,7 @@ def test_dask_workers_give_the_same_tables_and_the_same_errors(kilts, monkeypatc
         size = len(kilts.content(MOVEMENT))
         assert [done for label, done, _ in reports if label == "Reading movement"] == [0, 100, 200, size]
         kilts.replace(MOVEMENT, "|3.5|", "|3,5|")
-        with pytest.raises(
-            InputError, match=r"1344_2019\.tsv, line 6: price is '3,5', which is not a number"
-        ):
+        with pytest.raises(InputError, match=r"1344_2019\.tsv, line 6: price is '3,5', which is not a number"):
             kilts.ingest(workers=workers)
 
 
@@ -179,9 +177,7 @@ def test_a_file_without_rows_is_refused(kilts, path, lines):
         del kilts.files[path]
     else:
         del kilts.files[path][lines:]
-    with pytest.raises(
-        InputError, match="has no .* file for 2019" if lines is None else path.rpartition("/")[2]
-    ):
+    with pytest.raises(InputError, match="has no .* file for 2019" if lines is None else path.rpartition("/")[2]):
         kilts.ingest()
 
 

@@ -172,9 +172,7 @@ def test_private_label_is_one_brand_in_both_layouts(both_layouts):
 
 
 def test_magnet_items_fall_to_the_module_filter(kilts):
-    kilts.add(
-        PRODUCTS, "000000000445|1|LOOSE|445|4|REFERENCE CARD|1|1|CT", "000000000446|1|NO MODULE||4|X|1|1|CT"
-    )
+    kilts.add(PRODUCTS, "000000000445|1|LOOSE|445|4|REFERENCE CARD|1|1|CT", "000000000446|1|NO MODULE||4|X|1|1|CT")
     kilts.add(PURCHASES, "1|000000000445|1|9|2|0|0")
     panel = kilts.panel()
     assert (list(panel.items), len(panel.occasions), losses(panel)) == (["A", "B"], 2, {})
@@ -227,9 +225,7 @@ def test_the_split_top_income_bracket_is_joined_again(kilts):
 
 
 def test_recent_sizes_are_in_thousandths(recent):
-    assert menu(recent.panel(price_index="per_unit"), "1/2021-01-09") == pytest.approx(
-        {"A": 7 / 30, "B": 3 / 12}
-    )
+    assert menu(recent.panel(price_index="per_unit"), "1/2021-01-09") == pytest.approx({"A": 7 / 30, "B": 3 / 12})
 
 
 def test_renamed_brands_and_lost_media_markets_are_bridged(both_layouts):

@@ -51,9 +51,7 @@ def shop(tmp_path):
 )
 def test_price_indexes(shop, index, brand, pool):
     found = menu(shop.panel(price_index=index, top_brands=2, pool_brands=4), "n/1")
-    assert found == pytest.approx(
-        {"A": brand, "B": 3 / 16 if index == "per_unit" else 3, "other": pool}, rel=1e-14
-    )
+    assert found == pytest.approx({"A": brand, "B": 3 / 16 if index == "per_unit" else 3, "other": pool}, rel=1e-14)
 
 
 def test_a_brand_without_sizes_has_equal_weights(shop):
@@ -117,9 +115,7 @@ def test_the_result_does_not_depend_on_row_order_or_batches(shop, monkeypatch, t
     rng = random.Random(0)
     for number in range(300):
         shop.add("products.csv", f"p{number}|P{number % 3}|{rng.uniform(1, 30)} OZ")
-        shop.add(
-            "prices.csv", *(f"{store}|{number % 2 + 1}|p{number}|{rng.uniform(1, 9)}|1" for store in "nswnn")
-        )
+        shop.add("prices.csv", *(f"{store}|{number % 2 + 1}|p{number}|{rng.uniform(1, 9)}|1" for store in "nswnn"))
     first = shop.panel(covariates=["bought_last"])
     for lines in shop.files.values():
         lines[1:] = rng.sample(lines[1:], len(lines) - 1)

@@ -46,9 +46,7 @@ def test_layout_dirt_and_packing_do_not_change_the_panel(clean, tmp_path, layout
     assert panel.manifest["filled"]["sizes"] > 0
     np.testing.assert_allclose(panel.values, clean[0].values, rtol=1e-14)
     order = ["subject", "time", "trip", "choice"]
-    first, second = (
-        occasions(each)[order].sort_values(order).to_numpy().tolist() for each in (panel, clean[0])
-    )
+    first, second = (occasions(each)[order].sort_values(order).to_numpy().tolist() for each in (panel, clean[0]))
     assert first == second
 
 
@@ -91,9 +89,7 @@ def test_an_earlier_simulation_is_replaced_but_real_files_never_are(tmp_path):
     assert {path: path.read_bytes() for path in tmp_path.rglob("*.tsv")} == files
 
 
-@pytest.mark.parametrize(
-    "wrong", [{"purchases": 10}, {"weeks": 60}, {"items": 1}, {"stores": 10**9}, {"years": []}]
-)
+@pytest.mark.parametrize("wrong", [{"purchases": 10}, {"weeks": 60}, {"items": 1}, {"stores": 10**9}, {"years": []}])
 def test_impossible_sizes_are_refused(tmp_path, wrong):
     with pytest.raises(InputError):
         write_extract(tmp_path, **SMALL | wrong)

@@ -13,17 +13,14 @@ def test_scores_follow_the_papers_definitions():
     means = np.array([1.2, 0.7, 1.0, 1.5])
     common = {"replication": range(4), "sd": [0.1, 0.2, 0.3, 0.4]}
     slope = pd.DataFrame(
-        common
-        | {"parameter": "beta", "truth": 1, "mean": means, "lower": means - 0.25, "upper": means + 0.25}
+        common | {"parameter": "beta", "truth": 1, "mean": means, "lower": means - 0.25, "upper": means + 0.25}
     )
     sets = [slope.assign(parameter="{1}"), slope.assign(parameter="{2}", truth=0.5)]
     table = accuracy(pd.concat([slope, *sets], ignore_index=True)).set_index("parameter")
 
     left_out = np.array([np.sqrt(np.mean((np.delete(means, r) - 1) ** 2)) for r in range(4)])
     jackknife = np.sqrt(3 / 4 * ((left_out - left_out.mean()) ** 2).sum())
-    np.testing.assert_allclose(
-        table.loc["beta"], [np.sqrt(0.38 / 4), jackknife, 0.25, means.std(ddof=1), 0.5]
-    )
+    np.testing.assert_allclose(table.loc["beta"], [np.sqrt(0.38 / 4), jackknife, 0.25, means.std(ddof=1), 0.5])
     assert table.loc["sets", "error"] == pytest.approx((1.0 + 2.4) / 4)
 
 
@@ -54,15 +51,11 @@ def test_every_design_runs_and_scores(name):
 def test_a_study_resumes_to_the_same_table(tmp_path):
     run_study(["dependence"], tmp_path / "parts", replications=1)
     reported = []
-    resumed = run_study(
-        ["dependence"], tmp_path / "parts", replications=2, progress=lambda *r: reported.append(r[1])
-    )
+    resumed = run_study(["dependence"], tmp_path / "parts", replications=2, progress=lambda *r: reported.append(r[1]))
     assert reported == [5, 6, 7, 8]
     whole = run_study(["dependence"], tmp_path / "whole", replications=2)
     pd.testing.assert_frame_equal(resumed["dependence"], whole["dependence"])
-    pd.testing.assert_frame_equal(
-        pd.read_parquet(tmp_path / "whole" / "dependence.parquet"), whole["dependence"]
-    )
+    pd.testing.assert_frame_equal(pd.read_parquet(tmp_path / "whole" / "dependence.parquet"), whole["dependence"])
 
 
 def test_an_unknown_design_is_refused(tmp_path):

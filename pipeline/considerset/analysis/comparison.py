@@ -29,9 +29,7 @@ def compare_models(fits: Iterable[Draws]) -> pd.DataFrame:
 
 
 def _coefficients(summary: pd.DataFrame) -> dict[str, Any]:
-    rows = summary.loc[
-        summary.index.str.startswith(("beta[", "random_sd[")), ["mean", "sd", "lower", "upper"]
-    ]
+    rows = summary.loc[summary.index.str.startswith(("beta[", "random_sd[")), ["mean", "sd", "lower", "upper"]]
     return {
         column: value
         for parameter, row in rows.iterrows()

@@ -124,9 +124,7 @@ class _ValueOfMoney:
     def __init__(self, occasions: Occasions) -> None:
         prices = occasions.prices
         self.subject, self.terms = occasions.subject, prices.terms
-        self.parts = (
-            np.hstack([prices.derivative(), prices.priced[:, None]]).swapaxes(1, 2).astype(np.float32)
-        )
+        self.parts = np.hstack([prices.derivative(), prices.priced[:, None]]).swapaxes(1, 2).astype(np.float32)
         self.evenly = 1e-12 * self.parts.sum(axis=1)  # decides for a subject who considers no priced item
 
     def __call__(self, states: States, chance: NDArray[np.float32]) -> NDArray[np.float64]:
@@ -139,9 +137,7 @@ class _ValueOfMoney:
         return np.where(value > FLAT_SLOPE * usual, value, np.nan)
 
 
-def _welfare(
-    occasions: Occasions, subjects: int, gain: NDArray[np.float64], money: NDArray[np.float64]
-) -> Welfare:
+def _welfare(occasions: Occasions, subjects: int, gain: NDArray[np.float64], money: NDArray[np.float64]) -> Welfare:
     """`gain` is the change in the log sum, which is −∞ where nothing is left."""
     utility = occasions.by_subject(gain * occasions.repeats, subjects)
     flat = np.isnan(occasions.by_subject(money, subjects))

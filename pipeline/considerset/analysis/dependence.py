@@ -41,9 +41,7 @@ def bayes_factor(posterior: float, prior: float, effective_draws: float) -> tupl
     if not 0 < prior < 1:
         return np.nan, "undefined"
     unseen = 1 - 0.05 ** (1 / effective_draws)
-    probability, bound = {0.0: (unseen, "at most"), 1.0: (1 - unseen, "at least")}.get(
-        posterior, (posterior, "about")
-    )
+    probability, bound = {0.0: (unseen, "at most"), 1.0: (1 - unseen, "at least")}.get(posterior, (posterior, "about"))
     return probability / (1 - probability) / (prior / (1 - prior)), bound
 
 
@@ -64,6 +62,4 @@ def dependence_test(draws: Draws) -> pd.DataFrame:
     effective = float(np.fmax(summary["ess_bulk"]["max_weight"], 1.0))
     factor, bound = bayes_factor(posterior, prior, effective)
     row = {"prior": prior, "posterior": posterior, "effective_draws": effective}
-    return pd.DataFrame(
-        [row | {"bound": bound, "bayes_factor": factor, "conclusion": conclude(factor, bound)}]
-    )
+    return pd.DataFrame([row | {"bound": bound, "bayes_factor": factor, "conclusion": conclude(factor, bound)}])

@@ -45,9 +45,7 @@ def price_response(
     require_fitted(panel, draws)
     require_price(panel, draws, settings.price)
     prices = find_prices(panel, draws, settings)
-    demand, response = _demand_response(
-        Job("elasticities", panel, draws, settings, workers, progress, prices)
-    )
+    demand, response = _demand_response(Job("elasticities", panel, draws, settings, workers, progress, prices))
     pairs = pd.MultiIndex.from_product([panel.items] * 2, names=["item", "price_of"])
     elastic = pd.DataFrame(summarize_ratios(response, demand), pairs).reset_index()
     ratios = summarize_ratios(response.swapaxes(1, 2), -response.diagonal(axis1=1, axis2=2))

@@ -33,7 +33,8 @@ def draw_exposure(
     """(draw, subject, item): A, with u drawn at the rates `totals`."""
     exposure = np.zeros((len(odds), subjects, odds.shape[2]), np.float32)
     waits = rng.standard_exponential(totals.shape, np.float32) / totals
-    _add_exposure(*plain(history.subject, waits, odds), exposure)
+    subject, waits, odds = plain(history.subject, waits, odds)
+    _add_exposure(subject, waits, odds, exposure)
     return exposure
 
 
@@ -52,9 +53,7 @@ def inclusion(
     return np.maximum(noticed / (missed + noticed), certain)
 
 
-def cluster_evidence(
-    states: States, exposure: NDArray[np.float32], *certain: NDArray[np.bool_]
-) -> NDArray[np.float64]:
+def cluster_evidence(states: States, exposure: NDArray[np.float32], *certain: NDArray[np.bool_]) -> NDArray[np.float64]:
     """(mask, draw, subject, cluster): Σ_certain log q + Σ_other log(1 − q + q·e^(−A)), for each mask."""
     noticed, missed = _attention(states)
     factors = np.einsum("dhj,dij->dihj", noticed, _survival(exposure))

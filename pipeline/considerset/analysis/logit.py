@@ -36,7 +36,7 @@ class Occasions(NamedTuple):
 
     def take(self, rows: NDArray[np.bool_] | slice) -> Occasions:
         arrays: list[Any] = [array[rows] for array in self[:-1]]
-        return self._make([*arrays, self.prices.take(rows)])
+        return Occasions._make([*arrays, self.prices.take(rows)])
 
     def bought(self, subjects: int) -> NDArray[np.bool_]:
         """(subject, item): whether it was chosen on any of these occasions."""
@@ -74,7 +74,7 @@ class States(NamedTuple):
 
     def of_draws(self, draws: slice) -> States:
         arrays: list[Any] = [array[draws] for array in self[:-1]]
-        return self._make([*arrays, self.random])
+        return States._make([*arrays, self.random])
 
     def of_subjects(self, subjects: slice) -> States:
         slopes, sets, cluster = self.slopes[:, subjects], self.sets[:, subjects], self.cluster[:, subjects]
@@ -90,7 +90,7 @@ def probabilities(occasions: Occasions, states: States) -> tuple[NDArray[np.floa
     total = odds @ np.ones(odds.shape[2], np.float32)
     odds *= (1 / np.where(total > 0, total, 1))[..., None]
     with np.errstate(divide="ignore"):
-        return odds, shift + np.log(total, dtype=np.float64)
+        return odds, np.log(total.astype(np.float64)) + shift.astype(np.float64)
 
 
 def relative_odds(occasions: Occasions, states: States) -> NDArray[np.float32]:
@@ -107,7 +107,7 @@ def log_likelihood(occasions: Occasions, states: States) -> NDArray[np.float64]:
 
 def pick(rng: np.random.Generator, weights: NDArray[Any]) -> NDArray[np.int64]:
     """Draw a position on the last axis, with probability proportional to `weights`."""
-    rows = np.require(weights, np.float32, "CW").reshape(-1, weights.shape[-1])
+    rows = np.require(weights, np.float32, ["C", "W"]).reshape(-1, weights.shape[-1])
     picked = np.zeros(len(rows), np.int64)
     _find_points(rows, rng.random(len(rows)) * np.einsum("rj->r", rows), picked)
     return picked.reshape(weights.shape[:-1])
@@ -115,7 +115,7 @@ def pick(rng: np.random.Generator, weights: NDArray[Any]) -> NDArray[np.int64]:
 
 def plain(*arrays: NDArray[Any]) -> list[NDArray[Any]]:
     """Contiguous and writable, since any other kind of array would make Numba compile a kernel again."""
-    return [np.require(array, requirements="CW") for array in arrays]
+    return [np.require(array, requirements=["C", "W"]) for array in arrays]
 
 
 def _exponentials(

@@ -115,9 +115,7 @@ def _update_slopes(
     return states._replace(slopes=slopes)
 
 
-def _update_sets(
-    rng: np.random.Generator, history: Occasions, states: States, certain: NDArray[np.bool_]
-) -> States:
+def _update_sets(rng: np.random.Generator, history: Occasions, states: States, certain: NDArray[np.bool_]) -> States:
     """u given the set, the cluster given u with the set summed out, and the set given both."""
     odds = relative_odds(history, states)
     totals = latent.set_totals(history, odds, states.sets)

@@ -118,9 +118,7 @@ def _items_to_list(occasions: int, items: int) -> int:
     return most
 
 
-def _predict_block(
-    block: Block, basis: Basis, most_items: int
-) -> list[tuple[NDArray[np.int64], Tally, _Listed]]:
+def _predict_block(block: Block, basis: Basis, most_items: int) -> list[tuple[NDArray[np.int64], Tally, _Listed]]:
     pieces = []
     for tile in block.tiles():
         predicted, future = forecast(tile, basis), tile.occasions.take(tile.occasions.holdout)
@@ -129,7 +127,7 @@ def _predict_block(
         wanted[np.arange(len(rank)), future.choice] = True
         row, item = np.nonzero(wanted)
         visit = row - np.searchsorted(future.subject, future.subject)[row]
-        estimates = (array[wanted] for array in (predicted.mean, predicted.lower, predicted.upper))
+        estimates = predicted.mean[wanted], predicted.lower[wanted], predicted.upper[wanted]
         listed = _Listed(tile.subjects[future.subject[row]], visit, item, *estimates)
         pieces.append((tile.subjects, tally(future, predicted, rank), listed))
     return pieces
@@ -144,7 +142,7 @@ def _nothing() -> tuple[NDArray[np.int64], Tally, _Listed]:
 
 def _stack(pieces: list[Arrays]) -> Arrays:
     arrays: list[Any] = [np.concatenate(field) for field in zip(*pieces, strict=True)]
-    return pieces[0]._make(arrays)
+    return type(pieces[0])(*arrays)
 
 
 def _probabilities_table(panel: Panel, future: pd.DataFrame, listed: _Listed) -> pd.DataFrame:

@@ -39,10 +39,10 @@ def tally(future: Occasions, forecast: Forecast, rank: NDArray[np.int64]) -> Tal
     chosen = np.arange(rank.shape[1]) == future.choice[:, None]
     cell = future.subject[:, None] * bins + np.searchsorted(BINS[1:-1], forecast.mean, side="right")
     hits, top5_hits = future.by_subject(np.array([rank[chosen] < 1, rank[chosen] < 5]), subjects)
-    binned = (
+    binned: list[NDArray] = [
         np.bincount(cell.ravel(), values.ravel(), subjects * bins).reshape(subjects, bins)
         for values in (future.available, forecast.mean, chosen)
-    )
+    ]
     return Tally(np.bincount(future.subject), forecast.log_predictive, hits, top5_hits, *binned)
 
 

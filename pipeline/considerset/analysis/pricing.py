@@ -52,11 +52,9 @@ class _Demand(NamedTuple):
 
     def of_draw(self, draw: int) -> _Demand:
         cases = np.flatnonzero(self.draw == draw)
-        return self._make(field[..., cases] for field in self)
+        return _Demand._make(field[..., cases] for field in self)
 
-    def profit(
-        self, price: NDArray[np.float64], cost: NDArray[np.float64]
-    ) -> tuple[float, NDArray[np.float64]]:
+    def profit(self, price: NDArray[np.float64], cost: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
         """The sum over cases of Σ_j (price_j − cost_j)·demand_j, and its gradient."""
         margin, price = (price - cost)[:, None], price[:, None]
         utility = self.base + self.linear * price + self.logged * np.log(price)

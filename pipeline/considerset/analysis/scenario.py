@@ -97,9 +97,7 @@ def _check_prices(label: str, old: NDArray[np.float64], new: NDArray[np.float64]
     if not len(old):
         raise InputError(f'"{label}" has no price on any training occasion, so there is none to change.')
     if new.min() < 0 <= old.min() or (logged and new.min() <= 0):
-        raise InputError(
-            f'The price of "{label}" would fall to {new.min():.4g} in some market. Keep it above 0.'
-        )
+        raise InputError(f'The price of "{label}" would fall to {new.min():.4g} in some market. Keep it above 0.')
 
 
 def _items_table(panel: Panel, found: Effects) -> pd.DataFrame:

@@ -106,17 +106,13 @@ def _is_fitted(new: Panel, fitted: Panel) -> NDArray[np.bool_]:
 
     They are recognised by subject, choice and time. Without times, the label and the menu must agree.
     """
-    timed = all(
-        "time" in panel.occasions and panel.occasions["time"].notna().all() for panel in (new, fitted)
-    )
+    timed = all("time" in panel.occasions and panel.occasions["time"].notna().all() for panel in (new, fitted))
     old = _identities(fitted, fitted.training, timed)
     return _identities(new, new.occasions, timed).isin(old)
 
 
 def _identities(panel: Panel, occasions: pd.DataFrame, timed: bool) -> pd.MultiIndex:
-    keys = pd.DataFrame(
-        {"subject": panel.subjects[occasions["subject"]], "choice": occasions["choice"].to_numpy()}
-    )
+    keys = pd.DataFrame({"subject": panel.subjects[occasions["subject"]], "choice": occasions["choice"].to_numpy()})
     if timed:
         keys["time"] = occasions["time"].array
     else:

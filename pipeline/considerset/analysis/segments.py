@@ -81,9 +81,7 @@ def _follow(
     groups = [averaging[[row]] for row in range(averaging.shape[0])]
     companions, count = np.zeros(len(segment)), 0
     for batch in draws.snapshots(limit=MAX_SNAPSHOTS):
-        means = np.stack(
-            [np.einsum("s,dsj->dj", group.data, batch.sets[:, group.indices]) for group in groups], 1
-        )
+        means = np.stack([np.einsum("s,dsj->dj", group.data, batch.sets[:, group.indices]) for group in groups], 1)
         considered.add(means)
         set_size.add(means.sum(axis=2))
         for running, own in zip(coefficients, own_coefficients(draws, batch).T, strict=True):

@@ -25,9 +25,7 @@ def sample_households(draws: Draws) -> pd.Index:
 def similarity_matrix(draws: Draws, subjects: Iterable[str] | None = None) -> pd.DataFrame:
     """`subject, other, similarity` for every pair among `subjects`, which is a sample of 100 if unset."""
     require_mixture(draws)
-    rows = np.unique(
-        find(sample_households(draws) if subjects is None else subjects, draws.subjects, "household")
-    )
+    rows = np.unique(find(sample_households(draws) if subjects is None else subjects, draws.subjects, "household"))
     if len(rows) ** 2 > MAX_CELLS:
         raise InputError(
             f"A matrix of {len(rows):,} households is too large. Name at most {int(MAX_CELLS**0.5):,}, "

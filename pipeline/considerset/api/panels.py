@@ -29,9 +29,7 @@ _ROLES: dict[str, type[Section]] = {
 }
 
 
-def choice_panel(
-    data: pd.DataFrame | Location, *, holdout: Mapping[str, Any] | None = None, **columns: Any
-) -> Panel:
+def choice_panel(data: pd.DataFrame | Location, *, holdout: Mapping[str, Any] | None = None, **columns: Any) -> Panel:
     """The panel of a table of choices, which is a data frame or a file.
 
     A long table has a row per occasion and available item, and by default the columns `subject, occasion,

@@ -24,9 +24,7 @@ class ShardLostError(Exception):
 
 
 class ShardActor:
-    _shard: (
-        Shard  # an actor that Dask has restarted on its own has none, and so fails instead of starting over
-    )
+    _shard: Shard  # an actor that Dask has restarted on its own has none, and so fails instead of starting over
 
     def load(self, message: bytes) -> bytes:
         self._shard, self._quick = Shard(*unpack(message)), set[Any]()
@@ -57,15 +55,14 @@ class ActorShards:
     def __init__(self, workers: Workers) -> None:
         self.addresses = workers.addresses()
         self._workers = workers
+        self._loop: asyncio.AbstractEventLoop = workers.client.loop.asyncio_loop  # type: ignore[union-attr]
         self._actors: dict[str, Any] = {}
         self._connections: dict[str, Any] = {}
 
     def load(self, problem: Problem, population: Population) -> None:
         parts = dict(zip(self.addresses, problem.split(len(self.addresses)), strict=False))
         for address in parts:
-            self._actors[address] = self._workers.client.submit(
-                ShardActor, actor=True, workers=[address], pure=False
-            )
+            self._actors[address] = self._workers.client.submit(ShardActor, actor=True, workers=[address], pure=False)
         self._wait(self._connect())
         for address, choices in parts.items():
             self._call("load", pack((choices, population.select(choices))), [address])
@@ -78,7 +75,7 @@ class ActorShards:
 
     def close(self) -> None:
         for connection in self._connections.values():
-            self._workers.client.loop.add_callback(connection.abort)
+            self._loop.call_soon_threadsafe(connection.abort)
         self._connections, self._actors = {}, {}
 
     def _call(self, method: str, message: bytes, addresses: list[str]) -> list[Any]:
@@ -90,8 +87,7 @@ class ActorShards:
 
     def _wait(self, coroutine: Coroutine) -> Any:
         """Wait for as long as the workers show signs of life: compiling, or a large shard, can take minutes."""
-        client = self._workers.client
-        future = asyncio.run_coroutine_threadsafe(coroutine, client.loop.asyncio_loop)
+        future = asyncio.run_coroutine_threadsafe(coroutine, self._loop)
         try:
             while not wait([future], self._workers.settings.timeout).done:
                 if not self._workers.all_alive(list(self._actors)):
@@ -115,11 +111,6 @@ class ActorShards:
 
     async def _exchange(self, method: str, message: bytes, addresses: list[str]) -> list[dict]:
         for address in addresses:
-            call = {
-                "op": "actor_execute",
-                "actor": self._actors[address].key,
-                "function": method,
-                "args": [message],
-            }
+            call = {"op": "actor_execute", "actor": self._actors[address].key, "function": method, "args": [message]}
             await self._connections[address].write(call)
         return [await self._connections[address].read() for address in addresses]

@@ -17,7 +17,7 @@ def _array(shape: tuple[int, ...], dtype: str, content: bytearray) -> np.ndarray
 
 def _reduce(array: np.ndarray) -> tuple:
     content = (
-        pickle.PickleBuffer(np.require(array, requirements="CW"))
+        pickle.PickleBuffer(np.require(array, requirements=["C", "W"]).data)
         if array.nbytes > 65536
         else bytearray(array.data)
     )

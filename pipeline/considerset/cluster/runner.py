@@ -22,7 +22,7 @@ def run_segments(
     workers: Workers,
     checkpoint: Checkpoint,
     stops: Iterable[int],
-    on_iteration: Callable[[int], None] = int,
+    on_iteration: Callable[[int], None],
 ) -> Generator[Segment, None, None]:
     """Yield what each stretch up to one of the `stops` leaves. A segment is valid until the next is asked for."""
     local = Shard(sampler.problem.choices, checkpoint.population) if workers.in_process else None

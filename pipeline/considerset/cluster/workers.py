@@ -98,7 +98,8 @@ class Workers:
             return
         from distributed import KilledWorker
 
-        waiting, addresses = iter(tasks), []
+        waiting = iter(tasks)
+        addresses: list[str] = []
         running: deque[tuple[Task, Future]] = deque()
 
         def submit(task: Task) -> tuple[Task, Future]:
@@ -110,9 +111,7 @@ class Workers:
             addresses = self.addresses()
             running.append(submit(first))
         while running:
-            running.extend(
-                submit(task) for task in islice(waiting, max(2 * len(addresses) - len(running), 0))
-            )
+            running.extend(submit(task) for task in islice(waiting, max(2 * len(addresses) - len(running), 0)))
             try:
                 outcome = running[0][1].result(timeout=self.settings.timeout)
             except KilledWorker as error:
@@ -138,9 +137,7 @@ class Workers:
         target: Any = self.settings.address
         if target is None:
             self._cleanup.enter_context(dask.config.set(_LOCAL_CONFIG))
-            chatter = logging.getLogger(
-                "distributed"
-            )  # `silence_logs` misses what reaches the root's handlers
+            chatter = logging.getLogger("distributed")  # `silence_logs` misses what reaches the root's handlers
             self._cleanup.callback(chatter.setLevel, chatter.level)
             chatter.setLevel(logging.CRITICAL)
             target = LocalCluster(
@@ -155,9 +152,7 @@ class Workers:
             )
             self._cleanup.enter_context(target)
         try:
-            client = Client(
-                target, timeout=self.settings.timeout, direct_to_workers=True, set_as_default=False
-            )
+            client = Client(target, timeout=self.settings.timeout, direct_to_workers=True, set_as_default=False)
         except (OSError, ValueError) as error:
             raise self._unreachable() from error
         return self._cleanup.enter_context(client)

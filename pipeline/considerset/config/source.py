@@ -222,9 +222,7 @@ def _week_or_date(value: Any) -> Any:
 class Holdout(Section):
     """Which occasions a fit does not see: those from a date or week on, or each subject's last few."""
 
-    start: Annotated[StrictInt | datetime.date | None, BeforeValidator(_week_or_date)] = Field(
-        None, alias="from"
-    )
+    start: Annotated[StrictInt | datetime.date | None, BeforeValidator(_week_or_date)] = Field(None, alias="from")
     last: PositiveInt | None = None
 
     @model_validator(mode="after")

@@ -23,9 +23,7 @@ def save_checkpoint(path: UPath, checkpoint: Checkpoint, identity: str) -> None:
         "chains": len(checkpoint.chains),
         "tally": checkpoint.population.tally,
     }
-    for number, (chain, subjects) in enumerate(
-        zip(checkpoint.chains, checkpoint.population.chains, strict=True)
-    ):
+    for number, (chain, subjects) in enumerate(zip(checkpoint.chains, checkpoint.population.chains, strict=True)):
         for part, value in (vars(chain) | {"subjects": subjects}).items():
             fields = value._asdict() if isinstance(value, tuple) else {"": value}  # type: ignore[attr-defined]
             arrays |= {f"{number}.{part}.{name}": array for name, array in fields.items()}

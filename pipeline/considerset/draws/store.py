@@ -110,12 +110,14 @@ class Draws:
         batch = max(_BATCH_CELLS // ((len(chosen) + 256) * (len(self.items) if sets else 16)), 1)
         span = chunk * max(min(batch, 500) // chunk, 1)  # whole chunks, so that none is decoded twice
         for (chain, _), run in groupby(
-            numbers, lambda number: (number // per_chain, number % per_chain // span)
+            numbers.tolist(), lambda number: (number // per_chain, number % per_chain // span)
         ):
-            stored = self._read_snapshots(int(chain), np.array(list(run)), per_chain, chosen, sets)
+            stored = self._read_snapshots(chain, np.array(list(run)), per_chain, chosen, sets)
             for low in range(0, len(stored.number), batch):
-                part = Snapshots(*(array[low : low + batch] for array in stored))
-                members = np.unpackbits(part.sets, axis=-1, count=len(self.items) * sets, bitorder="little")
+                part = Snapshots._make(array[low : low + batch] for array in stored)
+                members = np.unpackbits(
+                    part.sets.view(np.uint8), axis=-1, count=len(self.items) * sets, bitorder="little"
+                )
                 yield part._replace(sets=members.view(np.bool_))
 
     def _read_snapshots(

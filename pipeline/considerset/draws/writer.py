@@ -110,10 +110,7 @@ class DrawsWriter:
         self._thin = int(self._root.attrs["subject_thin"])  # type: ignore[arg-type]
         self._groups = dict(self._root.groups())
         self._arrays = {
-            name: array
-            for group in self._groups.values()
-            for name, array in group.arrays()
-            if name in VARIABLES
+            name: array for group in self._groups.values() for name, array in group.arrays() if name in VARIABLES
         }
 
     def reserve(self, draws: int) -> None:
@@ -135,14 +132,8 @@ class DrawsWriter:
         for name, values in variables.items():
             array = self._arrays[name]
             first = -(-first_draw // self._thin) if VARIABLES[name].group in THINNED_GROUPS else first_draw
-            padding = [
-                (0, 0),
-                (0, 0),
-                *((0, n - m) for n, m in zip(array.shape[2:], values.shape[2:], strict=True)),
-            ]
-            array[:, first : first + values.shape[1]] = np.pad(values, padding).astype(
-                array.dtype, copy=False
-            )
+            padding = [(0, 0), (0, 0), *((0, n - m) for n, m in zip(array.shape[2:], values.shape[2:], strict=True))]
+            array[:, first : first + values.shape[1]] = np.pad(values, padding).astype(array.dtype, copy=False)
 
     def commit(self, **attributes: Any) -> None:
         self._root.attrs.update(attributes)

@@ -25,6 +25,4 @@ def write_consideration(path: UPath, draws: Draws, tally: Singles) -> None:
             probability = np.ones(len(item))
             if draws.has_sets:
                 probability = tally[low + subject, item].astype(float) / (draws.chains * draws.draws)
-            writer.write_table(
-                pa.table([subjects.take(low + subject), items.take(item), probability], _SCHEMA.names)
-            )
+            writer.write_table(pa.table([subjects.take(low + subject), items.take(item), probability], _SCHEMA.names))

@@ -30,9 +30,7 @@ def _parameters(draws: Draws) -> Iterator[tuple[str, NDArray[np.float64]]]:
             yield name, draws.read(name)
     for low in range(0, len(draws.items) * draws.attributes["intercepts"], _ITEMS_AT_A_TIME):
         items = slice(low, low + _ITEMS_AT_A_TIME)
-        for item, values in zip(
-            draws.items[items], np.moveaxis(draws.read("delta", items), 2, 0), strict=True
-        ):
+        for item, values in zip(draws.items[items], np.moveaxis(draws.read("delta", items), 2, 0), strict=True):
             if item != draws.reference:
                 yield f"delta[{item}]", values
 
@@ -59,13 +57,7 @@ def summarise(draws: Draws) -> pd.DataFrame:
     rows = []
     for name, values in _parameters(draws):
         lower, upper = np.quantile(values, (0.025, 0.975))
-        estimate = {
-            "parameter": name,
-            "mean": values.mean(),
-            "sd": values.std(),
-            "lower": lower,
-            "upper": upper,
-        }
+        estimate = {"parameter": name, "mean": values.mean(), "sd": values.std(), "lower": lower, "upper": upper}
         rows.append(estimate | mixing(values))
     return pd.DataFrame(rows)
 

@@ -111,9 +111,7 @@ def _stored_draws(folder: UPath, identity: str) -> Draws | None:
 
 def _is_finished(draws: Draws, wanted: int) -> bool:
     files = (draws.path.parent / name for name in (SUMMARY_FILE, CONSIDERATION_FILE))
-    return draws.attributes.get("summarised_draws") == draws.draws >= wanted and all(
-        f.exists() for f in files
-    )
+    return draws.attributes.get("summarised_draws") == draws.draws >= wanted and all(f.exists() for f in files)
 
 
 def _clear(folder: UPath, keep: bool) -> None:
@@ -127,14 +125,8 @@ def _clear(folder: UPath, keep: bool) -> None:
         )
 
 
-def _require_memory(
-    panel: Panel, specification: Specification, sampler: SamplerSettings, workers: Workers
-) -> None:
-    subjects, width, covariates = (
-        len(specification.subjects),
-        padded(len(panel.items)),
-        len(specification.covariates),
-    )
+def _require_memory(panel: Panel, specification: Specification, sampler: SamplerSettings, workers: Workers) -> None:
+    subjects, width, covariates = (len(specification.subjects), padded(len(panel.items)), len(specification.covariates))
     on_shards = 4 * subjects * width * sampler.chains * specification.has_sets
     needed = (
         8 * len(panel.markets) * covariates * width
@@ -152,9 +144,7 @@ def _checkpoint_interval(chains: Sampler) -> int:
     return chains.settings.checkpoint_every or (2000 if cells <= 2000 else 250 if cells <= 10**7 else 100)
 
 
-def _sample(
-    chains: Sampler, workers: Workers, checkpoint: Checkpoint, folder: UPath, progress: Progress
-) -> None:
+def _sample(chains: Sampler, workers: Workers, checkpoint: Checkpoint, folder: UPath, progress: Progress) -> None:
     stored, writer = Draws(folder / DRAWS_FOLDER), DrawsWriter(folder / DRAWS_FOLDER)
     warmup, interval = chains.settings.warmup, _checkpoint_interval(chains)
     total = max(warmup + chains.settings.draws, checkpoint.iteration)
@@ -163,9 +153,7 @@ def _sample(
     stops += [total] * (total > checkpoint.iteration)
 
     began = time.monotonic()
-    segments = run_segments(
-        chains, workers, checkpoint, stops, lambda done: progress(stored.variant, done, total)
-    )
+    segments = run_segments(chains, workers, checkpoint, stops, lambda done: progress(stored.variant, done, total))
     with closing(segments):
         for segment in segments:
             writer.write(checkpoint.iteration - warmup, segment.draws | segment.snapshots)

@@ -12,9 +12,7 @@ from considerset.sampler.start import Start
 from considerset.sampler.state import Response
 
 
-def _shared(
-    new: pd.Index | tuple[str, ...], old: pd.Index | tuple[str, ...]
-) -> tuple[np.ndarray, np.ndarray]:
+def _shared(new: pd.Index | tuple[str, ...], old: pd.Index | tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
     """The positions of the common labels in each."""
     found = pd.Index(old, dtype=str).get_indexer(pd.Index(new, dtype=str))
     return np.flatnonzero(found >= 0), found[found >= 0]
@@ -41,7 +39,7 @@ def warm_start(specification: Specification, earlier: Draws) -> Callable[[int, S
         beta[fixed] = state.beta[old_fixed] * specification.spreads(specification.fixed)[fixed]
         if specification.random and specification.random == earlier.random:
             spread = specification.spreads(specification.random)
-            precision = np.linalg.inv(state.random_cov * np.outer(spread, spread))
+            precision = np.linalg.inv(state.random_cov * np.outer(spread, spread)).astype(float)
             start.effects[subjects] = state.effects[old_subjects] * spread
         if specification.has_sets and earlier.has_sets:
             start.sets[np.ix_(subjects, items)] = state.sets[np.ix_(old_subjects, old_items)]

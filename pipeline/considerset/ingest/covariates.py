@@ -59,9 +59,7 @@ class Covariates:
         if name_key(name) in NOT_COVARIATES:
             raise InputError(f'{source}: a covariate cannot be called "{name}". Rename the column.')
         if not self._is_needed(name) and not any(column.holds_numbers() for column in columns):
-            raise InputError(
-                f"{source}: {name} holds no numbers. Give each of its values a column of 0 and 1."
-            )
+            raise InputError(f"{source}: {name} holds no numbers. Give each of its values a column of 0 and 1.")
 
     def _is_needed(self, name: str) -> bool:
         return name_key(name) in self._spelling or name_key(name) == "price"
@@ -71,11 +69,7 @@ def other_columns(table: Table, used: Collection[str]) -> list[str]:
     """The columns that have no role. A name that the header repeats is kept only to be refused if needed."""
     taken = {table.find(name) for name in used}
     counts = Counter(table.names)
-    return [
-        name
-        for name, count in counts.items()
-        if name not in taken and (count == 1 or "price" in name_key(name))
-    ]
+    return [name for name, count in counts.items() if name not in taken and (count == 1 or "price" in name_key(name))]
 
 
 def occasion_details(

@@ -68,17 +68,13 @@ class Delimited(Format):
                 pa.BufferReader(data),
                 pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
                 pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True),
-                pyarrow.csv.ConvertOptions(
-                    include_columns=kept, column_types=dict.fromkeys(kept, pa.binary())
-                ),
+                pyarrow.csv.ConvertOptions(include_columns=kept, column_types=dict.fromkeys(kept, pa.binary())),
             )
         except pa.ArrowInvalid:
             return None
         return [column.combine_chunks() for column in table.columns] if len(table) == len(lines) else None
 
-    def _parse_strictly(
-        self, lines: list[str], positions: Sequence[int]
-    ) -> tuple[list[pa.Array], np.ndarray]:
+    def _parse_strictly(self, lines: list[str], positions: Sequence[int]) -> tuple[list[pa.Array], np.ndarray]:
         """Parse `lines`, and as many further ones as their last row needs."""
         source = chain(lines, iter(self._file.readline, ""))
         parser = csv.reader(source, delimiter=self.delimiter, skipinitialspace=True, strict=True)

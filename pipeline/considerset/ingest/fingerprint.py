@@ -23,8 +23,6 @@ def fingerprint(path: UPath) -> str:
             return digest([status.st_size, status.st_mtime])
         return hashlib.sha256(path.read_bytes()).hexdigest()[:16]
     except (FileNotFoundError, NotADirectoryError):
-        raise InputError(
-            f"{path} does not exist. Check the path; it is relative to the config file."
-        ) from None
+        raise InputError(f"{path} does not exist. Check the path; it is relative to the config file.") from None
     except PermissionError:
         raise InputError(f"{path} may not be read. Give this user permission to read it.") from None

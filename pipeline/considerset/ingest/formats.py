@@ -169,9 +169,7 @@ def text_columns(rows: Sequence[Sequence[str]], width: int) -> list[pa.Array]:
     ]
 
 
-def _choose_sheet(
-    name: str, tops: dict[str, list[list[str]]], wanted: Collection[str], sheet: str | None
-) -> str:
+def _choose_sheet(name: str, tops: dict[str, list[list[str]]], wanted: Collection[str], sheet: str | None) -> str:
     matches = {
         title: count_wanted(rows[find_header(rows, wanted)], wanted)
         for title, rows in tops.items()

@@ -24,9 +24,7 @@ _FILTERED_BY_PRODUCTS = ("purchases", "prices", "promotions")
 MakeParts = Callable[[], dict[str, Any]]
 
 
-def ingest(
-    source: Source, folder: Location, workers: Workers | None = None, progress: Progress = silent
-) -> str:
+def ingest(source: Source, folder: Location, workers: Workers | None = None, progress: Progress = silent) -> str:
     """Redo the parts whose files or settings have changed, and return a fingerprint of all inputs.
 
     Until it has succeeded, the folder holds the previous tables.
@@ -62,9 +60,7 @@ def _make_tables(
     source: TablesSource, inputs: dict[str, str], writer: TableWriter, progress: Progress
 ) -> dict[str, Any]:
     for name, file in source.files.items():
-        part = writer.part(
-            name, [inputs[name], inputs["products"] if name in _FILTERED_BY_PRODUCTS else None]
-        )
+        part = writer.part(name, [inputs[name], inputs["products"] if name in _FILTERED_BY_PRODUCTS else None])
         if not part.is_whole:
             ingest_table(source, name, part.begin(), progress)
             part.finish()

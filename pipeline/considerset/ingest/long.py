@@ -64,9 +64,7 @@ def _check_choices(
     number = keys["number"].to_numpy()
     rows[columns.item].refuse(
         keys.duplicated(["number", "item"]).to_numpy(),
-        lambda row: (
-            f"{whose(row)} has it already. Delete the duplicate, or give each occasion its own label."
-        ),
+        lambda row: f"{whose(row)} has it already. Delete the duplicate, or give each occasion its own label.",
     )
     rows[columns.chosen].refuse(
         chosen & keys[["number"]].assign(chosen=chosen).duplicated().to_numpy(),
@@ -84,7 +82,5 @@ def _check_choices(
     if columns.available:
         rows[columns.available].refuse(
             chosen & ~offered,
-            lambda row: (
-                f'{whose(row)} chose "{keys["item"][row]}", which is unavailable. Mend one of the two.'
-            ),
+            lambda row: f'{whose(row)} chose "{keys["item"][row]}", which is unavailable. Mend one of the two.',
         )

@@ -64,9 +64,7 @@ class Table:
         self.name = name
         self.names = [cell for cell in self._header if cell]
         marks = {proven_mark(tidy(cell)) for row in source.sample for cell in row} - {None}
-        self.context = Context(
-            name, source.row_word, source.delimiter, marks.pop() if len(marks) == 1 else None
-        )
+        self.context = Context(name, source.row_word, source.delimiter, marks.pop() if len(marks) == 1 else None)
 
     def has(self, name: str) -> bool:
         return name_key(name) in map(name_key, self.names)
@@ -125,9 +123,7 @@ class Table:
             )
         places = np.concatenate([batch.pop("") for batch in batches])
         columns = {
-            name: Column(
-                column.name, pa.concat_arrays([batch.pop(name) for batch in batches]), places, self.context
-            )
+            name: Column(column.name, pa.concat_arrays([batch.pop(name) for batch in batches]), places, self.context)
             for name, column in rows.columns.items()
         }
         return Rows(columns, places)
@@ -140,9 +136,7 @@ class Table:
 
 
 @contextmanager
-def open_table(
-    location: Location, options: ReaderOptions = _DEFAULTS, wanted: Collection[str] = ()
-) -> Iterator[Table]:
+def open_table(location: Location, options: ReaderOptions = _DEFAULTS, wanted: Collection[str] = ()) -> Iterator[Table]:
     """Open a file. The `wanted` column names help to find its header, delimiter and sheet."""
     path = locate(location)
     with ExitStack() as stack:

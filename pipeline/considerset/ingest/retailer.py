@@ -10,9 +10,7 @@ from considerset.ingest.coverage import Coverage, packs
 logger = logging.getLogger(__name__)
 
 
-def keep_one_retailer(
-    lines: pd.DataFrame, wanted: str | None, coverage: Coverage
-) -> tuple[pd.DataFrame, str]:
+def keep_one_retailer(lines: pd.DataFrame, wanted: str | None, coverage: Coverage) -> tuple[pd.DataFrame, str]:
     """The till lines of the wanted `retailer`, or else of the one with most purchases, and its label."""
     totals = packs(lines).groupby(lines["retailer"]).sum().sort_values(ascending=False, kind="stable")
     if totals.empty:

@@ -47,9 +47,7 @@ def parse_size(text: str, decimal: str = ".") -> Size | None:
     if not 1 <= len(parts) <= 2 or _RANGE.search(plain) or "," in plain or plain.startswith("-"):
         return None
     sizes = [_measure(amount, word) for amount, word in parts]
-    size = (
-        sizes[0] if len(sizes) == 1 else _combine(sizes[0], sizes[1], joined=bool(re.search(r"[/X*]", plain)))
-    )
+    size = sizes[0] if len(sizes) == 1 else _combine(sizes[0], sizes[1], joined=bool(re.search(r"[/X*]", plain)))
     return size if size is not None and size.amount > 0 else None
 
 

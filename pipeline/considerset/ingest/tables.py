@@ -51,19 +51,13 @@ def ingest_table(source: TablesSource, name: str, folder: Location, progress: Pr
     tables = (_to_table(name, _CONVERTERS[name](rows, columns), len(rows)) for rows in batches)
     write_batches(folder / name / _PART, tables)
     if name == "purchases" and source.products.where:
-        trips = (
-            _distinct_trips(rows, columns) for rows in _batches(source, name, progress, "Listing trips in")
-        )
+        trips = (_distinct_trips(rows, columns) for rows in _batches(source, name, progress, "Listing trips in"))
         write_batches(folder / "trips" / _PART, trips)
 
 
-def _batches(
-    source: TablesSource, name: str, progress: Progress = silent, doing: str = "Reading"
-) -> Iterator[Rows]:
+def _batches(source: TablesSource, name: str, progress: Progress = silent, doing: str = "Reading") -> Iterator[Rows]:
     file = getattr(source, name)
-    wanted = [
-        each for _, given in file.columns if given for each in ([given] if isinstance(given, str) else given)
-    ]
+    wanted = [each for _, given in file.columns if given for each in ([given] if isinstance(given, str) else given)]
     with open_table(file.path, file, wanted) as table:
         demographics = other_columns(table, wanted) if name == "households" else []
         for rows in table.batches([*wanted, *demographics]):
@@ -73,9 +67,7 @@ def _batches(
 
 def _of_products(source: TablesSource, name: str, batches: Iterator[Rows]) -> Iterator[Rows]:
     key = source.products.columns.product
-    listed = pd.Index(
-        np.concatenate([rows[key].labels().categories for rows in _batches(source, "products")])
-    )
+    listed = pd.Index(np.concatenate([rows[key].labels().categories for rows in _batches(source, "products")]))
     unpadded = listed.str.lstrip("0")
     matched = 0
     for rows in batches:
@@ -144,9 +136,7 @@ def _purchases(rows: Rows, columns: PurchaseColumns) -> Typed:
 
 def _products(rows: Rows, columns: ProductColumns) -> Typed:
     parts = [rows[name].labels(optional=True).astype(object) for name in columns.brand or [columns.product]]
-    brands = [
-        " / ".join(part for part in row if isinstance(part, str)) or None for row in zip(*parts, strict=True)
-    ]
+    brands = [" / ".join(part for part in row if isinstance(part, str)) or None for row in zip(*parts, strict=True)]
     typed = {"product": rows[columns.product].labels(), "brand": brands}
     if columns.size is None:
         return typed
@@ -191,11 +181,7 @@ def _prices(rows: Rows, columns: PriceColumns) -> Typed:
 
 
 def _households(rows: Rows, columns: HouseholdColumns) -> Typed:
-    others = [
-        name
-        for name in rows.columns
-        if name not in (columns.household, columns.weight, "household", "weight")
-    ]
+    others = [name for name in rows.columns if name not in (columns.household, columns.weight, "household", "weight")]
     return {
         "household": rows[columns.household].labels(),
         "weight": rows[columns.weight].weights() if columns.weight else None,

@@ -34,9 +34,7 @@ def read_wide(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> 
     others = other_columns(table, [*roles, *columns.where])
     rows = table.read([*roles, *others])
     occasions = _occasions(rows, columns)
-    items, grid = find_grid(
-        others, columns.items or list(occasions["choice"].cat.categories), columns.items is None
-    )
+    items, grid = find_grid(others, columns.items or list(occasions["choice"].cat.categories), columns.items is None)
     rows[columns.choice].refuse(
         ~occasions["choice"].isin([*items, columns.outside]).to_numpy(),
         f"No column belongs to that item; the items found are {items}. Columns are named like price.ITEM, "
@@ -54,9 +52,7 @@ def read_wide(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> 
     covariates = Covariates(columns, needed)
     for name in columns.covariates or ():
         _variable(table, grid, name)
-    for name in covariates.select(
-        [name for name in grid if name_key(name) != name_key(columns.available or "")]
-    ):
+    for name in covariates.select([name for name in grid if name_key(name) != name_key(columns.available or "")]):
         with covariates.trying(name) as label:
             covariates.require_numbers(name, [rows[column] for column in grid[name].values()])
             inside = [item for item in items if item != columns.outside]
@@ -109,9 +105,7 @@ def _add_unchosen(by_prefix: Grid, full: list[str], names: list[str]) -> None:
                 break
     for item, cells in found.items():
         if len(cells) < len(full):
-            logger.warning(
-                "%s is not used. If %s is an item, list the `items`.", ", ".join(cells.values()), item
-            )
+            logger.warning("%s is not used. If %s is an item, list the `items`.", ", ".join(cells.values()), item)
             continue
         for prefix, name in cells.items():
             by_prefix[prefix][item] = name
@@ -129,9 +123,7 @@ def _occasions(rows: Rows, columns: ChoiceColumns) -> pd.DataFrame:
             occasions.duplicated(["subject", "occasion"]).to_numpy(),
             lambda row: f'Subject "{subject[row]}" has it already. Delete the duplicate, or relabel it.',
         )
-    return occasions.assign(
-        **occasion_details(rows, columns, columns.occasion, subject, np.arange(len(rows)))
-    )
+    return occasions.assign(**occasion_details(rows, columns, columns.occasion, subject, np.arange(len(rows))))
 
 
 def _variable(table: Table, grid: Grid, name: str, items: Sequence[str] = ()) -> dict[str, str]:
@@ -140,15 +132,11 @@ def _variable(table: Table, grid: Grid, name: str, items: Sequence[str] = ()) ->
     if cells is None:
         raise InputError(f"{table.name} has no columns like {name}.ITEM. Its variables are {list(grid)}.")
     if lacking := [item for item in items if item not in cells]:
-        raise InputError(
-            f'{table.name} has no {name} column for item "{lacking[0]}". Add one, if only of zeros.'
-        )
+        raise InputError(f'{table.name} has no {name} column for item "{lacking[0]}". Add one, if only of zeros.')
     return cells
 
 
-def _availability(
-    table: Table, rows: Rows, columns: ChoiceColumns, grid: Grid, items: list[str]
-) -> NDArray[np.bool_]:
+def _availability(table: Table, rows: Rows, columns: ChoiceColumns, grid: Grid, items: list[str]) -> NDArray[np.bool_]:
     offered = np.ones((len(rows), len(items)), bool)
     cells = _variable(table, grid, columns.available) if columns.available else {}
     for position, item in enumerate(items):

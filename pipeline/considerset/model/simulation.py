@@ -33,12 +33,7 @@ class Truth:
 
 
 def draw_truth(
-    rng: np.random.Generator,
-    subjects: int,
-    items: int,
-    clusters: int = 6,
-    beta: float = -0.8,
-    random_sd: float = 0.7,
+    rng: np.random.Generator, subjects: int, items: int, clusters: int = 6, beta: float = -0.8, random_sd: float = 0.7
 ) -> Truth:
     """A population with skewed attention: a few items are widely considered and most are not.
 
@@ -54,9 +49,7 @@ def draw_truth(
         attention, weights = np.ones((1, items)), np.ones(1)
     cluster = rng.choice(len(weights), subjects, p=weights)
     sets = draw_sets(rng, attention, cluster)
-    return Truth(
-        beta, random_sd, delta, weights, attention, cluster, sets, rng.normal(beta, random_sd, subjects)
-    )
+    return Truth(beta, random_sd, delta, weights, attention, cluster, sets, rng.normal(beta, random_sd, subjects))
 
 
 def draw_sets(
@@ -69,9 +62,7 @@ def draw_sets(
     return sets
 
 
-def choose(
-    rng: np.random.Generator, utility: NDArray[np.float64], open_to: NDArray[np.bool_]
-) -> NDArray[np.int64]:
+def choose(rng: np.random.Generator, utility: NDArray[np.float64], open_to: NDArray[np.bool_]) -> NDArray[np.int64]:
     """A logit choice along the last axis among the items marked in `open_to`; −1 where there is none."""
     best = np.where(open_to, utility + rng.gumbel(size=utility.shape), -np.inf).argmax(axis=-1)
     return np.where(open_to.any(axis=-1), best, -1)
@@ -127,10 +118,7 @@ def simulate_panel(
 
 
 def assemble_panel(
-    prices: NDArray[np.float64],
-    subject: NDArray[np.int64],
-    market: NDArray[np.int64],
-    choice: NDArray[np.int64],
+    prices: NDArray[np.float64], subject: NDArray[np.int64], market: NDArray[np.int64], choice: NDArray[np.int64]
 ) -> Panel:
     """Label simulated occasions, which come sorted by subject, as a panel with nothing held out."""
     time = pd.Series(subject).groupby(subject).cumcount()

@@ -149,9 +149,7 @@ def scale_warnings(specification: Specification) -> list[str]:
         wishart_applies = name in specification.random and specification.prior.wishart == default.wishart
         beta_applies = name in specification.fixed and specification.prior.beta_var == default.beta_var
         if spread > 8 and wishart_applies:
-            effect = (
-                "(is it in cents?), so the default prior is strong: it inflates the spread of the coefficient"
-            )
+            effect = "(is it in cents?), so the default prior is strong: it inflates the spread of the coefficient"
         elif spread < 0.05 and (wishart_applies or beta_applies):
             effect = "only, so the default prior is strong: it pulls the coefficient and its spread towards 0"
         else:

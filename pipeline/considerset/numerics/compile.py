@@ -33,8 +33,8 @@ def _compile(function: Function, **options: Any) -> Function:
     own = Path(configured or folder / "__pycache__") / f"kernels-{source_digest(folder)}"
     numba.config.CACHE_DIR = str(own)  # type: ignore[attr-defined]
     try:
-        decorate = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-        return cast(Function, decorate(function))
+        options |= {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        return cast(Function, numba.njit(**options)(function))
     finally:
         numba.config.CACHE_DIR = configured  # type: ignore[attr-defined]
 

@@ -15,13 +15,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 from numpy.typing import NDArray
 
 WIDTH = 16
 
+intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic  # calls omit its first argument
+
+_INLINED: Any = {"forceinline": True, "_nrt": False}
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
@@ -172,9 +175,7 @@ below = _vector_function(
 def _define_operator(operations: tuple[Any, Any], instruction: str) -> None:
     apply = _vector_function(lambda builder, x, y: getattr(builder, instruction)(x, y, flags=("contract",)))
     for operation in operations:
-        overload(operation, jit_options={"forceinline": True, "_nrt": False})(
-            lambda x, y: (lambda x, y: apply(x, y)) if _lanes in (x, y) else None
-        )
+        overload(operation, jit_options=_INLINED)(lambda x, y: (lambda x, y: apply(x, y)) if _lanes in (x, y) else None)
 
 
 _define_operator((operator.add, operator.iadd), "fadd")
@@ -188,8 +189,8 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     if array_type.dtype != types.float32 or array_type.layout != "C":
         raise TypeError("lanes need a C-contiguous float32 array")
     kinds, index = [index_type], [values[1]]
-    if isinstance(index_type, types.BaseTuple):
-        kinds, index = list(index_type), cgutils.unpack_tuple(builder, values[1])
+    if hasattr(index_type, "types"):  # a tuple
+        kinds, index = list(index_type.types), cgutils.unpack_tuple(builder, values[1])
     index = [context.cast(builder, value, kind, types.intp) for value, kind in zip(index, kinds, strict=True)]
     array = context.make_array(array_type)(context, builder, values[0])
     pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)

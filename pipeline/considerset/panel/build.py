@@ -129,13 +129,9 @@ class _Builder:
         self.coverage.count("Light households", "households", light.sum(), (totals >= least).sum())
         if self.rules.outside:
             kept = (self.lines["quantity"] == 0).sum()
-            self.coverage.count(
-                "Trips without a purchase, by the same rules", "trips", self.empty_trips - kept, kept
-            )
+            self.coverage.count("Trips without a purchase, by the same rules", "trips", self.empty_trips - kept, kept)
 
-    def assemble(
-        self, labels: pd.Index, menus: Menus, holdout: Holdout | None, keep_unoffered: bool
-    ) -> Panel:
+    def assemble(self, labels: pd.Index, menus: Menus, holdout: Holdout | None, keep_unoffered: bool) -> Panel:
         dated = counts_weeks_from_dates(self.lines)
         market, markets = label_markets(self.lines, menus, self.personal, dated)
         lines = self.lines.assign(

@@ -38,9 +38,7 @@ def check_design(panel: Panel, fixed: Sequence[str], random: Sequence[str], inte
     for name in names:
         _require_covariate(panel, name)
     if len(panel.items) < 2:
-        raise InputError(
-            f"The panel's only item is {panel.items[0]}. A choice needs two: check the item column."
-        )
+        raise InputError(f"The panel's only item is {panel.items[0]}. A choice needs two: check the item column.")
     if names:
         check_identified(panel, fixed, random, intercepts)
     _warn_of_oddities(panel, names)
@@ -65,9 +63,7 @@ def _require_covariate(panel: Panel, name: str) -> None:
 
 def _sum_products(panel: Panel, columns: list[int]) -> _Products:
     count, items = len(columns), len(panel.items)
-    sums = _Products(
-        np.zeros((count, count)), np.zeros((items, count)), np.zeros((items, items)), np.zeros(count)
-    )
+    sums = _Products(np.zeros((count, count)), np.zeros((items, count)), np.zeros((items, items)), np.zeros(count))
     markets = np.unique(panel.training["market"])
     for batch in np.array_split(markets, 1 + len(markets) * count * items // _CELLS_PER_BATCH):
         values = panel.values[batch[:, None], columns]
@@ -115,9 +111,7 @@ def constant_message(name: str) -> str:
     )
 
 
-def _refuse_collinear(
-    products: NDArray[np.float64], names: list[str], group: Sequence[str], also: str
-) -> None:
+def _refuse_collinear(products: NDArray[np.float64], names: list[str], group: Sequence[str], also: str) -> None:
     columns = [names.index(name) for name in group]
     for count, column in enumerate(columns[1:], 1):
         earlier = columns[:count]
@@ -143,10 +137,6 @@ def _warn_of_oddities(panel: Panel, names: list[str]) -> None:
         logger.warning("These count as different items, though only their letter case differs: %s.", alike)
     if "price" in names:
         market, choice = panel.training["market"].to_numpy(), panel.training["choice"].to_numpy()
-        paid = panel.values[market, panel.covariates.index("price"), choice][
-            panel.items[choice] != panel.outside
-        ]
+        paid = panel.values[market, panel.covariates.index("price"), choice][panel.items[choice] != panel.outside]
         if 0 < (free := int((paid == 0).sum())) < len(paid) / 20:
-            logger.warning(
-                "%d chosen items have a price of 0. If that means unknown, delete those occasions.", free
-            )
+            logger.warning("%d chosen items have a price of 0. If that means unknown, delete those occasions.", free)

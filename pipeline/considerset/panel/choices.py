@@ -18,9 +18,7 @@ from considerset.panel.order import in_natural_order, occasion_order
 from considerset.panel.panel import Panel
 
 
-def panel_from_choices(
-    source: ChoicesSource, holdout: Holdout | None = None, needed: Collection[str] = ()
-) -> Panel:
+def panel_from_choices(source: ChoicesSource, holdout: Holdout | None = None, needed: Collection[str] = ()) -> Panel:
     """The panel of a file. A fault in one of the `needed` covariates, or in `price`, is refused at once."""
     return _build(read_choices(source, needed), source, holdout, needed)
 
@@ -32,9 +30,7 @@ def panel_from_frame(
     return _build(frame_choices(frame, columns, needed), columns, holdout, needed)
 
 
-def _build(
-    choices: Choices, columns: ChoiceColumns, holdout: Holdout | None, needed: Collection[str]
-) -> Panel:
+def _build(choices: Choices, columns: ChoiceColumns, holdout: Holdout | None, needed: Collection[str]) -> Panel:
     traits = _traits(choices.offers, {"price", *needed, *(columns.covariates or ())})
     offers = choices.offers.drop(columns=traits)
     occasions = choices.occasions.reset_index(drop=True)

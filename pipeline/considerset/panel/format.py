@@ -131,9 +131,7 @@ def _manifest_labels(manifest: dict[str, Any]) -> tuple[list[str] | None, str | 
     return items, None if outside is None else tidy(str(outside))
 
 
-def _assemble(
-    inspection: Inspection, listed: list[str] | None, outside: str | None, manifest: dict[str, Any]
-) -> Panel:
+def _assemble(inspection: Inspection, listed: list[str] | None, outside: str | None, manifest: dict[str, Any]) -> Panel:
     occasions, offers = inspection.finish(listed, outside)
     occasions = occasions.take(occasion_order(occasions)).reset_index(drop=True)
     items = pd.Index(listed or offers["item"].cat.categories, dtype="str")

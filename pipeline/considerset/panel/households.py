@@ -30,9 +30,7 @@ def survey_weights(households: pd.DataFrame, subjects: pd.Series) -> pd.Series |
 def trait(households: pd.DataFrame, interaction: Interaction) -> pd.Series:
     """The number that multiplies the covariate, by household; NaN where the demographic is blank."""
     if name_key(interaction.label) in NOT_COVARIATES:
-        raise InputError(
-            f"panel.interactions: `{interaction.label}` is a reserved name. Give another `name`."
-        )
+        raise InputError(f"panel.interactions: `{interaction.label}` is a reserved name. Give another `name`.")
     values = households.set_index("household")[_column(households, interaction.demographic)].astype("str")
     known = ", ".join(sorted(values.dropna().unique())[:20])
     place = f"panel.interactions: the demographic `{interaction.demographic}`"
@@ -42,9 +40,7 @@ def trait(households: pd.DataFrame, interaction: Interaction) -> pd.Series:
         return values.isin(interaction.levels).astype(float).where(values.notna())
     numbers = pd.to_numeric(values, errors="coerce").astype(float)
     if (values.notna() & ~np.isfinite(numbers)).any():
-        raise InputError(
-            f"{place} is not a number. List under `levels` the values that count as 1, of: {known}."
-        )
+        raise InputError(f"{place} is not a number. List under `levels` the values that count as 1, of: {known}.")
     return numbers
 
 
@@ -66,8 +62,6 @@ def _column(households: pd.DataFrame, name: str) -> str:
     columns = {column.casefold(): column for column in households.columns[len(HOUSEHOLDS) :]}
     if name.casefold() not in columns:
         near = difflib.get_close_matches(name.casefold(), columns, 5, 0)
-        remedy = (
-            f"The nearest are: {', '.join(near)}." if near else "Add a table of households to the source."
-        )
+        remedy = f"The nearest are: {', '.join(near)}." if near else "Add a table of households to the source."
         raise InputError(f"panel.interactions: the households have no column `{name}`. {remedy}")
     return columns[name.casefold()]

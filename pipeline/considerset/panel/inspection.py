@@ -69,9 +69,7 @@ class Inspection:
         others = [name for name in table.names if name_key(name) not in NOT_COVARIATES]
         others = [name for name in others if not name.startswith("__index_level_")]  # written by pandas
         self._offer_rows = rows = self._read(table, OFFER_KEYS, [*MARKET_DETAILS, "imputed", *others])
-        number = partial(
-            Column.numbers, remedy="Give a number, or delete the row to mark the item unavailable."
-        )
+        number = partial(Column.numbers, remedy="Give a number, or delete the row to mark the item unavailable.")
         covariates: dict[str, Parser] = {
             name: number for name in others if name == "price" or rows[name].holds_numbers()
         }
@@ -116,9 +114,7 @@ class Inspection:
             with self.noting():
                 rows[name].refuse(
                     (table.duplicated([owner, name]) & table[name].notna()).to_numpy(),
-                    lambda row: (
-                        f'It is a duplicate: {owner} "{table[owner][row]}" has it already. Keep one row.'
-                    ),
+                    lambda row: f'It is a duplicate: {owner} "{table[owner][row]}" has it already. Keep one row.',
                 )
 
     def _check_constant(self, table: pd.DataFrame, rows: Rows, owner: str, name: str) -> None:
@@ -151,9 +147,7 @@ class Inspection:
             return
         choice = positions(self.occasions["choice"], items.categories)
         stride = len(items.categories) + 1
-        offered = pd.Index(market * stride + choice).isin(
-            markets.codes.astype(np.int64) * stride + items.codes
-        )
+        offered = pd.Index(market * stride + choice).isin(markets.codes.astype(np.int64) * stride + items.codes)
         with self.noting():
             self._occasion_rows["choice"].refuse(
                 (market >= 0) & self.occasions["choice"].notna().to_numpy() & ((choice < 0) | ~offered),

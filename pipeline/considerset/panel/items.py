@@ -22,18 +22,14 @@ class Items(NamedTuple):
 def rank_brands(store_weeks: pd.Series, purchases: pd.Series) -> list[str]:
     """Brands by the number of store-weeks with a price, then by purchases, then by name."""
     scores = pd.DataFrame({"store_weeks": store_weeks, "purchases": purchases}).fillna(0).rename_axis("brand")
-    return list(
-        scores.sort_values(["store_weeks", "purchases", "brand"], ascending=[False, False, True]).index
-    )
+    return list(scores.sort_values(["store_weeks", "purchases", "brand"], ascending=[False, False, True]).index)
 
 
 def choose_items(ranking: list[str], rules: PanelRules, fixed: Sequence[str] | None) -> Items:
     """The top brands, or the `fixed` ones, then the pool. A brand called `other` joins the pool."""
     not_brands = (OTHER, OUTSIDE) if rules.outside else (OTHER,)
     if rules.outside and OUTSIDE in ranking:
-        raise InputError(
-            f"panel.outside: a brand is called {OUTSIDE!r}, as the outside option is. Rename it."
-        )
+        raise InputError(f"panel.outside: a brand is called {OUTSIDE!r}, as the outside option is. Rename it.")
     brands = [brand for brand in ranking if brand != OTHER]
     own = brands[: rules.top_brands] if fixed is None else [item for item in fixed if item not in not_brands]
     of_brand = {brand: position for position, brand in enumerate(own)}

@@ -51,9 +51,7 @@ def read_lines(database: Database, coverage: Coverage) -> pd.DataFrame:
     unlisted_rows, unlisted = database.sql(_UNLISTED).fetchall()[0]
     bought = lines[lines["quantity"] > 0]
     coverage.count("Quantity zero, negative or missing", "lines", len(lines) - len(bought), len(bought))
-    coverage.count(
-        "Product not in the products table", "purchases", unlisted, packs(bought).sum(), unlisted_rows
-    )
+    coverage.count("Product not in the products table", "purchases", unlisted, packs(bought).sum(), unlisted_rows)
     return coverage.keep(bought, bought["brand"].notna(), "Product has no brand")
 
 

@@ -30,9 +30,7 @@ class Menus:
     @property
     def complete(self) -> NDArray[np.bool_]:
         """The markets in which no available item has a blank value."""
-        return ~np.any(
-            [(np.isnan(grid) & self.available).any(axis=1) for grid in self.values.values()], axis=0
-        )
+        return ~np.any([(np.isnan(grid) & self.available).any(axis=1) for grid in self.values.values()], axis=0)
 
 
 def market_keys(rules: PanelRules, has_store_prices: bool) -> list[str]:
@@ -45,9 +43,7 @@ def build_menus(
     shape = (len(markets), len(items.labels) - rules.outside)
     check_size(markets=shape[0], items=len(items.labels), covariates=len(rules.plain_covariates), occasions=0)
     database.register("markets", markets.assign(market=np.arange(len(markets))))
-    database.register(
-        "items", pd.DataFrame({"brand": items.of_brand.index, "item": items.of_brand.to_numpy()})
-    )
+    database.register("items", pd.DataFrame({"brand": items.of_brand.index, "item": items.of_brand.to_numpy()}))
     if has_store_prices:
         prices = store_prices(database, shape)
         _warn_of_unpriced_stores(markets, ~np.isnan(prices.values) & ~prices.imputed)

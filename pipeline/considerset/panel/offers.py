@@ -42,9 +42,7 @@ def offers_table(
     if "bought_last" in rules.covariates:
         values["bought_last"] = baskets[markets["basket"].to_numpy()[market], item].astype(float)
     for number, interaction in enumerate(rules.interactions):
-        values[interaction.label] = (
-            values[interaction.covariate] * markets[f"trait_{number}"].to_numpy()[market]
-        )
+        values[interaction.label] = values[interaction.covariate] * markets[f"trait_{number}"].to_numpy()[market]
     places = markets.filter(["market", "store", "region"]).astype("category").assign(week=markets["week"])
     return (
         places.take(market)

@@ -55,9 +55,7 @@ class Panel:
     @cached_property
     def fingerprint(self) -> str:
         """Changes whenever a label, a menu, a choice, a weight or the hold-out does."""
-        state = hashlib.sha256(
-            repr((list(self.subjects), list(self.items), self.covariates, self.outside)).encode()
-        )
+        state = hashlib.sha256(repr((list(self.subjects), list(self.items), self.covariates, self.outside)).encode())
         numbers = self.occasions.filter(["subject", "market", "choice", "holdout", "weight"])
         for array in (self.values, self.available, numbers.to_numpy(np.float64)):
             state.update(np.ascontiguousarray(array).reshape(-1).data)

@@ -57,9 +57,7 @@ def sum_by_brand(database: Database, index: str, has_store_prices: bool) -> pd.S
         )
     top, bottom = _FRACTIONS[index]
     table, query = ("prices", _STORE_PRICES) if has_store_prices else ("lines", _PAID_PRICES)
-    database.execute(
-        "CREATE TABLE brand_sums (brand TEXT, store TEXT, week INT, top HUGEINT, bottom HUGEINT)"
-    )
+    database.execute("CREATE TABLE brand_sums (brand TEXT, store TEXT, week INT, top HUGEINT, bottom HUGEINT)")
     for weeks in _runs_of_weeks(database, table):
         database.execute(f"CREATE OR REPLACE TABLE product_prices AS {query}", weeks)
         database.execute(f"""
@@ -90,9 +88,7 @@ def count_unusable_prices(database: Database, coverage: Coverage) -> None:
 def store_prices(database: Database, shape: tuple[int, int]) -> Prices:
     """A store's own index or, where it has none, the mean of the other stores' in that week."""
     database.execute(_ITEM_PRICES)
-    own = fetch_grid(
-        database, "SELECT market, item, price FROM item_prices JOIN markets USING (store, week)", shape
-    )
+    own = fetch_grid(database, "SELECT market, item, price FROM item_prices JOIN markets USING (store, week)", shape)
     chain = fetch_grid(
         database,
         """SELECT market, item, price
@@ -107,9 +103,7 @@ def weekly_prices(database: Database, weeks: NDArray[np.int64], items: int) -> P
     """The all-store index of each market's week, or else of the nearest that has one; the earlier of two."""
     database.execute(_ITEM_PRICES)
     prices = Prices(np.full((len(weeks), items), np.nan), np.zeros((len(weeks), items), bool))
-    for item, rows in (
-        database.sql("SELECT item, week, price FROM item_prices ORDER BY week").df().groupby("item")
-    ):
+    for item, rows in database.sql("SELECT item, week, price FROM item_prices ORDER BY week").df().groupby("item"):
         priced = rows["week"].to_numpy(np.int64)
         nearest = np.searchsorted((priced[:-1] + priced[1:]) / 2, weeks)
         prices.values[:, item] = rows["price"].to_numpy()[nearest]

@@ -13,9 +13,7 @@ def with_sizes(products: pd.DataFrame) -> pd.DataFrame:
     """
     products = products.dropna(subset=["product", "brand"])
     size = _in_one_unit(products["size"].where(products["size"] > 0), products["unit"].astype("str"))
-    filled = (
-        size.fillna(size.groupby(products["brand"]).transform("median")).fillna(size.median()).fillna(1.0)
-    )
+    filled = size.fillna(size.groupby(products["brand"]).transform("median")).fillna(size.median()).fillna(1.0)
     return products[["product", "brand"]].assign(size=filled, size_filled=size.isna())
 
 

@@ -58,9 +58,7 @@ def pair_map(axes: Axes, pairs: pd.DataFrame, items: pd.Index) -> None:
     axes.imshow(np.ma.masked_where(~below, flagged), marks, vmin=0, vmax=1, **_CELLS)
     if len(items) <= _MAX_NAMED:
         letters = ascii_uppercase[: len(items)]
-        names = [
-            f"{shorten(item, 22)} ({letter})" for item, letter in zip(items[order], letters, strict=True)
-        ]
+        names = [f"{shorten(item, 22)} ({letter})" for item, letter in zip(items[order], letters, strict=True)]
         axes.set_xticks(range(len(items)), letters, size=8.5)
         axes.set_yticks(range(len(items)), names, size=8.5)
     else:
@@ -171,9 +169,7 @@ def _matrix(
     axes.set(xticks=[], yticks=[], frame_on=False)
     axes.grid(False)
     side = "bottom" if len(values) <= _MAX_NAMED else "right"
-    bar = axes.figure.colorbar(
-        image, label=label, shrink=0.7, location=side, ticks=MaxNLocator(4, steps=[1, 2, 5, 10])
-    )
+    bar = axes.figure.colorbar(image, label=label, shrink=0.7, location=side, ticks=MaxNLocator(4, steps=[1, 2, 5, 10]))
     bar.outline.set_edgecolor(RULE)
 
 

@@ -36,9 +36,7 @@ class Results:
     def __post_init__(self) -> None:
         compare = self.settings.compare
         if compare and (len(set(compare)) < 2 or not set(compare) <= set(self.fits)):
-            raise InputError(
-                f"report.compare is {list(compare)}. Name two different models among {list(self.fits)}."
-            )
+            raise InputError(f"report.compare is {list(compare)}. Name two different models among {list(self.fits)}.")
         if self.settings.household is not None:
             find(self.settings.household, self.main.subjects, "household")
 
@@ -53,9 +51,7 @@ class Results:
         """The model that it is set against: the most similar one without sets, if there is one."""
         if self.settings.compare:
             return self.fits[self.settings.compare[0]]
-        others = [
-            self.fits[name] for name in RICHEST_FIRST if name in self.fits and name != self.main.variant
-        ]
+        others = [self.fits[name] for name in RICHEST_FIRST if name in self.fits and name != self.main.variant]
         return min(others, key=lambda other: (other.has_sets, other.random != self.main.random), default=None)
 
     def table(self, stem: str, subjects: Sequence[str] | None = None) -> pd.DataFrame:

@@ -187,9 +187,7 @@ def prediction(results: Results) -> Content | None:
     future = results.panel.occasions.query("holdout")
     weights = subject_weights(results.panel, results.weighted)[future["subject"]]
     return {
-        "naive": np.average(
-            results.panel.items[future["choice"]] == results.best_sellers[0], weights=weights
-        ),
+        "naive": np.average(results.panel.items[future["choice"]] == results.best_sellers[0], weights=weights),
         "ranking": ranking,
         "against": _likelihood_against_baseline(results, predictive),
         "calibration": None if bins.empty else _calibration(bins[bins["count"] > 0]),
@@ -219,9 +217,7 @@ def _likelihood_against_baseline(results: Results, predictive: pd.DataFrame) -> 
 
 def _example_forecast(results: Results) -> list[Content]:
     """The example's first held-out occasion: its likeliest items and the chosen one, under both models."""
-    main, baseline = (
-        read("probabilities", [results.household]) for read in (results.table, results.baseline_table)
-    )
+    main, baseline = (read("probabilities", [results.household]) for read in (results.table, results.baseline_table))
     if main.empty:
         return []
     occasion = main["occasion"].iloc[0]

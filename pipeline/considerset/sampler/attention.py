@@ -34,9 +34,7 @@ def draw_attention(stream: Stream, model: Model, base: Base, counts: Integers, c
         a, b = beta_shapes(base.mean_logit[j], base.strength)
         for h in range(clusters):
             inside, size = (counts[h, j], counts[h, -1]) if h < len(counts) else (0, 0)
-            attention[h, j] = (
-                logit_beta(stream, a + inside, b + (size - inside)) if model.latent[j] else CERTAIN
-            )
+            attention[h, j] = logit_beta(stream, a + inside, b + (size - inside)) if model.latent[j] else CERTAIN
     return attention
 
 

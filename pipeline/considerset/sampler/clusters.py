@@ -36,13 +36,7 @@ def open_weight(log_weights: Floats, cluster: int, log_slice: float, log_cap: fl
 
 @kernel
 def assign_clusters(
-    choices: Choices,
-    subjects: Subjects,
-    work: Workspace,
-    exposure: Singles,
-    key: int,
-    mixture: Mixture,
-    log_cap: float,
+    choices: Choices, subjects: Subjects, work: Workspace, exposure: Singles, key: int, mixture: Mixture, log_cap: float
 ) -> Integers:
     """Draw every S_i and return the clusters' sizes.
 
@@ -57,9 +51,7 @@ def assign_clusters(
     unchosen, unchanged = np.zeros(width, np.float32), np.ones(width, np.float32)
     for i in range(len(subjects.cluster)):
         work.stream[0] = branch(key, choices.first_subject + i)
-        log_slice = draw_log_slice(
-            work.stream, mixture, choices.first_subject + i, subjects.cluster[i], log_cap
-        )
+        log_slice = draw_log_slice(work.stream, mixture, choices.first_subject + i, subjects.cluster[i], log_cap)
         if len(exposure):
             fill_unchosen(unchosen, exposure[i], unchanged)
         for h in range(clusters):

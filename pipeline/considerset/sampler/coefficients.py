@@ -15,13 +15,7 @@ from considerset.numerics.lanes import WIDTH, load, store, where
 from considerset.numerics.random import Stream
 from considerset.numerics.sums import UNIT, Sums, flush
 from considerset.sampler import langevin
-from considerset.sampler.likelihood import (
-    exponentiate,
-    over_occasions,
-    set_coefficients,
-    set_intercepts,
-    slope,
-)
+from considerset.sampler.likelihood import exponentiate, over_occasions, set_coefficients, set_intercepts, slope
 from considerset.sampler.problem import Choices, Model
 from considerset.sampler.state import Phase, Response, Subjects, Tuning, Workspace
 
@@ -41,13 +35,7 @@ class Proposal(NamedTuple):
 
 @kernel
 def sum_scores(
-    choices: Choices,
-    subjects: Subjects,
-    work: Workspace,
-    delta: Floats,
-    beta: Floats,
-    scale: Floats,
-    slot: int,
+    choices: Choices, subjects: Subjects, work: Workspace, delta: Floats, beta: Floats, scale: Floats, slot: int
 ) -> Sums:
     """Σ_it P_ijt for each item, the gradient in β and in τ and, last, the log-likelihood, with b times `scale`.
 
@@ -107,9 +95,7 @@ def _log_target(model: Model, response: Response, sums: Sums) -> tuple[float, Fl
 
 
 @kernel
-def propose_coefficients(
-    stream: Stream, model: Model, response: Response, tuning: Tuning, sums: Sums
-) -> Proposal:
+def propose_coefficients(stream: Stream, model: Model, response: Response, tuning: Tuning, sums: Sums) -> Proposal:
     log_target, move = _log_target(model, response, sums)
     angle, whitened = langevin.jitter(stream, tuning.angle[0]), np.empty(len(move))
     log_density = langevin.propose(stream, tuning.root, angle, move, whitened)
@@ -134,8 +120,6 @@ def judge_coefficients(
 ) -> bool:
     log_target, gradient = _log_target(model, proposal.response, sums)
     backward = langevin.reverse_density(tuning.root, proposal.angle, gradient, proposal.whitened)
-    accepted = langevin.decide(
-        stream, phase, log_target - proposal.log_target, backward - proposal.log_density
-    )
+    accepted = langevin.decide(stream, phase, log_target - proposal.log_target, backward - proposal.log_density)
     tuning.angle[0] = langevin.adapt(tuning.angle[0], phase, accepted, _TARGET_ACCEPTANCE)
     return accepted

@@ -23,9 +23,7 @@ def sum_moments(choices: Choices, subjects: Subjects, precision: Floats) -> Sums
                 value = subjects.effects[i, r] * math.sqrt(precision[r, r])
                 block[r * (size + 1)] += value
                 for s in range(size):
-                    block[r * (size + 1) + 1 + s] += (
-                        value * subjects.effects[i, s] * math.sqrt(precision[s, s])
-                    )
+                    block[r * (size + 1) + 1 + s] += value * subjects.effects[i, s] * math.sqrt(precision[s, s])
         flush(block, sums)
     return sums
 

@@ -45,9 +45,7 @@ def _add_occasion(menu: Floats, probabilities: Floats, by_item: Floats, cross: F
 
 
 @kernel
-def sum_curvature(
-    choices: Choices, subjects: Subjects, work: Workspace, response: Response, weight: float
-) -> Sums:
+def sum_curvature(choices: Choices, subjects: Subjects, work: Workspace, response: Response, weight: float) -> Sums:
     """The lower triangle of the information in (δ of all items, β, τ). Also blends each subject's own, in b."""
     items, fixed, covariates = len(response.delta), len(response.beta), len(work.coefficients)
     extra = fixed + len(response.precision)
@@ -76,9 +74,7 @@ def sum_curvature(
                 for j in range(items):
                     block[items + k, j] += factor[k] * cross[column[k], j]
                 for other in range(k + 1):
-                    block[items + k, items + other] += (
-                        factor[k] * factor[other] * own[column[k], column[other]]
-                    )
+                    block[items + k, items + other] += factor[k] * factor[other] * own[column[k], column[other]]
         for row in range(items + extra):
             flush(block[row], sums[row, : row + 1])
     return sums

@@ -27,30 +27,13 @@ def iterate(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -> Rou
     if problem.has_sets:
         grid = draw_grid(stream, tuning.ridge_step)
         keys = new_key(stream), new_key(stream)
-        moments, sizes, ridge = yield (
-            _subjects_and_clusters,
-            revision,
-            keys,
-            response,
-            phase,
-            chain.mixture,
-            grid,
-        )
+        moments, sizes, ridge = yield (_subjects_and_clusters, revision, keys, response, phase, chain.mixture, grid)
         mixture = chain.mixture._replace(sizes=sizes)
-        growth = move_along_ridge(
-            stream, model, (response, chain.base, mixture), grid, ridge, tuning.ridge_step, phase
-        )
+        growth = move_along_ridge(stream, model, (response, chain.base, mixture), grid, ridge, tuning.ridge_step, phase)
         attention = mixture.attention
         if phase.split_merge and model.clustered:
             attention = yield from split_or_merge(stream, model, chain.base, mixture, growth)
-        sums, counts = yield (
-            _sets_and_scores,
-            new_key(stream),
-            attention,
-            growth,
-            response.delta,
-            response.beta,
-        )
+        sums, counts = yield (_sets_and_scores, new_key(stream), attention, growth, response.delta, response.beta)
         _update_mixture(stream, model, chain, counts)
     else:
         moments, sums = yield _subjects_and_scores, revision, new_key(stream), response, phase
@@ -82,9 +65,7 @@ def _estimate_curvature(model: Model, chain: Chain, weight: float) -> Rounds[Non
     chain.tuning = retune(model, chain.tuning, sums, weight)
 
 
-def _update_coefficients(
-    stream: Stream, model: Model, chain: Chain, sums: Sums, phase: Phase
-) -> Rounds[None]:
+def _update_coefficients(stream: Stream, model: Model, chain: Chain, sums: Sums, phase: Phase) -> Rounds[None]:
     if phase.curvature_weight:
         yield from _estimate_curvature(model, chain, phase.curvature_weight)
     proposal = propose_coefficients(stream, model, chain.response, chain.tuning, sums)
@@ -128,9 +109,7 @@ def _subjects_and_scores(part: Part, revision: Revision, key: int, response: Res
     return moments, *scores(part, response.delta, response.beta, np.ones(len(response.precision)), 0)
 
 
-def _sets_and_scores(
-    part: Part, key: int, attention: Floats, growth: Floats, delta: Floats, beta: Floats
-) -> Reply:
+def _sets_and_scores(part: Part, key: int, attention: Floats, growth: Floats, delta: Floats, beta: Floats) -> Reply:
     draw_sets(part.choices, part.subjects, part.work, part.exposure, key, attention, growth)
     (sums,) = scores(part, delta, beta, np.ones(len(part.choices.random_column)), 0)
     return sums, count_sets(part.subjects, *attention.shape)

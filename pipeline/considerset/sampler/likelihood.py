@@ -52,17 +52,11 @@ def _fill(work: Workspace, choices: Choices, row: int, market: int, members: Mas
     rest = work.delta  # all of V but the first covariate's term, which keeps the main loop free of inner ones
     for k in range(1, len(work.coefficients)):
         for j in range(0, len(rest), WIDTH):
-            store(
-                work.partial,
-                j,
-                load(rest, j) + load(choices.covariates, (market, k, j)) * work.coefficients[k],
-            )
+            store(work.partial, j, load(rest, j) + load(choices.covariates, (market, k, j)) * work.coefficients[k])
         rest = work.partial
     denominator, coefficient = spread(0), spread(work.coefficients[0])
     for v in range(len(members)):
-        value = (
-            load(rest, v * WIDTH) + load(choices.covariates, (market, 0, v * WIDTH)) * coefficient - offset
-        )
+        value = load(rest, v * WIDTH) + load(choices.covariates, (market, 0, v * WIDTH)) * coefficient - offset
         exponential = where(choices.available[market, v], lanes.exp(value), spread(0))
         store(work.exponentials, (row, v * WIDTH), exponential)
         denominator = where(members[v], denominator + exponential, denominator)
@@ -121,9 +115,7 @@ def slope(work: Workspace, choices: Choices, subject: int, members: Masks, covar
         weighted = spread(0)
         for v in range(len(members)):
             x = load(choices.covariates, (market, covariate, v * WIDTH))
-            weighted = where(
-                members[v], weighted + x * load(work.exponentials, (t - first, v * WIDTH)), weighted
-            )
+            weighted = where(members[v], weighted + x * load(work.exponentials, (t - first, v * WIDTH)), weighted)
         expected += weighted * work.inverse[t - first]
     return chosen - lanes.total(expected)
 

@@ -12,13 +12,7 @@ from considerset.numerics.compile import hot, inlined, kernel
 from considerset.numerics.lanes import WIDTH, load, store
 from considerset.numerics.random import branch, word
 from considerset.sampler import langevin
-from considerset.sampler.likelihood import (
-    exponentiate,
-    over_occasions,
-    set_coefficients,
-    set_intercepts,
-    slope,
-)
+from considerset.sampler.likelihood import exponentiate, over_occasions, set_coefficients, set_intercepts, slope
 from considerset.sampler.problem import Choices, Singles
 from considerset.sampler.state import Phase, Response, Subjects, Workspace
 
@@ -27,13 +21,7 @@ _TARGET_ACCEPTANCE = 0.7
 
 @kernel
 def update_random_effects(
-    choices: Choices,
-    subjects: Subjects,
-    work: Workspace,
-    exposure: Singles,
-    key: int,
-    response: Response,
-    phase: Phase,
+    choices: Choices, subjects: Subjects, work: Workspace, exposure: Singles, key: int, response: Response, phase: Phase
 ) -> None:
     """Move every b_i. Then, unless `exposure` has no rows, draw u and fill it with A."""
     size = len(response.precision)

@@ -42,9 +42,7 @@ def draw_grid(stream: Stream, step: Floats) -> Floats:
 
 
 @kernel
-def sum_ridge(
-    choices: Choices, subjects: Subjects, exposure: Singles, attention: Floats, grid: Floats
-) -> Sums:
+def sum_ridge(choices: Choices, subjects: Subjects, exposure: Singles, attention: Floats, grid: Floats) -> Sums:
     """(point, item): the two sums over subjects in the log target."""
     (clusters, items), width = attention.shape, exposure.shape[1]
     moved, growth = np.empty((clusters * POINTS, items)), np.empty((POINTS, items))

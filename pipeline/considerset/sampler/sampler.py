@@ -80,7 +80,7 @@ class Sampler:
         return Checkpoint(0, [chain for chain, _ in opened], Population([own for _, own in opened], tally))
 
     def advance(
-        self, shards: Shards, checkpoint: Checkpoint, until: int, on_iteration: Callable[[int], None] = int
+        self, shards: Shards, checkpoint: Checkpoint, until: int, on_iteration: Callable[[int], None] = lambda _: None
     ) -> Segment:
         """Run from the checkpoint, whose subjects the shards hold, up to iteration `until`. Its chains change."""
         problem, schedule, chains = self.problem, self.schedule, checkpoint.chains
@@ -109,15 +109,11 @@ class Sampler:
     def step(self, shards: Shards, chains: list[Chain], iteration: int) -> None:
         """One iteration of every chain."""
         phase, iterate = self.schedule.phase(iteration), self._method.iterate
-        converse(
-            shards, [iterate(open_stream(branch(c.key, iteration)), self.problem, c, phase) for c in chains]
-        )
+        converse(shards, [iterate(open_stream(branch(c.key, iteration)), self.problem, c, phase) for c in chains])
 
     def _prime(self, shards: Shards, checkpoint: Checkpoint) -> None:
         items, updates = len(self.problem.model.purchases), []
         for chain, subjects in zip(checkpoint.chains, checkpoint.population.chains, strict=True):
             counts = count_sets(subjects, int(subjects.cluster.max()) + 1, items)
-            updates.append(
-                self._method.prime(open_stream(branch(chain.key, -1)), self.problem, chain, counts)
-            )
+            updates.append(self._method.prime(open_stream(branch(chain.key, -1)), self.problem, chain, counts))
         converse(shards, updates)

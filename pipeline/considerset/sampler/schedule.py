@@ -21,9 +21,7 @@ class Schedule:
     @classmethod
     def of(cls, problem: Problem, settings: SamplerSettings) -> "Schedule":
         cells = problem.cells
-        return cls(
-            settings.warmup, settings.subject_thin or (1 if cells <= 2000 else 4 if cells <= 200_000 else 10)
-        )
+        return cls(settings.warmup, settings.subject_thin or (1 if cells <= 2000 else 4 if cells <= 200_000 else 10))
 
     def phase(self, iteration: int) -> Phase:
         if iteration >= self.warmup:

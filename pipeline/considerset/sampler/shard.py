@@ -42,7 +42,7 @@ class Population(NamedTuple):
     def select(self, choices: Choices) -> "Population":
         """A copy of the part that belongs to the subjects in `choices`."""
         rows = slice(choices.first_subject, choices.first_subject + len(choices.sure))
-        chains = [Subjects(*(array[rows].copy() for array in chain)) for chain in self.chains]
+        chains = [Subjects._make(array[rows].copy() for array in chain) for chain in self.chains]
         return Population(chains, self.tally[rows].copy())
 
 
@@ -93,8 +93,7 @@ class Shard:
         exposed = len(choices.sure) if population.tally.size else 0
         self._population = population
         self._parts = [
-            Part(choices, subjects, work, zeros(exposed, width), population.tally)
-            for subjects in population.chains
+            Part(choices, subjects, work, zeros(exposed, width), population.tally) for subjects in population.chains
         ]
 
     def run(self, requests: Sequence[tuple[int, Request]]) -> list[Reply]:

@@ -88,9 +88,7 @@ def _sum_division(
                 for v in range(width // WIDTH):
                     sure, j = choices.sure[i, v], v * WIDTH
                     never = load(table, (h, 1, j))
-                    outside = where(
-                        sure, spread(0), never / (never + load(table, (h, 0, j)) * load(unchosen, j))
-                    )
+                    outside = where(sure, spread(0), never / (never + load(table, (h, 0, j)) * load(unchosen, j)))
                     store(block, (h, 0, j), load(block, (h, 0, j)) + where(sure, spread(weight), spread(0)))
                     missed = weight * outside * (1 - load(unchosen, j))
                     store(block, (h, 1, j), load(block, (h, 1, j)) + missed)
@@ -106,19 +104,14 @@ def _weigh(part: Part, division: Division, second: int = -1) -> tuple[Sums, Sums
     return _sum_division(part.choices, part.subjects, part.work, part.exposure, division, second)
 
 
-def _launch(
-    rng: np.random.Generator, model: Model, prior: tuple[Floats, Floats], division: Division
-) -> Rounds[_Fit]:
+def _launch(rng: np.random.Generator, model: Model, prior: tuple[Floats, Floats], division: Division) -> Rounds[_Fit]:
     """Fit one cluster and two. A step matches each item's log posterior with a Beta's slope and curvature."""
     a, b = prior
     attention = np.log(a / b) + np.outer([0, 1, -1], rng.normal(0, 0.5, len(a)))
     share = (1.0, 1.0)
     for _ in range(_EM_STEPS):
         attention = np.where(model.latent, attention, CERTAIN)
-        totals, sums = yield (
-            _weigh,
-            division._replace(attention=attention, share=math.log(share[0] / share[1])),
-        )
+        totals, sums = yield (_weigh, division._replace(attention=attention, share=math.log(share[0] / share[1])))
         sure, missed, variance = UNIT * sums.swapaxes(0, 1)
         q = expit(np.where(model.latent, attention, 0))
         complete = (a + sure + b + missed) * q * (1 - q)
@@ -160,9 +153,7 @@ def _merge(part: Part, kept: int, emptied: int) -> tuple[()]:
     return ()
 
 
-def split_or_merge(
-    stream: Stream, model: Model, base: Base, mixture: Mixture, growth: Floats
-) -> Rounds[Floats]:
+def split_or_merge(stream: Stream, model: Model, base: Base, mixture: Mixture, growth: Floats) -> Rounds[Floats]:
     """Return the attention of all clusters after one attempt. The shards keep the new labels.
 
     Half the time it splits the cluster of a random subject; otherwise it merges those of two random subjects.
@@ -183,10 +174,7 @@ def split_or_merge(
     if splitting:
         attention[0], share = mixture.attention[first], _draw_logit(rng, *fit.share)
     else:
-        attention[1:], share = (
-            mixture.attention[[first, second]],
-            _draw_logit(rng, sizes[first], sizes[second]),
-        )
+        attention[1:], share = (mixture.attention[[first, second]], _draw_logit(rng, sizes[first], sizes[second]))
     division = division._replace(attention=attention, share=float(share))
     totals, _ = yield _weigh, division
 

@@ -27,13 +27,9 @@ def dispersed_start(rng: np.random.Generator, problem: Problem, clusters: int) -
     model = problem.model
     shares = np.log((model.purchases + 0.5) / (model.purchases[model.reference] + 0.5))
     delta = np.zeros(len(shares))
-    delta[model.free] = shares[model.free] * (0.5 if problem.has_sets else 1) + rng.normal(
-        0, 0.3, len(model.free)
-    )
+    delta[model.free] = shares[model.free] * (0.5 if problem.has_sets else 1) + rng.normal(0, 0.3, len(model.free))
     beta = rng.normal(0, np.minimum(0.5, model.beta_precision**-0.5))
-    variance = np.minimum(model.wishart_rate / model.wishart_df, 0.5) * rng.lognormal(
-        0, 0.5, len(model.wishart_rate)
-    )
+    variance = np.minimum(model.wishart_rate / model.wishart_df, 0.5) * rng.lognormal(0, 0.5, len(model.wishart_rate))
     return Start(
         Response(delta, beta, np.diag(1 / variance)),
         effects=np.zeros((model.subjects, len(variance))),

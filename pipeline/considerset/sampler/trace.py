@@ -56,9 +56,7 @@ def global_variables(problem: Problem, draws: list[list[Draw]]) -> Variables:
     if specification.has_sets and model.learns_attention:
         logits = np.array([[draw.base.mean_logit for draw in chain] for chain in draws])
         variables["attention_mean"] = np.where(model.latent, expit(logits), 1.0)
-        variables["attention_strength"] = np.array(
-            [[draw.base.strength for draw in chain] for chain in draws]
-        )
+        variables["attention_strength"] = np.array([[draw.base.strength for draw in chain] for chain in draws])
     return variables
 
 
@@ -72,9 +70,7 @@ def _partition(mixture: Mixture, subjects: int) -> dict:
     }
 
 
-def subject_variables(
-    problem: Problem, draws: list[list[Draw]], subjects: list[list[SubjectDraw]]
-) -> Variables:
+def subject_variables(problem: Problem, draws: list[list[Draw]], subjects: list[list[SubjectDraw]]) -> Variables:
     """The subjects and the clusters, for the thinned draws. Sets have eight items to a byte, lowest bit first."""
     specification = problem.specification
     variables: Variables = {}
@@ -84,7 +80,7 @@ def subject_variables(
     if specification.has_sets:
         sets = np.array([[draw.sets for draw in chain] for chain in subjects]).view(np.uint8)
         variables["sets"] = sets[..., : -(-len(specification.items) // 8)]
-        columns = 1 + max(np.count_nonzero(draw.mixture.sizes) for chain in draws for draw in chain)
+        columns = 1 + max(int(np.count_nonzero(draw.mixture.sizes)) for chain in draws for draw in chain)
         variables |= _stack(
             [
                 [_clusters(problem, draw, own.cluster, columns) for draw, own in zip(*pair, strict=True)]

@@ -62,9 +62,7 @@ def score_new_data(job: Job, new: UPath, *, drop_unknown: bool) -> Answers:
     ingest(config.source, tables, job.workers, job.progress)
     new_panel = make_panel(config, tables, list(panel.items))
     return {
-        variant: store_scores(
-            job, panel, draws, new_panel, job.folder / variant / "scored" / new.stem, drop_unknown
-        )
+        variant: store_scores(job, panel, draws, new_panel, job.folder / variant / "scored" / new.stem, drop_unknown)
         for variant, draws in fits.items()
     }
 

@@ -83,9 +83,7 @@ def run_elasticities(job: Job) -> None:
 
 def run_report(job: Job) -> None:
     config = job.config
-    _analyse(
-        job, "checks", lambda draws: {"checks": predictive_checks(job.panel, draws, **job.analysis_options)}
-    )
+    _analyse(job, "checks", lambda draws: {"checks": predictive_checks(job.panel, draws, **job.analysis_options)})
 
     def write() -> Iterator[str]:
         write_report(
@@ -132,9 +130,7 @@ def _store(analysis: Analysis, draws: Draws, stamp: Stamp) -> list[str]:
 def _inputs(job: Job, draws: Draws) -> str:
     """The panel's manifest counts too, since results carry labels that no draw depends on."""
     panel = job.panel
-    return fingerprint(
-        draws.fingerprint, panel.fingerprint, panel.manifest, job.config.settings_of("analysis")
-    )
+    return fingerprint(draws.fingerprint, panel.fingerprint, panel.manifest, job.config.settings_of("analysis"))
 
 
 def _export(job: Job, folder: UPath) -> None:

@@ -40,9 +40,7 @@ def choices_lines(source: ChoicesSource, path: str) -> list[str]:
             for key, meaning in _MEANINGS.items()
             if key in source.model_fields_set
         ),
-        entry(
-            "outside", source.outside or "none", "the label for buying nothing", active=bool(source.outside)
-        ),
+        entry("outside", source.outside or "none", "the label for buying nothing", active=bool(source.outside)),
     ]
 
 

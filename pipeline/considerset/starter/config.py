@@ -25,9 +25,7 @@ logger = logging.getLogger(__name__)
 _TABLE_FILE = re.compile(r"(?i)[^.~].*\.(parquet|pq|xlsx|dta|zip|(csv|tsv|txt)(\.(gz|bz2|xz))?)")
 _MOST_COVARIATES = 12
 _WIDE_SPREAD = 10.0
-_NO_HOLDOUT = (
-    "# holdout: {last: 1}                  # score each subject's last occasion; or {from: 2019-11-01}"
-)
+_NO_HOLDOUT = "# holdout: {last: 1}                  # score each subject's last occasion; or {from: 2019-11-01}"
 
 
 def starter_config(path: Location, config_folder: Location) -> str:
@@ -66,13 +64,9 @@ def _sections(data: UPath, folder: UPath) -> list[str]:
             lines = choices_lines(choices, path_from(folder, table.path))
             return [*lines, "", _NO_HOLDOUT, "", *_model_of_choices(choices)]
     if found := guess_tables(glances):
-        promoted = [
-            role for role in ("feature", "display") if any(role in each for _, each in found.values())
-        ]
+        promoted = [role for role in ("feature", "display") if any(role in each for _, each in found.values())]
         return [*tables_lines(found, folder), "", *_scanner_sections(promoted)]
-    seen = [
-        f"{table.path.name} has the columns {', '.join(list(table.rows.columns)[:30])}." for table in glances
-    ]
+    seen = [f"{table.path.name} has the columns {', '.join(list(table.rows.columns)[:30])}." for table in glances]
     raise InputError(
         " ".join(
             [
@@ -105,11 +99,7 @@ def _scanner_sections(promoted: Sequence[str]) -> list[str]:
         "panel:",
         entry("top_brands", 100, 'the rest are pooled as "other"'),
         entry("min_purchases", 3, "households with fewer units are dropped"),
-        *(
-            [entry("covariates", promoted, "then add them to `model.fixed`", active=False)]
-            if promoted
-            else []
-        ),
+        *([entry("covariates", promoted, "then add them to `model.fixed`", active=False)] if promoted else []),
         "",
         _NO_HOLDOUT,
         "",

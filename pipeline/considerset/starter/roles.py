@@ -25,11 +25,9 @@ _USUAL_NAMES = {
     "store": "store shop outlet",
     "product": "product upc sku ean gtin barcode item article",
     "quantity": "quantity qty units count",
-    "paid": "paid salesvalue totalpricepaid totalpaid amountpaid spend spent sales revenue "
-    "amount total value",
+    "paid": "paid salesvalue totalpricepaid totalpaid amountpaid spend spent sales revenue amount total value",
     "week": "week wk weekno",
-    "date": "date purchasedate transactiondate transactiontimestamp timestamp datetime weekend "
-    "weekending day",
+    "date": "date purchasedate transactiondate transactiontimestamp timestamp datetime weekend weekending day",
     "brand": "brand brandname branddescr manufacturer",
     "size": "size packagesize packsize productsize currsizeofproduct",
     "unit": "unit sizeunit sizeunits uom",

@@ -60,9 +60,7 @@ def rank_truth(prior: PriorSettings, method: Any, rng: np.random.Generator) -> p
         "n_clusters": (world.cluster.max() + 1, draws["n_clusters"]),
         "considered": (world.sets.sum(), np.bitwise_count(snapshots["sets"][0]).sum(axis=(1, 2))),
     }
-    ranks = [
-        (values < truth).sum() + rng.integers((values == truth).sum() + 1) for truth, values in pairs.values()
-    ]
+    ranks = [(values < truth).sum() + rng.integers((values == truth).sum() + 1) for truth, values in pairs.values()]
     return pd.DataFrame({"parameter": list(pairs), "rank": ranks})
 
 

@@ -13,9 +13,7 @@ BETA = 1.0
 RANDOM_SD = 1.0
 SMALL_DELTA = np.array([1.0, 0.5, -1.0, 0.0])
 SMALL_SETS = all_sets(4)[1:]
-SMALL_PROBABILITIES = np.array(
-    [0.25 if s in ([1, 1, 0, 0], [0, 0, 1, 1]) else 0.5 / 13 for s in SMALL_SETS.tolist()]
-)
+SMALL_PROBABILITIES = np.array([0.25 if s in ([1, 1, 0, 0], [0, 0, 1, 1]) else 0.5 / 13 for s in SMALL_SETS.tolist()])
 
 
 class Process(NamedTuple):

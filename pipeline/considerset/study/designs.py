@@ -26,27 +26,21 @@ class Design(NamedTuple):
     score: Callable[[pd.DataFrame], pd.DataFrame] = scores.accuracy
 
 
-def _grid(
-    clusters: tuple[str, ...], lengths: tuple[int, ...], sizes: tuple[int, ...], **options: Any
-) -> list[Cell]:
+def _grid(clusters: tuple[str, ...], lengths: tuple[int, ...], sizes: tuple[int, ...], **options: Any) -> list[Cell]:
     """Cells that differ only in K see the same data."""
     cells = []
     for k, occasions, subjects in product(clusters, lengths, sizes):
         process = Process(subjects, occasions, **options)
         variant: Any = ("MNL_RC" if process.random_effects else "MNL_C") + ("_K1" if k == "1" else "")
         replicate = partial(replications.estimate, process, variant)
-        cells.append(
-            Cell({"K": k, "T": occasions, "n": subjects}, replicate, 30 if occasions == 200 else 200)
-        )
+        cells.append(Cell({"K": k, "T": occasions, "n": subjects}, replicate, 30 if occasions == 200 else 200))
     return cells
 
 
 def _dependence_cell(dependent: bool, random_effects: bool) -> Cell:
     process = Process(50, 5, "paired" if dependent else "independent", random_effects)
     replicate = partial(replications.weigh_dependence, process, "MNL_RC" if random_effects else "MNL_C")
-    return Cell(
-        {"truth": "dependent" if dependent else "independent", "random_effects": random_effects}, replicate
-    )
+    return Cell({"truth": "dependent" if dependent else "independent", "random_effects": random_effects}, replicate)
 
 
 def _calibration_cell(method: str, attention: str) -> Cell:
@@ -60,19 +54,13 @@ def _calibration_cell(method: str, attention: str) -> Cell:
 _BOTH = ("inf", "1")
 
 DESIGNS = {
-    "small": Design(
-        "4 items, with the mixture (K = ∞) and with one cluster", _grid(_BOTH, (5, 15), (50, 100))
-    ),
-    "random-effects": Design(
-        "The same with a random slope", _grid(_BOTH, (5, 15), (50, 300), random_effects=True)
-    ),
+    "small": Design("4 items, with the mixture (K = ∞) and with one cluster", _grid(_BOTH, (5, 15), (50, 100))),
+    "random-effects": Design("The same with a random slope", _grid(_BOTH, (5, 15), (50, 300), random_effects=True)),
     "autocorrelated": Design(
         "The same with an autocorrelated covariate", _grid(_BOTH, (5, 15), (50, 100), autocorrelation=0.9)
     ),
     "changing-sets": Design("Sets that grow over time", _grid(("inf",), (5, 15), (50, 100), sets="changing")),
-    "large": Design(
-        "100 items, over 5 and 200 occasions", _grid(("inf",), (5, 200), (50, 100), sets="two groups")
-    ),
+    "large": Design("100 items, over 5 and 200 occasions", _grid(("inf",), (5, 200), (50, 100), sets="two groups")),
     "dependence": Design(
         "The test for dependent consideration, under both hypotheses",
         [_dependence_cell(dependent, random) for random, dependent in product((False, True), (True, False))],
@@ -80,10 +68,7 @@ DESIGNS = {
     ),
     "prior": Design(
         "The prior over sets, under a uniform and a sparse prior of attention",
-        [
-            Cell({"a": a, "b": b}, partial(replications.prior_over_sets, a, b), 1)
-            for a, b in ((1.0, 1.0), (0.25, 0.75))
-        ],
+        [Cell({"a": a, "b": b}, partial(replications.prior_over_sets, a, b), 1) for a, b in ((1.0, 1.0), (0.25, 0.75))],
         scores.as_they_are,
     ),
     "one-subject": Design(

@@ -8,14 +8,7 @@ from numpy.typing import NDArray
 
 from considerset.analysis.dependence import probability_dependent
 from considerset.analysis.sets import set_probability
-from considerset.config.model import (
-    AttentionPrior,
-    GammaPrior,
-    ModelSettings,
-    PriorSettings,
-    SamplerSettings,
-    Variant,
-)
+from considerset.config.model import AttentionPrior, GammaPrior, ModelSettings, PriorSettings, SamplerSettings, Variant
 from considerset.fitting.in_memory import sample_in_memory
 from considerset.panel.panel import Panel
 from considerset.sampler.sampler import Segment
@@ -30,9 +23,7 @@ def _fit(rng: np.random.Generator, panel: Panel, variant: Variant, draws: int = 
     """With the priors of the paper's supplement; for attention, its sparsity prior with strength 1 and mean 1/J."""
     prior = PriorSettings(delta_var=2, attention=AttentionPrior(strength=1, mean=1 / len(panel.items)))
     thin = 2 if len(panel.items) == 4 else draws
-    settings = SamplerSettings(
-        chains=1, warmup=WARMUP, draws=draws, subject_thin=thin, seed=int(rng.integers(2**62))
-    )
+    settings = SamplerSettings(chains=1, warmup=WARMUP, draws=draws, subject_thin=thin, seed=int(rng.integers(2**62)))
     return sample_in_memory(panel, variant, ModelSettings(), prior, settings)
 
 
@@ -54,9 +45,7 @@ def estimate(process: Process, variant: Variant, rng: np.random.Generator) -> pd
     _, draws, snapshots = _fit(rng, panel, variant)
     items = len(process.delta)
     rows = [_row("beta", BETA, draws["beta"])]
-    rows += [
-        _row(f"delta_{j + 1}", process.delta[j], draws["delta"][..., j]) for j in range(items - 4, items - 1)
-    ]
+    rows += [_row(f"delta_{j + 1}", process.delta[j], draws["delta"][..., j]) for j in range(items - 4, items - 1)]
     if process.random_effects:
         rows.append(_row("random_sd", RANDOM_SD, np.sqrt(draws["random_cov"])))
     if items == 4:
@@ -78,11 +67,7 @@ def prior_over_sets(a: float, b: float, rng: np.random.Generator) -> pd.DataFram
     weights = -np.diff(left, axis=1, prepend=1)
     sets = set_probability(weights, rng.beta(a, b, (*weights.shape, 4)), SMALL_SETS)
     quartiles = dict(
-        zip(
-            ("lower_quartile", "median", "upper_quartile"),
-            np.quantile(sets, (0.25, 0.5, 0.75), axis=0),
-            strict=True,
-        )
+        zip(("lower_quartile", "median", "upper_quartile"), np.quantile(sets, (0.25, 0.5, 0.75), axis=0), strict=True)
     )
     return pd.DataFrame({"parameter": _SET_NAMES, "mean": sets.mean(axis=0)} | quartiles)
 

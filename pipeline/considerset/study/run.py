@@ -37,10 +37,7 @@ def run_study(
     """Each design's table, also written as `<design>.parquet`. `replications` overrides the designs' own."""
     if unknown := [name for name in designs if name not in DESIGNS]:
         raise InputError(f'There is no study "{unknown[0]}". Choose from {", ".join(DESIGNS)}.')
-    return {
-        name: _run_design(name, locate(folder), replications, workers or Workers(), progress)
-        for name in designs
-    }
+    return {name: _run_design(name, locate(folder), replications, workers or Workers(), progress) for name in designs}
 
 
 def _run_design(
@@ -81,9 +78,7 @@ def _read_rows(path: UPath) -> pd.DataFrame | None:
         return None
     rows = read_parquet(path)
     if rows.pop("format_version").max() > FORMAT_VERSION:
-        raise InputError(
-            f"{path} was written by a later considerset. Upgrade, or choose another output folder."
-        )
+        raise InputError(f"{path} was written by a later considerset. Upgrade, or choose another output folder.")
     return rows
 
 
@@ -93,8 +88,6 @@ def _replicate(batch: _Batch) -> pd.DataFrame:
     logger = logging.getLogger(checks.__name__)
     logger.disabled = True  # items that nobody bought are part of these designs
     try:
-        return pd.concat(
-            [replicate(np.random.default_rng(r)).assign(replication=r) for r in batch.replications]
-        )
+        return pd.concat([replicate(np.random.default_rng(r)).assign(replication=r) for r in batch.replications])
     finally:
         logger.disabled = False

@@ -20,13 +20,9 @@ def accuracy(rows: pd.DataFrame) -> pd.DataFrame:
     The error is the RMSE. The row `sets` stands for the probabilities of all sets: its error is their L1
     distance from the truth, and its other figures are averages over sets.
     """
-    rows = rows.assign(
-        miss=rows["mean"] - rows["truth"], covered=rows["truth"].between(rows["lower"], rows["upper"])
-    )
+    rows = rows.assign(miss=rows["mean"] - rows["truth"], covered=rows["truth"].between(rows["lower"], rows["upper"]))
     table = []
-    for name, own in rows.groupby(
-        rows["parameter"].mask(rows["parameter"].str.startswith("{"), "sets"), sort=False
-    ):
+    for name, own in rows.groupby(rows["parameter"].mask(rows["parameter"].str.startswith("{"), "sets"), sort=False):
         if name == "sets":
             distance = own["miss"].abs().groupby(own["replication"]).sum()
             error, noise = _with_jackknife(distance.to_numpy(), np.asarray)
@@ -47,9 +43,7 @@ def accuracy(rows: pd.DataFrame) -> pd.DataFrame:
 def verdicts(rows: pd.DataFrame) -> pd.DataFrame:
     """How the posterior probability of dependent consideration is distributed over replications."""
     value = rows["value"]
-    return pd.DataFrame(
-        [{"mean": value.mean(), "median": value.median(), "share_above_half": (value > 0.5).mean()}]
-    )
+    return pd.DataFrame([{"mean": value.mean(), "median": value.median(), "share_above_half": (value > 0.5).mean()}])
 
 
 def as_they_are(rows: pd.DataFrame) -> pd.DataFrame:

@@ -53,9 +53,7 @@ def write_extract(
             records = Records(shopping, own, dirt)
             if year in classic[:1]:
                 yield from master_files(records)
-            yield from (
-                classic_files(records) if year in classic else recent_files(records, dirt and bool(classic))
-            )
+            yield from (classic_files(records) if year in classic else recent_files(records, dirt and bool(classic)))
 
     root = locate(folder)
     written = _write_files(root, pack(files(), archive, dirt))
@@ -104,9 +102,7 @@ def _remove_earlier(root: UPath) -> None:
         return
     try:
         earlier = read_json(record)
-        paths = (
-            [root / path for path in earlier["files"]] if earlier["format_version"] <= TRUTH_VERSION else None
-        )
+        paths = [root / path for path in earlier["files"]] if earlier["format_version"] <= TRUTH_VERSION else None
     except (ValueError, KeyError, TypeError):
         paths = None
     if paths is None or any(".." in path.parts or not path.is_relative_to(root) for path in paths):

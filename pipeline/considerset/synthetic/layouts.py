@@ -74,11 +74,7 @@ def recent_files(records: Records, renamed: bool) -> Iterator[File]:
             "product_module_code_hms": products["module"],
             "brand_descr_hms": brand,
             "multi_hms": products["multi"],
-            "size1_amount_hms": (products["amount"] * 1000)
-            .round()
-            .astype("Int64")
-            .astype("str")
-            .str.zfill(7),
+            "size1_amount_hms": (products["amount"] * 1000).round().astype("Int64").astype("str").str.zfill(7),
             "size1_unit_hms": products["unit"].str.ljust(4),
         }
     )
@@ -92,9 +88,7 @@ def recent_files(records: Records, renamed: bool) -> Iterator[File]:
     module = products["module"].astype("str")
     if records.dirt:
         module = (" " + module).mask(products.index == len(products) - 1, "NOT APPLICABLE")
-    size = (products["amount"].astype("str") + " " + products["unit"].replace("OZ", "OUNCE")).fillna(
-        "NOT STATED"
-    )
+    size = (products["amount"].astype("str") + " " + products["unit"].replace("OZ", "OUNCE")).fillna("NOT STATED")
     descriptions = {"upc": upc, "year": year, "product_module_code": module, "multi": products["multi"]}
     attributes = {"UPC": upc, "year": year, "BRAND": brand, "BASE_SIZE": size}
     movement = records.movement("%Y-%m-%d", all_audited=True, other_module=True)

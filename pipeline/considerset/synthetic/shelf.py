@@ -72,18 +72,14 @@ def draw_prices(rng: np.random.Generator, shelf: Shelf, weeks: int, stores: int)
     promoted = (rng.random(planned) < 0.3) & (rng.random(shape) < 0.85)
     level = np.where(promoted, rng.uniform(0.55, 0.9, planned), 1) * rng.lognormal(0, 0.04, (1, *shape[1:]))
     packs = (1 + (promoted & (rng.random(planned) < 0.3))).astype(np.int8)[..., brand]
-    cents = np.rint(100.0 * packs * level[..., brand] * shelf.products["list_price"].to_numpy()).astype(
-        np.int32
-    )
+    cents = np.rint(100.0 * packs * level[..., brand] * shelf.products["list_price"].to_numpy()).astype(np.int32)
     moves = (rng.random(cents.shape) < 0.85) | (shelf.products["number"] == 0).to_numpy()
     return Prices(cents, packs, promoted[..., brand], _stocked(rng, shelf, weeks, stores)[..., brand] & moves)
 
 
 def price_index(shelf: Shelf, prices: Prices) -> NDArray[np.float64]:
     """(week, store, item): size-weighted over the products sold, or else the mean of the other stores."""
-    weights = (shelf.item_of_product[:, None] == np.arange(len(shelf.items))) * shelf.products[
-        ["size"]
-    ].to_numpy()
+    weights = (shelf.item_of_product[:, None] == np.arange(len(shelf.items))) * shelf.products[["size"]].to_numpy()
     with np.errstate(invalid="ignore"):
         index = (prices.sold * prices.cents / (100.0 * prices.packs)) @ weights / (prices.sold @ weights)
     return np.where(np.isnan(index), np.nanmean(index, axis=1, keepdims=True), index)

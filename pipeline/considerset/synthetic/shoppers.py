@@ -36,9 +36,7 @@ class Year:
         return first + 7 * np.arange(len(self.prices.sold))
 
 
-def draw_year(
-    rng: np.random.Generator, year: int, shelf: Shelf, prices: Prices, truth: Truth, purchases: int
-) -> Year:
+def draw_year(rng: np.random.Generator, year: int, shelf: Shelf, prices: Prices, truth: Truth, purchases: int) -> Year:
     weeks, stores, _ = prices.sold.shape
     households = len(truth.slopes)
     baskets = _draw_occasions(rng, households, purchases, weeks, stores)
@@ -50,9 +48,7 @@ def draw_year(
     return Year(year, shelf, prices, everything, int(everything["household"].max()) + 1)
 
 
-def _draw_occasions(
-    rng: np.random.Generator, households: int, purchases: int, weeks: int, stores: int
-) -> pd.DataFrame:
+def _draw_occasions(rng: np.random.Generator, households: int, purchases: int, weeks: int, stores: int) -> pd.DataFrame:
     """Households differ much in how often they buy, mostly keep to one store, and may take several packs."""
     appetite = rng.dirichlet(np.full(households, 0.8))
     counts = MIN_PURCHASES + rng.multinomial(purchases - MIN_PURCHASES * households, appetite)
@@ -76,9 +72,7 @@ def _some_product(rng: np.random.Generator, shelf: Shelf, item: NDArray[np.int64
     return order[rng.integers(first, end)]
 
 
-def _left_out(
-    rng: np.random.Generator, shelf: Shelf, baskets: pd.DataFrame, stores: int
-) -> list[pd.DataFrame]:
+def _left_out(rng: np.random.Generator, shelf: Shelf, baskets: pd.DataFrame, stores: int) -> list[pd.DataFrame]:
     def elsewhen(share: float) -> pd.DataFrame:
         rows = baskets.sample(int(share * len(baskets)) + 1, replace=True, random_state=rng)
         return rows.assign(week=rng.integers(baskets["week"].max() + 1, size=len(rows)))

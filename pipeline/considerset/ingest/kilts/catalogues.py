@@ -21,9 +21,7 @@ class Category(NamedTuple):
 
 def read_categories(extract: Extract, scanner: Scanner) -> dict[int, Category]:
     years = extract.source.years
-    versioned = [
-        year for year in years if "upc_ver_uc" in extract.require("purchases", year)[0].parser.columns
-    ]
+    versioned = [year for year in years if "upc_ver_uc" in extract.require("purchases", year)[0].parser.columns]
     earlier = _read_versioned(extract, scanner, versioned) if versioned else {}
     later = _read_unversioned(extract, scanner, [year for year in years if year not in versioned])
     if versioned:
@@ -43,9 +41,7 @@ def _read_versioned(extract: Extract, scanner: Scanner, years: list[int]) -> dic
         raise InputError(f"{masters[0].label} has no product of module {absent[0]}. Check `source.modules`.")
     master = products.from_master(rows)
     known = {"upc": master["upc"].unique()}
-    versions = scanner.read(
-        "Reading UPC versions", {year: scans(version_files[year], known) for year in years}
-    )
+    versions = scanner.read("Reading UPC versions", {year: scans(version_files[year], known) for year in years})
     lines = scanner.read(
         "Reading purchases", {year: scans(extract.require("purchases", year), known) for year in years}
     )
@@ -75,9 +71,7 @@ def _read_unversioned(extract: Extract, scanner: Scanner, years: list[int]) -> d
         catalogue = products.from_purchases(lines)
         if year in scanner_only:
             catalogue = products.with_unbought(catalogue, *scanner_only[year], year).sort_values("upc")
-        categories[year] = Category(
-            lines, catalogue, products.product_ids(catalogue).set_axis(catalogue["upc"])
-        )
+        categories[year] = Category(lines, catalogue, products.product_ids(catalogue).set_axis(catalogue["upc"]))
     return categories
 
 
@@ -85,11 +79,7 @@ def _read_attributes(
     extract: Extract, scanner: Scanner, years: list[int]
 ) -> dict[int, tuple[pd.DataFrame, pd.DataFrame]]:
     """The modules' descriptions and attributes, for the years that have both files."""
-    years = [
-        year
-        for year in years
-        if extract.find("productdesc", year) and extract.find("productattributes", year)
-    ]
+    years = [year for year in years if extract.find("productdesc", year) and extract.find("productattributes", year)]
     in_modules = {"product_module_code": extract.source.modules}
     descriptions = scanner.read(
         "Reading product descriptions",

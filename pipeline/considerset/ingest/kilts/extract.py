@@ -95,9 +95,7 @@ class Extract:
         return files
 
 
-def open_extract(
-    source: KiltsSource, candidates: list[Candidate], wanted: Wanted, scanner: Scanner
-) -> Extract:
+def open_extract(source: KiltsSource, candidates: list[Candidate], wanted: Wanted, scanner: Scanner) -> Extract:
     """Read the headers of the wanted files, after a pass over each archive that has not had one."""
     chosen = [candidate for candidate in candidates if wanted(candidate.name)]
     archives = [

@@ -54,9 +54,7 @@ def ingest_kilts(source: KiltsSource, candidates: list[Candidate], scanner: Scan
     coverage = Coverage()
     lines = pd.concat([data.lines.assign(year=year) for year, data in years.items()], ignore_index=True)
     lines = purchases.keep_at_scanner_stores(lines, coverage)
-    lines, retailer = keep_one_retailer(
-        lines, None if source.retailer is None else str(source.retailer), coverage
-    )
+    lines, retailer = keep_one_retailer(lines, None if source.retailer is None else str(source.retailer), coverage)
     _add_tables(years, lines, retailer, scanner.writer)
     _add_households(extract, lines["household_code"], scanner)
 
@@ -81,9 +79,7 @@ def _read_years(extract: Extract, scanner: Scanner) -> dict[int, _Year]:
     listed = scanner.read("Reading stores", {year: scans(files) for year, files in store_files.items()})
     years = {}
     for year, category in categories.items():
-        stores = with_retailers(
-            unique_by("store_code_uc", listed[year], store_files[year][0].label), trips[year]
-        )
+        stores = with_retailers(unique_by("store_code_uc", listed[year], store_files[year][0].label), trips[year])
         lines = purchases.join_lines(category, trips[year], trip_files[year][0].label, stores)
         years[year] = _Year(category, trips[year], stores, lines)
     return years
@@ -101,9 +97,7 @@ def _add_tables(years: dict[int, _Year], lines: pd.DataFrame, retailer: str, wri
 
 def _add_households(extract: Extract, buyers: pd.Series, scanner: Scanner) -> None:
     years = [year for year in extract.source.years if extract.find("panelists", year)]
-    panelists = scanner.read(
-        "Reading panelists", {year: scans(extract.find("panelists", year)) for year in years}
-    )
+    panelists = scanner.read("Reading panelists", {year: scans(extract.find("panelists", year)) for year in years})
     if panelists:
         everyone = pd.concat(panelists.values(), ignore_index=True)
         households = purchases.households_table(everyone[everyone["household_code"].isin(buyers)])

@@ -44,9 +44,7 @@ def with_unbought(
     bought: pd.DataFrame, descriptions: pd.DataFrame, attributes: pd.DataFrame, year: int
 ) -> pd.DataFrame:
     """Add the UPCs that only the scanner data knows, under the brand names that the panel uses."""
-    rows = (
-        attributes.replace(_PLACEHOLDERS, None).merge(descriptions[["upc", "multi"]]).drop_duplicates("upc")
-    )
+    rows = attributes.replace(_PLACEHOLDERS, None).merge(descriptions[["upc", "multi"]]).drop_duplicates("upc")
     text = rows["total_size"].fillna(rows["base_size"]).fillna(rows["product_size"]).fillna("")
     sizes = pd.DataFrame([parse_size(size) or (None, None) for size in text], rows.index, ["size", "unit"])
     size = sizes["size"].astype(float) * _multi(rows["multi"]).where(rows["total_size"].isna(), 1)
@@ -69,9 +67,7 @@ def product_ids(rows: pd.DataFrame) -> pd.Series:
 
 def scanned_products(catalogue: pd.DataFrame, versions: pd.DataFrame, file: str) -> pd.Series:
     """The product that each UPC of a year's movement stands for."""
-    current = (
-        unique_by("upc", versions.dropna(), file).merge(catalogue[KEY]).astype("int64").sort_values("upc")
-    )
+    current = unique_by("upc", versions.dropna(), file).merge(catalogue[KEY]).astype("int64").sort_values("upc")
     return product_ids(current).set_axis(current["upc"])
 
 

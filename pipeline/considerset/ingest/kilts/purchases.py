@@ -28,9 +28,7 @@ def select_trips(trips: list[Part], column: str, values: pd.Series) -> pd.DataFr
 def join_lines(category: Category, trips: list[Part], trips_file: str, stores: pd.DataFrame) -> pd.DataFrame:
     """One year's till lines with all that is known of them. A failed join leaves missing values."""
     lines = category.lines[[*KEY, "trip_code_uc", "quantity", "total_price_paid", "deal_flag_uc"]]
-    own_trips = unique_by(
-        "trip_code_uc", select_trips(trips, "trip_code_uc", lines["trip_code_uc"]), trips_file
-    )
+    own_trips = unique_by("trip_code_uc", select_trips(trips, "trip_code_uc", lines["trip_code_uc"]), trips_file)
     products = category.catalogue[KEY].assign(product=product_ids(category.catalogue))
     return (
         lines.merge(products, "left", KEY)
@@ -63,9 +61,7 @@ def purchases_table(lines: pd.DataFrame) -> pd.DataFrame:
     """Nothing paid means a free item on a deal, and otherwise an unknown price."""
     paid = lines["total_price_paid"]
     known = (paid > 0) | (lines["deal_flag_uc"] == 1)
-    return trips_table(lines).assign(
-        product=lines["product"], quantity=lines["quantity"], paid=paid.where(known)
-    )
+    return trips_table(lines).assign(product=lines["product"], quantity=lines["quantity"], paid=paid.where(known))
 
 
 def households_table(panelists: pd.DataFrame) -> pd.DataFrame:
@@ -73,9 +69,7 @@ def households_table(panelists: pd.DataFrame) -> pd.DataFrame:
     by_household = panelists.groupby("household_code")
     traits = by_household.last().drop(columns=["projection_factor", "panel_year"], errors="ignore")
     if "household_income" in traits:
-        traits["household_income"] = traits["household_income"].replace(
-            _SPLIT_TOP_BRACKETS, _TOP_INCOME_BRACKET
-        )
+        traits["household_income"] = traits["household_income"].replace(_SPLIT_TOP_BRACKETS, _TOP_INCOME_BRACKET)
     known = {
         "household": labels(traits.index.to_series()),
         "weight": by_household["projection_factor"].mean(),

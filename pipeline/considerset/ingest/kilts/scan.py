@@ -38,9 +38,7 @@ class Scan:
     @property
     def inputs(self) -> list[Any]:
         """All that the result depends on."""
-        values = {
-            column: content_digest(pd.Series(kept).drop_duplicates()) for column, kept in self.keep.items()
-        }
+        values = {column: content_digest(pd.Series(kept).drop_duplicates()) for column, kept in self.keep.items()}
         return [self.file.fingerprint, self.file.kind, values]
 
     def convert(self, rows: pa.Table) -> pa.Table:

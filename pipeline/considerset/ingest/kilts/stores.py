@@ -29,9 +29,7 @@ def stores_table(stores: pd.DataFrame, retailer: str) -> pd.DataFrame:
     """
     county = stores["fips_state_descr"] + labels(stores["fips_county_code"])
     market = stores["dma_descr"].fillna(county.map(commonest(county, stores["dma_descr"])).astype("str"))
-    located = stores.assign(
-        store=labels(stores["store_code_uc"]), region=market.fillna(stores["fips_state_descr"])
-    )
+    located = stores.assign(store=labels(stores["store_code_uc"]), region=market.fillna(stores["fips_state_descr"]))
     own = located[located["retailer"] == retailer].drop_duplicates("store", keep="last")
     return own[["store", "retailer", "region"]].sort_values("store")
 

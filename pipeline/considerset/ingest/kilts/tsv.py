@@ -139,9 +139,7 @@ class Parser:
         )
         return pa.table(
             {
-                name: present[name](raw[name])
-                if name in present
-                else pa.nulls(len(raw), self.schema.field(name).type)
+                name: present[name](raw[name]) if name in present else pa.nulls(len(raw), self.schema.field(name).type)
                 for name in columns
             }
         )

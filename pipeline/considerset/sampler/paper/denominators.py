@@ -141,7 +141,8 @@ def flip_sets(
             place = int(uniform(work.stream) * (j + 1))
             order[j] = order[place]
             order[place] = j
-        for j in order:
+        for place in range(items):
+            j = order[place]
             adding = uniform(work.stream) < q[subjects.cluster[i], j]
             if adding != contains(subjects.sets[i], j) and not contains(choices.sure[i], j):
                 _flip(choices, subjects, work, cache, i, j, terms)
@@ -149,13 +150,7 @@ def flip_sets(
 
 @kernel
 def _flip(
-    choices: Choices,
-    subjects: Subjects,
-    work: Workspace,
-    cache: Denominators,
-    i: int,
-    item: int,
-    terms: Floats,
+    choices: Choices, subjects: Subjects, work: Workspace, cache: Denominators, i: int, item: int, terms: Floats
 ) -> None:
     """Drop the item, which is always accepted, or try to add it."""
     first, last = choices.start[i], choices.start[i + 1]

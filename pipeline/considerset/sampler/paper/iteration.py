@@ -61,9 +61,7 @@ def _update_intercepts(stream: Stream, model: Model, response: Response, phase: 
     for item in sorted(model.free.tolist(), key=lambda _: uniform(stream)):
         current = response.delta[item : item + 1].copy()
         first, terms_at = (_take_item, move, response, item), partial(_item_request, current[0])
-        (response.delta[item],) = yield from tailored_step(
-            stream, phase, current, prior_precision, first, terms_at
-        )
+        (response.delta[item],) = yield from tailored_step(stream, phase, current, prior_precision, first, terms_at)
         move = response.delta[item] - current[0]
     return move
 
@@ -109,7 +107,5 @@ def _sets_and_clusters(
     choices, subjects, work = part.choices, part.subjects, part.work
     denominators.apply_move(part.cache, last_move)
     denominators.flip_sets(choices, subjects, work, part.cache, keys[0], response, mixture.attention)
-    assign_clusters(
-        choices._replace(sure=subjects.sets), subjects, work, part.exposure[:0], keys[1], mixture, NO_CAP
-    )
+    assign_clusters(choices._replace(sure=subjects.sets), subjects, work, part.exposure[:0], keys[1], mixture, NO_CAP)
     return (count_sets(subjects, *mixture.attention.shape),)

@@ -14,9 +14,7 @@ from considerset.sampler.state import Response, Subjects, Workspace
 
 
 @kernel
-def sum_slope_terms(
-    choices: Choices, subjects: Subjects, work: Workspace, delta: Floats, beta: Floats
-) -> Sums:
+def sum_slope_terms(choices: Choices, subjects: Subjects, work: Workspace, delta: Floats, beta: Floats) -> Sums:
     """The log-likelihood, its gradient in β, and the lower triangle of the information Σ_t Cov(x), as one vector."""
     size = len(beta)
     sums, block, mean = np.zeros(1 + size + size**2, np.int64), np.zeros(1 + size + size**2), np.empty(size)
@@ -32,9 +30,7 @@ def sum_slope_terms(
                     for other in range(k, -1, -1):
                         linear, product = spread(0), spread(0)
                         for v in range(len(members)):
-                            weight = where(
-                                members[v], load(work.exponentials, (t - first, v * WIDTH)), spread(0)
-                            )
+                            weight = where(members[v], load(work.exponentials, (t - first, v * WIDTH)), spread(0))
                             weighted = weight * load(choices.covariates, (market, k, v * WIDTH))
                             linear += weighted
                             product += weighted * load(choices.covariates, (market, other, v * WIDTH))
@@ -47,9 +43,7 @@ def sum_slope_terms(
 
 
 @kernel
-def walk_random_effects(
-    choices: Choices, subjects: Subjects, work: Workspace, key: int, response: Response
-) -> None:
+def walk_random_effects(choices: Choices, subjects: Subjects, work: Workspace, key: int, response: Response) -> None:
     """Random-walk Metropolis for each b_i, with the proposal N(b_i, D)."""
     root, proposal = response.precision.copy(), np.empty(len(response.precision))
     cholesky(root)

@@ -21,7 +21,10 @@ NO_CAP = 0.0
 
 @kernel
 def draw_sticks(stream: Stream, model: Model, base: Base, alpha: float, counts: Integers) -> Mixture:
-    """V_h ~ Beta(1 + n_h, α + Σ_{l > h} n_l) up to the last occupied cluster L; α ~ Gamma(a + L, b − Σ log(1 − V_h))."""
+    """V_h ~ Beta(1 + n_h, α + Σ_{l > h} n_l) up to the last occupied cluster L.
+
+    Then α ~ Gamma(a + L, b − Σ log(1 − V_h)).
+    """
     last = len(counts)
     while counts[last - 1, -1] == 0:
         last -= 1
