@@ -1,5 +1,6 @@
 """Real Dask processes, and what happens when they fail."""
 
+import os
 import shutil
 import signal
 import socket
@@ -12,6 +13,7 @@ from considerset.cluster.workers import Workers
 from considerset.config.model import ClusterSettings
 from considerset.errors import RunError
 from tests.fitting.helpers import assert_same_fit, dask_processes, fit
+from tests.flows.helpers import wait_until
 
 
 def test_draws_are_the_same_on_any_number_of_workers_and_when_they_die_or_freeze(tmp_path, undisturbed, caplog):
@@ -54,10 +56,21 @@ def test_tasks_on_a_worker_that_freezes_are_done_by_the_other(tmp_path):
         assert [first, *results] == list(range(30, 0, -1))
 
 
-def test_a_local_cluster_starts_by_itself(tmp_path, undisturbed):
-    with Workers(ClusterSettings(workers=2)) as workers:
-        assert_same_fit(fit(tmp_path / "local", workers=workers), undisturbed)
+def test_a_local_cluster_starts_by_itself_and_outlives_a_frozen_and_a_killed_worker(tmp_path, undisturbed, caplog):
+    with Workers(ClusterSettings(workers=2, timeout=6)) as workers:
         assert [address.startswith("tcp://127.0.0.1:") for address in workers.addresses()] == [True, True]
+        first, second = workers.client.run(os.getpid).values()
+        accidents = {27: (first, signal.SIGSTOP), 45: (first, signal.SIGKILL), 71: (second, signal.SIGKILL)}
+
+        def cause_accident(label, done, total):
+            if done in accidents:
+                os.kill(*accidents.pop(done))
+            if done == 46:  # its nanny starts another
+                wait_until(lambda: len(workers.addresses()) == 2)
+
+        assert_same_fit(fit(tmp_path / "local", workers=workers, progress=cause_accident), undisturbed)
+    assert "back to iteration 20" in caplog.text
+    assert "back to iteration 60" in caplog.text
 
 
 def test_an_unreachable_scheduler_is_named(tmp_path):

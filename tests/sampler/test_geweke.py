@@ -98,4 +98,4 @@ def test_they_keep_it_in_a_long_run_with_frequent_splits_and_merges(setup, metho
 @pytest.mark.parametrize("mistake", MISTAKES)
 def test_a_planted_mistake_is_caught(mistake, monkeypatch):
     mistake(monkeypatch)
-    assert worst_error("full", 5000) > 2 * MOST_ERRORS
+    assert worst_error("full", 10_000) > 2 * MOST_ERRORS

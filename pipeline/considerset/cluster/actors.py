@@ -7,10 +7,13 @@ actors are dropped and new ones are built from the last checkpoint.
 
 import asyncio
 import time
-from collections.abc import Coroutine, Sequence
+from collections.abc import Callable, Coroutine, Iterator, Sequence
 from concurrent.futures import wait
+from contextlib import contextmanager
+from multiprocessing.connection import Connection
 from typing import Any
 
+from considerset.cluster import shortcut
 from considerset.cluster.messages import pack, unpack
 from considerset.cluster.workers import Workers
 from considerset.sampler.problem import Problem
@@ -21,6 +24,14 @@ _QUICK_SECONDS = 0.25
 
 class ShardLostError(Exception):
     """A worker died, froze or failed, and took its subjects' state with it."""
+
+
+@contextmanager
+def _noticing_loss() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, EOFError) as error:
+        raise ShardLostError("a worker is gone") from error
 
 
 class ShardActor:
@@ -41,6 +52,10 @@ class ShardActor:
             self._quick |= operations
         return pack(replies)
 
+    def invite(self, message: bytes) -> bytes:
+        shard = self._shard
+        return pack(shortcut.listen(lambda requests: pack(shard.run(unpack(requests))), unpack(message)))
+
     def harvest(self, message: bytes) -> bytes:
         return pack(self._shard.harvest())
 
@@ -49,7 +64,8 @@ class ActorShards:
     """The coordinator's end.
 
     It sends the message that Dask's Actor proxy would, over one of Dask's own connections per worker. Keeping
-    those open, and crossing to the client's thread once per round, about halves the cost of a round.
+    those open, and crossing to the client's thread once per round, lowers the cost of a round.
+    The rounds of a cluster that this run started itself take the `shortcut` instead.
     """
 
     def __init__(self, workers: Workers) -> None:
@@ -58,6 +74,7 @@ class ActorShards:
         self._loop: asyncio.AbstractEventLoop = workers.client.loop.asyncio_loop  # type: ignore[union-attr]
         self._actors: dict[str, Any] = {}
         self._connections: dict[str, Any] = {}
+        self._shortcuts: list[Connection] = []
 
     def load(self, problem: Problem, population: Population) -> None:
         parts = dict(zip(self.addresses, problem.split(len(self.addresses)), strict=False))
@@ -66,9 +83,28 @@ class ActorShards:
         self._wait(self._connect())
         for address, choices in parts.items():
             self._call("load", pack((choices, population.select(choices))), [address])
+        if self._workers.settings.address is None:
+            self._open_shortcuts()
+
+    def _open_shortcuts(self) -> None:
+        seats = zip(self._actors, shortcut.share_cores(len(self._actors)), strict=True)
+        invitations = [self._call("invite", pack(core), [address])[0] for address, core in seats]
+        if all(invitations):
+            with _noticing_loss():
+                self._shortcuts = [shortcut.call(each, self._workers.settings.timeout) for each in invitations]
 
     def run(self, requests: Sequence[tuple[int, Request]]) -> list[Reply]:
-        return add_replies(self._call("run", pack(requests), list(self._actors)))
+        message = pack(requests)
+        if not self._shortcuts:
+            return add_replies(self._call("run", message, list(self._actors)))
+        answers = []
+        with _noticing_loss():
+            for line in self._shortcuts:
+                line.send_bytes(message)
+            for line in self._shortcuts:
+                self._until(line.poll)
+                answers.append(unpack(line.recv_bytes()))
+        return add_replies(answers)
 
     def harvest(self) -> Harvest:
         return join(self._call("harvest", b"", list(self._actors)))
@@ -76,7 +112,9 @@ class ActorShards:
     def close(self) -> None:
         for connection in self._connections.values():
             self._loop.call_soon_threadsafe(connection.abort)
-        self._connections, self._actors = {}, {}
+        for line in self._shortcuts:
+            line.close()
+        self._connections, self._actors, self._shortcuts = {}, {}, []
 
     def _call(self, method: str, message: bytes, addresses: list[str]) -> list[Any]:
         answers = self._wait(self._exchange(method, message, addresses))
@@ -86,17 +124,19 @@ class ActorShards:
         return [unpack(answer["result"]) for answer in answers]
 
     def _wait(self, coroutine: Coroutine) -> Any:
-        """Wait for as long as the workers show signs of life: compiling, or a large shard, can take minutes."""
         future = asyncio.run_coroutine_threadsafe(coroutine, self._loop)
         try:
-            while not wait([future], self._workers.settings.timeout).done:
-                if not self._workers.all_alive(list(self._actors)):
-                    raise ShardLostError("a worker does not answer")
-            return future.result()
-        except OSError as error:
-            raise ShardLostError("a worker is gone") from error
+            with _noticing_loss():
+                self._until(lambda seconds: bool(wait([future], seconds).done))
+                return future.result()
         finally:
             future.cancel()
+
+    def _until(self, arrives_within: Callable[[float], bool]) -> None:
+        """Wait for as long as the workers show signs of life: compiling, or a large shard, can take minutes."""
+        while not arrives_within(self._workers.settings.timeout):
+            if not self._workers.all_alive(list(self._actors)):
+                raise ShardLostError("a worker does not answer")
 
     async def _connect(self) -> None:
         from distributed.comm import connect

@@ -73,9 +73,10 @@ def prior_over_sets(a: float, b: float, rng: np.random.Generator) -> pd.DataFram
 
 
 def follow_one_subject(occasions: int, rng: np.random.Generator) -> pd.DataFrame:
-    """The posterior over the sets of the first subject whose true set is {1,3,4}, from its first occasions."""
+    """The posterior over the sets of the first subject to consider and buy {1,3,4}, from its first occasions."""
     whole, sets = generate(rng, Process(100, 15))
-    subject = np.flatnonzero((sets == [1, 0, 1, 1]).all(axis=1))[0]
+    repertoire = whole.occasions.groupby("subject")["choice"].nunique()
+    subject = np.flatnonzero((sets == [1, 0, 1, 1]).all(axis=1) & (repertoire == 3))[0]
     panel = replace(whole, occasions=whole.occasions[whole.occasions["time"] < occasions])
     drawn = _fit(rng, panel, "MNL_C", draws=4000).snapshots["sets"][0, :, subject, 0]
     last = panel.occasions.query(f"subject == {subject}")["choice"].iloc[-1] + 1
