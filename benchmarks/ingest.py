@@ -1,6 +1,6 @@
 """Kilts ingest beside a bare pyarrow read-and-write of the same movement file: time and peak memory.
 
-python benchmarks/ingest.py [--gigabytes 0.5 5] [--shares 0.1 1] [--workers 0 2] [--folder DIR]
+python -m benchmarks.ingest [--gigabytes 0.5 5] [--shares 0.1 1] [--workers 0 2] [--folder DIR]
 
 A share is the part of the file that belongs to the retailer, and so has to be written. A large chain may
 have a tenth. Every measurement runs in a fresh process; ingest's includes starting its workers.

@@ -55,8 +55,8 @@ def theirs(panel: Panel, points: int) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--subjects", type=int, default=600)
-    parser.add_argument("--items", type=int, default=30)
+    parser.add_argument("--subjects", type=int, default=300)
+    parser.add_argument("--items", type=int, default=20)
     parser.add_argument("--points", type=int, default=1000, help="xlogit's default")
     options = parser.parse_args()
     panel, _ = simulate_panel(options.subjects, options.items, 11.7, clusters=0, holdout=0)
@@ -70,7 +70,7 @@ def main() -> None:
     ratio = (time.perf_counter() - between) / (between - began)
     print(f"ours {between - began:.1f} s, xlogit {ratio * (between - began):.1f} s")
     print("xlogit's time over ours:", verdict(ratio, "at least 20", ratio >= 20))
-    both = estimates.join(posterior[["mean", "sd"]], lsuffix=" xlogit", rsuffix=" ours")
+    both = estimates.add_suffix(" xlogit").join(posterior[["mean", "sd"]].add_suffix(" ours"))
     gaps = (both["mean ours"] - both["mean xlogit"]).abs() / both["sd ours"]
     print(both.loc[["beta[price]", "random_sd[price]"]].round(3))
     print(f"gaps in posterior sds: median {gaps.median():.2f}, largest {gaps.max():.2f} ({gaps.idxmax()})")

@@ -1,6 +1,6 @@
 """How long report.html and its tables take at the paper's size, beside one pass over the stored states.
 
-python benchmarks/report.py [--subjects 1880] [--items 101] [--draws 1000] [--variants MNL_R MNL_RC]
+python -m benchmarks.report [--subjects 1880] [--items 101] [--draws 1000] [--variants MNL_R MNL_RC]
 """
 
 import argparse

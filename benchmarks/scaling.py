@@ -75,7 +75,7 @@ def panels(folder: Path) -> None:
         watch(store, folder / name, size)
         rows[name] = watch(iterate, folder / name)
     table = pd.DataFrame(rows).T
-    print(table.join(table / table.iloc[0], rsuffix=" ratio").round(3).rename(columns={"s": "s per iteration"}))
+    print(table.join((table / table.iloc[0]).add_suffix(" ratio")).round(3).rename(columns={"s": "s per iteration"}))
 
 
 def draws(folder: Path) -> None:

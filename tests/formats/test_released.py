@@ -1,0 +1,45 @@
+"""What a release stored must open in every later one. Add an archive for each new format; never remake one."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from considerset.analysis.predict import predict
+from considerset.config.model import SamplerSettings
+from considerset.draws.store import Draws
+from considerset.fitting.diagnostics import summarise
+from considerset.fitting.fit import fit_model
+from considerset.panel.format import read_panel
+
+
+@pytest.fixture
+def stored(tmp_path):
+    """A simulated panel of 12 subjects and 3 items, and 2 chains of 10 + 10 iterations of MNL_RC."""
+    shutil.unpack_archive(Path(__file__).with_name("version-1.tar.gz"), tmp_path, filter="data")
+    return tmp_path
+
+
+def test_the_panel_and_the_draws_open_whole(stored):
+    panel, draws = read_panel(stored / "panel"), Draws(stored / "MNL_RC" / "draws.zarr")
+    assert panel.fingerprint == draws.panel_fingerprint
+    columns = ["parameter", "mean", "sd", "lower", "upper"]
+    pd.testing.assert_frame_equal(
+        summarise(draws)[columns], pd.read_parquet(stored / "MNL_RC/summary.parquet")[columns]
+    )
+    assert np.isfinite(predict(panel, draws).predictive["log_predictive"]).sum() == 12
+
+
+def test_the_checkpoint_resumes(stored):
+    before, done = Draws(stored / "MNL_RC" / "draws.zarr").read("delta"), []
+    draws = fit_model(
+        read_panel(stored / "panel"),
+        "MNL_RC",
+        stored / "MNL_RC",
+        sampler=SamplerSettings(chains=2, warmup=10, draws=12),
+        progress=lambda label, iteration, total: done.append(iteration),
+    )
+    assert done == [21, 22]
+    np.testing.assert_array_equal(draws.read("delta")[:, :10], before)
