@@ -102,7 +102,7 @@ def test_a_season_of_scheduled_runs(config, monkeypatch):
     assert run(flows.refit, "sampler.draws=12") == "NotConverged"
     assert run(flows.refit, "sampler.draws=12") == "NothingNew"
     with monkeypatch.context() as patch:
-        patch.setattr(results, "write_report", disk_fills)
+        patch.setattr("considerset.report.page.write_report", disk_fills)
         assert run(flows.refit) == "Failed"
     assert latest() == refreshed
 

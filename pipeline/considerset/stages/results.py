@@ -14,7 +14,6 @@ from considerset.analysis.prices import has_price
 from considerset.draws.store import Draws
 from considerset.export import copy_as_csv, write_table
 from considerset.fitting.fit import fit_model
-from considerset.report.page import write_report
 from considerset.stages.job import Job
 from considerset.stages.stamps import Stamp, fingerprint
 
@@ -82,6 +81,8 @@ def run_elasticities(job: Job) -> None:
 
 
 def run_report(job: Job) -> None:
+    from considerset.report.page import write_report  # Matplotlib would add a second to every other stage
+
     config = job.config
     _analyse(job, "checks", lambda draws: {"checks": predictive_checks(job.panel, draws, **job.analysis_options)})
 
