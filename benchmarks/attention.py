@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import demo_panel, paper_panel
-from considerset.analysis.predict import compare_predictions, predict
+from considerset.analysis.predict.holdout import predict
+from considerset.analysis.predict.measures import compare_predictions
 from considerset.config.model import PriorSettings
 from considerset.fitting.diagnostics import read_summary
 from considerset.fitting.fit import fit_model

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from considerset.cluster.workers import Workers
 from considerset.config.model import SamplerSettings, Variant
 from considerset.fitting.fit import fit_model
 from considerset.model.simulation import Truth, simulate_panel
 from considerset.panel.panel import Panel
+from considerset.workers import Workers
 
 STORE_WEEKS = 239 * 52
 

@@ -23,13 +23,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import csv
 
-from considerset.cluster.workers import Workers
 from considerset.config.kilts import KiltsSource
 from considerset.config.model import ClusterSettings
 from considerset.config.panel import PanelRules
 from considerset.ingest.ingest import ingest
 from considerset.panel.build import build_panel
 from considerset.synthetic.extract import write_extract
+from considerset.workers import Workers
 
 TARGET_RATIO, TARGET_MEGABYTES = 1.5, 1000
 STORES, FIRST_PREFIX = 20, 100

@@ -16,10 +16,10 @@ from benchmarks.common import exp_pass, machine, paper_panel, seconds_per_iterat
 from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings
 from considerset.model.specification import specify
 from considerset.panel.panel import Panel
-from considerset.sampler.likelihood import exponentiate
-from considerset.sampler.problem import prepare
+from considerset.sampler.engine.problem import prepare
+from considerset.sampler.engine.shard import Shard
 from considerset.sampler.sampler import Sampler
-from considerset.sampler.shard import Shard
+from considerset.sampler.updates.likelihood import exponentiate
 
 AVX2_ONLY = {
     "NUMBA_CPU_NAME": "haswell",

@@ -13,9 +13,9 @@ from considerset.fitting.diagnostics import read_summary
 from considerset.fitting.fit import fit_model
 from considerset.model.specification import specify
 from considerset.panel.panel import Panel
-from considerset.sampler.problem import prepare
+from considerset.sampler.engine.problem import prepare
+from considerset.sampler.engine.shard import Shard
 from considerset.sampler.sampler import Sampler
-from considerset.sampler.shard import Shard
 
 
 def measure(panel: Panel, settings: SamplerSettings) -> pd.Series:

@@ -8,10 +8,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from considerset.analysis.checks import predictive_checks
-from considerset.analysis.elasticities import price_response
-from considerset.analysis.intervals import MAX_SNAPSHOTS
-from considerset.analysis.predict import predict
+from considerset.analysis.predict.checks import predictive_checks
+from considerset.analysis.predict.holdout import predict
+from considerset.analysis.price.elasticities import price_response
 from considerset.config.model import SamplerSettings
 from considerset.config.report import ReportSettings
 from considerset.draws.store import Draws
@@ -20,6 +19,7 @@ from considerset.fitting.fit import fit_model
 from considerset.model.simulation import simulate_panel
 from considerset.panel.panel import Panel
 from considerset.report.page import write_report
+from considerset.summaries import MAX_SNAPSHOTS
 
 TARGET_SECONDS = 30
 

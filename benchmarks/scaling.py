@@ -15,14 +15,14 @@ import pandas as pd
 import psutil
 
 from benchmarks.common import machine, paper_panel, seconds_per_iteration, verdict
-from considerset.analysis.elasticities import price_response
-from considerset.analysis.predict import predict
-from considerset.cluster.workers import Workers
+from considerset.analysis.predict.holdout import predict
+from considerset.analysis.price.elasticities import price_response
 from considerset.config.model import ClusterSettings, SamplerSettings
 from considerset.draws.store import Draws
 from considerset.fitting.fit import fit_model
 from considerset.panel.format import read_panel, write_panel
 from considerset.storage import locate
+from considerset.workers import Workers
 
 
 def store(folder: Path, size: dict) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import machine, paper_panel, seconds_per_iteration, verdict
-from considerset.cluster.workers import Workers
 from considerset.config.model import ClusterSettings
 from considerset.panel.panel import Panel
+from considerset.workers import Workers
 
 
 def timings(name: str, panel: Panel, clusters: dict[int, Workers], repeats: int, **settings: int) -> pd.Series:

@@ -42,12 +42,12 @@ _STAGE_HELP = {
 }
 
 
-class Layout(StrEnum):
+class LayoutOption(StrEnum):
     CLASSIC = "classic"
     RECENT = "2021"
 
 
-class Archive(StrEnum):
+class ArchiveOption(StrEnum):
     GZ = "gz"
     TGZ = "tgz"
 
@@ -185,8 +185,8 @@ def simulate(
     weeks: Annotated[int, typer.Option(help="Per year.")] = 52,
     purchases: Annotated[int, typer.Option(help="Per year.")] = 26_000,
     years: Annotated[list[int] | None, typer.Option("--year", help="Repeatable.", show_default="2019")] = None,
-    layout: Annotated[Layout | None, typer.Option(show_default="that of each year")] = None,
-    archive: Annotated[Archive | None, typer.Option(help="How to pack the files.")] = None,
+    layout: Annotated[LayoutOption | None, typer.Option(show_default="that of each year")] = None,
+    archive: Annotated[ArchiveOption | None, typer.Option(help="How to pack the files.")] = None,
     dirt: Annotated[bool, typer.Option(help="Include the quirks of real files.")] = True,
     seed: int = 0,
 ) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from considerset.analysis.predict import compare_predictions
-from considerset.analysis.scenario import CAVEAT
+from considerset.analysis.predict.measures import compare_predictions
+from considerset.analysis.price.scenario import CAVEAT
 from considerset.fitting.diagnostics import convergence_warnings, read_summary
 from considerset.panel.panel import Panel
 from considerset.stages.job import Job

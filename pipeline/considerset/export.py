@@ -2,13 +2,14 @@
 
 import codecs
 import csv
+from collections.abc import Iterable
 from typing import IO
 
 import pandas as pd
 import pyarrow.parquet as pq
 from upath import UPath
 
-from considerset.storage import Location, locate, replacing, write_parquet
+from considerset.storage import Location, locate, remove, replacing, write_parquet
 
 _FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"
 
@@ -18,8 +19,19 @@ def write_table(table: pd.DataFrame, path: Location, csv: bool = False) -> None:
     stem = locate(path)
     parquet = stem.with_name(f"{stem.name}.parquet")
     write_parquet(parquet, table)
-    if csv or parquet.with_suffix(".csv").exists():
-        copy_as_csv(parquet)
+    update_copies([parquet], csv)
+
+
+def update_copies(tables: Iterable[UPath], create: bool, refresh: bool = True) -> None:
+    """`create` the CSV copies that these Parquet files lack, and `refresh` those that they have."""
+    for table in list(tables):
+        if refresh if table.with_suffix(".csv").exists() else create:
+            copy_as_csv(table)
+
+
+def remove_table(parquet: UPath) -> None:
+    remove(parquet)
+    remove(parquet.with_suffix(".csv"))
 
 
 def copy_as_csv(parquet: UPath) -> None:

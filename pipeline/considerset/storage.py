@@ -111,3 +111,12 @@ def read_parquet(path: UPath, columns: list[str] | None = None) -> pd.DataFrame:
 def digest(content: Any) -> str:
     """A short fingerprint of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()[:16]
+
+
+def refuse_newer(path: UPath, version: int, known: int) -> None:
+    """Refuse what is stored in a later format than the `known` one."""
+    if version > known:
+        raise InputError(
+            f"{path} was written by a newer considerset: it has format version {version}, and this one reads up to "
+            f"{known}. Upgrade considerset."
+        )

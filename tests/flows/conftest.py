@@ -9,7 +9,6 @@ from typing import NamedTuple
 import pytest
 
 from considerset_flows.cli import main
-from tests.flows.helpers import write_choices, write_config
 
 # No test may reach the Prefect server or the profile of whoever runs it.
 os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="considerset-tests-")
@@ -39,10 +38,3 @@ def considerset(monkeypatch, capsys):
         return Ending(ending.value.code, *capsys.readouterr())
 
     return run
-
-
-@pytest.fixture
-def config(tmp_path):
-    """The path of a config for a small table of choices beside it."""
-    write_choices(tmp_path / "choices.csv")
-    return write_config(tmp_path)

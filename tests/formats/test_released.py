@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from considerset.analysis.predict import predict
+from considerset.analysis.predict.holdout import predict
 from considerset.config.model import SamplerSettings
 from considerset.draws.store import Draws
 from considerset.fitting.diagnostics import summarise
@@ -26,9 +26,9 @@ def test_the_panel_and_the_draws_open_whole(stored):
     panel, draws = read_panel(stored / "panel"), Draws(stored / "MNL_RC" / "draws.zarr")
     assert panel.fingerprint == draws.panel_fingerprint
     columns = ["parameter", "mean", "sd", "lower", "upper"]
-    pd.testing.assert_frame_equal(
-        summarise(draws)[columns], pd.read_parquet(stored / "MNL_RC/summary.parquet")[columns]
-    )
+    released = pd.read_parquet(stored / "MNL_RC/summary.parquet")[columns]
+    released["sd"] *= np.sqrt(20 / 19)  # it divided by n
+    pd.testing.assert_frame_equal(summarise(draws)[columns], released)
     assert np.isfinite(predict(panel, draws).predictive["log_predictive"]).sum() == 12
 
 

@@ -3,17 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
-from arviz_stats.base import array_stats
+from arviz_stats.law import array_stats
 from scipy.special import expit
 
 from considerset.config.model import SamplerSettings
 from considerset.model.prior import World
 from considerset.model.specification import specify
 from considerset.numerics.lanes import from_masks
-from considerset.sampler.problem import prepare
+from considerset.sampler.engine.problem import prepare
+from considerset.sampler.engine.schedule import Schedule
+from considerset.sampler.engine.shard import Shard
 from considerset.sampler.sampler import Sampler, converse, settled
-from considerset.sampler.schedule import Schedule
-from considerset.sampler.shard import Shard
 
 WARMUP = 150
 MOST_ERRORS = 4.2
@@ -49,15 +49,15 @@ class Stepper:
         self.sampler.step(self.shard, [self.chain], self.iteration)
         converse(self.shard, [settled(self.chain)])
         self.iteration += 1
-        delta, beta, precision = self.chain.response
+        delta, beta, precision = self.chain.logit
         return World(
             delta=delta.copy(),
             beta=beta / self.fixed_spread,
             random_cov=np.linalg.inv(precision) / np.outer(self.random_spread, self.random_spread),
             effects=self.subjects.effects / self.random_spread,
             alpha=self.chain.mixture.alpha,
-            attention_mean=expit(self.chain.base.mean_logit),
-            attention_strength=self.chain.base.strength,
+            attention_mean=expit(self.chain.law.mean_logit),
+            attention_strength=self.chain.law.strength,
             cluster=self.subjects.cluster.copy(),
             sets=from_masks(self.subjects.sets, len(delta)),
         )

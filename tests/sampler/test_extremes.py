@@ -9,10 +9,10 @@ from considerset.fitting.in_memory import sample_in_memory
 from considerset.model.simulation import assemble_panel, choose
 from considerset.model.specification import specify
 from considerset.numerics.sums import UNIT
+from considerset.sampler.engine.problem import prepare
+from considerset.sampler.engine.shard import Shard
 from considerset.sampler.iteration import scores
-from considerset.sampler.problem import prepare
 from considerset.sampler.sampler import Sampler
-from considerset.sampler.shard import Shard
 
 
 def long_panel(level=0.0, spread=1.0, occasions=2000):

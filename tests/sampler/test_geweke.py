@@ -63,8 +63,8 @@ def replace_choices(stepper, choice):
     sure[np.repeat(np.arange(model.subjects), np.diff(choices.start)), choice] = True
     choices.choice[:], choices.sure[:] = choice, to_masks(sure)
     model.purchases[:] = np.bincount(choice, minlength=len(model.purchases))
-    response = stepper.chain.response
-    stepper.shard.run([(0, (scores, response.delta, response.beta, np.ones(2), 0))])
+    logit = stepper.chain.logit
+    stepper.shard.run([(0, (scores, logit.delta, logit.beta, np.ones(2), 0))])
 
 
 def worst_error(setup, iterations, **options):

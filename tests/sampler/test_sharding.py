@@ -8,9 +8,9 @@ import pytest
 from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings
 from considerset.model.simulation import simulate_panel
 from considerset.model.specification import specify
-from considerset.sampler.problem import prepare
+from considerset.sampler.engine.problem import prepare
+from considerset.sampler.engine.shard import Shard, add_replies, join
 from considerset.sampler.sampler import Sampler
-from considerset.sampler.shard import Shard, add_replies, join
 
 
 class Split:

@@ -11,19 +11,19 @@ import pandas as pd
 import xarray as xr
 from upath import UPath
 
-from considerset.analysis import coefficients, comparison, households, purchases, sets, similarity
-from considerset.analysis.checks import predictive_checks
-from considerset.analysis.elasticities import price_response
-from considerset.analysis.fitted import require_fitted
-from considerset.analysis.funnel import funnel
-from considerset.analysis.predict import Prediction, compare_predictions, predict
-from considerset.analysis.pricing import best_prices
-from considerset.analysis.scenario import ScenarioOutcome, run_scenario
-from considerset.analysis.scoring import score
-from considerset.analysis.segments import Segments, segments
-from considerset.analysis.tables import describe
+from considerset.analysis.describe import coefficients, comparison, households, purchases, sets, similarity
+from considerset.analysis.describe.funnel import funnel
+from considerset.analysis.describe.segments import Segments, segments
+from considerset.analysis.describe.tables import describe
+from considerset.analysis.engine.fitted import require_fitted
+from considerset.analysis.predict.checks import predictive_checks
+from considerset.analysis.predict.holdout import Prediction, predict
+from considerset.analysis.predict.measures import compare_predictions
+from considerset.analysis.predict.new_data import score
+from considerset.analysis.price.best_prices import best_prices
+from considerset.analysis.price.elasticities import price_response
+from considerset.analysis.price.scenario import ScenarioOutcome, run_scenario
 from considerset.api.arguments import Cluster, cluster_settings, into_sections, require_panel
-from considerset.cluster.workers import Workers
 from considerset.config.loading import validated
 from considerset.config.model import Variant
 from considerset.config.report import ReportSettings
@@ -44,6 +44,7 @@ from considerset.stages.job import Job, open_job
 from considerset.stages.pipeline import run_stage
 from considerset.stages.questions import ScenarioFile
 from considerset.storage import Location, locate, read_parquet, replacing
+from considerset.workers import Workers
 
 Answer = TypeVar("Answer")
 

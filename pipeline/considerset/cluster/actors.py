@@ -15,9 +15,9 @@ from typing import Any
 
 from considerset.cluster import shortcut
 from considerset.cluster.messages import pack, unpack
-from considerset.cluster.workers import Workers
-from considerset.sampler.problem import Problem
-from considerset.sampler.shard import Harvest, Population, Reply, Request, Shard, add_replies, join
+from considerset.sampler.engine.problem import Problem
+from considerset.sampler.engine.shard import Harvest, Population, Reply, Request, Shard, add_replies, join
+from considerset.workers import Workers
 
 _QUICK_SECONDS = 0.25
 

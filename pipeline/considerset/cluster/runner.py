@@ -7,10 +7,10 @@ from contextlib import closing
 from dataclasses import replace
 
 from considerset.cluster.actors import ActorShards, ShardLostError
-from considerset.cluster.workers import Workers
 from considerset.errors import RunError
+from considerset.sampler.engine.shard import Shard
 from considerset.sampler.sampler import Checkpoint, Sampler, Segment
-from considerset.sampler.shard import Shard
+from considerset.workers import Workers
 
 logger = logging.getLogger(__name__)
 

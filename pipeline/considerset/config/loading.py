@@ -11,8 +11,8 @@ from upath import UPath
 
 from considerset.config.document import Document, Key, dotted, parse_document
 from considerset.errors import InputError
-from considerset.ingest.text import decoding, open_bytes, read_text
 from considerset.storage import Location, locate
+from considerset.text import decoding, open_bytes, read_text
 
 logger = logging.getLogger(__name__)
 

@@ -6,13 +6,14 @@ from typing import Any, get_type_hints
 import numpy as np
 from upath import UPath
 
-from considerset.errors import InputError
+from considerset.sampler.engine.shard import Population
+from considerset.sampler.engine.state import Chain, Subjects
 from considerset.sampler.sampler import Checkpoint
-from considerset.sampler.shard import Population
-from considerset.sampler.state import Chain, Subjects
-from considerset.storage import replacing
+from considerset.storage import refuse_newer, replacing
 
 FORMAT_VERSION = 1
+
+_STORED_AS = {"logit": "response", "law": "base", "pending": "revision"}
 
 
 def save_checkpoint(path: UPath, checkpoint: Checkpoint, identity: str) -> None:
@@ -26,7 +27,7 @@ def save_checkpoint(path: UPath, checkpoint: Checkpoint, identity: str) -> None:
     for number, (chain, subjects) in enumerate(zip(checkpoint.chains, checkpoint.population.chains, strict=True)):
         for part, value in (vars(chain) | {"subjects": subjects}).items():
             fields = value._asdict() if isinstance(value, tuple) else {"": value}  # type: ignore[attr-defined]
-            arrays |= {f"{number}.{part}.{name}": array for name, array in fields.items()}
+            arrays |= {f"{number}.{_STORED_AS.get(part, part)}.{name}": array for name, array in fields.items()}
     with replacing(path) as file:
         np.savez(file, allow_pickle=False, **arrays)
 
@@ -38,12 +39,12 @@ def load_checkpoint(path: UPath, identity: str) -> Checkpoint | None:
             arrays = {name: array if array.ndim else array.item() for name, array in archive.items()}
     except (FileNotFoundError, EOFError, ValueError, zipfile.BadZipFile):
         return None
-    if arrays["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{path} was written by a later considerset. Upgrade to resume this fit.")
+    refuse_newer(path, arrays["format_version"], FORMAT_VERSION)
     if arrays["identity"] != identity:
         return None
 
     def part(number: int, name: str, kind: Any) -> Any:
+        name = _STORED_AS.get(name, name)
         if kind is int:
             return arrays[f"{number}.{name}."]
         return kind(*(arrays[f"{number}.{name}.{field}"] for field in kind._fields))

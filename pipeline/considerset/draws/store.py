@@ -17,7 +17,7 @@ from considerset.draws.layout import FORMAT_VERSION, THINNED_GROUPS, VARIABLES
 from considerset.draws.snapshots import Snapshots
 from considerset.errors import InputError
 from considerset.model.specification import has_mixture, has_sets
-from considerset.storage import Location, digest, is_local, locate
+from considerset.storage import Location, digest, is_local, locate, refuse_newer
 
 _BATCH_CELLS = 2**24
 
@@ -44,11 +44,7 @@ class Draws:
             version = self.attributes["format_version"]
         except (FileNotFoundError, KeyError, ValueError) as error:
             raise NoDrawsError(f"{self.path} holds no draws. Run `considerset fit` first.") from error
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{self.path} has format version {version}, and this considerset reads up to {FORMAT_VERSION}. "
-                "Upgrade considerset."
-            )
+        refuse_newer(self.path, version, FORMAT_VERSION)
         about = self.attributes
         self.variant: str = about["variant"]
         self.fixed: tuple[str, ...] = tuple(about["fixed"])

@@ -15,7 +15,7 @@ from considerset import __version__
 from considerset.draws.layout import FORMAT_VERSION, THINNED_GROUPS, VARIABLES
 from considerset.draws.store import open_group
 from considerset.model.specification import Specification
-from considerset.sampler.trace import Variables
+from considerset.sampler.engine.trace import Variables
 from considerset.storage import is_local
 
 _CLUSTER_COLUMNS = 32  # at first; they double when a draw has more

@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 from upath import UPath
 
 from considerset.draws.store import Draws
-from considerset.sampler.problem import Singles
+from considerset.sampler.engine.problem import Singles
 from considerset.storage import replacing
 
 CONSIDERATION_FILE = "consideration.parquet"

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from considerset.draws.store import Draws
 from considerset.storage import Location, locate, read_parquet
+from considerset.summaries import summarize_one
 
 SUMMARY_FILE = "summary.parquet"
 
@@ -54,12 +55,7 @@ def mixing(values: NDArray[np.float64]) -> dict[str, float]:
 
 def summarise(draws: Draws) -> pd.DataFrame:
     """Each parameter's mean, sd, 95% equal-tailed interval and mixing. The reference item's δ is left out."""
-    rows = []
-    for name, values in _parameters(draws):
-        lower, upper = np.quantile(values, (0.025, 0.975))
-        estimate = {"parameter": name, "mean": values.mean(), "sd": values.std(), "lower": lower, "upper": upper}
-        rows.append(estimate | mixing(values))
-    return pd.DataFrame(rows)
+    return pd.DataFrame({"parameter": name} | summarize_one(each) | mixing(each) for name, each in _parameters(draws))
 
 
 def read_summary(folder: Location) -> pd.DataFrame:

@@ -11,7 +11,6 @@ from contextlib import closing
 from upath import UPath
 
 from considerset.cluster.runner import run_segments
-from considerset.cluster.workers import Workers
 from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings, Variant
 from considerset.draws.checkpoint import load_checkpoint, save_checkpoint
 from considerset.draws.store import Draws, NoDrawsError
@@ -24,9 +23,10 @@ from considerset.model.specification import Specification, scale_warnings, speci
 from considerset.numerics.lanes import padded
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
-from considerset.sampler.problem import prepare
+from considerset.sampler.engine.problem import prepare
 from considerset.sampler.sampler import Checkpoint, Sampler
 from considerset.storage import Location, digest, is_local, locate, remove, set_aside, write_parquet
+from considerset.workers import Workers
 
 logger = logging.getLogger(__name__)
 

@@ -3,9 +3,9 @@
 from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings, Variant
 from considerset.model.specification import specify
 from considerset.panel.panel import Panel
-from considerset.sampler.problem import prepare
+from considerset.sampler.engine.problem import prepare
+from considerset.sampler.engine.shard import Shard
 from considerset.sampler.sampler import Sampler, Segment
-from considerset.sampler.shard import Shard
 
 
 def sample_in_memory(

@@ -8,8 +8,8 @@ import pandas as pd
 from considerset.draws.snapshots import Snapshots
 from considerset.draws.store import Draws
 from considerset.model.specification import Specification
-from considerset.sampler.start import Start
-from considerset.sampler.state import Response
+from considerset.sampler.engine.start import Start
+from considerset.sampler.engine.state import LogitParameters
 
 
 def _shared(new: pd.Index | tuple[str, ...], old: pd.Index | tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -32,7 +32,7 @@ def warm_start(specification: Specification, earlier: Draws) -> Callable[[int, S
 
     def adjust(chain: int, start: Start) -> Start:
         state = states[chain % len(states)]
-        delta, beta, precision = start.response
+        delta, beta, precision = start.logit
         if specification.intercepts:
             delta[items] = state.delta[old_items]
             delta -= delta[reference]
@@ -46,6 +46,6 @@ def warm_start(specification: Specification, earlier: Draws) -> Callable[[int, S
         if specification.has_mixture and earlier.has_mixture:
             start.cluster[:] = np.resize(state.cluster, len(start.cluster))  # newcomers join the old clusters
             start.cluster[subjects] = state.cluster[old_subjects]
-        return start._replace(response=Response(delta, beta, precision))
+        return start._replace(logit=LogitParameters(delta, beta, precision))
 
     return adjust

@@ -4,19 +4,19 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from considerset.cluster.workers import Workers
 from considerset.config.kilts import KiltsSource
 from considerset.config.source import ChoicesSource, PanelSource, Source, TableFile, TablesSource
-from considerset.ingest.choices import ingest_choices
+from considerset.ingest.choices.source import ingest_choices
 from considerset.ingest.fingerprint import fingerprint
 from considerset.ingest.frames import unique_by
 from considerset.ingest.kilts.extract import find_candidates
 from considerset.ingest.kilts.ingest import ingest_kilts
 from considerset.ingest.kilts.scan import Scanner
 from considerset.ingest.store import Tables, TableWriter, paths_of, read_frame, versioned_digest
-from considerset.ingest.tables import ingest_table
+from considerset.ingest.tables.source import ingest_table
 from considerset.progress import Progress, silent
 from considerset.storage import Location, digest, locate
+from considerset.workers import Workers
 
 _KEYS = {"products": "product", "stores": "store", "households": "household"}
 _FILTERED_BY_PRODUCTS = ("purchases", "prices", "promotions")

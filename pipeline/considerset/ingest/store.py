@@ -18,7 +18,7 @@ from upath import UPath
 
 from considerset.errors import InputError
 from considerset.ingest.schema import FORMAT_VERSION, TABLES
-from considerset.storage import digest, read_json, remove, replacing, write_json
+from considerset.storage import digest, read_json, refuse_newer, remove, replacing, write_json
 
 _WORK = "_work"
 _PUBLISHED = (*TABLES, "choices")
@@ -32,7 +32,7 @@ def versioned_digest(inputs: Any) -> str:
 
 
 @dataclass(frozen=True)
-class Part:
+class TablePart:
     """Files `<table>/<name>.parquet` that were made from the same inputs."""
 
     root: UPath
@@ -86,11 +86,11 @@ class TableWriter:
 
     def __init__(self, root: UPath) -> None:
         self.root = root
-        self._parts: dict[str, Part] = {}
+        self._parts: dict[str, TablePart] = {}
 
-    def part(self, label: str, inputs: Any) -> Part:
+    def part(self, label: str, inputs: Any) -> TablePart:
         name = f"{label}-{versioned_digest(inputs)}"
-        return self._parts.setdefault(name, Part(self.root, name))
+        return self._parts.setdefault(name, TablePart(self.root, name))
 
     def add(self, table: str, label: str, frame: pd.DataFrame, schema: pa.Schema | None = None) -> None:
         """Make a part of rows that are in memory, unless the same rows are there already."""
@@ -142,7 +142,7 @@ class Tables:
                     remove(path)
 
 
-def paths_of(parts: Iterable[Part]) -> list[UPath]:
+def paths_of(parts: Iterable[TablePart]) -> list[UPath]:
     return [part.path(file) for part in parts for file in part.sizes]
 
 
@@ -176,11 +176,10 @@ def _read_manifest(path: UPath) -> dict[str, Any]:
         return {"tables": {}, "parts": []}
     try:
         manifest = read_json(path)
-        newer = manifest["format_version"] > FORMAT_VERSION
+        stored = int(manifest["format_version"])
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged, or is not ours. Delete it, or change `output`.") from None
-    if newer:
-        raise InputError(f"{path} was written by a newer considerset. Upgrade, or change `output`.")
+    refuse_newer(path, stored, FORMAT_VERSION)
     return manifest
 
 

@@ -20,6 +20,8 @@ from numba.core import cgutils
 from numba.extending import models, overload, register_model
 from numpy.typing import NDArray
 
+from considerset.numerics.compile import inlined
+
 WIDTH = 16
 
 intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic  # calls omit its first argument
@@ -257,3 +259,11 @@ def prefetch(_: Any, array: Any, row: Any) -> Any:
             builder.call(fetch, [builder.gep(start, [byte]), word(0), word(3), word(1)])  # read, keep, data
 
     return types.none(array, types.intp), generate
+
+
+@inlined
+def add_members(counts: NDArray[np.float32], row: int, members: NDArray[np.uint16]) -> None:
+    """Add 1 to a row's count of each item whose bit is set."""
+    for v in range(len(members)):
+        count = load(counts, (row, v * WIDTH))
+        store(counts, (row, v * WIDTH), where(members[v], count + 1, count))

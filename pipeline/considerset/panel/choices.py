@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from considerset.config.source import ChoiceColumns, ChoicesSource, Holdout
-from considerset.ingest.choices import frame_choices, read_choices
-from considerset.ingest.covariates import Choices
+from considerset.ingest.choices.covariates import ChoiceTables
+from considerset.ingest.choices.source import frame_choices, read_choices
 from considerset.ingest.coverage import Coverage
 from considerset.panel.checks import constant_message, never_bought
 from considerset.panel.format import panel_from_tables
@@ -30,7 +30,7 @@ def panel_from_frame(
     return _build(frame_choices(frame, columns, needed), columns, holdout, needed)
 
 
-def _build(choices: Choices, columns: ChoiceColumns, holdout: Holdout | None, needed: Collection[str]) -> Panel:
+def _build(choices: ChoiceTables, columns: ChoiceColumns, holdout: Holdout | None, needed: Collection[str]) -> Panel:
     traits = _traits(choices.offers, {"price", *needed, *(columns.covariates or ())})
     offers = choices.offers.drop(columns=traits)
     occasions = choices.occasions.reset_index(drop=True)

@@ -11,15 +11,15 @@ from upath import UPath
 
 from considerset.errors import InputError
 from considerset.ingest.batches import write_batches
-from considerset.ingest.covariates import NOT_COVARIATES
-from considerset.ingest.header import tidy
-from considerset.ingest.reader import frame_table, open_table
-from considerset.ingest.text import read_text
+from considerset.ingest.choices.covariates import NOT_COVARIATES
+from considerset.ingest.reading.header import tidy
+from considerset.ingest.reading.reader import frame_table, open_table
 from considerset.panel.inspection import MARKET_DETAILS, Inspection, positions
 from considerset.panel.limits import check_size
 from considerset.panel.order import occasion_order
 from considerset.panel.panel import Panel
-from considerset.storage import Location, locate, remove, write_json, write_parquet
+from considerset.storage import Location, locate, refuse_newer, remove, write_json, write_parquet
+from considerset.text import read_text
 
 FORMAT_VERSION = 1
 OCCASIONS, OFFERS, MANIFEST = "occasions.parquet", "offers.parquet", "manifest.json"
@@ -104,11 +104,7 @@ def read_manifest(folder: Location) -> dict[str, Any] | None:
     version = manifest.get("format_version") if isinstance(manifest, dict) else None
     if type(version) is not int or version < 1:
         raise InputError(f'{path} states no format version. Add "format_version": {FORMAT_VERSION}.')
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this considerset reads up to {FORMAT_VERSION}. "
-            "Upgrade considerset."
-        )
+    refuse_newer(path, version, FORMAT_VERSION)
     return manifest
 
 

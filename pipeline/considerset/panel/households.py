@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from considerset.config.panel import Interaction
 from considerset.errors import InputError
-from considerset.ingest.covariates import NOT_COVARIATES
-from considerset.ingest.header import name_key
+from considerset.ingest.choices.covariates import NOT_COVARIATES
+from considerset.ingest.reading.header import name_key
 from considerset.ingest.schema import HOUSEHOLDS
 
 logger = logging.getLogger(__name__)

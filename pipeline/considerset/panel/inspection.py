@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from considerset.errors import InputError
-from considerset.ingest.cells import Column
-from considerset.ingest.covariates import NOT_COVARIATES
-from considerset.ingest.header import name_key
-from considerset.ingest.reader import Rows, Table
+from considerset.ingest.choices.covariates import NOT_COVARIATES
+from considerset.ingest.reading.cells import Column
+from considerset.ingest.reading.header import name_key
+from considerset.ingest.reading.reader import Rows, Table
 from considerset.panel.order import in_natural_order
 
 Parser = Callable[[Column], Any]

@@ -42,7 +42,7 @@ _ITEM_PRICES = """
 """
 
 
-class Prices(NamedTuple):
+class BrandPrices(NamedTuple):
     values: NDArray[np.float64]
     """(market, item); NaN where the item is unavailable."""
     imputed: NDArray[np.bool_]
@@ -85,7 +85,7 @@ def count_unusable_prices(database: Database, coverage: Coverage) -> None:
     coverage.count("Prices that are missing, zero or negative", "price rows", rows - usable, usable)
 
 
-def store_prices(database: Database, shape: tuple[int, int]) -> Prices:
+def store_prices(database: Database, shape: tuple[int, int]) -> BrandPrices:
     """A store's own index or, where it has none, the mean of the other stores' in that week."""
     database.execute(_ITEM_PRICES)
     own = fetch_grid(database, "SELECT market, item, price FROM item_prices JOIN markets USING (store, week)", shape)
@@ -96,13 +96,13 @@ def store_prices(database: Database, shape: tuple[int, int]) -> Prices:
         JOIN markets USING (week)""",
         shape,
     )
-    return Prices(np.where(np.isnan(own), chain, own), np.isnan(own) & ~np.isnan(chain))
+    return BrandPrices(np.where(np.isnan(own), chain, own), np.isnan(own) & ~np.isnan(chain))
 
 
-def weekly_prices(database: Database, weeks: NDArray[np.int64], items: int) -> Prices:
+def weekly_prices(database: Database, weeks: NDArray[np.int64], items: int) -> BrandPrices:
     """The all-store index of each market's week, or else of the nearest that has one; the earlier of two."""
     database.execute(_ITEM_PRICES)
-    prices = Prices(np.full((len(weeks), items), np.nan), np.zeros((len(weeks), items), bool))
+    prices = BrandPrices(np.full((len(weeks), items), np.nan), np.zeros((len(weeks), items), bool))
     for item, rows in database.sql("SELECT item, week, price FROM item_prices ORDER BY week").df().groupby("item"):
         priced = rows["week"].to_numpy(np.int64)
         nearest = np.searchsorted((priced[:-1] + priced[1:]) / 2, weeks)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from considerset.ingest.sizes import UNITS
+from considerset.ingest.tables.sizes import UNITS
 
 
 def with_sizes(products: pd.DataFrame) -> pd.DataFrame:

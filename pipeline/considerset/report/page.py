@@ -8,21 +8,21 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from upath import UPath
 
 from considerset import __version__
-from considerset.analysis.comparison import compare_models
-from considerset.analysis.predict import compare_predictions
-from considerset.analysis.purchases import Place, has_place, purchases_by
-from considerset.analysis.tables import describe
+from considerset.analysis.describe.comparison import compare_models
+from considerset.analysis.describe.purchases import Place, has_place, purchases_by
+from considerset.analysis.describe.tables import describe
+from considerset.analysis.predict.measures import compare_predictions
 from considerset.config.model import Variant
 from considerset.config.report import ReportSettings
 from considerset.draws.store import Draws
-from considerset.export import copy_as_csv
+from considerset.export import remove_table, update_copies, write_table
 from considerset.fitting.fit import DRAWS_FOLDER
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
 from considerset.report import sections
 from considerset.report.formats import FILTERS, Scale
 from considerset.report.results import Results, read_table
-from considerset.storage import Location, locate, remove, replacing, write_parquet
+from considerset.storage import Location, locate, replacing, write_parquet
 
 _SECTIONS = (
     sections.coverage,
@@ -52,15 +52,12 @@ def write_report(
         progress("report", done, len(fits) + 1)
         for stem, table in describe(panel, draws, weighted=weighted, threshold=settings.threshold).items():
             write_parquet(folder / variant / f"{stem}.parquet", table)
-        _export((folder / variant).glob("*.parquet"), settings.csv)
+        update_copies((folder / variant).glob("*.parquet"), settings.csv)
     for stem, shared in _shared_tables(results):
-        path = folder / f"{stem}.parquet"
         if shared is None:
-            remove(path)
-            remove(path.with_suffix(".csv"))
+            remove_table(folder / f"{stem}.parquet")
         else:
-            write_parquet(path, shared)
-            _export([path], settings.csv)
+            write_table(shared, folder / stem, settings.csv)
     with replacing(folder / "report.html") as file:
         file.write(_render(results).encode())
     progress("report", len(fits) + 1, len(fits) + 1)
@@ -79,13 +76,6 @@ def _shared_tables(results: Results) -> Iterator[tuple[str, pd.DataFrame | None]
             f"purchases_by_{place}",
             purchases_by(panel, place, weighted=weighted) if has_place(panel, place) else None,
         )
-
-
-def _export(tables: Iterable[UPath], asked: bool) -> None:
-    """Copy tables to CSV on request. A CSV from an earlier run is kept up to date in any case."""
-    for table in list(tables):
-        if asked or table.with_suffix(".csv").exists():
-            copy_as_csv(table)
 
 
 def _render(results: Results) -> str:

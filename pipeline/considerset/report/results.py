@@ -7,7 +7,7 @@ from functools import cached_property
 import pandas as pd
 from upath import UPath
 
-from considerset.analysis.fitted import find, fitted_weights, purchase_counts
+from considerset.analysis.engine.fitted import find, fitted_weights, purchase_counts
 from considerset.config.report import ReportSettings
 from considerset.draws.store import Draws
 from considerset.errors import InputError

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from considerset.analysis.fitted import fitted_weights
-from considerset.analysis.households import median_attention
-from considerset.analysis.intervals import subject_weights
-from considerset.analysis.similarity import similar_households
+from considerset.analysis.describe.households import median_attention
+from considerset.analysis.describe.similarity import similar_households
+from considerset.analysis.engine.fitted import fitted_weights, subject_weights
 from considerset.fitting.diagnostics import convergence_warnings
 from considerset.report import figures
 from considerset.report.results import Results, read_table

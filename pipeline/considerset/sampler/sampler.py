@@ -9,14 +9,14 @@ import numpy as np
 from considerset.config.model import SamplerSettings
 from considerset.numerics.random import branch, open_stream
 from considerset.sampler import iteration as fast
+from considerset.sampler.engine.problem import Problem
+from considerset.sampler.engine.schedule import Schedule
+from considerset.sampler.engine.shard import Population, Reply, Rounds, Shards, settle
+from considerset.sampler.engine.start import Start, dispersed_start, open_chain
+from considerset.sampler.engine.state import Chain, nothing_pending
+from considerset.sampler.engine.trace import Draw, Variables, global_variables, note, subject_variables
 from considerset.sampler.paper import iteration as paper
-from considerset.sampler.problem import Problem
-from considerset.sampler.schedule import Schedule
-from considerset.sampler.sets import count_sets
-from considerset.sampler.shard import Population, Reply, Rounds, Shards, settle
-from considerset.sampler.start import Start, dispersed_start, open_chain
-from considerset.sampler.state import Chain, no_revision
-from considerset.sampler.trace import Draw, Variables, global_variables, note, subject_variables
+from considerset.sampler.updates.sets import count_sets
 
 
 @dataclass
@@ -57,8 +57,8 @@ def converse(shards: Shards, updates: Iterable[Rounds[None]]) -> None:
 
 def settled(chain: Chain) -> Rounds[None]:
     """Tell the shards what would otherwise wait for the next iteration."""
-    revision, chain.revision = chain.revision, no_revision(len(chain.response.precision))
-    yield settle, revision
+    pending, chain.pending = chain.pending, nothing_pending(len(chain.logit.precision))
+    yield settle, pending
 
 
 class Sampler:
@@ -93,7 +93,7 @@ class Sampler:
             if iteration >= schedule.warmup:
                 keep = schedule.keeps_subjects(iteration)
                 for chain, own, kept in zip(chains, draws, thinned, strict=True):
-                    chain.revision = chain.revision._replace(tally=True, snapshot=keep)
+                    chain.pending = chain.pending._replace(tally=True, snapshot=keep)
                     own.append(note(chain))
                     if keep:
                         kept.append(own[-1])

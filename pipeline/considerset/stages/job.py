@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
 
 from upath import UPath
 
-from considerset.cluster.workers import Workers
+from considerset.analysis.engine.blocks import Options
 from considerset.config.run import RunConfig
 from considerset.draws.store import Draws
 from considerset.fitting.fit import DRAWS_FOLDER
@@ -16,6 +15,7 @@ from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
 from considerset.stages.faults import explaining_faults
 from considerset.storage import locate
+from considerset.workers import Workers
 
 
 @dataclass
@@ -47,7 +47,7 @@ class Job:
         return Draws(self.folder / variant / DRAWS_FOLDER)
 
     @property
-    def analysis_options(self) -> dict[str, Any]:
+    def analysis_options(self) -> Options:
         """What every analysis takes besides the panel and the draws."""
         return {"settings": self.config.analysis, "workers": self.workers, "progress": self.progress}
 

@@ -6,9 +6,9 @@ import pandas as pd
 from pydantic import Field
 from upath import UPath
 
-from considerset.analysis.pricing import best_prices
-from considerset.analysis.scenario import run_scenario
-from considerset.analysis.scoring import score
+from considerset.analysis.predict.new_data import score
+from considerset.analysis.price.best_prices import best_prices
+from considerset.analysis.price.scenario import run_scenario
 from considerset.config.run import RunConfig, load_config
 from considerset.config.scenario import PriceRange, Scenario
 from considerset.config.source import ChoicesSource, Holdout, PanelSource, Source, TablesSource

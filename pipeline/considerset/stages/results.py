@@ -7,12 +7,12 @@ from functools import partial
 import pandas as pd
 from upath import UPath
 
-from considerset.analysis.checks import predictive_checks
-from considerset.analysis.elasticities import price_response
-from considerset.analysis.predict import predict
-from considerset.analysis.prices import has_price
+from considerset.analysis.engine.price_terms import has_price
+from considerset.analysis.predict.checks import predictive_checks
+from considerset.analysis.predict.holdout import predict
+from considerset.analysis.price.elasticities import price_response
 from considerset.draws.store import Draws
-from considerset.export import copy_as_csv, write_table
+from considerset.export import update_copies, write_table
 from considerset.fitting.fit import fit_model
 from considerset.stages.job import Job
 from considerset.stages.stamps import Stamp, fingerprint
@@ -42,15 +42,13 @@ def run_fit(job: Job) -> None:
             start_from=earlier if earlier and earlier.exists() else None,
         )
         Stamp(folder, "fit").update(draws.fingerprint, partial(_forget_earlier_draws, folder))
-        _export(job, folder)
+        update_copies(folder.glob("*.parquet"), job.config.report.csv, refresh=False)
 
 
 def _forget_earlier_draws(folder: UPath) -> list[str]:
     for name in _ANALYSES:
         Stamp(folder, name).discard()
-    for table in list(folder.glob("*.parquet")):
-        if table.with_suffix(".csv").exists():
-            copy_as_csv(table)
+    update_copies(folder.glob("*.parquet"), create=False)
     return []
 
 
@@ -116,7 +114,7 @@ def _analyse(job: Job, name: str, analysis: Analysis) -> None:
         stamp = Stamp(folder, name)
         if not stamp.update(_inputs(job, draws), partial(_store, analysis, draws, stamp)):
             logger.info("%s: %s is up to date.", variant, name)
-        _export(job, folder)
+        update_copies(folder.glob("*.parquet"), job.config.report.csv, refresh=False)
 
 
 def _store(analysis: Analysis, draws: Draws, stamp: Stamp) -> list[str]:
@@ -132,10 +130,3 @@ def _inputs(job: Job, draws: Draws) -> str:
     """The panel's manifest counts too, since results carry labels that no draw depends on."""
     panel = job.panel
     return fingerprint(draws.fingerprint, panel.fingerprint, panel.manifest, job.config.settings_of("analysis"))
-
-
-def _export(job: Job, folder: UPath) -> None:
-    if job.config.report.csv:
-        for table in list(folder.glob("*.parquet")):
-            if not table.with_suffix(".csv").exists():
-                copy_as_csv(table)

@@ -6,8 +6,8 @@ from typing import Any
 from upath import UPath
 
 from considerset import __version__
-from considerset.errors import InputError
-from considerset.storage import digest, read_json, remove, write_json
+from considerset.export import remove_table
+from considerset.storage import digest, read_json, refuse_newer, remove, write_json
 
 FORMAT_VERSION = 1
 
@@ -24,11 +24,7 @@ def read_record(path: UPath) -> dict[str, Any] | None:
         version = int(record["format_version"])
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return None
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
-            "Upgrade considerset, or choose another `output`."
-        )
+    refuse_newer(path, version, FORMAT_VERSION)
     return record
 
 
@@ -56,6 +52,5 @@ class Stamp:
         """Delete the tables that the stage wrote, and their CSV copies."""
         if record := read_record(self.path):
             for name in record["files"]:
-                remove(self.folder / name)
-                remove((self.folder / name).with_suffix(".csv"))
+                remove_table(self.folder / name)
             remove(self.path)

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from considerset.cluster.workers import Workers
 from considerset.config.model import ClusterSettings
-from considerset.export import copy_as_csv
+from considerset.export import update_copies
 from considerset.locking import exclusive
 from considerset.progress import Progress
 from considerset.storage import Location, locate
 from considerset.study.designs import DESIGNS
 from considerset.study.run import run_study
+from considerset.workers import Workers
 
 
 def conduct_study(
@@ -26,7 +26,5 @@ def conduct_study(
     folder, names = locate(location), list(DESIGNS) if "all" in designs else designs
     with exclusive(folder), Workers(cluster) as workers:
         tables = run_study(names, folder, replications=replications, workers=workers, progress=progress)
-        if csv:
-            for table in list(folder.glob("*.parquet")):
-                copy_as_csv(table)
+        update_copies(folder.glob("*.parquet"), csv)
     return tables

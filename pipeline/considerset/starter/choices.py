@@ -3,8 +3,8 @@
 from typing import Any
 
 from considerset.config.source import ChoicesSource
-from considerset.ingest.header import name_key
-from considerset.ingest.wide import find_grid
+from considerset.ingest.choices.wide import find_grid
+from considerset.ingest.reading.header import name_key
 from considerset.starter.roles import Glance
 from considerset.starter.writing import entry
 

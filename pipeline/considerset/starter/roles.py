@@ -8,7 +8,7 @@ from upath import UPath
 
 from considerset.config.source import ReaderOptions
 from considerset.errors import InputError
-from considerset.ingest.reader import Rows, open_table
+from considerset.ingest.reading.reader import Rows, open_table
 
 _PERSON = "household hh hshd panelist panel customer cust shopper member card loyaltycard user"
 _USUAL_NAMES = {

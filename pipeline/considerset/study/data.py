@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from considerset.analysis.sets import all_sets
+from considerset.analysis.describe.sets import all_sets
 from considerset.model.simulation import assemble_panel, choose, draw_sets
 from considerset.panel.panel import Panel
 

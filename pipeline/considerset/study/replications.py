@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from considerset.analysis.dependence import probability_dependent
-from considerset.analysis.sets import set_probability
+from considerset.analysis.describe.dependence import probability_dependent
+from considerset.analysis.describe.sets import set_probability
 from considerset.config.model import AttentionPrior, GammaPrior, ModelSettings, PriorSettings, SamplerSettings, Variant
 from considerset.fitting.in_memory import sample_in_memory
 from considerset.panel.panel import Panel
 from considerset.sampler.sampler import Segment
 from considerset.study.data import BETA, RANDOM_SD, SMALL_PROBABILITIES, SMALL_SETS, Process, generate
+from considerset.summaries import summarize_one
 
 WARMUP, DRAWS = 200, 800
 
@@ -28,15 +29,7 @@ def _fit(rng: np.random.Generator, panel: Panel, variant: Variant, draws: int = 
 
 
 def _row(parameter: str, truth: float, draws: NDArray[np.float64]) -> dict:
-    lower, upper = np.quantile(draws, (0.025, 0.975))
-    return {
-        "parameter": parameter,
-        "truth": truth,
-        "mean": draws.mean(),
-        "sd": draws.std(),
-        "lower": lower,
-        "upper": upper,
-    }
+    return {"parameter": parameter, "truth": truth} | summarize_one(draws)
 
 
 def estimate(process: Process, variant: Variant, rng: np.random.Generator) -> pd.DataFrame:

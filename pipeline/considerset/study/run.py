@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from upath import UPath
 
-from considerset.cluster.workers import Workers
 from considerset.errors import InputError
 from considerset.panel import checks
 from considerset.progress import Progress, silent
-from considerset.storage import Location, locate, read_parquet, write_parquet
+from considerset.storage import Location, locate, read_parquet, refuse_newer, write_parquet
 from considerset.study.designs import DESIGNS, Cell
+from considerset.workers import Workers
 
 FORMAT_VERSION = 1
 
@@ -77,8 +77,7 @@ def _read_rows(path: UPath) -> pd.DataFrame | None:
     if not path.exists():
         return None
     rows = read_parquet(path)
-    if rows.pop("format_version").max() > FORMAT_VERSION:
-        raise InputError(f"{path} was written by a later considerset. Upgrade, or choose another output folder.")
+    refuse_newer(path, rows.pop("format_version").max(), FORMAT_VERSION)
     return rows
 
 

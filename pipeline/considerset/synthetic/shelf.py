@@ -33,7 +33,7 @@ class Shelf:
 
 
 @dataclass(frozen=True)
-class Prices:
+class ShelfPrices:
     """The arrays are (week, store, product)."""
 
     cents: NDArray[np.int32]
@@ -65,7 +65,7 @@ def draw_shelf(rng: np.random.Generator, items: int) -> Shelf:
     return Shelf(pd.DataFrame({"name": _brand_names(rng, len(item)), "item": item}), products)
 
 
-def draw_prices(rng: np.random.Generator, shelf: Shelf, weeks: int, stores: int) -> Prices:
+def draw_prices(rng: np.random.Generator, shelf: Shelf, weeks: int, stores: int) -> ShelfPrices:
     """Most stores run the promotions planned for a brand and week. Some price two packs together."""
     brand, shape = shelf.products["brand"].to_numpy(), (weeks, stores, len(shelf.brands))
     planned = (weeks, 1, len(shelf.brands))
@@ -74,10 +74,10 @@ def draw_prices(rng: np.random.Generator, shelf: Shelf, weeks: int, stores: int)
     packs = (1 + (promoted & (rng.random(planned) < 0.3))).astype(np.int8)[..., brand]
     cents = np.rint(100.0 * packs * level[..., brand] * shelf.products["list_price"].to_numpy()).astype(np.int32)
     moves = (rng.random(cents.shape) < 0.85) | (shelf.products["number"] == 0).to_numpy()
-    return Prices(cents, packs, promoted[..., brand], _stocked(rng, shelf, weeks, stores)[..., brand] & moves)
+    return ShelfPrices(cents, packs, promoted[..., brand], _stocked(rng, shelf, weeks, stores)[..., brand] & moves)
 
 
-def price_index(shelf: Shelf, prices: Prices) -> NDArray[np.float64]:
+def price_index(shelf: Shelf, prices: ShelfPrices) -> NDArray[np.float64]:
     """(week, store, item): size-weighted over the products sold, or else the mean of the other stores."""
     weights = (shelf.item_of_product[:, None] == np.arange(len(shelf.items))) * shelf.products[["size"]].to_numpy()
     with np.errstate(invalid="ignore"):

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from considerset.model.simulation import Truth, draw_choices
-from considerset.synthetic.shelf import Prices, Shelf, price_index
+from considerset.synthetic.shelf import Shelf, ShelfPrices, price_index
 
 MIN_PURCHASES = 3
 OTHER_MODULE = -1
@@ -22,7 +22,7 @@ RIVAL_STORES = 2
 class Year:
     year: int
     shelf: Shelf
-    prices: Prices
+    prices: ShelfPrices
     baskets: pd.DataFrame
     households: int
 
@@ -36,7 +36,9 @@ class Year:
         return first + 7 * np.arange(len(self.prices.sold))
 
 
-def draw_year(rng: np.random.Generator, year: int, shelf: Shelf, prices: Prices, truth: Truth, purchases: int) -> Year:
+def draw_year(
+    rng: np.random.Generator, year: int, shelf: Shelf, prices: ShelfPrices, truth: Truth, purchases: int
+) -> Year:
     weeks, stores, _ = prices.sold.shape
     households = len(truth.slopes)
     baskets = _draw_occasions(rng, households, purchases, weeks, stores)

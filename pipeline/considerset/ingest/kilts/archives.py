@@ -16,7 +16,7 @@ from considerset.ingest.kilts.file import KiltsFile, kind_of, write_rows
 from considerset.ingest.kilts.layouts import columns_to_read
 from considerset.ingest.kilts.names import Name, Wanted, read_name
 from considerset.ingest.kilts.tsv import BLOCK_BYTES, Parser, open_text, read_header, unzipped
-from considerset.ingest.store import Part
+from considerset.ingest.store import TablePart
 from considerset.storage import digest
 
 _BUFFER_BYTES = 2**18
@@ -27,7 +27,7 @@ class Archive:
     path: UPath
     place: str
     """Its path from the extract's root, which may tell its members' year."""
-    part: Part
+    part: TablePart
     wanted: Wanted
 
     @property

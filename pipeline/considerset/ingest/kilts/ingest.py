@@ -23,7 +23,7 @@ from considerset.ingest.kilts.scan import Scanner, scans
 from considerset.ingest.kilts.stores import stores_table, with_retailers
 from considerset.ingest.retailer import keep_one_retailer
 from considerset.ingest.schema import HOUSEHOLDS, saturday_of
-from considerset.ingest.store import Part, TableWriter
+from considerset.ingest.store import TablePart, TableWriter
 
 logger = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ _EDGE = pd.Timedelta(days=14)
 @dataclass(frozen=True)
 class _Year:
     category: Category
-    trips: list[Part]
+    trips: list[TablePart]
     stores: pd.DataFrame
     lines: pd.DataFrame
     """The category's purchases everywhere, joined to their trips and stores."""
@@ -105,7 +105,7 @@ def _add_households(extract: Extract, buyers: pd.Series, scanner: Scanner) -> No
         scanner.writer.add("households", "households", households, pa.schema([*HOUSEHOLDS, *traits]))
 
 
-def _require_prices(parts: list[Part], example: KiltsFile, retailer: str) -> None:
+def _require_prices(parts: list[TablePart], example: KiltsFile, retailer: str) -> None:
     read, at_stores, of_upcs, usable = map(sum, zip(*(part.facts for part in parts), strict=True))
     if not usable:
         raise InputError(

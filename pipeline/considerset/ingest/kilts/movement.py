@@ -13,7 +13,7 @@ from considerset.ingest.coverage import Coverage
 from considerset.ingest.kilts.file import KiltsFile
 from considerset.ingest.kilts.scan import Scan, keep_where
 from considerset.ingest.schema import PRICES, week_of
-from considerset.ingest.store import Part, content_digest, paths_of, read_batches
+from considerset.ingest.store import TablePart, content_digest, paths_of, read_batches
 
 _PRICE_OF_FREE_GOODS = 0.01
 _CODED = pa.dictionary(pa.int32(), pa.string())
@@ -71,12 +71,12 @@ class PriceScan(Scan):
         }
 
 
-def priced_weeks(parts: list[Part]) -> set[int]:
+def priced_weeks(parts: list[TablePart]) -> set[int]:
     batches = read_batches(paths_of(parts), ["week"])
     return {week for batch in batches for week in pc.unique(batch["week"]).to_pylist()}
 
 
-def count_price_rows(parts: list[Part], coverage: Coverage) -> None:
+def count_price_rows(parts: list[TablePart], coverage: Coverage) -> None:
     rows = np.sum([part.facts[-4:] for part in parts], axis=0)
     steps = (
         "Prices of other retailers",

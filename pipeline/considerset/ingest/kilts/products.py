@@ -7,7 +7,7 @@ and the year stands in for one.
 import pandas as pd
 
 from considerset.ingest.frames import commonest, labels, unique_by
-from considerset.ingest.sizes import parse_size
+from considerset.ingest.tables.sizes import parse_size
 
 KEY = ["upc", "upc_ver_uc"]
 PRIVATE_LABEL = "CTL BR"

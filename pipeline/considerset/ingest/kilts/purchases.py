@@ -10,13 +10,13 @@ from considerset.ingest.kilts.catalogues import Category
 from considerset.ingest.kilts.products import KEY, product_ids
 from considerset.ingest.kilts.stores import UNKNOWN_STORE
 from considerset.ingest.schema import week_of
-from considerset.ingest.store import Part, paths_of, read_batches, read_schema
+from considerset.ingest.store import TablePart, paths_of, read_batches, read_schema
 
 _TOP_INCOME_BRACKET = "27"
 _SPLIT_TOP_BRACKETS = ["28", "29", "30"]  # 2006 to 2009 only
 
 
-def select_trips(trips: list[Part], column: str, values: pd.Series) -> pd.DataFrame:
+def select_trips(trips: list[TablePart], column: str, values: pd.Series) -> pd.DataFrame:
     """The complete trips that have one of the values in a column."""
     paths, wanted = paths_of(trips), pa.array(values.dropna().unique()).cast(pa.int64())
     kept = [batch.filter(pc.is_in(batch[column], wanted)) for batch in read_batches(paths)]
@@ -25,7 +25,7 @@ def select_trips(trips: list[Part], column: str, values: pd.Series) -> pd.DataFr
     return rows.to_pandas(date_as_object=False).dropna(subset=["trip_code_uc", "household_code", "week"])
 
 
-def join_lines(category: Category, trips: list[Part], trips_file: str, stores: pd.DataFrame) -> pd.DataFrame:
+def join_lines(category: Category, trips: list[TablePart], trips_file: str, stores: pd.DataFrame) -> pd.DataFrame:
     """One year's till lines with all that is known of them. A failed join leaves missing values."""
     lines = category.lines[[*KEY, "trip_code_uc", "quantity", "total_price_paid", "deal_flag_uc"]]
     own_trips = unique_by("trip_code_uc", select_trips(trips, "trip_code_uc", lines["trip_code_uc"]), trips_file)

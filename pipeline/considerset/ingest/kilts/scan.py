@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from upath import UPath
 
-from considerset.cluster.workers import Workers
 from considerset.errors import InputError
 from considerset.ingest.kilts.file import KiltsFile, write_rows
-from considerset.ingest.store import Part, TableWriter, content_digest, paths_of, read_frame
+from considerset.ingest.store import TablePart, TableWriter, content_digest, paths_of, read_frame
 from considerset.progress import Progress
+from considerset.workers import Workers
 
 logger = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ class Scanner:
     workers: Workers
     progress: Progress
 
-    def run(self, label: str, by_year: Mapping[int, Sequence[Scan]]) -> dict[int, list[Part]]:
+    def run(self, label: str, by_year: Mapping[int, Sequence[Scan]]) -> dict[int, list[TablePart]]:
         """A part for each scan, made unless it is there.
 
         A part's facts count the rows that were read, kept by each filter in turn, and written.
@@ -78,7 +78,7 @@ class Scanner:
         """The rows of scans that leave few enough for memory."""
         return {year: read_frame(paths_of(parts)) for year, parts in self.run(label, by_year).items()}
 
-    def _make(self, label: str, pending: dict[Part, Scan]) -> None:
+    def _make(self, label: str, pending: dict[TablePart, Scan]) -> None:
         pieces = {part: _cut(scan, part.begin()) for part, scan in pending.items()}
         outcomes = self.workers.map(_scan_piece, [piece for group in pieces.values() for piece in group])
         done, total = 0, sum(scan.file.size for scan in pending.values())

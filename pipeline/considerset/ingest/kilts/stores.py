@@ -3,12 +3,12 @@
 import pandas as pd
 
 from considerset.ingest.frames import commonest, labels
-from considerset.ingest.store import Part, paths_of, read_batches
+from considerset.ingest.store import TablePart, paths_of, read_batches
 
 UNKNOWN_STORE = 0
 
 
-def with_retailers(stores: pd.DataFrame, trips: list[Part]) -> pd.DataFrame:
+def with_retailers(stores: pd.DataFrame, trips: list[TablePart]) -> pd.DataFrame:
     """The stores with their `retailer`, which the stores file often leaves blank.
 
     It is then the retailer that panelists most often report for the store, or else the one retailer that all
@@ -34,7 +34,7 @@ def stores_table(stores: pd.DataFrame, retailer: str) -> pd.DataFrame:
     return own[["store", "retailer", "region"]].sort_values("store")
 
 
-def _reported_retailers(trips: list[Part]) -> pd.Series:
+def _reported_retailers(trips: list[TablePart]) -> pd.Series:
     columns = ["store_code_uc", "retailer_code"]
     counts = [batch.to_pandas().value_counts() for batch in read_batches(paths_of(trips), columns)]
     if not counts:

@@ -22,8 +22,8 @@ from pyarrow import csv
 from upath import UPath
 
 from considerset.errors import InputError
-from considerset.ingest.header import tidy
 from considerset.ingest.kilts.layouts import Type, standard_name
+from considerset.ingest.reading.header import tidy
 
 BLOCK_BYTES = 2**22
 _LONGEST_LINE = 2**20

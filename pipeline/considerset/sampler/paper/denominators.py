@@ -9,9 +9,9 @@ from considerset.numerics.algebra import Floats, sigmoid
 from considerset.numerics.compile import hot, kernel
 from considerset.numerics.random import accept, branch, uniform
 from considerset.numerics.sums import Sums, to_units
-from considerset.sampler.likelihood import contains, set_coefficients, set_intercepts, utility
-from considerset.sampler.problem import Choices, Integers
-from considerset.sampler.state import Response, Subjects, Workspace
+from considerset.sampler.engine.problem import Choices, Integers
+from considerset.sampler.engine.state import LogitParameters, Subjects, Workspace
+from considerset.sampler.updates.likelihood import contains, set_coefficients, set_intercepts, utility
 
 
 class Denominators(NamedTuple):
@@ -59,12 +59,12 @@ def _refresh(choices: Choices, subjects: Subjects, work: Workspace, cache: Denom
 
 @kernel
 def fill_denominators(
-    choices: Choices, subjects: Subjects, work: Workspace, cache: Denominators, response: Response
+    choices: Choices, subjects: Subjects, work: Workspace, cache: Denominators, logit: LogitParameters
 ) -> None:
-    set_intercepts(work, response.delta)
+    set_intercepts(work, logit.delta)
     cache.ends[-1] = 0
     for i in range(len(subjects.cluster)):
-        set_coefficients(work, choices, response.beta, subjects.effects[i])
+        set_coefficients(work, choices, logit.beta, subjects.effects[i])
         _refresh(choices, subjects, work, cache, i)
 
 
@@ -78,16 +78,16 @@ def apply_move(cache: Denominators, move: float) -> None:
 
 @hot
 def take_item(
-    choices: Choices, subjects: Subjects, work: Workspace, cache: Denominators, response: Response, item: int
+    choices: Choices, subjects: Subjects, work: Workspace, cache: Denominators, logit: LogitParameters, item: int
 ) -> None:
-    set_intercepts(work, response.delta)
+    set_intercepts(work, logit.delta)
     count = 0
     for b in range(len(choices.blocks) - 1):
         cache.purchases[b] = 0
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
             if not contains(subjects.sets[i], item):
                 continue
-            set_coefficients(work, choices, response.beta, subjects.effects[i])
+            set_coefficients(work, choices, logit.beta, subjects.effects[i])
             for t in range(choices.start[i], choices.start[i + 1]):
                 if contains(choices.available[choices.market[t]], item):
                     term = math.exp(utility(work, choices, choices.market[t], item) - cache.offset[t])
@@ -124,7 +124,7 @@ def flip_sets(
     work: Workspace,
     cache: Denominators,
     key: int,
-    response: Response,
+    logit: LogitParameters,
     attention: Floats,
 ) -> None:
     """Algorithm 1: for each item in random order, propose C_ij ~ Bernoulli(q) and accept by the likelihood ratio."""
@@ -133,10 +133,10 @@ def flip_sets(
     for h in range(clusters):
         for j in range(items):
             q[h, j] = sigmoid(attention[h, j])
-    set_intercepts(work, response.delta)
+    set_intercepts(work, logit.delta)
     for i in range(len(subjects.cluster)):
         work.stream[0] = branch(key, choices.first_subject + i)
-        set_coefficients(work, choices, response.beta, subjects.effects[i])
+        set_coefficients(work, choices, logit.beta, subjects.effects[i])
         for j in range(items):
             place = int(uniform(work.stream) * (j + 1))
             order[j] = order[place]

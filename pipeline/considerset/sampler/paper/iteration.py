@@ -6,37 +6,37 @@ import numpy as np
 
 from considerset.numerics.algebra import Floats
 from considerset.numerics.random import Stream, new_key, uniform
-from considerset.sampler.attention import update_base
-from considerset.sampler.clusters import assign_clusters
-from considerset.sampler.covariance import draw_precision, sum_moments
-from considerset.sampler.mixture import draw_mixture
+from considerset.sampler.engine.problem import Integers, Model, Problem
+from considerset.sampler.engine.shard import Part, Reply, Request, Rounds, settle
+from considerset.sampler.engine.state import Chain, LogitParameters, Mixture, Phase, nothing_pending
 from considerset.sampler.paper import denominators
 from considerset.sampler.paper.slopes import sum_slope_terms, walk_random_effects
 from considerset.sampler.paper.sticks import NO_CAP, draw_sticks
 from considerset.sampler.paper.tailored import tailored_step
-from considerset.sampler.problem import Integers, Model, Problem
-from considerset.sampler.sets import count_sets
-from considerset.sampler.shard import Part, Reply, Request, Rounds, settle
-from considerset.sampler.state import Chain, Mixture, Phase, Response, no_revision
+from considerset.sampler.updates.attention import update_attention_law
+from considerset.sampler.updates.clusters import assign_clusters
+from considerset.sampler.updates.covariance import draw_precision, sum_moments
+from considerset.sampler.updates.mixture import draw_mixture
+from considerset.sampler.updates.sets import count_sets
 
 
 def iterate(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -> Rounds[None]:
-    model, (delta, beta, precision) = problem.model, chain.response
-    yield settle, chain.revision
+    model, (delta, beta, precision) = problem.model, chain.logit
+    yield settle, chain.pending
     if len(beta):
         terms_at = partial(_request, _slope_terms, delta)
         beta = yield from tailored_step(stream, phase, beta, model.beta_precision, terms_at(beta), terms_at)
-    chain.revision = no_revision(len(precision))._replace(accepted=beta is not chain.response.beta)
+    chain.pending = nothing_pending(len(precision))._replace(accepted=beta is not chain.logit.beta)
     if len(precision):
-        (moments,) = yield _walk, new_key(stream), Response(delta, beta, precision)
+        (moments,) = yield _walk, new_key(stream), LogitParameters(delta, beta, precision)
         precision, _ = draw_precision(stream, model, precision, moments)
-    chain.response = Response(delta.copy(), beta, precision)
+    chain.logit = LogitParameters(delta.copy(), beta, precision)
 
-    yield _fill, chain.response
-    move = yield from _update_intercepts(stream, model, chain.response, phase)
+    yield _fill, chain.logit
+    move = yield from _update_intercepts(stream, model, chain.logit, phase)
     if problem.has_sets:
         keys = new_key(stream), new_key(stream)
-        (counts,) = yield _sets_and_clusters, move, keys, chain.response, chain.mixture
+        (counts,) = yield _sets_and_clusters, move, keys, chain.logit, chain.mixture
         _update_mixture(stream, model, chain, counts)
 
 
@@ -55,22 +55,22 @@ def _item_request(current: float, position: Floats) -> Request:
     return _item_terms, position[0] - current
 
 
-def _update_intercepts(stream: Stream, model: Model, response: Response, phase: Phase) -> Rounds[float]:
+def _update_intercepts(stream: Stream, model: Model, logit: LogitParameters, phase: Phase) -> Rounds[float]:
     """Update each δ_j in place, in random order. Return the last move, which the shards have yet to hear of."""
     prior_precision, move = np.array([model.delta_precision]), 0.0
     for item in sorted(model.free.tolist(), key=lambda _: uniform(stream)):
-        current = response.delta[item : item + 1].copy()
-        first, terms_at = (_take_item, move, response, item), partial(_item_request, current[0])
-        (response.delta[item],) = yield from tailored_step(stream, phase, current, prior_precision, first, terms_at)
-        move = response.delta[item] - current[0]
+        current = logit.delta[item : item + 1].copy()
+        first, terms_at = (_take_item, move, logit, item), partial(_item_request, current[0])
+        (logit.delta[item],) = yield from tailored_step(stream, phase, current, prior_precision, first, terms_at)
+        move = logit.delta[item] - current[0]
     return move
 
 
 def _update_mixture(stream: Stream, model: Model, chain: Chain, counts: Integers) -> None:
     if model.learns_attention:
-        chain.base = update_base(stream, model, chain.base, counts)
+        chain.law = update_attention_law(stream, model, chain.law, counts)
     draw = draw_sticks if model.clustered else draw_mixture
-    chain.mixture = draw(stream, model, chain.base, chain.mixture.alpha, counts)
+    chain.mixture = draw(stream, model, chain.law, chain.mixture.alpha, counts)
 
 
 # What follows runs on the shards.
@@ -80,20 +80,20 @@ def _slope_terms(part: Part, delta: Floats, beta: Floats) -> Reply:
     return (sum_slope_terms(part.choices, part.subjects, part.work, delta, beta),)
 
 
-def _walk(part: Part, key: int, response: Response) -> Reply:
-    walk_random_effects(part.choices, part.subjects, part.work, key, response)
-    return (sum_moments(part.choices, part.subjects, response.precision),)
+def _walk(part: Part, key: int, logit: LogitParameters) -> Reply:
+    walk_random_effects(part.choices, part.subjects, part.work, key, logit)
+    return (sum_moments(part.choices, part.subjects, logit.precision),)
 
 
-def _fill(part: Part, response: Response) -> Reply:
+def _fill(part: Part, logit: LogitParameters) -> Reply:
     part.cache = part.cache or denominators.empty_denominators(part.choices)
-    denominators.fill_denominators(part.choices, part.subjects, part.work, part.cache, response)
+    denominators.fill_denominators(part.choices, part.subjects, part.work, part.cache, logit)
     return ()
 
 
-def _take_item(part: Part, last_move: float, response: Response, item: int) -> Reply:
+def _take_item(part: Part, last_move: float, logit: LogitParameters, item: int) -> Reply:
     denominators.apply_move(part.cache, last_move)
-    denominators.take_item(part.choices, part.subjects, part.work, part.cache, response, item)
+    denominators.take_item(part.choices, part.subjects, part.work, part.cache, logit, item)
     return _item_terms(part, 0.0)
 
 
@@ -102,10 +102,10 @@ def _item_terms(part: Part, move: float) -> Reply:
 
 
 def _sets_and_clusters(
-    part: Part, last_move: float, keys: tuple[int, int], response: Response, mixture: Mixture
+    part: Part, last_move: float, keys: tuple[int, int], logit: LogitParameters, mixture: Mixture
 ) -> Reply:
     choices, subjects, work = part.choices, part.subjects, part.work
     denominators.apply_move(part.cache, last_move)
-    denominators.flip_sets(choices, subjects, work, part.cache, keys[0], response, mixture.attention)
+    denominators.flip_sets(choices, subjects, work, part.cache, keys[0], logit, mixture.attention)
     assign_clusters(choices._replace(sure=subjects.sets), subjects, work, part.exposure[:0], keys[1], mixture, NO_CAP)
     return (count_sets(subjects, *mixture.attention.shape),)

@@ -8,9 +8,9 @@ from considerset.numerics.compile import kernel
 from considerset.numerics.lanes import WIDTH, load, spread, where
 from considerset.numerics.random import accept, branch, normal
 from considerset.numerics.sums import Sums, flush
-from considerset.sampler.likelihood import exponentiate, set_coefficients, set_intercepts
-from considerset.sampler.problem import Choices
-from considerset.sampler.state import Response, Subjects, Workspace
+from considerset.sampler.engine.problem import Choices
+from considerset.sampler.engine.state import LogitParameters, Subjects, Workspace
+from considerset.sampler.updates.likelihood import exponentiate, set_coefficients, set_intercepts
 
 
 @kernel
@@ -43,11 +43,13 @@ def sum_slope_terms(choices: Choices, subjects: Subjects, work: Workspace, delta
 
 
 @kernel
-def walk_random_effects(choices: Choices, subjects: Subjects, work: Workspace, key: int, response: Response) -> None:
+def walk_random_effects(
+    choices: Choices, subjects: Subjects, work: Workspace, key: int, logit: LogitParameters
+) -> None:
     """Random-walk Metropolis for each b_i, with the proposal N(b_i, D)."""
-    root, proposal = response.precision.copy(), np.empty(len(response.precision))
+    root, proposal = logit.precision.copy(), np.empty(len(logit.precision))
     cholesky(root)
-    set_intercepts(work, response.delta)
+    set_intercepts(work, logit.delta)
     for i in range(len(subjects.cluster)):
         work.stream[0] = branch(key, choices.first_subject + i)
         effects = subjects.effects[i]
@@ -59,11 +61,11 @@ def walk_random_effects(choices: Choices, subjects: Subjects, work: Workspace, k
 
         log_ratio = 0.0
         for sign, value in ((1.0, proposal), (-1.0, effects)):
-            set_coefficients(work, choices, response.beta, value)
+            set_coefficients(work, choices, logit.beta, value)
             log_ratio += sign * exponentiate(work, choices, i, subjects.sets[i])
             for r in range(len(value)):
                 for s in range(len(value)):
-                    log_ratio -= sign * 0.5 * value[r] * response.precision[r, s] * value[s]
+                    log_ratio -= sign * 0.5 * value[r] * logit.precision[r, s] * value[s]
         if accept(work.stream, log_ratio):
             for r in range(len(effects)):
                 effects[r] = proposal[r]

@@ -11,16 +11,16 @@ import numpy as np
 from considerset.numerics.algebra import log_sigmoid
 from considerset.numerics.compile import kernel
 from considerset.numerics.random import Stream, log_gamma, logit_beta
-from considerset.sampler.mixture import SMALLEST_ALPHA, complete
-from considerset.sampler.problem import Integers, Model
-from considerset.sampler.state import Base, Mixture
+from considerset.sampler.engine.problem import Integers, Model
+from considerset.sampler.engine.state import AttentionLaw, Mixture
+from considerset.sampler.updates.mixture import SMALLEST_ALPHA, complete
 
 NO_CAP = 0.0
 """The log of the cap on slices."""
 
 
 @kernel
-def draw_sticks(stream: Stream, model: Model, base: Base, alpha: float, counts: Integers) -> Mixture:
+def draw_sticks(stream: Stream, model: Model, law: AttentionLaw, alpha: float, counts: Integers) -> Mixture:
     """V_h ~ Beta(1 + n_h, α + Σ_{l > h} n_l) up to the last occupied cluster L.
 
     Then α ~ Gamma(a + L, b − Σ log(1 − V_h)).
@@ -35,4 +35,4 @@ def draw_sticks(stream: Stream, model: Model, base: Base, alpha: float, counts: 
         log_weights[h] = log_weights[last] + log_sigmoid(stick)
         log_weights[last] += log_sigmoid(-stick)
     alpha = math.exp(log_gamma(stream, model.alpha_shape + last)) / (model.alpha_rate - log_weights[last])
-    return complete(stream, model, base, max(alpha, SMALLEST_ALPHA), counts[:last], log_weights, NO_CAP)
+    return complete(stream, model, law, max(alpha, SMALLEST_ALPHA), counts[:last], log_weights, NO_CAP)

@@ -11,8 +11,8 @@ from considerset.numerics.algebra import Floats, cholesky, solve_lower, solve_up
 from considerset.numerics.compile import kernel
 from considerset.numerics.random import Stream, accept, normal
 from considerset.numerics.sums import UNIT, Sums
-from considerset.sampler.shard import Request, Rounds
-from considerset.sampler.state import Phase
+from considerset.sampler.engine.shard import Request, Rounds
+from considerset.sampler.engine.state import Phase
 
 _TOLERANCE = 1e-6  # on the squared length of Newton's step, in posterior standard deviations
 _MOST_STEPS = 200

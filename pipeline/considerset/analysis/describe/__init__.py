@@ -1,0 +1,1 @@
+"""Tables that describe the posterior: who considers what, the segments and the coefficients."""

@@ -1,0 +1,50 @@
+"""Which items tend to be considered together, or apart."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from considerset.analysis.describe.sets import mixtures
+from considerset.analysis.engine.fitted import ratio
+from considerset.draws.store import Draws
+from considerset.panel.panel import Panel
+from considerset.summaries import MAX_SNAPSHOTS, RunningSummary
+
+NOTABLE = 0.1
+CERTAINTY = 0.95
+
+
+def set_correlation(weights: NDArray[np.float64], attention: NDArray[np.float64]) -> NDArray[np.float64]:
+    """(item, item): the correlation of two items' being in a set, whose absolute value is Cramér's V.
+
+    It is 0 for an item that is always considered.
+    """
+    departure = attention - weights @ attention
+    spread = np.sqrt((weights @ attention) * (weights @ (1 - attention)))
+    return ratio(departure.T * weights @ departure, np.outer(spread, spread))
+
+
+def pairwise_dependence(panel: Panel, draws: Draws, *, weighted: bool = False) -> pd.DataFrame:
+    """Cramér's V for each pair of items. A pair is flagged if P(V > 0.1) > 0.95.
+
+    `correlation` is V with its sign: positive for items that are considered together.
+    """
+    first, second = np.triu_indices(len(draws.items), k=1)
+    cramer = RunningSummary(MAX_SNAPSHOTS)
+    signed, notable, count = np.zeros(len(first)), np.zeros(len(first)), 0
+    for weights, attention in mixtures(panel, draws, weighted):
+        correlation = set_correlation(weights, attention)[first, second]
+        cramer.add([np.abs(correlation)])
+        signed += correlation
+        notable += np.abs(correlation) > NOTABLE
+        count += 1
+    return pd.DataFrame(
+        {
+            "item": draws.items[first],
+            "other": draws.items[second],
+            **cramer.summary(),
+            "correlation": signed / count,
+            "probability": notable / count,
+            "flagged": notable / count > CERTAINTY,
+        }
+    )

@@ -1,0 +1,103 @@
+"""The population's distribution over consideration sets."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from considerset.analysis.engine.fitted import find, fitted_weights, ratio, require_sets
+from considerset.draws.store import Draws
+from considerset.errors import InputError
+from considerset.panel.panel import Panel
+from considerset.summaries import MAX_SNAPSHOTS, RunningSummary, prefixed
+
+MAX_ITEMS_TO_ENUMERATE = 10
+
+Mixture = tuple[NDArray[np.float64], NDArray[np.float64]]
+"""One draw's weights (cluster) and attention (cluster, item)."""
+
+
+def all_sets(items: int) -> NDArray[np.bool_]:
+    """(set, item): row s holds the items whose bit is set in s, so row 0 is the empty set."""
+    return (np.arange(2**items)[:, None] >> np.arange(items) & 1).astype(np.bool_)
+
+
+def set_probability(
+    weights: NDArray[np.float64],
+    attention: NDArray[np.float64],
+    members: NDArray[np.bool_],
+    nonempty: bool = False,
+) -> NDArray[np.float64]:
+    """Σ_h ω_h Π_{j in the set} q_hj Π_{j not in it} (1 − q_hj), on request given that the set is not empty.
+
+    `weights` is (..., cluster), `attention` (..., cluster, item), `members` (set, item) and the result
+    (..., set).
+    """
+    within = np.ones((*weights.shape, len(members)))
+    for item, inside in enumerate(members.T):
+        chance = attention[..., item, None]
+        within *= np.where(inside, chance, 1 - chance)
+    probability = np.einsum("...h,...hs->...s", weights, within)
+    if not nonempty:
+        return probability
+    empty = (weights * (1 - attention).prod(axis=-1)).sum(axis=-1, keepdims=True)
+    return probability * members.any(axis=1) / (1 - empty)
+
+
+def mixtures(panel: Panel, draws: Draws, weighted: bool) -> Iterator[Mixture]:
+    """Draw after draw. Under survey weights, a cluster's ω is scaled by its households' mean weight."""
+    require_sets(draws)
+    survey = fitted_weights(panel, draws, weighted) * len(draws.subjects)
+    subjects = None if weighted else np.empty(0, np.intp)
+    for batch in draws.snapshots(subjects=subjects, limit=MAX_SNAPSHOTS, sets=False):
+        for weights, attention, cluster in zip(batch.weights, batch.attention, batch.cluster, strict=True):
+            yield _reweight(weights, cluster, survey) if weighted else weights, attention
+
+
+def _reweight(
+    weights: NDArray[np.float64], cluster: NDArray[np.int32], survey: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    sizes = np.bincount(cluster, minlength=len(weights))
+    scaled = weights * np.where(sizes > 0, ratio(np.bincount(cluster, survey, len(weights)), sizes), 1.0)
+    return scaled / scaled.sum()
+
+
+def set_probabilities(
+    panel: Panel, draws: Draws, sets: Iterable[Iterable[str]] | None = None, *, weighted: bool = False
+) -> pd.DataFrame:
+    """The chance that a household considers exactly a given set. Unset, `sets` is all of them.
+
+    `raw` is the mixture's own probability, which leaves some for the empty set. `nonempty` is the
+    probability given that the household considers something.
+    """
+    members = _members(draws.items, sets)
+    raw, nonempty = RunningSummary(MAX_SNAPSHOTS), RunningSummary(MAX_SNAPSHOTS)
+    for weights, attention in mixtures(panel, draws, weighted):
+        raw.add([set_probability(weights, attention, members)])
+        nonempty.add([set_probability(weights, attention, members, nonempty=True)])
+    return pd.DataFrame(
+        {
+            "set": ["{" + ", ".join(draws.items[inside]) + "}" for inside in members],
+            "size": members.sum(axis=1),
+            **prefixed("raw", raw.summary()),
+            **prefixed("nonempty", nonempty.summary()),
+        }
+    )
+
+
+def _members(items: pd.Index, sets: Iterable[Iterable[str]] | None) -> NDArray[np.bool_]:
+    if sets is None:
+        if len(items) > MAX_ITEMS_TO_ENUMERATE:
+            raise InputError(
+                f"{len(items)} items have too many sets to list; the limit is {MAX_ITEMS_TO_ENUMERATE}. "
+                "Name the sets that you want, each as a list of items."
+            )
+        return all_sets(len(items))
+    listed = list(sets)
+    if any(isinstance(labels, str) for labels in listed):
+        raise InputError('Give a list of sets, each a list of items: [["a", "b"], ["a"]].')
+    members = np.zeros((len(listed), len(items)), np.bool_)
+    for inside, labels in zip(members, listed, strict=True):
+        inside[find(labels, items, "item")] = True
+    return members

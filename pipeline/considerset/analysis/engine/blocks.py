@@ -1,0 +1,196 @@
+"""Cutting a panel and its draws into pieces of bounded size, and spreading them over the workers.
+
+A *block* is a run of subjects with all the draws in use: one task. A worker cuts it into *tiles* of fewer
+subjects and goes through a tile's draws in *steps* that fit the processor's cache. The cuts and the random
+streams depend on the panel and the draws alone, so results do not depend on the number of workers.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import Any, NamedTuple, TypedDict, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from considerset.analysis.engine.fitted import subject_weights
+from considerset.analysis.engine.logit import Occasions, States
+from considerset.analysis.engine.price_terms import PriceTerms, find_prices, model_covariates
+from considerset.config.scenario import AnalysisSettings
+from considerset.draws.snapshots import Snapshots
+from considerset.draws.store import Draws
+from considerset.panel.panel import Panel
+from considerset.progress import Progress, silent
+from considerset.workers import Workers
+
+Outcome = TypeVar("Outcome")
+
+BLOCK_CELLS = 2**28
+"""Occasions × items × draws in one task. No array of this size is ever formed."""
+TILE_CELLS = 2**16
+"""Occasions × items in one tile."""
+STEP_CELLS = 2**19
+"""Occasions × items × draws in one step."""
+
+
+class Block(NamedTuple):
+    subjects: NDArray[np.int64]
+    """Positions in the panel."""
+    weights: NDArray[np.float64]
+    """(subject): the survey weight, or 1."""
+    occasions: Occasions
+    states: States
+    seed: int
+
+    @property
+    def row_weights(self) -> NDArray[np.float64]:
+        return self.weights[self.occasions.subject] * self.occasions.repeats
+
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng([self.seed, self.subjects[0]])
+
+    def tiles(self) -> Iterator[Block]:
+        items = self.states.sets.shape[2]
+        for subjects, rows in _cut(np.bincount(self.occasions.subject), TILE_CELLS // items):
+            occasions = self.occasions.take(rows)
+            occasions = occasions._replace(subject=occasions.subject - subjects.start)
+            states = self.states.of_subjects(subjects)
+            yield Block(self.subjects[subjects], self.weights[subjects], occasions, states, self.seed)
+
+    def steps(self) -> Iterator[tuple[slice, States]]:
+        size = max(1, STEP_CELLS // self.occasions.available.size)
+        for start in range(0, len(self.states.delta), size):
+            step = slice(start, start + size)
+            yield step, self.states.of_draws(step)
+
+
+class Options(TypedDict, total=False):
+    """What every analysis that makes a `Sweep` takes besides its question."""
+
+    settings: AnalysisSettings
+    workers: Workers | None
+    progress: Progress
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One pass over a panel's subjects and a fit's draws."""
+
+    label: str
+    panel: Panel
+    draws: Draws
+    settings: AnalysisSettings = field(default_factory=AnalysisSettings)
+    workers: Workers | None = None
+    progress: Progress = silent
+    priced: bool = False
+    """Whether the occasions are to carry their prices."""
+
+    @cached_property
+    def prices(self) -> PriceTerms:
+        return find_prices(self.panel, self.draws, self.settings)
+
+    @cached_property
+    def n_draws(self) -> int:
+        """How many stored states are used. Intervals keep items × items numbers for each."""
+        items = len(self.panel.items)
+        cells = items * (len(self.panel.occasions) + 256 * items)
+        default = 200 if cells > 2**24 else min(max(2**26 // cells, 400), 10_000)
+        return min(self.settings.max_draws or default, self.draws.n_snapshots)
+
+    @cached_property
+    def weights(self) -> NDArray[np.float64]:
+        return subject_weights(self.panel, self.settings.weighted)
+
+    def map(
+        self, function: Callable[[Block], Outcome], rows: pd.DataFrame, *, stored: bool = True
+    ) -> Iterator[Outcome]:
+        """Yield `function` of each block of `rows`, which are occasions of the panel, in order.
+
+        Unless the subjects' states are `stored` in the draws, they are left for `function` to fill in.
+        """
+        subjects, counts = np.unique(rows["subject"], return_counts=True)
+        most = BLOCK_CELLS // (len(self.panel.items) * max(self.n_draws, 200))
+        cuts = _cut(counts, most)
+        blocks = (self._block(subjects[some], rows.iloc[part], stored) for some, part in cuts)
+        outcomes = (self.workers or Workers()).map(partial(_on_one_thread, function), blocks)
+        for done, outcome in enumerate(outcomes, start=1):
+            self.progress(f"{self.draws.variant} {self.label}", done, len(cuts))
+            yield outcome
+
+    def _block(self, subjects: NDArray[np.int64], rows: pd.DataFrame, stored: bool) -> Block:
+        fitted = self.draws.subjects.get_indexer(self.panel.subjects[subjects if stored else subjects[:0]])
+        batches = self.draws.snapshots(subjects=fitted, limit=self.n_draws)
+        states = _states(joined(batches), self.draws)
+        return Block(subjects, self.weights[subjects], self._occasions(rows), states, self.settings.seed)
+
+    def _occasions(self, rows: pd.DataFrame) -> Occasions:
+        market = rows["market"].to_numpy(np.int64)
+        columns = [self.panel.covariates.index(name) for name in model_covariates(self.draws)]
+        return Occasions(
+            subject=pd.factorize(rows["subject"])[0],
+            choice=rows["choice"].to_numpy(np.int64),
+            repeats=rows["repeats"].to_numpy(np.float64) if "repeats" in rows else np.ones(len(rows)),
+            trip=pd.factorize(rows["trip"])[0] if "trip" in rows else np.arange(len(rows)),
+            holdout=rows["holdout"].to_numpy(bool),
+            values=self.panel.values[market[:, None], np.array(columns, np.int64)],
+            available=self.panel.available[market],
+            prices=self.prices.take(market) if self.priced else PriceTerms.none(len(rows)),
+        )
+
+
+def distinct_menus(panel: Panel) -> pd.DataFrame:
+    """The training occasions, with those of one subject in one market as one row that counts `repeats`."""
+    groups = panel.training.groupby(["subject", "market"], as_index=False)
+    return groups.agg(repeats=("choice", "size"), choice=("choice", "first"), holdout=("holdout", "first"))
+
+
+def joined(batches: Iterable[Snapshots]) -> Snapshots:
+    return Snapshots._make(map(_concatenate, zip(*batches, strict=True)))
+
+
+def _cut(counts: NDArray[np.int64], most: int) -> list[tuple[slice, slice]]:
+    """Runs of subjects, and their rows, of about `most` rows. A subject's own arrays count as four rows."""
+    piece = (np.cumsum(counts + 4) - 1) // max(most, 1)
+    edges = [*np.flatnonzero(np.diff(piece, prepend=-1)), len(counts)]
+    first_row = np.concatenate([[0], np.cumsum(counts)])
+    return [(slice(start, stop), slice(first_row[start], first_row[stop])) for start, stop in pairwise(edges)]
+
+
+def _on_one_thread(function: Callable[[Block], Outcome], block: Block) -> Outcome:
+    """The matrices are too small to gain from threads, and their number could change the rounding."""
+    with threadpool_limits(1, user_api="blas"):
+        return function(block)
+
+
+def _concatenate(batches: tuple[NDArray[Any], ...]) -> NDArray[Any]:
+    """Batches may differ in their number of spare clusters."""
+    if batches[0].ndim > 1:
+        widest = max(batch.shape[1] for batch in batches)
+        rest = [(0, 0)] * (batches[0].ndim - 2)
+        batches = tuple(np.pad(batch, [(0, 0), (0, widest - batch.shape[1]), *rest]) for batch in batches)
+    return np.concatenate(batches)
+
+
+def _states(snapshots: Snapshots, draws: Draws) -> States:
+    covariates = model_covariates(draws)
+    random = np.array([covariates.index(name) for name in draws.random], np.int64)
+    mean_slopes = np.pad(snapshots.beta.astype(np.float64), [(0, 0), (0, len(covariates) - len(draws.fixed))])
+    slopes = np.repeat(mean_slopes[:, None], snapshots.sets.shape[1], axis=1)
+    slopes[..., random] += snapshots.effects
+    return States(
+        slopes,
+        snapshots.sets,
+        snapshots.cluster,
+        snapshots.delta,
+        mean_slopes,
+        snapshots.random_cov,
+        snapshots.weights,
+        snapshots.attention,
+        snapshots.sizes,
+        random,
+    )

@@ -1,0 +1,172 @@
+"""Choice probabilities for a few draws and a few subjects at once.
+
+Utilities are formed and shifted in double precision, so their size does not matter. The exponentials are
+single precision, which leaves a probability good to about six digits.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from considerset.analysis.engine.price_terms import PriceTerms
+from considerset.numerics.compile import kernel
+
+_LEAST, _MOST = -35.0, 60.0
+"""Bounds on shifted utilities, within which products of probabilities stay normal numbers."""
+
+
+class Occasions(NamedTuple):
+    """Occasions with their menus, sorted by subject."""
+
+    subject: NDArray[np.int64]
+    """(row): a position on the subject axis of `States`."""
+    choice: NDArray[np.int64]
+    repeats: NDArray[np.float64]
+    """(row): how many occasions with this subject and menu the row stands for."""
+    trip: NDArray[np.int64]
+    """(row): equal for the units of one shopping trip."""
+    holdout: NDArray[np.bool_]
+    values: NDArray[np.float64]
+    """(row, covariate of the model, item)."""
+    available: NDArray[np.bool_]
+    prices: PriceTerms
+
+    def take(self, rows: NDArray[np.bool_] | slice) -> Occasions:
+        arrays: list[Any] = [array[rows] for array in self[:-1]]
+        return Occasions._make([*arrays, self.prices.take(rows)])
+
+    def bought(self, subjects: int) -> NDArray[np.bool_]:
+        """(subject, item): whether it was chosen on any of these occasions."""
+        bought = np.zeros((subjects, self.available.shape[1]), bool)
+        bought[self.subject, self.choice] = True
+        return bought
+
+    def by_subject(self, values: NDArray[Any], subjects: int) -> NDArray[np.float64]:
+        """Sum (draw, row) to (draw, subject)."""
+        cell = np.arange(len(values))[:, None] * subjects + self.subject
+        sums = np.bincount(cell.ravel(), values.ravel(), len(values) * subjects)
+        return sums.astype(np.float64).reshape(len(values), subjects)
+
+
+class States(NamedTuple):
+    """Draws of everything that some subjects' choices depend on. See `Snapshots` for the mixture's fields."""
+
+    slopes: NDArray[np.float64]
+    """(draw, subject, covariate): β + b."""
+    sets: NDArray[np.bool_]
+    cluster: NDArray[np.int32]
+    delta: NDArray[np.float64]
+    mean_slopes: NDArray[np.float64]
+    """(draw, covariate): β."""
+    random_cov: NDArray[np.float64]
+    weights: NDArray[np.float64]
+    attention: NDArray[np.float64]
+    sizes: NDArray[np.int32]
+    random: NDArray[np.int64]
+    """The positions of the random covariates."""
+
+    @property
+    def subjects(self) -> int:
+        return self.sets.shape[1]
+
+    def of_draws(self, draws: slice) -> States:
+        arrays: list[Any] = [array[draws] for array in self[:-1]]
+        return States._make([*arrays, self.random])
+
+    def of_subjects(self, subjects: slice) -> States:
+        slopes, sets, cluster = self.slopes[:, subjects], self.sets[:, subjects], self.cluster[:, subjects]
+        return self._replace(slopes=slopes, sets=sets, cluster=cluster)
+
+
+def probabilities(occasions: Occasions, states: States) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
+    """P as (draw, row, item), and log Σ exp V over the items both considered and available, as (draw, row).
+
+    Where there is no such item, P is 0 and the log sum is −∞.
+    """
+    odds, shift = _exponentials(occasions, states, beyond_set=False)
+    total = odds @ np.ones(odds.shape[2], np.float32)
+    odds *= (1 / np.where(total > 0, total, 1))[..., None]
+    with np.errstate(divide="ignore"):
+        return odds, np.log(total.astype(np.float64)) + shift.astype(np.float64)
+
+
+def relative_odds(occasions: Occasions, states: States) -> NDArray[np.float32]:
+    """(draw, row, item): exp V of every available item, in units in which the set's best item has about 1."""
+    return _exponentials(occasions, states, beyond_set=True)[0]
+
+
+def log_likelihood(occasions: Occasions, states: States) -> NDArray[np.float64]:
+    """(draw, subject): Σ_t log P(choice). The sets must hold the chosen items."""
+    chosen = occasions.values[np.arange(len(occasions.choice)), :, occasions.choice]
+    utility = states.delta[:, occasions.choice] + (states.slopes[:, occasions.subject] * chosen).sum(axis=2)
+    return occasions.by_subject(utility - probabilities(occasions, states)[1], states.subjects)
+
+
+def pick(rng: np.random.Generator, weights: NDArray[Any]) -> NDArray[np.int64]:
+    """Draw a position on the last axis, with probability proportional to `weights`."""
+    rows = np.require(weights, np.float32, ["C", "W"]).reshape(-1, weights.shape[-1])
+    picked = np.zeros(len(rows), np.int64)
+    _find_points(rows, rng.random(len(rows)) * np.einsum("rj->r", rows), picked)
+    return picked.reshape(weights.shape[:-1])
+
+
+def plain(*arrays: NDArray[Any]) -> list[NDArray[Any]]:
+    """Contiguous and writable, since any other kind of array would make Numba compile a kernel again."""
+    return [np.require(array, requirements=["C", "W"]) for array in arrays]
+
+
+def _exponentials(
+    occasions: Occasions, states: States, beyond_set: bool
+) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
+    odds = np.empty((len(states.delta), *occasions.available.shape), np.float32)
+    shift = np.empty(odds.shape[:2], np.int32)
+    menus = tuple(plain(occasions.subject, occasions.values, occasions.available))
+    tastes = tuple(plain(states.delta, states.slopes, states.sets))
+    _shift_utilities(menus, tastes, beyond_set, odds, shift, np.empty(odds.shape[2]))
+    return np.exp(odds, out=odds), shift
+
+
+@kernel
+def _shift_utilities(
+    menus: tuple[NDArray[Any], ...],
+    tastes: tuple[NDArray[Any], ...],
+    beyond_set: bool,
+    shifted: NDArray[np.float32],
+    shift: NDArray[np.int32],
+    utility: NDArray[np.float64],
+) -> None:
+    """V less the whole part of the set's largest V. A maximum over integers vectorises; over floats, not."""
+    subjects, values, available = menus
+    delta, slopes, sets = tastes
+    items, lowest = len(utility), np.int32(-(2**30))
+    for draw in range(len(delta)):
+        for row, subject in enumerate(subjects):
+            for item in range(items):
+                utility[item] = delta[draw, item]
+            for covariate in range(values.shape[1]):
+                slope = slopes[draw, subject, covariate]
+                for item in range(items):
+                    utility[item] += slope * values[row, covariate, item]
+            top = lowest
+            for item in range(items):
+                whole = np.int32(utility[item])
+                top = max(top, whole if sets[draw, subject, item] & available[row, item] else lowest)
+            shift[draw, row] = top
+            for item in range(items):
+                bounded = min(max(utility[item] - top, _LEAST), _MOST)
+                wanted = (sets[draw, subject, item] | beyond_set) & available[row, item]
+                shifted[draw, row, item] = bounded if wanted else -np.inf
+
+
+@kernel
+def _find_points(weights: NDArray[np.float32], points: NDArray[np.float64], found: NDArray[np.int64]) -> None:
+    """Where each row's running sum passes its point; if rounding keeps it short, the last positive weight."""
+    for row, left in enumerate(points):
+        for position in range(weights.shape[1]):
+            found[row] = position if weights[row, position] > 0 else found[row]
+            left -= weights[row, position]
+            if left < 0:
+                break

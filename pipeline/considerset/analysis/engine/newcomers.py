@@ -1,0 +1,125 @@
+"""States for subjects that have none in the draws: from the population, or given their history.
+
+A history informs the subject's own set and slopes. It does not change the population's parameters.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from considerset.analysis.engine import latent
+from considerset.analysis.engine.blocks import Block
+from considerset.analysis.engine.logit import Occasions, States, log_likelihood, pick, relative_odds
+
+WARMUP_SWEEPS = 50
+SWEEPS_PER_DRAW = 3
+
+
+def from_population(rng: np.random.Generator, tile: Block) -> States:
+    """b ~ N(0, D), and the cluster and set from the mixture given that the set is not empty."""
+    states = _at_population_mean(tile)
+    normal = rng.standard_normal((*states.cluster.shape, len(states.random)))
+    states.slopes[..., states.random] += normal @ np.linalg.cholesky(states.random_cov).swapaxes(1, 2)
+    for step, some in tile.steps():
+        states.cluster[step], states.sets[step] = _draw_nonempty(rng, some, states.subjects)
+    return states
+
+
+def given_history(rng: np.random.Generator, tile: Block) -> States:
+    """b, the cluster and the set given the subject's occasions outside the hold-out, by Markov chains.
+
+    The chains move on from one step's draws to the next step's, with a few sweeps at each. They carry β + b
+    rather than b, since that is what a history pins down.
+    """
+    history = tile.occasions.take(~tile.occasions.holdout)
+    states = _at_population_mean(tile)
+    certain = latent.certain_items(history, states)
+    information = _information(history, states)
+    states.sets[:] = certain
+    previous = None
+    for step, _ in tile.steps():
+        current = states.of_draws(step)
+        if previous is not None:
+            carried = previous.of_draws(slice(len(current.delta)))
+            current.slopes[..., states.random] = carried.slopes[..., states.random]
+            current.sets[:] = carried.sets
+        for _sweep in range(WARMUP_SWEEPS if previous is None else SWEEPS_PER_DRAW):
+            current = _update_slopes(rng, history, current, information)
+            current = current if certain.all() else _update_sets(rng, history, current, certain)
+        states.slopes[step], states.sets[step], states.cluster[step] = current[:3]
+        previous = current
+    return states
+
+
+def _at_population_mean(tile: Block) -> States:
+    draws, items = tile.states.delta.shape
+    subjects = len(tile.subjects)
+    return tile.states._replace(
+        slopes=np.repeat(tile.states.mean_slopes[:, None], subjects, axis=1),
+        sets=np.zeros((draws, subjects, items), bool),
+        cluster=np.zeros((draws, subjects), np.int32),
+    )
+
+
+def _draw_nonempty(
+    rng: np.random.Generator, states: States, subjects: int
+) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    """Draw the set's first item and then the later ones, which needs no rejection however rare sets are."""
+    weights = states.weights * latent.chance_not_empty(states)
+    cluster = pick(rng, np.repeat(weights[:, None], subjects, axis=1))
+    no_exposure = np.zeros((*cluster.shape, states.delta.shape[1]), np.float32)
+    attention = latent.inclusion(states, cluster, no_exposure, np.array(False))
+    none_before = np.ones_like(attention)
+    none_before[..., 1:] = np.cumprod(1 - attention[..., :-1], axis=2)
+    place = np.arange(attention.shape[2]) - pick(rng, none_before * attention)[..., None]
+    return cluster, (place == 0) | ((place > 0) & (rng.random(attention.shape) < attention))
+
+
+def _information(history: Occasions, states: States) -> NDArray[np.float64]:
+    """(subject, random, random): what the history would say about b if all items were equally likely."""
+    share = (history.available / history.available.sum(axis=1, keepdims=True))[:, None]
+    values = history.values[:, states.random]
+    centred = values - (values * share).sum(axis=2, keepdims=True)
+    information = np.zeros((states.subjects, len(states.random), len(states.random)))
+    np.add.at(information, history.subject, (centred * share) @ centred.swapaxes(1, 2))
+    return information
+
+
+def _update_slopes(
+    rng: np.random.Generator, history: Occasions, states: States, information: NDArray[np.float64]
+) -> States:
+    """Random-walk Metropolis, once per random covariate.
+
+    A history may say much less than `information`, and a chain may start far away, so each step takes a
+    random fraction of it: from a thousandth to all.
+    """
+    dimension = len(states.random)
+    if dimension == 0:
+        return states
+    precision = np.linalg.inv(states.random_cov)
+
+    def log_target(slopes: NDArray[np.float64]) -> NDArray[np.float64]:
+        effects = (slopes - states.mean_slopes[:, None])[..., states.random]
+        log_prior = -0.5 * (effects @ precision * effects).sum(axis=2)
+        return log_prior + log_likelihood(history, states._replace(slopes=slopes))
+
+    slopes, current = states.slopes.copy(), log_target(states.slopes)
+    for _ in range(dimension):
+        fraction = 1e-3 ** (rng.random((len(slopes), 1, 1, 1)) ** 2)
+        root = np.linalg.cholesky(np.linalg.inv(precision[:, None] + fraction * information))
+        step = root @ rng.standard_normal((*current.shape, dimension, 1))
+        proposal = slopes.copy()
+        proposal[..., states.random] += 2.38 / np.sqrt(dimension) * step[..., 0]
+        proposed = log_target(proposal)
+        accepted = proposed - current > -rng.standard_exponential(current.shape)
+        slopes[accepted], current[accepted] = proposal[accepted], proposed[accepted]
+    return states._replace(slopes=slopes)
+
+
+def _update_sets(rng: np.random.Generator, history: Occasions, states: States, certain: NDArray[np.bool_]) -> States:
+    """u given the set, the cluster given u with the set summed out, and the set given both."""
+    odds = relative_odds(history, states)
+    totals = latent.set_totals(history, odds, states.sets)
+    exposure = latent.draw_exposure(rng, history, odds, totals, states.subjects)
+    (evidence,) = latent.cluster_evidence(states, exposure, certain)
+    log_posterior = latent.log_weights(states, leave_out=False) + evidence
+    return latent.draw_sets(rng, states, log_posterior, exposure, certain)

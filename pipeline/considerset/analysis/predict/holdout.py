@@ -1,0 +1,142 @@
+"""Prediction of the hold-out occasions from stored draws."""
+
+import logging
+from functools import partial
+from typing import Any, NamedTuple, TypeVar, Unpack, get_args
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from considerset.analysis.engine.blocks import Block, Options, Sweep
+from considerset.analysis.engine.fitted import require_fitted
+from considerset.analysis.predict.measures import BINS, Tally, calibration_table, scores_table, tally
+from considerset.analysis.predict.probabilities import Basis, forecast
+from considerset.draws.store import Draws
+from considerset.panel.panel import Panel
+
+logger = logging.getLogger(__name__)
+
+MAX_ROWS = 4_000_000
+"""About the most rows of `Prediction.probabilities`."""
+
+
+class Prediction(NamedTuple):
+    """Four tables about the hold-out. All are empty if there is none."""
+
+    predictive: pd.DataFrame
+    """`subject, occasions, log_predictive`: the log of the posterior mean of Π_t P(choice_t)."""
+    probabilities: pd.DataFrame
+    """`subject, occasion, item, mean, lower, upper, chosen`, for available items. A hold-out too large for
+    that keeps each occasion's likeliest items and the chosen one."""
+    scores: pd.DataFrame
+    """`measure, value, se`: `log_score` (log predictive per occasion), and how often the chosen item was the
+    likeliest (`hit_rate`) or among the five likeliest (`top5_rate`)."""
+    calibration: pd.DataFrame
+    """`bin_lower, bin_upper, count, predicted, observed, se`: the `count` offers whose probability is in the
+    bin, their mean probability, and the share of them that were chosen."""
+
+
+class _Listed(NamedTuple):
+    """Rows of the table of probabilities."""
+
+    subject: NDArray[np.int64]
+    visit: NDArray[np.int64]
+    """The position among the subject's hold-out occasions."""
+    item: NDArray[np.int64]
+    mean: NDArray[np.float64]
+    lower: NDArray[np.float32]
+    upper: NDArray[np.float32]
+
+
+Arrays = TypeVar("Arrays", Tally, _Listed)
+
+
+def predict(panel: Panel, draws: Draws, **options: Unpack[Options]) -> Prediction:
+    """Predict the hold-out of the fitted panel. Subjects without a training occasion are the population's."""
+    require_fitted(panel, draws)
+    basis = np.where(panel.subjects.isin(draws.subjects), "posterior", "population")
+    return predict_subjects(Sweep("predict", panel, draws, **options), basis)
+
+
+def predict_subjects(sweep: Sweep, basis: NDArray[np.str_]) -> Prediction:
+    """Predict the hold-out of `sweep.panel`, each subject on its own `Basis`."""
+    occasions = sweep.panel.occasions
+    future = occasions[occasions["holdout"]]
+    rows = occasions[occasions["subject"].isin(future["subject"])]
+    most_items = _items_to_list(len(future), len(sweep.panel.items))
+    pieces = [_nothing()]
+    for kind in get_args(Basis):
+        function = partial(_predict_block, basis=kind, most_items=most_items)
+        for tiles in sweep.map(function, rows[basis[rows["subject"]] == kind], stored=kind == "posterior"):
+            pieces += tiles
+    subjects = np.concatenate([piece[0] for piece in pieces])
+    counts, weights = _stack([piece[1] for piece in pieces]), sweep.weights[subjects]
+    predictive = pd.DataFrame(
+        {
+            "subject": sweep.panel.subjects[subjects],
+            "occasions": counts.occasions,
+            "log_predictive": counts.log_predictive,
+            **({"weight": weights} if sweep.settings.weighted else {}),
+        }
+    )
+    return Prediction(
+        predictive.iloc[np.argsort(subjects)].reset_index(drop=True),
+        _probabilities_table(sweep.panel, future, _stack([piece[2] for piece in pieces])),
+        scores_table(counts, weights).dropna(subset="value"),
+        calibration_table(counts, weights),
+    )
+
+
+def _items_to_list(occasions: int, items: int) -> int:
+    most = max(MAX_ROWS // max(occasions, 1), 1)
+    if most < items:
+        logger.warning(
+            "The hold-out is large, so the table of probabilities lists only each occasion's %d likeliest "
+            "items and the chosen one. Scores and calibration use all items.",
+            most,
+        )
+    return most
+
+
+def _predict_block(block: Block, basis: Basis, most_items: int) -> list[tuple[NDArray[np.int64], Tally, _Listed]]:
+    pieces = []
+    for tile in block.tiles():
+        predicted, future = forecast(tile, basis), tile.occasions.take(tile.occasions.holdout)
+        rank = np.argsort(np.argsort(-predicted.mean, axis=1, kind="stable"), axis=1)
+        wanted = future.available & (rank < most_items)
+        wanted[np.arange(len(rank)), future.choice] = True
+        row, item = np.nonzero(wanted)
+        visit = row - np.searchsorted(future.subject, future.subject)[row]
+        estimates = predicted.mean[wanted], predicted.lower[wanted], predicted.upper[wanted]
+        listed = _Listed(tile.subjects[future.subject[row]], visit, item, *estimates)
+        pieces.append((tile.subjects, tally(future, predicted, rank), listed))
+    return pieces
+
+
+def _nothing() -> tuple[NDArray[np.int64], Tally, _Listed]:
+    """A piece without subjects, which gives the tables their types when there is no hold-out."""
+    positions, numbers, binned = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, len(BINS) - 1))
+    counts = Tally(positions, numbers, numbers, numbers, binned, binned, binned)
+    return positions, counts, _Listed._make([positions] * 3 + [numbers.astype(np.float32)] * 3)
+
+
+def _stack(pieces: list[Arrays]) -> Arrays:
+    arrays: list[Any] = [np.concatenate(field) for field in zip(*pieces, strict=True)]
+    return type(pieces[0])(*arrays)
+
+
+def _probabilities_table(panel: Panel, future: pd.DataFrame, listed: _Listed) -> pd.DataFrame:
+    row = np.searchsorted(future["subject"], listed.subject) + listed.visit
+    order = np.argsort(row, kind="stable")
+    row, item = row[order], listed.item[order]
+    return pd.DataFrame(
+        {
+            "subject": panel.subjects[listed.subject[order]],
+            "occasion": future["occasion"].array[row],
+            "item": panel.items[item],
+            **{name: getattr(listed, name)[order].astype(np.float64) for name in ("mean", "lower", "upper")},
+            "chosen": future["choice"].to_numpy()[row] == item,
+        },
+        copy=False,
+    )

@@ -1,0 +1,134 @@
+"""Prediction of new data from an earlier fit, without a refit."""
+
+import logging
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from considerset.analysis.engine.blocks import Options, Sweep
+from considerset.analysis.engine.fitted import require_fitted
+from considerset.analysis.engine.price_terms import model_covariates
+from considerset.analysis.predict.holdout import Prediction, predict_subjects
+from considerset.draws.store import Draws
+from considerset.errors import InputError
+from considerset.panel.panel import Panel
+
+logger = logging.getLogger(__name__)
+
+
+def score(
+    panel: Panel, draws: Draws, new: Panel, *, drop_unknown: bool = False, **options: Unpack[Options]
+) -> Prediction:
+    """Predict the hold-out of `new`, whose other occasions are history, from the fit of `panel`.
+
+    If `new` has no hold-out, all its occasions that the fit has not seen are predicted. Subjects, items and
+    covariates are matched by label. The column `basis` of `predictive` says what is known about a subject:
+
+    - `posterior`: it was fitted, and has no further history;
+    - `updated`: it was fitted, and is conditioned on its old and its further history;
+    - `history`: it is new, and is conditioned on its history;
+    - `population`: it is new, and has no history.
+    """
+    require_fitted(panel, draws)
+    covariates = model_covariates(draws)
+    _require_covariates(new, covariates)
+    new = _in_terms_of(new, panel.items, covariates, drop_unknown)
+    fitted = _in_terms_of(panel, panel.items, covariates, drop_unknown=False)
+    unseen = ~_is_fitted(new, fitted)
+    if new.occasions["holdout"].any():
+        further = new.occasions[unseen | new.occasions["holdout"]]
+    else:
+        further = new.occasions[unseen].assign(holdout=True)
+    if further.empty:
+        logger.warning("The new data hold no occasion that the fit has not seen; there is nothing to score.")
+    merged = _merge(fitted, new, further)
+    known = merged.subjects.isin(draws.subjects)
+    has_history = merged.subjects.isin(new.subjects[further.loc[~further["holdout"], "subject"].unique()])
+    basis = np.select([has_history, known], ["history", "posterior"], "population")
+    prediction = predict_subjects(Sweep("score", merged, draws, **options), basis)
+    named = pd.Series(np.where(has_history & known, "updated", basis), merged.subjects, dtype="str")
+    predictive = prediction.predictive.assign(basis=named.loc[prediction.predictive["subject"]].array)
+    return prediction._replace(predictive=predictive)
+
+
+def _require_covariates(new: Panel, covariates: list[str]) -> None:
+    if missing := [name for name in covariates if name not in new.covariates]:
+        raise InputError(
+            f'The new data lack the covariate "{missing[0]}", which the model uses; they have '
+            f"{list(new.covariates)}. Add it, under that name."
+        )
+
+
+def _in_terms_of(panel: Panel, items: pd.Index, covariates: list[str], drop_unknown: bool) -> Panel:
+    """The panel with the fit's items and covariates, in the fit's order. Items it lacks are unavailable."""
+    position = items.get_indexer(panel.items)
+    occasions = panel.occasions.assign(choice=position[panel.occasions["choice"]])
+    unknown = panel.items[(position < 0) & panel.available.any(axis=0)]
+    if len(unknown):
+        _report_unknown(unknown, int((occasions["choice"] < 0).sum()), drop_unknown)
+    source = panel.items.get_indexer(items)
+    columns = np.array([panel.covariates.index(name) for name in covariates], np.int64)
+    return Panel(
+        subjects=panel.subjects,
+        items=items,
+        covariates=tuple(covariates),
+        markets=panel.markets,
+        values=panel.values[:, columns[:, None], source] * (source >= 0),
+        available=panel.available[:, source] & (source >= 0),
+        occasions=occasions[occasions["choice"] >= 0].reset_index(drop=True),
+    )
+
+
+def _report_unknown(unknown: pd.Index, purchases: int, drop: bool) -> None:
+    names = ", ".join(f'"{item}"' for item in unknown[:5]) + (" and others" if len(unknown) > 5 else "")
+    if not drop:
+        raise InputError(
+            f"The new data offer {names}, which the fit does not know, so nothing can be said about "
+            "demand. Use the fit's label, fit again, or set `drop_unknown` to leave out such items and "
+            "their purchases."
+        )
+    logger.warning("Left out %s, which the fit does not know, and %d purchases of them.", names, purchases)
+
+
+def _is_fitted(new: Panel, fitted: Panel) -> NDArray[np.bool_]:
+    """Which occasions of `new` were training occasions, so that none counts twice.
+
+    They are recognised by subject, choice and time. Without times, the label and the menu must agree.
+    """
+    timed = all("time" in panel.occasions and panel.occasions["time"].notna().all() for panel in (new, fitted))
+    old = _identities(fitted, fitted.training, timed)
+    return _identities(new, new.occasions, timed).isin(old)
+
+
+def _identities(panel: Panel, occasions: pd.DataFrame, timed: bool) -> pd.MultiIndex:
+    keys = pd.DataFrame({"subject": panel.subjects[occasions["subject"]], "choice": occasions["choice"].to_numpy()})
+    if timed:
+        keys["time"] = occasions["time"].array
+    else:
+        # Adding 0.0 turns −0.0, which hashes differently, into 0.0.
+        menus = np.hstack([panel.values.reshape(len(panel.values), -1) + 0.0, panel.available])
+        keys["menu"] = np.array([hash(menu.tobytes()) for menu in menus])[occasions["market"]]
+        keys["occasion"] = occasions["occasion"].astype("str").array
+    return pd.MultiIndex.from_frame(keys.assign(unit=keys.groupby(list(keys)).cumcount()))
+
+
+def _merge(fitted: Panel, new: Panel, further: pd.DataFrame) -> Panel:
+    """The fit's training occasions followed by the `further` occasions of `new`, subject by subject."""
+    subjects = fitted.subjects.append(new.subjects.difference(fitted.subjects, sort=False))
+    further = further.assign(
+        subject=subjects.get_indexer(new.subjects)[further["subject"]],
+        market=further["market"] + len(fitted.values),
+    )
+    columns = ["subject", "occasion", "market", "choice", "holdout"]
+    occasions = pd.concat([fitted.training[columns], further.filter([*columns, "weight"])], ignore_index=True)
+    return Panel(
+        subjects=subjects,
+        items=fitted.items,
+        covariates=fitted.covariates,
+        markets=pd.DataFrame({"market": np.arange(len(fitted.values) + len(new.values))}),
+        values=np.concatenate([fitted.values, new.values]),
+        available=np.concatenate([fitted.available, new.available]),
+        occasions=occasions.sort_values("subject", kind="stable", ignore_index=True),
+    )

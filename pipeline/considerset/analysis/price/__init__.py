@@ -1,0 +1,1 @@
+"""How demand answers to prices and to other changes."""

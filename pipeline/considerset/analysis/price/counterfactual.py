@@ -1,0 +1,160 @@
+"""Demand and welfare before and after a change, draw by draw."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from considerset.analysis.engine.blocks import Block, Sweep, distinct_menus
+from considerset.analysis.engine.fitted import ratio
+from considerset.analysis.engine.logit import Occasions, States, probabilities
+from considerset.summaries import summarize_ratios
+
+FLAT_SLOPE = 0.1
+"""A price slope counts as near zero below this share of the population's root-mean-square slope."""
+
+
+class Change(NamedTuple):
+    """By item: the new price is scale·price + add."""
+
+    scale: NDArray[np.float64]
+    add: NDArray[np.float64]
+    delisted: NDArray[np.bool_]
+    reach: NDArray[np.float64]
+    """The chance that a subject who does not consider the item begins to."""
+
+    @staticmethod
+    def none(items: int) -> "Change":
+        return Change(np.ones(items), np.zeros(items), np.zeros(items, bool), np.zeros(items))
+
+    def apply(self, occasions: Occasions) -> Occasions:
+        prices = occasions.prices
+        level = np.where(prices.priced, self.scale * prices.level + self.add, 0.0)
+        values = occasions.values.copy()
+        values[:, prices.terms] += prices.terms_at(level) - prices.terms_at(prices.level)
+        available = occasions.available & ~self.delisted
+        return occasions._replace(values=values, available=available, prices=prices._replace(level=level))
+
+
+class Welfare(NamedTuple):
+    """Arrays of (draw, subject), or their weighted sums over subjects."""
+
+    gains: NDArray[np.float64]
+    """Whether the expected utility of the subject's occasions, Σ_t log Σ_j exp V, rises."""
+    loses: NDArray[np.float64]
+    stranded: NDArray[np.float64]
+    """Whether on some occasion nothing that the subject considers is left."""
+    flat: NDArray[np.float64]
+    """Whether its price slope is near zero or positive, so that utility has no value in money."""
+    surplus: NDArray[np.float64]
+    """Σ_t Δ log Σ_j exp V ÷ −slope; 0 for the flat and the stranded."""
+    valued: NDArray[np.float64]
+    """The occasions behind `surplus`."""
+
+
+class Effects(NamedTuple):
+    units: NDArray[np.float64]
+    """(draw, before or after, item), like `revenue`."""
+    revenue: NDArray[np.float64]
+    welfare: NDArray[np.float64]
+    """(field of `Welfare`, draw)."""
+    subjects: pd.DataFrame
+    """Indexed by position in the panel."""
+
+
+def effects(sweep: Sweep, change: Change) -> Effects:
+    """The effects of `change` on the training occasions. `sweep` must be `priced`."""
+    shape = (sweep.n_draws, 2, len(sweep.panel.items))
+    units, revenue, welfare = np.zeros(shape), np.zeros(shape), np.zeros((len(Welfare._fields), sweep.n_draws))
+    subjects = []
+    for block in sweep.map(partial(_block_effects, change=change), distinct_menus(sweep.panel)):
+        units += block.units
+        revenue += block.revenue
+        welfare += block.welfare
+        subjects.append(block.subjects)
+    return Effects(units, revenue, welfare, pd.concat(subjects))
+
+
+def _block_effects(block: Block, change: Change) -> Effects:
+    draws, items = block.states.delta.shape
+    units, revenue = np.zeros((2, draws, 2, items))
+    totals, subjects = np.zeros((len(Welfare._fields), draws)), []
+    for tile in block.tiles():
+        rng, sides = tile.rng(), (tile.occasions, change.apply(tile.occasions))
+        weights = tile.row_weights.astype(np.float32)
+        takings = [side.prices.level.astype(np.float32) * weights[:, None] for side in sides]
+        value_of_money = _ValueOfMoney(tile.occasions)
+        welfare = np.empty((len(Welfare._fields), draws, len(tile.subjects)))
+        for step, states in tile.steps():
+            before = probabilities(sides[0], states)
+            after = probabilities(sides[1], _reached(rng, states, change.reach))
+            for side, (chance, log_sum) in enumerate((before, after)):
+                units[step, side] += _units(chance, log_sum, tile.row_weights)
+                revenue[step, side] += np.einsum("drj,rj->dj", chance, takings[side])
+            money = value_of_money(states, before[0])
+            welfare[:, step] = _welfare(tile.occasions, states.subjects, after[1] - before[1], money)
+        totals += welfare @ tile.weights
+        subjects.append(_by_subject(tile, Welfare(*welfare)))
+    return Effects(units, revenue, totals, pd.concat(subjects))
+
+
+def _units(
+    chance: NDArray[np.float32], log_sum: NDArray[np.float64], weights: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """(draw, item), scaled to the number of purchases so that rounding neither makes nor loses any."""
+    units = (weights.astype(np.float32) @ chance).astype(np.float64)
+    return units * ratio(np.isfinite(log_sum) @ weights, units.sum(axis=1))[:, None]
+
+
+def _reached(rng: np.random.Generator, states: States, reach: NDArray[np.float64]) -> States:
+    items = np.flatnonzero(reach)
+    sets = states.sets.copy()
+    sets[..., items] |= rng.random((*sets.shape[:2], len(items))) < reach[items]
+    return states._replace(sets=sets)
+
+
+class _ValueOfMoney:
+    """−∂V/∂price on each occasion, as (draw, row); NaN where it is near zero or negative.
+
+    Where it differs between items, as with a log price, it is averaged with the choice probabilities.
+    """
+
+    def __init__(self, occasions: Occasions) -> None:
+        prices = occasions.prices
+        self.subject, self.terms = occasions.subject, prices.terms
+        self.parts = np.hstack([prices.derivative(), prices.priced[:, None]]).swapaxes(1, 2).astype(np.float32)
+        self.evenly = 1e-12 * self.parts.sum(axis=1)  # decides for a subject who considers no priced item
+
+    def __call__(self, states: States, chance: NDArray[np.float32]) -> NDArray[np.float64]:
+        sums = (chance.swapaxes(0, 1) @ self.parts).swapaxes(0, 1) + self.evenly
+        derivative = sums[..., :-1] / np.maximum(sums[..., -1:], 1e-30)
+        squares = states.mean_slopes**2
+        squares[:, states.random] += states.random_cov.diagonal(axis1=1, axis2=2)
+        usual = (np.abs(derivative) * np.sqrt(squares[:, None, self.terms])).sum(axis=2)
+        value = -(derivative * states.slopes[..., self.terms][:, self.subject]).sum(axis=2)
+        return np.where(value > FLAT_SLOPE * usual, value, np.nan)
+
+
+def _welfare(occasions: Occasions, subjects: int, gain: NDArray[np.float64], money: NDArray[np.float64]) -> Welfare:
+    """`gain` is the change in the log sum, which is −∞ where nothing is left."""
+    utility = occasions.by_subject(gain * occasions.repeats, subjects)
+    flat = np.isnan(occasions.by_subject(money, subjects))
+    surplus = occasions.by_subject(np.nan_to_num(gain, neginf=0) / money * occasions.repeats, subjects)
+    valued = ~flat & np.isfinite(utility)
+    flags = np.array([utility > 0, utility < 0, np.isinf(utility), flat], np.float64)
+    purchases = np.bincount(occasions.subject, occasions.repeats)
+    return Welfare._make([*flags, np.where(valued, surplus, 0.0), valued * purchases])
+
+
+def _by_subject(tile: Block, welfare: Welfare) -> pd.DataFrame:
+    surplus = summarize_ratios(welfare.surplus, welfare.valued)
+    columns = {
+        "probability_of_gain": welfare.gains.mean(axis=0),
+        "probability_of_loss": welfare.loses.mean(axis=0),
+        "surplus_change": surplus["mean"],
+        "lower": surplus["lower"],
+        "upper": surplus["upper"],
+    }
+    return pd.DataFrame(columns, index=tile.subjects)

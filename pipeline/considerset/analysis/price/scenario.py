@@ -1,0 +1,126 @@
+"""What would have happened on the training occasions at other prices, with fewer items or wider sets."""
+
+import logging
+from typing import NamedTuple, Unpack
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from considerset.analysis.engine.blocks import Options, Sweep
+from considerset.analysis.engine.fitted import find, ratio, require_fitted
+from considerset.analysis.engine.price_terms import PriceTerms, require_price
+from considerset.analysis.price.counterfactual import Change, Effects, Welfare, effects
+from considerset.config.scenario import Scenario
+from considerset.draws.store import Draws
+from considerset.errors import InputError
+from considerset.panel.panel import Panel
+from considerset.summaries import summarize, summarize_ratios
+
+logger = logging.getLogger(__name__)
+
+CAVEAT = (
+    "Prices are taken as exogenous, and rivals do not react. Without an outside option category demand is "
+    "fixed: a price rise moves purchases between items, and never out of the category."
+)
+
+
+class ScenarioOutcome(NamedTuple):
+    """The effects of a scenario, with 95% intervals. Money is in the units of the price."""
+
+    items: pd.DataFrame
+    """`item, measure, baseline, scenario, change, lower, upper, probability_of_gain`, for the measures
+    `share`, `units` and `revenue`. The interval and the probability are those of the change."""
+    totals: pd.DataFrame
+    """`measure, mean, sd, lower, upper`: `units_change` (the outside option not counted), `revenue_change`,
+    `surplus_change`, `surplus_change_per_purchase`, and the shares of subjects `share_gaining`,
+    `share_losing`, `share_stranded` (on some occasion nothing they consider is left) and `share_flat_slope`
+    (price slope near zero or positive). The last two groups are left out of the surplus."""
+    subjects: pd.DataFrame
+    """`subject, probability_of_gain, probability_of_loss, surplus_change, lower, upper`; surplus is per
+    purchase, over the draws in which the subject is neither stranded nor has a flat slope."""
+
+
+def run_scenario(panel: Panel, draws: Draws, scenario: Scenario, **options: Unpack[Options]) -> ScenarioOutcome:
+    """Compare the training occasions with and without the changes, in the same draws.
+
+    An occasion on which nothing considered is left ends without a purchase, and shares are shares of the
+    purchases that remain. A subject's change in surplus is Σ_t Δ log Σ_j exp V_jt ÷ −(its price slope).
+    """
+    require_fitted(panel, draws)
+    sweep = Sweep("scenario", panel, draws, priced=True, **options)
+    if scenario.repriced:
+        require_price(panel, draws, sweep.settings.price)
+    if scenario.consider and not draws.has_sets:
+        logger.warning("In %s everybody considers everything, so `consider` changes nothing.", draws.variant)
+    found = effects(sweep, as_change(panel, sweep.prices, scenario))
+    items, totals = _items_table(panel, found), _totals_table(sweep, found)
+    subjects = found.subjects.set_axis(panel.subjects[found.subjects.index]).reset_index(names="subject")
+    if not sweep.prices.priced.any():
+        items = items[items["measure"] != "revenue"].reset_index(drop=True)
+        totals = totals[totals["measure"] != "revenue_change"].reset_index(drop=True)
+    return ScenarioOutcome(items, totals, subjects)
+
+
+def as_change(panel: Panel, prices: PriceTerms, scenario: Scenario) -> Change:
+    """The scenario by item position, checked against the prices of the training occasions."""
+    change = Change.none(len(panel.items))
+    for target, values in (
+        (change.scale, scenario.scale_price | dict.fromkeys(scenario.set_price, 0.0)),
+        (change.add, scenario.add_price | scenario.set_price),
+        (change.reach, scenario.consider),
+    ):
+        target[find(values, panel.items, "item")] = list(values.values())
+    change.delisted[find(scenario.delist, panel.items, "item")] = True
+    seen = prices.take(panel.training["market"].unique())
+    if not (panel.available[panel.training["market"].unique()] & ~change.delisted).any():
+        raise InputError("The scenario delists every item. Keep at least one.")
+    for label, item in zip(scenario.repriced, find(scenario.repriced, panel.items, "item"), strict=True):
+        level = seen.level[seen.priced[:, item], item]
+        _check_prices(label, level, change.scale[item] * level + change.add[item], bool(prices.logged.any()))
+    return change
+
+
+def _check_prices(label: str, old: NDArray[np.float64], new: NDArray[np.float64], logged: bool) -> None:
+    if not len(old):
+        raise InputError(f'"{label}" has no price on any training occasion, so there is none to change.')
+    if new.min() < 0 <= old.min() or (logged and new.min() <= 0):
+        raise InputError(f'The price of "{label}" would fall to {new.min():.4g} in some market. Keep it above 0.')
+
+
+def _items_table(panel: Panel, found: Effects) -> pd.DataFrame:
+    shares = ratio(found.units, found.units.sum(axis=2, keepdims=True))
+    tables = []
+    for measure, values in {"share": shares, "units": found.units, "revenue": found.revenue}.items():
+        before, after = values[:, 0], values[:, 1]
+        change = summarize(after - before)
+        columns = {
+            "item": panel.items,
+            "measure": measure,
+            "baseline": before.mean(axis=0),
+            "scenario": after.mean(axis=0),
+            "change": change["mean"],
+            "lower": change["lower"],
+            "upper": change["upper"],
+            "probability_of_gain": (after > before * (1 + 1e-6)).mean(axis=0),  # beyond rounding
+        }
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _totals_table(sweep: Sweep, found: Effects) -> pd.DataFrame:
+    welfare, one = Welfare(*found.welfare), np.ones(sweep.n_draws)
+    everybody = one * sweep.weights[found.subjects.index].sum()
+    inside = sweep.panel.items != sweep.panel.outside
+    ratios = {
+        "units_change": (((found.units[:, 1] - found.units[:, 0]) @ inside).round(6), one),
+        "revenue_change": ((found.revenue[:, 1] - found.revenue[:, 0]).sum(axis=1), one),
+        "surplus_change": (welfare.surplus, welfare.valued > 0),
+        "surplus_change_per_purchase": (welfare.surplus, welfare.valued),
+        "share_gaining": (welfare.gains, everybody),
+        "share_losing": (welfare.loses, everybody),
+        "share_stranded": (welfare.stranded, everybody),
+        "share_flat_slope": (welfare.flat, everybody),
+    }
+    above, below = (np.column_stack(side) for side in zip(*ratios.values(), strict=True))
+    return pd.DataFrame({"measure": list(ratios), **summarize_ratios(above, below)})

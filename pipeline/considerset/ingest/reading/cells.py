@@ -1,0 +1,293 @@
+"""A column of a user's table, read as labels, numbers, flags or dates. What cannot be read is refused."""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from considerset.errors import InputError
+from considerset.ingest.reading import ids, numbers
+from considerset.ingest.reading.dates import best_readings
+from considerset.ingest.reading.header import tidy
+from considerset.text import UNDECODED
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class Context:
+    """Where columns come from, and what is known so far of how that file writes numbers and dates."""
+
+    name: str
+    row_word: str
+    delimiter: str | None = None
+    usual_decimal: str | None = None
+    """The mark that the file's first rows agree on. It settles a column that proves nothing itself."""
+    decimals: dict[str, str] = field(default_factory=dict)
+    date_patterns: dict[str, list[str]] = field(default_factory=dict)
+    codes: dict[str, set[str]] = field(default_factory=dict)
+
+    def place(self, row: Any) -> str:
+        return f"{self.name}, {self.row_word} {row}"
+
+
+@dataclass(frozen=True)
+class Column:
+    """Text is parsed once per distinct value, so most columns cost little however long they are."""
+
+    name: str
+    cells: pa.Array
+    places: NDArray[Any]
+    context: Context
+
+    def keep(self, kept: NDArray[np.bool_]) -> "Column":
+        return Column(self.name, self.cells.filter(kept), self.places[kept], self.context)
+
+    def refuse(self, wrong: NDArray[np.bool_], remedy: str | Callable[[int], str]) -> None:
+        """Raise `InputError` about the first wrong cell, if any. `remedy` may depend on its position."""
+        if not wrong.any():
+            return
+        first, others = int(wrong.argmax()), int(wrong.sum()) - 1
+        texts, codes = self._distinct
+        text = UNDECODED.sub("\ufffd", texts[codes[first]])
+        value = f'"{text[:60]}"' if text else "empty"
+        more = f" (and {others:,} more like it)" if others else ""
+        advice = remedy if isinstance(remedy, str) else remedy(first)
+        raise InputError(f"{self.context.place(self.places[first])}: {self.name} is {value}{more}. {advice}")
+
+    def refuse_varying(self, values: Any, groups: NDArray[Any], group_word: str) -> None:
+        """Refuse the column unless its `values` are the same throughout each group of rows."""
+        pairs = pd.DataFrame({"group": groups, "value": values})
+        self.refuse(
+            (pairs.duplicated("group") & ~pairs.duplicated()).to_numpy(),
+            f"An earlier row of the same {group_word} has another value. Give each {group_word} one.",
+        )
+
+    def blank(self) -> NDArray[np.bool_]:
+        if not _is_text(self.cells.type):
+            return self.cells.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
+        texts, codes = self._distinct
+        return np.array([not text for text in texts])[codes]
+
+    def labels(self, optional: bool = False) -> pd.Categorical:
+        """The cells as text, so `007` and `NA` stay as they are. An empty cell is missing."""
+        texts, codes = self._distinct
+        self.refuse(
+            np.array([not text.isascii() and bool(UNDECODED.search(text)) for text in texts])[codes],
+            "The file's encoding is not UTF-8, or not the one that was set. Save it as UTF-8, or set "
+            "`encoding` to its code page: cp1252 for Western Windows, or cp1251, gbk, cp932...",
+        )
+        names = pd.Series(texts, dtype="str")
+        if self.cells.type == pa.binary() or pa.types.is_floating(self.cells.type):  # untyped text, or floats
+            names = self._restore_ids(names)
+        if not optional:
+            self.refuse((names == "").to_numpy()[codes], "Fill it in, or delete the row.")
+        positions, categories = pd.factorize(names.where(names != ""))
+        return pd.Categorical.from_codes(positions[codes], categories).remove_unused_categories()
+
+    def numbers(self, optional: bool = False, remedy: str = "Give a number.") -> NDArray[np.float64]:
+        """Finite numbers, with 1 and 0 for yes and no. If `optional`, a missing one is NaN."""
+        values = self._cast_numbers()
+        if values is None:
+            texts, codes = self._distinct
+            decimal = self._decimal_mark()
+            parsed = [_number(text, decimal) for text in texts]
+            values = np.array(parsed, np.float64)[codes]
+            if len(signs := numbers.currencies(texts)) > 1:
+                self.refuse(np.array([signs[1] in text for text in texts])[codes], "Use one currency.")
+        self.refuse(np.isinf(values) if optional else ~np.isfinite(values), remedy)
+        return values
+
+    def whole_numbers(self, remedy: str) -> NDArray[np.int32]:
+        values = self.numbers(remedy=remedy)
+        self.refuse((values != np.round(values)) | (np.abs(values) >= 2**31), remedy)
+        return values.astype(np.int32)
+
+    def weights(self) -> NDArray[np.float64]:
+        values = self.numbers()
+        self.refuse(values < 0, "A weight cannot be negative. Mend it.")
+        return values
+
+    def flags(self) -> NDArray[np.bool_]:
+        remedy = "Give 1 or 0, true or false, or yes or no."
+        values = self.numbers(remedy=remedy)
+        self.refuse((values != 0) & (values != 1), remedy)
+        return values == 1
+
+    def presence(self) -> NDArray[np.float64]:
+        """0 for zero or no, NaN for a blank, and 1 for anything else, such as a display's place code."""
+        texts, codes = self._distinct
+        words = [text.casefold() for text in texts]
+        seen = self.context.codes.setdefault(self.name, set())
+        seen |= set(words) - numbers.MISSING
+        are_answers = seen <= {"t", "f"} or seen <= {"y", "n"}  # among other codes, F and N are places too
+        return np.array([_presence(word, are_answers) for word in words])[codes]
+
+    def moments(self) -> NDArray[np.datetime64]:
+        """Dates, with the time of day where there is one."""
+        cells = self.cells
+        if pa.types.is_timestamp(cells.type) and cells.type.tz:
+            cells = pc.local_timestamp(cells)
+        if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
+            values = cells.to_numpy(zero_copy_only=False)
+        else:
+            values = self._parse_dates()
+        self.refuse(
+            np.isnat(values),
+            "Write all dates alike, best as 2019-01-31, or set `date_format`: a pattern such as "
+            '"%d/%m/%Y", or `excel` for the day numbers of a spreadsheet.',
+        )
+        return values.astype("datetime64[us]")
+
+    def times(self) -> NDArray[Any]:
+        """Numbers, such as weeks, if that is what the column holds; else dates."""
+        if self.name in self.context.date_patterns or not self.holds_numbers():
+            return self.moments()
+        values = self.numbers(remedy="Give a date or a week number.")
+        return values.astype(np.int64) if (values == np.round(values)).all() else values
+
+    def holds_numbers(self) -> bool:
+        """Whether at least half of the cells that say something are numbers."""
+        if self._cast_numbers() is not None:
+            return not self.blank().all()
+        texts, codes = self._distinct
+        said = np.array([text.casefold() not in numbers.MISSING for text in texts])[codes]
+        numeric = np.array([numbers.is_number(text) for text in texts])[codes]
+        return bool(said.any() and 2 * numeric.sum() >= said.sum())
+
+    @cached_property
+    def _distinct(self) -> tuple[list[str], NDArray[np.int32]]:
+        """The distinct cells as text, the last being that of a null, and each row's position among them."""
+        cells = self.cells.field("label") if _is_labelled(self.cells.type) else self.cells
+        if pa.types.is_nested(cells.type):
+            raise InputError(f"{self.context.name}: {self.name} holds lists. Give one value in each cell.")
+        encoded = pc.dictionary_encode(cells)
+        texts = _texts(encoded.dictionary)
+        return [*texts, ""], encoded.indices.cast(pa.int32()).fill_null(len(texts)).to_numpy()
+
+    def _restore_ids(self, names: pd.Series) -> pd.Series:
+        lost = ids.have_lost_digits(names)
+        if self.cells.type == pa.float32():
+            lost |= pd.to_numeric(names, errors="coerce") > 2**24
+        self.refuse(
+            lost.to_numpy()[self._distinct[1]],
+            "It was stored as a number and has lost digits. Export it again as text.",
+        )
+        if word := ids.word_for_missing(names):
+            message = '%s: "%s" among the numbers of %s is a label. If it means missing, delete its rows.'
+            logger.warning(message, self.context.name, word, self.name)
+        names = names.mask(names.str.lower().isin(numbers.SPREADSHEET_ERRORS), "")
+        return ids.restore(names, self.context.decimals.get(self.name) or self.context.usual_decimal or ".")
+
+    def _cast_numbers(self) -> NDArray[np.float64] | None:
+        """The numbers, if Arrow alone can be trusted with them."""
+        cells = self.cells.field("code") if _is_labelled(self.cells.type) else self.cells
+        if _is_text(cells.type):
+            assumed = "." if self.context.delimiter in (",", None) else None
+            if self.context.decimals.get(self.name, assumed) != ".":
+                return None
+        elif cells.type == pa.float32() or pa.types.is_decimal(cells.type):
+            cells = cells.cast(pa.string())  # so that 2.99 stays 2.99
+        try:
+            return cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            return None
+
+    def _decimal_mark(self) -> str:
+        texts, codes = self._distinct
+        proven = np.array([numbers.proven_mark(text) or "" for text in texts])[codes]
+        mark = self.context.decimals.get(self.name) or _commonest(proven) or self._unproven_mark()
+        if mark is None:
+            return "."
+        self.context.decimals[self.name] = mark
+        self.refuse(
+            (proven != "") & (proven != mark),
+            f'The decimal mark here is "{mark}". Write all numbers alike, or set `decimal`.',
+        )
+        return mark
+
+    def _unproven_mark(self) -> str | None:
+        """The mark of a column that has none but in numbers such as 1.234; None if it has none at all."""
+        texts, codes = self._distinct
+        doubtful = np.array([numbers.doubtful_mark(text) or "" for text in texts])[codes]
+        if (doubtful == "").all():
+            return None
+        if self.context.usual_decimal:
+            return self.context.usual_decimal
+        remedy = 'Its mark may set off decimals or thousands. Set `decimal` to "." or ",".'
+        self.refuse(doubtful == ",", remedy)
+        if self.context.delimiter not in (",", None):
+            self.refuse((doubtful == ".") & ((doubtful == "") & ~self.blank()).any(), remedy)
+            logger.warning("%s: %s is read with a decimal point. %s", self.context.name, self.name, remedy)
+        return "."
+
+    def _parse_dates(self) -> NDArray[np.datetime64]:
+        texts, codes = self._distinct
+        readings = best_readings(pd.Series(texts, dtype="str"), self.context.date_patterns.get(self.name, []))
+        first, *others = (reading.to_numpy()[codes] for reading in readings.values())
+        for other in others:
+            self.refuse(
+                (first != other) & ~np.isnat(first).any(),
+                "The order of day, month and year is in doubt. "
+                'Set `date_format`, for example to "%d/%m/%Y" or "%m/%d/%Y".',
+            )
+        if not np.isnat(first).all():
+            self.context.date_patterns[self.name] = list(readings)
+        return first
+
+
+def _is_text(kind: pa.DataType) -> bool:
+    texts = (pa.string(), pa.large_string(), pa.string_view(), pa.binary(), pa.large_binary())
+    return kind in texts or pa.types.is_dictionary(kind)
+
+
+def _is_labelled(kind: pa.DataType) -> bool:
+    return pa.types.is_struct(kind) and kind.names == ["label", "code"]
+
+
+def _texts(values: pa.Array) -> list[str]:
+    if pa.types.is_integer(values.type) or _is_text(values.type):
+        with suppress(pa.ArrowInvalid):  # not UTF-8
+            plain = values.cast(pa.string())
+            if pc.all(pc.ascii_is_printable(plain), skip_nulls=False).as_py():
+                return pc.ascii_trim_whitespace(plain).to_pylist()
+    return [_text(value) for value in values.to_pylist()]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bytes):
+        return tidy(value.decode(errors="surrogateescape"))
+    if value is None or value != value:
+        return ""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value)) if abs(value) < 2**53 else f"{value:.15e}"
+    return tidy(value) if isinstance(value, str) else str(value).removesuffix(" 00:00:00")
+
+
+def _number(text: str, decimal: str) -> float:
+    """NaN if the number is missing, and infinity if the text is something else."""
+    if text.casefold() in numbers.MISSING:
+        return np.nan
+    value = numbers.parse_number(text, decimal)
+    return np.inf if value is None else value
+
+
+def _presence(word: str, letters_are_answers: bool) -> float:
+    if word in numbers.MISSING:
+        return 0.0 if word == "none" else np.nan
+    if len(word) == 1 and word.isalpha() and not letters_are_answers:
+        return 1.0
+    return float(all(numbers.parse_number(word, mark) != 0 for mark in ".,"))
+
+
+def _commonest(marks: NDArray[np.str_]) -> str | None:
+    points, commas = (marks == ".").sum(), (marks == ",").sum()
+    return None if points == commas == 0 else "." if points >= commas else ","

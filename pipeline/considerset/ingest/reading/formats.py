@@ -1,0 +1,186 @@
+"""What every file format gives the reader, and the formats that carry their own types."""
+
+import datetime
+import re
+import struct
+import warnings
+import zipfile
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from considerset.errors import InputError
+from considerset.ingest.reading.header import SAMPLE_ROWS, count_wanted, find_header
+
+BATCH_ROWS = 2**18
+
+
+class RawRows(NamedTuple):
+    """Some rows of the columns that were asked for."""
+
+    columns: list[pa.Array]
+    places: NDArray[Any]
+    """The number by which the user finds each row."""
+    progress: float
+    """The share of the file that has been read."""
+
+
+class Format:
+    """An open table."""
+
+    header: list[str]
+    row_word = "row"
+    delimiter: str | None = None
+    sample: Sequence[Sequence[str]] = ()
+    """The first rows of a text file."""
+
+    def blocks(self, positions: Sequence[int]) -> Iterator[RawRows]:
+        raise NotImplementedError
+
+
+@contextmanager
+def _parsing(name: str, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, KeyError, SyntaxError, OSError, struct.error, zipfile.BadZipFile) as error:
+        if isinstance(error, InputError) or getattr(error, "errno", None):
+            raise
+        raise InputError(f"{name} cannot be read as {kind} ({error}). Copy or export it again.") from None
+
+
+class Parquet(Format):
+    def __init__(self, raw: IO[bytes], name: str) -> None:
+        self._name = name
+        with _parsing(name, "Parquet"):
+            self._file = pq.ParquetFile(raw, buffer_size=2**20, pre_buffer=False)
+        self.header = self._file.schema_arrow.names
+
+    def blocks(self, positions: Sequence[int]) -> Iterator[RawRows]:
+        names, done = [self.header[position] for position in positions], 0
+        with _parsing(self._name, "Parquet"):
+            for batch in self._file.iter_batches(BATCH_ROWS, columns=names, use_threads=False):
+                places = np.arange(done, done + len(batch)) + 1
+                done += len(batch)
+                yield RawRows([batch[name] for name in names], places, done / self._file.metadata.num_rows)
+
+
+class Frame(Format):
+    """A data frame. Named index levels count as columns, and rows are numbered as `iloc` does."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+        self._frame = frame.reset_index(levels) if levels else frame
+        self.header = [str(name) for name in self._frame.columns]
+
+    def blocks(self, positions: Sequence[int]) -> Iterator[RawRows]:
+        columns = [_to_arrow(self._frame.iloc[:, position]) for position in positions]
+        yield RawRows(columns, np.arange(len(self._frame)), 1.0)
+
+
+def _to_arrow(series: pd.Series) -> pa.Array:
+    if isinstance(series.dtype, pd.PeriodDtype):
+        series = series.dt.start_time
+    try:
+        array = pa.array(series, from_pandas=True)
+    except (pa.ArrowException, OverflowError):  # mixed types, or integers beyond 64 bits
+        array = pa.array(series.astype("str"), from_pandas=True)
+    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+
+
+class Stata(Format):
+    """A variable with value labels comes as pairs of `label` and `code`."""
+
+    def __init__(self, raw: IO[bytes], name: str) -> None:
+        self._raw, self._name = raw, name
+        with _parsing(name, "a Stata file"), pd.read_stata(raw, iterator=True) as file:
+            self.header = list(file.variable_labels())
+
+    def blocks(self, positions: Sequence[int]) -> Iterator[RawRows]:
+        names = [self.header[position] for position in positions]
+        labelled, coded = self._read(names, labelled=True), self._read(names, labelled=False)
+        columns = [_to_arrow(coded[name]) for name in names]
+        for position, name in enumerate(names):
+            if isinstance(labelled[name].dtype, pd.CategoricalDtype):
+                pair = [_to_arrow(labelled[name].astype("str")), columns[position]]
+                columns[position] = pa.StructArray.from_arrays(pair, ["label", "code"])
+        yield RawRows(columns, np.arange(len(coded)) + 1, 1.0)
+
+    def _read(self, names: list[str], labelled: bool) -> pd.DataFrame:
+        self._raw.seek(0)
+        with _parsing(self._name, "a Stata file"):
+            return pd.read_stata(self._raw, columns=names, convert_categoricals=labelled)
+
+
+class Workbook(Format):
+    """One sheet of an .xlsx file, with its cells as text."""
+
+    def __init__(
+        self, raw: IO[bytes], name: str, wanted: Collection[str], sheet: str | None, decimal: str | None
+    ) -> None:
+        import openpyxl
+
+        self._name, self._decimal = name, decimal or "."
+        with _parsing(name, "a workbook"), warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(raw, read_only=True, data_only=True)
+            tops = {each.title: list(islice(self._rows(each), SAMPLE_ROWS)) for each in book.worksheets}
+        title = _choose_sheet(name, tops, wanted, sheet)
+        self._sheet = book[title]
+        self._header_row = find_header(tops[title], wanted)
+        self.header = tops[title][self._header_row]
+
+    def blocks(self, positions: Sequence[int]) -> Iterator[RawRows]:
+        with _parsing(self._name, "a workbook"):
+            rows = [
+                [row[position] if position < len(row) else "" for position in positions]
+                for row in islice(self._rows(self._sheet), self._header_row + 1, None)
+            ]
+        yield RawRows(text_columns(rows, len(positions)), np.arange(len(rows)) + self._header_row + 2, 1.0)
+
+    def _rows(self, sheet: Any) -> Iterator[list[str]]:
+        sheet.reset_dimensions()  # some programs record a wrong extent, which would hide rows
+        return ([self._text(cell) for cell in row] for row in sheet.iter_rows())
+
+    def _text(self, cell: Any) -> str:
+        value = cell.value
+        if isinstance(value, bool | str | datetime.date | datetime.time | datetime.timedelta):
+            return str(value).removesuffix(" 00:00:00")
+        if value is None:
+            return ""
+        if abs(value) >= 1e15:  # a spreadsheet keeps 15 digits; this spelling is refused as an id
+            return f"{value:.15E}".replace(".", self._decimal)
+        if value == int(value):
+            zeros = re.fullmatch("0*", cell.number_format or "")
+            return str(int(value)).zfill(zeros.end() if zeros else 0)
+        return str(value).replace(".", self._decimal)
+
+
+def text_columns(rows: Sequence[Sequence[str]], width: int) -> list[pa.Array]:
+    """Rows of text as columns of bytes, in which undecoded bytes survive until a cell is used."""
+    return [
+        pa.array([row[position].encode(errors="surrogateescape") for row in rows], pa.binary())
+        for position in range(width)
+    ]
+
+
+def _choose_sheet(name: str, tops: dict[str, list[list[str]]], wanted: Collection[str], sheet: str | None) -> str:
+    matches = {
+        title: count_wanted(rows[find_header(rows, wanted)], wanted)
+        for title, rows in tops.items()
+        if any(map(any, rows))
+    }
+    if not matches:
+        raise InputError(f"{name} is empty. Export it again.")
+    if sheet is None:
+        fitting = [title for title, count in matches.items() if count == max(matches.values())]
+    else:
+        fitting = [title for title in matches if title.casefold() == sheet.casefold()]
+    if len(fitting) != 1:
+        raise InputError(f"{name} has data on the sheets {list(matches)}. Set `sheet` to one of them.")
+    return fitting[0]

@@ -1,0 +1,174 @@
+"""The one reader of users' tables: delimited text, Parquet, .xlsx, .dta and data frames.
+
+The format is told from the content, not from the extension.
+"""
+
+from __future__ import annotations
+
+import difflib
+import re
+import zipfile
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from considerset.config.source import ReaderOptions
+from considerset.errors import InputError
+from considerset.ingest.reading.cells import Column, Context
+from considerset.ingest.reading.delimited import Delimited
+from considerset.ingest.reading.formats import Format, Frame, Parquet, Stata, Workbook
+from considerset.ingest.reading.header import name_key, tidy
+from considerset.ingest.reading.numbers import proven_mark
+from considerset.memory import require_memory
+from considerset.storage import Location, locate
+from considerset.text import UNDECODED, decoding, first_bytes, open_bytes
+
+_STATA = re.compile(rb"<stata_dta>|[\x71-\x73][\x01\x02]\x01\x00")
+_WORKING_COPIES = 4
+_DEFAULTS = ReaderOptions()
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some rows of a table. `rows[name]` is a `Column`."""
+
+    columns: dict[str, Column]
+    places: NDArray[Any]
+    progress: float = 1.0
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getitem__(self, name: str) -> Column:
+        return self.columns[name]
+
+    def keep(self, kept: NDArray[np.bool_]) -> Rows:
+        if kept.all():
+            return self
+        columns = {name: column.keep(kept) for name, column in self.columns.items()}
+        return Rows(columns, self.places[kept], self.progress)
+
+
+class Table:
+    """An open table, which can be read once."""
+
+    def __init__(self, source: Format, name: str, options: ReaderOptions) -> None:
+        self._source, self._options = source, options
+        self._header = [UNDECODED.sub("\ufffd", tidy(cell)) for cell in source.header]
+        self.name = name
+        self.names = [cell for cell in self._header if cell]
+        marks = {proven_mark(tidy(cell)) for row in source.sample for cell in row} - {None}
+        self.context = Context(name, source.row_word, source.delimiter, marks.pop() if len(marks) == 1 else None)
+
+    def has(self, name: str) -> bool:
+        return name_key(name) in map(name_key, self.names)
+
+    def find(self, name: str) -> str:
+        """The header's own spelling of a name."""
+        found = [each for each in self.names if each == tidy(name)]
+        found = found or [each for each in self.names if name_key(each) == name_key(name)]
+        if len(found) > 1:
+            raise InputError(f'{self.name} has {len(found)} columns named "{name}". Rename all but one.')
+        if found:
+            return found[0]
+        remedy = "Name one of those in the settings, or rename the column."
+        if close := difflib.get_close_matches(name, self.names, 1):
+            remedy = f'Did you mean "{close[0]}"?'
+        if any("\ufffd" in each for each in self.names):
+            remedy = "The header is not UTF-8: set `encoding`, for example to cp1252."
+        listed = ", ".join(each[:40] for each in self.names[:40])
+        raise InputError(f'{self.name} has no column "{name}". Its columns are: {listed}. {remedy}')
+
+    def batches(self, names: Iterable[str]) -> Iterator[Rows]:
+        """The named columns, a bounded number of rows at a time. Empty rows are passed over."""
+        spelled = {name: self.find(name) for name in (*names, *self._options.where)}
+        distinct = list(dict.fromkeys(spelled.values()))
+        self._apply_options(distinct)
+        seen = kept = 0
+        for block in self._source.blocks([self._header.index(name) for name in distinct]):
+            columns = {
+                name: Column(name, cells, block.places, self.context)
+                for name, cells in zip(distinct, block.columns, strict=True)
+            }
+            rows = Rows({name: columns[own] for name, own in spelled.items()}, block.places, block.progress)
+            rows = _without_empty(rows)
+            seen += len(rows)
+            for name, values in self._options.where.items():
+                rows = rows.keep(rows[name].labels(optional=True).isin([tidy(value) for value in values]))
+            kept += len(rows)
+            if len(rows):
+                yield rows
+        if not seen:
+            raise InputError(f"{self.name} has a header and no rows. Export it again.")
+        if not kept:
+            wanted = {name: list(values) for name, values in self._options.where.items()}
+            raise InputError(f"No row of {self.name} has {wanted}. Check the spelling under `where`.")
+
+    def read(self, names: Iterable[str]) -> Rows:
+        """The named columns, whole."""
+        batches, size = [], 0
+        for rows in self.batches(names):
+            batches.append({name: column.cells for name, column in rows.columns.items()} | {"": rows.places})
+            size += sum(part.nbytes for part in batches[-1].values())
+            require_memory(
+                _WORKING_COPIES * size / max(rows.progress, 1e-3),
+                f"Reading {self.name}",
+                "Use fewer rows or columns, or a machine with more memory.",
+            )
+        places = np.concatenate([batch.pop("") for batch in batches])
+        columns = {
+            name: Column(column.name, pa.concat_arrays([batch.pop(name) for batch in batches]), places, self.context)
+            for name, column in rows.columns.items()
+        }
+        return Rows(columns, places)
+
+    def _apply_options(self, names: list[str]) -> None:
+        if self._options.decimal:
+            self.context.decimals = dict.fromkeys(names, self._options.decimal)
+        if self._options.date_format:
+            self.context.date_patterns = {name: [self._options.date_format] for name in names}
+
+
+@contextmanager
+def open_table(location: Location, options: ReaderOptions = _DEFAULTS, wanted: Collection[str] = ()) -> Iterator[Table]:
+    """Open a file. The `wanted` column names help to find its header, delimiter and sheet."""
+    path = locate(location)
+    with ExitStack() as stack:
+        raw = stack.enter_context(open_bytes(path))
+        start = first_bytes(raw, 16)
+        source: Format
+        if start.startswith(b"PAR1"):
+            source = Parquet(raw, path.name)
+        elif _STATA.match(start):
+            source = Stata(raw, path.name)
+        elif start.startswith(b"PK") and _is_workbook(raw):
+            source = Workbook(raw, path.name, wanted, options.sheet, options.decimal)
+        else:
+            text = stack.enter_context(decoding(raw, path.name, options.encoding))
+            source = Delimited(text, raw, path.name, wanted, options.delimiter)
+        yield Table(source, path.name, options)
+
+
+def frame_table(frame: pd.DataFrame, name: str, options: ReaderOptions = _DEFAULTS) -> Table:
+    return Table(Frame(frame), name, options)
+
+
+def _is_workbook(raw: IO[bytes]) -> bool:
+    found = zipfile.is_zipfile(raw) and "xl/workbook.xml" in zipfile.ZipFile(raw).namelist()
+    raw.seek(0)
+    return found
+
+
+def _without_empty(rows: Rows) -> Rows:
+    empty = np.ones(len(rows), bool)
+    for column in rows.columns.values():
+        empty &= column.blank()
+        if not empty.any():
+            break
+    return rows.keep(~empty)

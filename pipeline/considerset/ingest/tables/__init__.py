@@ -1,0 +1,1 @@
+"""Any retailer's own scanner tables."""

@@ -1,0 +1,1 @@
+"""What every update runs on: the data, the state, the shards and their rounds of messages."""

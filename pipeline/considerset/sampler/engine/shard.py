@@ -1,0 +1,150 @@
+"""A run of subjects with their state in every chain, and the messages that it answers.
+
+The coordinator's side of an update is a generator. It yields a request, `(operation, *arguments)`; every shard
+calls `operation(part, *arguments)`; and the generator receives the sum of their replies, which are tuples of
+integer arrays whose size does not depend on the number of subjects.
+"""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from considerset.numerics.algebra import Floats
+from considerset.numerics.compile import hot
+from considerset.numerics.lanes import add_members, aligned, padded, zeros
+from considerset.numerics.random import open_stream
+from considerset.numerics.sums import Sums
+from considerset.sampler.engine.problem import Choices, Integers, Masks, Singles
+from considerset.sampler.engine.state import PendingChanges, Subjects, Workspace
+
+Request = tuple[Any, ...]
+Reply = tuple[Sums, ...]
+Result = TypeVar("Result")
+Rounds = Generator[Request, Reply, Result]
+
+
+class SubjectDraw(NamedTuple):
+    effects: Floats
+    sets: Masks
+    cluster: Integers
+
+
+class Population(NamedTuple):
+    """All that the shards hold between iterations."""
+
+    chains: list[Subjects]
+    tally: Singles
+    """(subject, padded item): in how many draws the item was in the set. No columns without latent sets."""
+
+    def select(self, choices: Choices) -> "Population":
+        """A copy of the part that belongs to the subjects in `choices`."""
+        rows = slice(choices.first_subject, choices.first_subject + len(choices.sure))
+        chains = [Subjects._make(array[rows].copy() for array in chain) for chain in self.chains]
+        return Population(chains, self.tally[rows].copy())
+
+
+class Harvest(NamedTuple):
+    population: Population
+    draws: list[list[SubjectDraw]]
+    """By chain, those set aside since the last harvest."""
+
+
+@dataclass
+class Part:
+    """What an operation sees: the shard's data, and its state in one chain."""
+
+    choices: Choices
+    subjects: Subjects
+    work: Workspace
+    exposure: Singles
+    """(subject, padded item): A, while u exists. No rows without latent sets."""
+    tally: Singles
+    draws: list[SubjectDraw] = field(default_factory=list)
+    cache: Any = None
+    """What the paper's sampler keeps between the rounds of one iteration."""
+
+
+class Shards(Protocol):
+    """All subjects, wherever they are."""
+
+    def run(self, requests: Sequence[tuple[int, Request]]) -> list[Reply]:
+        """Answer one request for each of some chains."""
+
+    def harvest(self) -> Harvest:
+        """The state and the draws set aside. Its size grows with the subjects, so it is for checkpoints."""
+
+
+class Shard:
+    def __init__(self, choices: Choices, population: Population) -> None:
+        choices = choices._replace(covariates=aligned(choices.covariates))
+        _, covariates, width = choices.covariates.shape
+        longest = int(np.diff(choices.start).max())
+        work = Workspace(
+            delta=zeros(width),
+            partial=zeros(width),
+            coefficients=np.zeros(covariates, np.float32),
+            exponentials=zeros(longest, width),
+            inverse=zeros(padded(longest)),
+            stream=open_stream(),
+        )
+        exposed = len(choices.sure) if population.tally.size else 0
+        self._population = population
+        self._parts = [
+            Part(choices, subjects, work, zeros(exposed, width), population.tally) for subjects in population.chains
+        ]
+
+    def run(self, requests: Sequence[tuple[int, Request]]) -> list[Reply]:
+        return [request[0](self._parts[chain], *request[1:]) for chain, request in requests]
+
+    def harvest(self) -> Harvest:
+        draws = [part.draws for part in self._parts]
+        for part in self._parts:
+            part.draws = []
+        return Harvest(self._population, draws)
+
+
+def add_replies(answers: Sequence[list[Reply]]) -> list[Reply]:
+    """Several shards' answers to the same requests as those of one."""
+    return [
+        tuple(sum(arrays[1:], arrays[0]) for arrays in zip(*replies, strict=True))
+        for replies in zip(*answers, strict=True)
+    ]
+
+
+def join(harvests: Sequence[Harvest]) -> Harvest:
+    """The harvest of consecutive shards as that of one."""
+
+    def stacked(tuples: Sequence[Any]) -> Any:
+        return type(tuples[0])(*map(np.concatenate, zip(*tuples, strict=True)))
+
+    populations, draws = zip(*harvests, strict=True)
+    states, tallies = zip(*populations, strict=True)
+    return Harvest(
+        Population([stacked(chain) for chain in zip(*states, strict=True)], np.concatenate(tallies)),
+        [[stacked(draw) for draw in zip(*chain, strict=True)] for chain in zip(*draws, strict=True)],
+    )
+
+
+@hot
+def _revise(subjects: Subjects, tally: Singles, pending: PendingChanges) -> None:
+    for i in range(len(subjects.cluster)):
+        for r in range(len(pending.scale)):
+            subjects.effects[i, r] = pending.scale[r] * subjects.effects[i, r] - pending.shift[r]
+        if pending.accepted:
+            for k in range(subjects.score.shape[2]):
+                subjects.score[i, 0, k] = subjects.score[i, 1, k]
+        if len(pending.labels):
+            subjects.cluster[i] = pending.labels[subjects.cluster[i]]
+        if pending.tally and tally.size:
+            add_members(tally, i, subjects.sets[i])
+
+
+def settle(part: Part, pending: PendingChanges) -> Reply:
+    """Bring the subjects up to date with the coordinator, which completes the last iteration's draw."""
+    subjects = part.subjects
+    _revise(subjects, part.tally, pending)
+    if pending.snapshot:
+        part.draws.append(SubjectDraw(subjects.effects.copy(), subjects.sets.copy(), subjects.cluster.copy()))
+    return ()

@@ -1,0 +1,134 @@
+"""The state of a chain: a global part with the coordinator, and each subject's part on its shard."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from considerset.numerics.algebra import Floats
+from considerset.sampler.engine.problem import Integers, Masks, Singles
+
+CERTAIN = 60.0
+"""The logit of the attention to an item that is always considered."""
+
+
+class LogitParameters(NamedTuple):
+    """The parameters of the logit."""
+
+    delta: Floats
+    beta: Floats
+    precision: Floats
+    """D⁻¹."""
+
+
+class AttentionLaw(NamedTuple):
+    """The prior of attention: q_hj ~ Beta(s·r_j, s·(1 − r_j))."""
+
+    mean_logit: Floats
+    """(item): logit r."""
+    strength: float
+
+
+class Mixture(NamedTuple):
+    """The clusters that a subject can reach: those with members, and enough empty ones for every slice."""
+
+    alpha: float
+    log_weights: Floats
+    """(cluster): log ω."""
+    attention: Floats
+    """(cluster, item): logit q."""
+    sizes: Integers
+    """(cluster): members."""
+    least_uniform: float
+    """The smallest of the uniform numbers behind the subjects' slices."""
+    least_subject: int
+    """Whose number that is."""
+
+
+class PendingChanges(NamedTuple):
+    """What the coordinator decided since the shards last heard. It travels with the next message."""
+
+    accepted: bool
+    """Whether the logit's proposal, the last that the shards evaluated, became the state."""
+    scale: Floats
+    shift: Floats
+    """b becomes scale·b − shift."""
+    labels: Integers
+    """The new label of each cluster; empty if they stay."""
+    tally: bool
+    """Whether the sets count towards the inclusion probabilities."""
+    snapshot: bool
+    """Whether the subjects' state is to be stored."""
+
+
+def nothing_pending(random_covariates: int) -> PendingChanges:
+    ones, zeros = np.ones(random_covariates), np.zeros(random_covariates)
+    return PendingChanges(False, ones, zeros, np.empty(0, np.int64), False, False)
+
+
+class Tuning(NamedTuple):
+    """The proposals' settings. They change in warm-up only."""
+
+    information: Floats
+    """The log-likelihood's curvature in (δ of the free items, β, log scale of b)."""
+    root: Floats
+    """The Cholesky root of that plus the prior's."""
+    angle: Floats
+    """(1): the step of the Langevin proposal."""
+    ridge_step: Floats
+    """(item)."""
+
+
+@dataclass
+class Chain:
+    key: int
+    logit: LogitParameters
+    law: AttentionLaw
+    mixture: Mixture
+    tuning: Tuning
+    pending: PendingChanges
+
+
+class Subjects(NamedTuple):
+    """One chain's state for a run of subjects. Every array has the subject as its first axis."""
+
+    effects: Floats
+    """(subject, random covariate): b."""
+    sets: Masks
+    """(subject, vector): C."""
+    cluster: Integers
+    """S."""
+    score: Floats
+    """(subject, 2, 1 + random covariate): log-likelihood and its gradient in b, at the state and the proposal."""
+    information: Floats
+    """(subject, random covariate, random covariate): the log-likelihood's curvature in b, from warm-up."""
+    angle: Floats
+    """The step of the proposal for b."""
+
+
+class Workspace(NamedTuple):
+    """Scratch memory for one subject at a time."""
+
+    delta: Singles
+    """(padded item)."""
+    partial: Singles
+    """(padded item): part of V."""
+    coefficients: Singles
+    """(covariate): β + b."""
+    exponentials: Singles
+    """(occasion, padded item): exp V, up to a factor per occasion; 0 where unavailable."""
+    inverse: Singles
+    """(padded occasion): 1 / Σ exp V over the set, with the same factor."""
+    stream: Integers
+
+
+class Phase(NamedTuple):
+    """Where an iteration stands in the run."""
+
+    learning_rate: float
+    """How fast steps adapt; 0 after warm-up."""
+    greedy: bool
+    """Whether any uphill proposal is taken, to leave the starting point quickly. Early warm-up only."""
+    curvature_weight: float
+    """The weight of a new estimate of the curvature; 0 if none is made."""
+    split_merge: bool

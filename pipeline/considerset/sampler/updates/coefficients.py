@@ -1,0 +1,125 @@
+"""δ, β and the scale of the random effects in one Langevin step, given the sets.
+
+They move together because price levels are collinear with intercepts. The position is (δ of the free items,
+β, τ), where moving τ_r by t multiplies every b_ir and the r-th row and column of D by e^t.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from considerset.numerics.algebra import Floats
+from considerset.numerics.compile import kernel
+from considerset.numerics.lanes import WIDTH, load, store, where
+from considerset.numerics.random import Stream
+from considerset.numerics.sums import UNIT, Sums, flush
+from considerset.sampler.engine.problem import Choices, Model
+from considerset.sampler.engine.state import LogitParameters, Phase, Subjects, Tuning, Workspace
+from considerset.sampler.updates import langevin
+from considerset.sampler.updates.likelihood import exponentiate, over_occasions, set_coefficients, set_intercepts, slope
+
+_TARGET_ACCEPTANCE = 0.6
+
+
+class Proposal(NamedTuple):
+    logit: LogitParameters
+    scale: Floats
+    """e^τ."""
+    angle: float
+    whitened: Floats
+    log_density: float
+    log_target: float
+    """At the state that it was made from."""
+
+
+@kernel
+def sum_scores(
+    choices: Choices, subjects: Subjects, work: Workspace, delta: Floats, beta: Floats, scale: Floats, slot: int
+) -> Sums:
+    """Σ_it P_ijt for each item, the gradient in β and in τ and, last, the log-likelihood, with b times `scale`.
+
+    Each subject's own log-likelihood and gradient in b go into `slot` of its score, for its next move.
+    """
+    items, fixed, size = len(delta), len(beta), len(scale)
+    sums = np.zeros(items + fixed + size + 1, np.int64)
+    demand, block = np.zeros(len(work.delta), np.float32), np.zeros(fixed + size + 1)
+    effects, slopes = np.empty(size), np.empty(len(work.coefficients))
+    set_intercepts(work, delta)
+    for b in range(len(choices.blocks) - 1):
+        for i in range(choices.blocks[b], choices.blocks[b + 1]):
+            members, occasions = subjects.sets[i], choices.start[i + 1] - choices.start[i]
+            for r in range(size):
+                effects[r] = scale[r] * subjects.effects[i, r]
+            set_coefficients(work, choices, beta, effects)
+            subjects.score[i, slot, 0] = exponentiate(work, choices, i, members)
+            block[-1] += subjects.score[i, slot, 0]
+            for v in range(len(members)):
+                so_far = load(demand, v * WIDTH)
+                expected = over_occasions(work, work.inverse, occasions, v)
+                store(demand, v * WIDTH, where(members[v], so_far + expected, so_far))
+            for k in range(len(slopes)):
+                slopes[k] = slope(work, choices, i, members, k)
+            for k in range(fixed):
+                block[k] += slopes[k]
+            for r in range(size):
+                subjects.score[i, slot, 1 + r] = slopes[choices.random_column[r]]
+                block[fixed + r] += effects[r] * slopes[choices.random_column[r]]
+        flush(demand, sums[:items])
+        flush(block, sums[items:])
+    return sums
+
+
+@kernel
+def _log_target(model: Model, logit: LogitParameters, sums: Sums) -> tuple[float, Floats]:
+    """The log posterior and its gradient.
+
+    In terms of τ_r = log √D_rr, at fixed correlations and standardised b, the inverse Wishart density times
+    its Jacobian is exp(−ν Σ τ_r − ½ tr(R⁻¹D⁻¹)). −½ log (D⁻¹)_rr stands for τ_r, from which it differs by a constant.
+    """
+    items, free, fixed = len(logit.delta), len(model.free), len(logit.beta)
+    gradient = np.empty(free + fixed + len(logit.precision))
+    value = UNIT * sums[-1]
+    for k in range(free):
+        j = model.free[k]
+        value -= 0.5 * model.delta_precision * logit.delta[j] ** 2
+        gradient[k] = model.purchases[j] - UNIT * sums[j] - model.delta_precision * logit.delta[j]
+    for k in range(fixed):
+        value -= 0.5 * model.beta_precision[k] * logit.beta[k] ** 2
+        gradient[free + k] = UNIT * sums[items + k] - model.beta_precision[k] * logit.beta[k]
+    for r in range(len(logit.precision)):
+        trace = model.wishart_rate[r] * logit.precision[r, r]
+        value += 0.5 * model.wishart_df * math.log(logit.precision[r, r]) - 0.5 * trace
+        gradient[free + fixed + r] = UNIT * sums[items + fixed + r] - model.wishart_df + trace
+    return value, gradient
+
+
+@kernel
+def propose_coefficients(stream: Stream, model: Model, logit: LogitParameters, tuning: Tuning, sums: Sums) -> Proposal:
+    log_target, move = _log_target(model, logit, sums)
+    angle, whitened = langevin.jitter(stream, tuning.angle[0]), np.empty(len(move))
+    log_density = langevin.propose(stream, tuning.root, angle, move, whitened)
+
+    delta, beta, precision = logit.delta.copy(), logit.beta.copy(), logit.precision.copy()
+    free, scale = len(model.free), np.empty(len(precision))
+    for k in range(free):
+        delta[model.free[k]] += move[k]
+    for k in range(len(beta)):
+        beta[k] += move[free + k]
+    for r in range(len(scale)):
+        scale[r] = math.exp(move[free + len(beta) + r])
+    for r in range(len(scale)):
+        for s in range(len(scale)):
+            precision[r, s] /= scale[r] * scale[s]
+    return Proposal(LogitParameters(delta, beta, precision), scale, angle, whitened, log_density, log_target)
+
+
+@kernel
+def judge_coefficients(
+    stream: Stream, model: Model, proposal: Proposal, tuning: Tuning, sums: Sums, phase: Phase
+) -> bool:
+    log_target, gradient = _log_target(model, proposal.logit, sums)
+    backward = langevin.reverse_density(tuning.root, proposal.angle, gradient, proposal.whitened)
+    accepted = langevin.decide(stream, phase, log_target - proposal.log_target, backward - proposal.log_density)
+    tuning.angle[0] = langevin.adapt(tuning.angle[0], phase, accepted, _TARGET_ACCEPTANCE)
+    return accepted

@@ -1,0 +1,88 @@
+"""D from its conjugate law, and a conjugate shift between β and the mean of the b_i."""
+
+import math
+
+import numpy as np
+
+from considerset.numerics.algebra import Floats, cholesky, solve_lower, solve_upper
+from considerset.numerics.compile import kernel
+from considerset.numerics.random import Stream, log_gamma, normal
+from considerset.numerics.sums import UNIT, Sums, flush
+from considerset.sampler.engine.problem import Choices, Model
+from considerset.sampler.engine.state import LogitParameters, Subjects
+
+
+@kernel
+def sum_moments(choices: Choices, subjects: Subjects, precision: Floats) -> Sums:
+    """(random covariate, 1 + random covariate), flat: Σ b and Σ bb', with b_r in units of 1/√(D⁻¹)_rr."""
+    size = len(precision)
+    sums, block = np.zeros(size * (size + 1), np.int64), np.zeros(size * (size + 1))
+    for b in range(len(choices.blocks) - 1):
+        for i in range(choices.blocks[b], choices.blocks[b + 1]):
+            for r in range(size):
+                value = subjects.effects[i, r] * math.sqrt(precision[r, r])
+                block[r * (size + 1)] += value
+                for s in range(size):
+                    block[r * (size + 1) + 1 + s] += value * subjects.effects[i, s] * math.sqrt(precision[s, s])
+        flush(block, sums)
+    return sums
+
+
+@kernel
+def draw_precision(stream: Stream, model: Model, precision: Floats, moments: Sums) -> tuple[Floats, Floats]:
+    """D⁻¹ ~ Wishart(ν + n, (R⁻¹ + Σ bb')⁻¹), by Bartlett's decomposition. Also returns Σ b.
+
+    `precision` sets the units of `moments`. Rescaling b and √D together leaves the moments as they are.
+    """
+    size = len(precision)
+    total, root = np.empty(size), np.empty((size, size))
+    for r in range(size):
+        total[r] = UNIT * moments[r * (size + 1)] / math.sqrt(precision[r, r])
+        for s in range(size):
+            root[r, s] = UNIT * moments[r * (size + 1) + 1 + s] / math.sqrt(precision[r, r] * precision[s, s])
+        root[r, r] += model.wishart_rate[r]
+    cholesky(root)
+
+    drawn = np.zeros((size, size))
+    for k in range(size):
+        column = np.zeros(size)
+        column[k] = math.sqrt(2 * math.exp(log_gamma(stream, (model.wishart_df + model.subjects - k) / 2)))
+        for r in range(k + 1, size):
+            column[r] = normal(stream)
+        solve_upper(root, column)
+        for r in range(size):
+            for s in range(size):
+                drawn[r, s] += column[r] * column[s]
+    return drawn, total
+
+
+@kernel
+def shift_mean(stream: Stream, model: Model, logit: LogitParameters, total: Floats) -> Floats:
+    """Draw m, add it to β in place, and return it to be taken from every b_i; no utility changes.
+
+    m is normal with precision n·D⁻¹ + V⁻¹ and mean (that)⁻¹(D⁻¹ Σ b − V⁻¹β), where V is the prior variance
+    of β. Only covariates that are both fixed and random take part.
+    """
+    size, beta = len(total), logit.beta
+    root, shift = np.zeros((size, size)), np.zeros(size)
+    for r in range(size):
+        k = model.random_column[r]
+        if k >= len(beta):
+            root[r, r] = 1.0
+            continue
+        for s in range(size):
+            shift[r] += logit.precision[r, s] * total[s]
+            if model.random_column[s] < len(beta):
+                root[r, s] = model.subjects * logit.precision[r, s]
+        root[r, r] += model.beta_precision[k]
+        shift[r] -= model.beta_precision[k] * beta[k]
+    cholesky(root)
+    solve_lower(root, shift)
+    for r in range(size):
+        if model.random_column[r] < len(beta):
+            shift[r] += normal(stream)
+    solve_upper(root, shift)
+    for r in range(size):
+        if model.random_column[r] < len(beta):
+            beta[model.random_column[r]] += shift[r]
+    return shift

@@ -1,0 +1,94 @@
+"""The curvature that preconditions the Langevin proposals. It is estimated a few times in warm-up.
+
+A logit's information is Σ_t Cov(f_jt) under the choice probabilities, where f is the derivative of utility:
+an indicator for δ_j, x for β, and b·x for the log scale τ of a random effect.
+"""
+
+import numpy as np
+
+from considerset.numerics.algebra import Floats, cholesky
+from considerset.numerics.compile import hot, kernel
+from considerset.numerics.sums import UNIT, Sums, flush
+from considerset.sampler.engine.problem import Choices, Masks, Model
+from considerset.sampler.engine.state import LogitParameters, Subjects, Tuning, Workspace
+from considerset.sampler.updates.likelihood import contains, exponentiate, set_coefficients, set_intercepts
+
+
+@hot
+def fill_probabilities(work: Workspace, row: int, members: Masks, probabilities: Floats) -> None:
+    for j in range(len(probabilities)):
+        probabilities[j] = work.exponentials[row, j] * work.inverse[row] if contains(members, j) else 0.0
+
+
+@hot
+def _add_occasion(menu: Floats, probabilities: Floats, by_item: Floats, cross: Floats, own: Floats) -> None:
+    """Add one occasion's covariances: item with item, covariate with item, and covariate with covariate."""
+    items, covariates = len(probabilities), len(menu)
+    for k in range(covariates):
+        mean = 0.0
+        for j in range(items):
+            mean += probabilities[j] * menu[k, j]
+        for j in range(items):
+            menu[k, j] -= mean
+    for j in range(items):
+        p = probabilities[j]
+        if p == 0:
+            continue
+        row = by_item[j]
+        for other in range(j):
+            row[other] -= p * probabilities[other]
+        row[j] += p * (1 - p) + 1e-6 * p  # the margin covers the rounding of single precision
+        for k in range(covariates):
+            cross[k, j] += p * menu[k, j]
+            for other in range(covariates):
+                own[k, other] += p * menu[k, j] * menu[other, j]
+
+
+@kernel
+def sum_curvature(choices: Choices, subjects: Subjects, work: Workspace, logit: LogitParameters, weight: float) -> Sums:
+    """The lower triangle of the information in (δ of all items, β, τ). Also blends each subject's own, in b."""
+    items, fixed, covariates = len(logit.delta), len(logit.beta), len(work.coefficients)
+    extra = fixed + len(logit.precision)
+    sums, block = np.zeros((items + extra, items + extra), np.int64), np.zeros((items + extra, items + extra))
+    menu, probabilities = np.empty((covariates, items)), np.empty(items)
+    column, factor = np.arange(extra), np.ones(extra)
+    set_intercepts(work, logit.delta)
+    for b in range(len(choices.blocks) - 1):
+        for i in range(choices.blocks[b], choices.blocks[b + 1]):
+            cross, own = np.zeros((covariates, items)), np.zeros((covariates, covariates))
+            set_coefficients(work, choices, logit.beta, subjects.effects[i])
+            exponentiate(work, choices, i, subjects.sets[i])
+            for t in range(choices.start[i], choices.start[i + 1]):
+                fill_probabilities(work, t - choices.start[i], subjects.sets[i], probabilities)
+                for k in range(covariates):
+                    for j in range(items):
+                        menu[k, j] = choices.covariates[choices.market[t], k, j]
+                _add_occasion(menu, probabilities, block, cross, own)
+
+            for r in range(extra - fixed):
+                column[fixed + r], factor[fixed + r] = choices.random_column[r], subjects.effects[i, r]
+                for s in range(extra - fixed):
+                    new = own[choices.random_column[r], choices.random_column[s]]
+                    subjects.information[i, r, s] += weight * (new - subjects.information[i, r, s])
+            for k in range(extra):
+                for j in range(items):
+                    block[items + k, j] += factor[k] * cross[column[k], j]
+                for other in range(k + 1):
+                    block[items + k, items + other] += factor[k] * factor[other] * own[column[k], column[other]]
+        for row in range(items + extra):
+            flush(block[row], sums[row, : row + 1])
+    return sums
+
+
+def retune(model: Model, tuning: Tuning, sums: Sums, weight: float) -> Tuning:
+    """Blend a new estimate into the information, and factor it with the prior's curvature."""
+    kept = np.append(model.free, np.arange(len(model.purchases), len(sums)))
+    information = (1 - weight) * tuning.information + weight * UNIT * sums[np.ix_(kept, kept)]
+    prior = [
+        np.full(len(model.free), model.delta_precision),
+        model.beta_precision,
+        np.full(len(model.wishart_rate), 2 * model.wishart_df),
+    ]
+    root = information + np.diag(np.concatenate(prior))
+    cholesky(root)
+    return tuning._replace(information=information, root=root)

@@ -1,0 +1,129 @@
+"""One subject's logit given its set: P_jt = exp V_jt / Σ_{l ∈ C} exp V_lt, with V_jt = δ_j + x_jt'(β + b).
+
+`exponentiate` fills the workspace; the other functions reuse its exponentials. All items are computed, in or
+out of the set, because whole vectors cost less than gathering the considered ones.
+"""
+
+import math
+
+import numpy as np
+
+from considerset.numerics import lanes
+from considerset.numerics.algebra import Floats
+from considerset.numerics.compile import hot, inlined
+from considerset.numerics.lanes import WIDTH, Lanes, load, spread, store, where
+from considerset.sampler.engine.problem import Choices, Masks, Singles
+from considerset.sampler.engine.state import Workspace
+
+_AHEAD = 3  # occasions whose menus are on their way from memory
+
+
+@inlined
+def set_intercepts(work: Workspace, delta: Floats) -> None:
+    for j in range(len(delta)):
+        work.delta[j] = delta[j]
+
+
+@inlined
+def set_coefficients(work: Workspace, choices: Choices, beta: Floats, effects: Floats) -> None:
+    for k in range(len(beta)):
+        work.coefficients[k] = beta[k]
+    for r in range(len(effects)):
+        k = choices.random_column[r]
+        work.coefficients[k] = effects[r] + (beta[k] if k < len(beta) else 0.0)
+
+
+@inlined
+def contains(items: Masks, item: int) -> bool:
+    return (items[item >> 4] >> (item & 15)) & 1 == 1
+
+
+@inlined
+def utility(work: Workspace, choices: Choices, market: int, item: int) -> float:
+    value = work.delta[item] + work.coefficients[0] * choices.covariates[market, 0, item]
+    for k in range(1, len(work.coefficients)):
+        value += work.coefficients[k] * choices.covariates[market, k, item]
+    return value
+
+
+@inlined
+def _fill(work: Workspace, choices: Choices, row: int, market: int, members: Masks, offset: float) -> float:
+    """Store exp(V − offset) of every available item, and return their sum over the set."""
+    rest = work.delta  # all of V but the first covariate's term, which keeps the main loop free of inner ones
+    for k in range(1, len(work.coefficients)):
+        for j in range(0, len(rest), WIDTH):
+            store(work.partial, j, load(rest, j) + load(choices.covariates, (market, k, j)) * work.coefficients[k])
+        rest = work.partial
+    denominator, coefficient = spread(0), spread(work.coefficients[0])
+    for v in range(len(members)):
+        value = load(rest, v * WIDTH) + load(choices.covariates, (market, 0, v * WIDTH)) * coefficient - offset
+        exponential = where(choices.available[market, v], lanes.exp(value), spread(0))
+        store(work.exponentials, (row, v * WIDTH), exponential)
+        denominator = where(members[v], denominator + exponential, denominator)
+    return lanes.total(denominator)
+
+
+@hot
+def best_utility(work: Workspace, choices: Choices, market: int, members: Masks) -> float:
+    best = -math.inf
+    for j in range(len(work.delta)):
+        if contains(members, j) and contains(choices.available[market], j):
+            best = max(best, utility(work, choices, market, j))
+    return best
+
+
+@hot
+def exponentiate(work: Workspace, choices: Choices, subject: int, members: Masks) -> float:
+    """The subject's log-likelihood at the workspace's δ and coefficients.
+
+    Utilities are measured from the chosen item's, or from the best where that is far better. The first loop
+    calls no function, so that the constants of exp stay in registers.
+    """
+    first, last = choices.start[subject], choices.start[subject + 1]
+    for t in range(first, last):
+        lanes.prefetch(choices.covariates, choices.market[min(t + _AHEAD, len(choices.market) - 1)])
+        market = choices.market[t]
+        chosen = utility(work, choices, market, choices.choice[t])
+        work.inverse[t - first] = _fill(work, choices, t - first, market, members, chosen)
+
+    log_likelihood, product = 0.0, 1.0
+    for t in range(first, last):
+        denominator = work.inverse[t - first]
+        if not 0.5 < denominator < 1e8:
+            market = choices.market[t]
+            best = best_utility(work, choices, market, members)
+            denominator = _fill(work, choices, t - first, market, members, best)
+            log_likelihood += utility(work, choices, market, choices.choice[t]) - best
+            if not denominator > 0.5:
+                return math.nan
+        work.inverse[t - first] = np.float32(1) / denominator
+        product *= denominator
+        if product > 1e280:
+            log_likelihood -= math.log(product)
+            product = 1.0
+    return log_likelihood - math.log(product)
+
+
+@hot
+def slope(work: Workspace, choices: Choices, subject: int, members: Masks, covariate: int) -> float:
+    """The derivative of the log-likelihood in one coefficient: Σ_t (x of the choice − Σ_j P_jt x_jt)."""
+    first = choices.start[subject]
+    chosen, expected = 0.0, spread(0)
+    for t in range(first, choices.start[subject + 1]):
+        market = choices.market[t]
+        chosen += choices.covariates[market, covariate, choices.choice[t]]
+        weighted = spread(0)
+        for v in range(len(members)):
+            x = load(choices.covariates, (market, covariate, v * WIDTH))
+            weighted = where(members[v], weighted + x * load(work.exponentials, (t - first, v * WIDTH)), weighted)
+        expected += weighted * work.inverse[t - first]
+    return chosen - lanes.total(expected)
+
+
+@inlined
+def over_occasions(work: Workspace, weights: Singles, occasions: int, vector: int) -> Lanes:
+    """Σ_t weight_t·exp V_jt for one vector of items."""
+    total = spread(0)
+    for t in range(occasions):
+        total += load(work.exponentials, (t, vector * WIDTH)) * weights[t]
+    return total

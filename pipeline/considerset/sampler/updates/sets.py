@@ -1,0 +1,101 @@
+"""Consideration sets given u: their sum, and their draw.
+
+In a cluster with attention q, an item that is surely in the set contributes q·e^(−A) to the likelihood and any
+other 1 − q + q·e^(−A). The latter is considered with probability p = q·e^(−A) / (1 − q + q·e^(−A)).
+"""
+
+import numpy as np
+
+from considerset.numerics import lanes
+from considerset.numerics.algebra import Floats
+from considerset.numerics.compile import hot, inlined, kernel
+from considerset.numerics.lanes import WIDTH, Lanes, add_members, load, spread, store, where
+from considerset.numerics.random import branch, word
+from considerset.sampler.engine.problem import Choices, Integers, Masks, Singles
+from considerset.sampler.engine.state import CERTAIN, Subjects, Workspace
+
+
+@kernel
+def to_lanes(values: Floats, width: int, padding: float) -> Singles:
+    """A table over items in single precision, padded to `width` columns."""
+    table = np.empty((len(values), width), np.float32)
+    for row in range(len(values)):
+        for j in range(width):
+            table[row, j] = values[row, j] if j < values.shape[1] else padding
+    return table
+
+
+@kernel
+def attention_table(logits: Floats, width: int) -> Singles:
+    """(cluster, 2, padded item): q and 1 − q, each to full precision. Padding is never considered."""
+    single = to_lanes(logits, width, -CERTAIN)
+    table = np.empty((len(logits), 2, width), np.float32)
+    for h in range(len(logits)):
+        for j in range(0, width, WIDTH):
+            odds = lanes.exp(load(single, (h, j)))
+            store(table, (h, 0, j), odds / (1 + odds))
+            store(table, (h, 1, j), 1 / (1 + odds))
+    return table
+
+
+@inlined
+def item_likelihood(table: Singles, row: int, vector: int, sure: int, unchosen: Lanes) -> Lanes:
+    """q for sure items and 1 − q + q·e^(−A) for the rest; `unchosen` is e^(−A)."""
+    q = load(table, (row, 0, vector * WIDTH))
+    return where(sure, q, load(table, (row, 1, vector * WIDTH)) + q * unchosen)
+
+
+@inlined
+def fill_unchosen(unchosen: Singles, exposure: Singles, growth: Singles) -> None:
+    """e^(−A) of one subject, where A has grown by a factor per item since it was drawn."""
+    for j in range(0, len(unchosen), WIDTH):
+        store(unchosen, j, lanes.exp(0 - load(exposure, j) * load(growth, j)))
+
+
+@hot
+def cluster_log_likelihood(table: Singles, row: int, sure: Masks, unchosen: Singles) -> float:
+    """A subject's log-likelihood in one cluster with its set summed out, less what all clusters share."""
+    product, total = spread(1), spread(0)
+    for v in range(len(sure)):
+        product *= item_likelihood(table, row, v, sure[v], load(unchosen, v * WIDTH))
+        if lanes.below(product, 1e-11):  # one more factor could underflow
+            total += lanes.log(product)
+            product = spread(1)
+    return lanes.total(total + lanes.log(product))
+
+
+@kernel
+def draw_sets(
+    choices: Choices,
+    subjects: Subjects,
+    work: Workspace,
+    exposure: Singles,
+    key: int,
+    attention: Floats,
+    growth: Floats,
+) -> None:
+    """C_ij ~ Bernoulli(p_ij) for every item that is not sure. `growth` is (1, item)."""
+    width = exposure.shape[1]
+    table, factor = attention_table(attention, width), to_lanes(growth, width, 1.0)
+    for i in range(len(subjects.cluster)):
+        work.stream[0] = branch(key, choices.first_subject + i)
+        h = subjects.cluster[i]
+        for v in range(width // WIDTH):
+            j = v * WIDTH
+            inside = load(table, (h, 0, j)) * lanes.exp(0 - load(exposure, (i, j)) * load(factor, (0, j)))
+            point = lanes.uniforms(word(work.stream)) * (load(table, (h, 1, j)) + inside)
+            subjects.sets[i, v] = choices.sure[i, v] | lanes.below(point, inside)
+
+
+@kernel
+def count_sets(subjects: Subjects, clusters: int, items: int) -> Integers:
+    """(cluster, item + 1): how many members consider each item and, last, how many members there are."""
+    considered = np.zeros((clusters, subjects.sets.shape[1] * WIDTH), np.float32)
+    counts = np.zeros((clusters, items + 1), np.int64)
+    for i in range(len(subjects.cluster)):
+        add_members(considered, subjects.cluster[i], subjects.sets[i])
+        counts[subjects.cluster[i], items] += 1
+    for h in range(clusters):
+        for j in range(items):
+            counts[h, j] = int(considered[h, j])
+    return counts

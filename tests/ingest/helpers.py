@@ -1,0 +1,61 @@
+"""Small tables, and ways to save them."""
+
+import io
+
+import pandas as pd
+
+from considerset.config.run import load_config
+from considerset.config.source import ChoiceColumns, ChoicesSource
+from considerset.ingest.ingest import ingest
+from considerset.ingest.reading.reader import open_table
+from considerset.panel.choices import panel_from_choices, panel_from_frame
+from considerset.panel.format import panel_tables
+from considerset.stages.data import make_panel
+
+LONG = """\
+subject,occasion,day,item,price,chosen
+007,1,2019-01-02,Café,2.5,1
+007,1,2019-01-02,NA,1234.5,0
+007,2,2019-02-01,Café,2.75,0
+007,2,2019-02-01,NA,3,1
+7,1,2019-03-15,Café,2.25,0
+7,1,2019-03-15,NA,3.1,1
+"""
+
+
+def long_frame():
+    return pd.read_csv(io.StringIO(LONG), dtype={"subject": str}, keep_default_na=False, parse_dates=["day"])
+
+
+def save(folder, content, name="choices.csv"):
+    path = folder / name
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+def panel_of(path, holdout=None, needed=(), **keys):
+    return panel_from_choices(ChoicesSource(path=path, **keys), holdout, needed)
+
+
+def frame_panel(frame, holdout=None, needed=(), **keys):
+    return panel_from_frame(frame, ChoiceColumns(**keys), holdout, needed)
+
+
+def configured_panel(folder, text):
+    config = load_config(save(folder, text, "config.yaml"))
+    ingest(config.source, folder / "tables")
+    return config, make_panel(config, folder / "tables")
+
+
+def assert_same_panel(actual, expected):
+    for got, wanted in zip(panel_tables(actual), panel_tables(expected), strict=True):
+        pd.testing.assert_frame_equal(got, wanted)
+    assert actual.fingerprint == expected.fingerprint
+
+
+def column_of(folder, cells, delimiter=";", **options):
+    """The cells as a column of a text file."""
+    lines = [f"row{delimiter}value", *(f'{row}{delimiter}"{cell}"' for row, cell in enumerate(cells))]
+    path = save(folder, "\n".join(lines), "values.csv")
+    with open_table(path, ChoiceColumns(**options), ["value"]) as table:
+        return table.read(["row", "value"])["value"]
