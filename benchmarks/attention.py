@@ -8,7 +8,7 @@ import pandas as pd
 from benchmarks.common import demo_panel, paper_panel
 from considerset.analysis.predict.holdout import predict
 from considerset.analysis.predict.measures import compare_predictions
-from considerset.config.model import PriorSettings
+from considerset.config.prior import PriorSettings
 from considerset.fitting.diagnostics import read_summary
 from considerset.fitting.fit import fit_model
 from considerset.model.simulation import Truth

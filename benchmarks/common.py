@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from considerset.config.model import SamplerSettings, Variant
+from considerset.config.sampler import SamplerSettings
 from considerset.fitting.fit import fit_model
 from considerset.model.simulation import Truth, simulate_panel
 from considerset.panel.panel import Panel
@@ -55,7 +55,7 @@ def exp_pass(panel: Panel) -> float:
 
 
 def seconds_per_iteration(
-    panel: Panel, variant: Variant = "MNL_RC", workers: Workers | None = None, **settings: Any
+    panel: Panel, variant: str = "MNL_RC", workers: Workers | None = None, **settings: Any
 ) -> float:
     """Wall time per iteration of all chains after warm-up, from one checkpoint to another, so storage is included."""
     sampler, clock = SamplerSettings(**settings), {}

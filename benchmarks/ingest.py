@@ -24,8 +24,8 @@ import pyarrow.parquet as pq
 from pyarrow import csv
 
 from considerset.config.kilts import KiltsSource
-from considerset.config.model import ClusterSettings
 from considerset.config.panel import PanelRules
+from considerset.config.sampler import ClusterSettings
 from considerset.ingest.ingest import ingest
 from considerset.panel.build import build_panel
 from considerset.synthetic.extract import write_extract

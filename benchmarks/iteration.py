@@ -13,11 +13,13 @@ import numba
 import numpy as np
 
 from benchmarks.common import exp_pass, machine, paper_panel, seconds_per_iteration, verdict
-from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings
+from considerset.config.model import ModelSettings
+from considerset.config.prior import PriorSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.model.specification import specify
 from considerset.panel.panel import Panel
 from considerset.sampler.engine.problem import prepare
-from considerset.sampler.engine.shard import Shard
+from considerset.sampler.engine.shard import Request, Shard
 from considerset.sampler.sampler import Sampler
 from considerset.sampler.updates.likelihood import exponentiate
 
@@ -33,7 +35,7 @@ def vector_instructions(panel: Panel) -> str:
     problem = prepare(panel, specify(panel, "MNL_RC", ModelSettings(), PriorSettings()))
     shard = Shard(problem.choices, Sampler(problem, SamplerSettings(chains=1)).start().population)
     compiled = numba.njit(error_model="numpy")(exponentiate.py_func)
-    shard.run([(0, (lambda part: compiled(part.work, part.choices, 0, part.subjects.sets[0]),))])
+    shard.run([(0, Request(lambda part: compiled(part.work, part.choices, 0, part.subjects.sets[0]), ()))])
     registers = re.findall(r"vfn?m(?:add|sub)\d+ps.*%([xyz]mm)", compiled.inspect_asm(compiled.signatures[0]))
     return ", ".join(f"{registers.count(kind)} on {kind}" for kind in sorted(set(registers))) or "none for x86"
 

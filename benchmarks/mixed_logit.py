@@ -9,7 +9,7 @@ import pandas as pd
 from xlogit import MixedLogit
 
 from benchmarks.common import machine, verdict
-from considerset.config.model import SamplerSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.fitting.diagnostics import read_summary
 from considerset.fitting.fit import fit_model
 from considerset.model.simulation import simulate_panel

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import demo_panel, machine, paper_panel, verdict
-from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings
-from considerset.fitting.diagnostics import read_summary
+from considerset.config.model import ModelSettings
+from considerset.config.prior import PriorSettings
+from considerset.config.sampler import SamplerSettings
+from considerset.fitting.diagnostics import judged, read_summary
 from considerset.fitting.fit import fit_model
 from considerset.model.specification import specify
 from considerset.panel.panel import Panel
@@ -30,7 +32,7 @@ def measure(panel: Panel, settings: SamplerSettings) -> pd.Series:
             progress=lambda _, done, __: clock.update({done: time.perf_counter()}),
         )
         summary, clusters = read_summary(folder), draws.read("n_large_clusters").mean(axis=1)
-    summary = summary[summary["parameter"].str.match("beta|delta|random_cov")]
+    summary = judged(summary)
     total, seconds = settings.chains * settings.draws, clock[max(clock)] - clock[settings.warmup]
     return pd.Series(
         {

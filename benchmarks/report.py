@@ -11,8 +11,8 @@ from pathlib import Path
 from considerset.analysis.predict.checks import predictive_checks
 from considerset.analysis.predict.holdout import predict
 from considerset.analysis.price.elasticities import price_response
-from considerset.config.model import SamplerSettings
 from considerset.config.report import ReportSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.draws.store import Draws
 from considerset.export import write_table
 from considerset.fitting.fit import fit_model

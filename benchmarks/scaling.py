@@ -17,7 +17,7 @@ import psutil
 from benchmarks.common import machine, paper_panel, seconds_per_iteration, verdict
 from considerset.analysis.predict.holdout import predict
 from considerset.analysis.price.elasticities import price_response
-from considerset.config.model import ClusterSettings, SamplerSettings
+from considerset.config.sampler import ClusterSettings, SamplerSettings
 from considerset.draws.store import Draws
 from considerset.fitting.fit import fit_model
 from considerset.panel.format import read_panel, write_panel

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import machine, paper_panel, seconds_per_iteration, verdict
-from considerset.config.model import ClusterSettings
+from considerset.config.sampler import ClusterSettings
 from considerset.panel.panel import Panel
 from considerset.workers import Workers
 

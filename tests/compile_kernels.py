@@ -2,7 +2,7 @@
 
 import tempfile
 
-from considerset.config.model import SamplerSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.fitting.fit import fit_model
 from considerset.model.simulation import simulate_panel
 

@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from considerset.analysis.engine.fitted import subject_weights
 from considerset.errors import InputError
 from considerset.model.simulation import simulate_panel
-from considerset.summaries import RunningSummary, subject_weights, summarize
+from considerset.summaries import RunningSummary, summarize
 
 
 @settings(derandomize=True, max_examples=60, deadline=None)

@@ -74,7 +74,7 @@ def _show_estimates(job: Job, variant: str) -> None:
     is_intercept = summary["parameter"].str.startswith("delta[")
     intercepts = summary[is_intercept]
     shown = summary if len(intercepts) <= _MOST_ROWS else summary[~is_intercept]
-    if len(draws.random) == 1:
+    if len(draws.model.random) == 1:
         shown = shown[~shown["parameter"].str.startswith("random_cov[")]
     show_table(
         f"{variant}: {draws.chains} × {draws.draws:,} draws",

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from prefect import flow
 from prefect.states import Completed, State
 
-from considerset.config.model import ClusterSettings
+from considerset.config.sampler import ClusterSettings
 from considerset.stages.dated import begin_refit, finish_refit, read_latest, refresh_scores
 from considerset.stages.job import Job
 from considerset.stages.pipeline import run_stage

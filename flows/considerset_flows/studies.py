@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from considerset.config.model import ClusterSettings
+from considerset.config.sampler import ClusterSettings
 from considerset.stages.study import conduct_study
 from considerset.storage import locate
 from considerset.study.designs import DESIGNS

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from considerset.panel.format import read_panel, write_panel
     from considerset.panel.panel import Panel
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "InputError",

@@ -8,6 +8,7 @@ import pandas as pd
 
 from considerset.draws.snapshots import Snapshots
 from considerset.model.simulation import simulate_panel
+from considerset.model.specification import Specification
 
 
 @dataclass
@@ -18,11 +19,9 @@ class HandDraws:
     subjects: pd.Index
     items: pd.Index
     panel_fingerprint: str
-    fixed: tuple = ("price",)
-    random: tuple = ("price",)
+    model: Specification
     variant: str = "MNL_RC"
     path: str = "draws.zarr"
-    has_sets: bool = True
 
     @property
     def n_snapshots(self):
@@ -32,12 +31,20 @@ class HandDraws:
         chosen = np.arange(limit) * self.n_snapshots // limit
         for part in np.array_split(chosen, min(2, limit)):
             batch = Snapshots(*(field[part] for field in self.all))
-            yield batch._replace(**{name: getattr(batch, name)[:, subjects] for name in ("effects", "sets", "cluster")})
+            yield batch._replace(
+                **{name: getattr(batch, name)[:, subjects] for name in ("effects", "sets", "membership")}
+            )
 
 
-def hand_draws(panel, snapshots, **names):
+def hand_model(fixed=("price",), random=("price",), sets="mixture", **options):
+    return Specification(
+        variant="MNL_RC", like="MNL_RC", reference="other", fixed=fixed, random=random, sets=sets, **options
+    )
+
+
+def hand_draws(panel, snapshots, **options):
     fitted = panel.subjects[panel.training["subject"].unique()]
-    return HandDraws(snapshots, fitted, panel.items, panel.fingerprint, **names)
+    return HandDraws(snapshots, fitted, panel.items, panel.fingerprint, hand_model(**options))
 
 
 def small_panel(subjects=12, items=4, occasions=4, holdout=1, seed=0):
@@ -52,7 +59,7 @@ def small_panel(subjects=12, items=4, occasions=4, holdout=1, seed=0):
     return replace(panel, covariates=("price", "feature"), values=values, available=available, occasions=occasions)
 
 
-def arbitrary_draws(panel, draws=7, fixed=("price", "feature"), random=("price",), sets=True, spread=0.3):
+def arbitrary_draws(panel, draws=7, fixed=("price", "feature"), random=("price",), sets=True, spread=0.3, **options):
     """States that fit the training choices, though they are no posterior."""
     rng = np.random.default_rng(1)
     training = panel.training
@@ -67,14 +74,14 @@ def arbitrary_draws(panel, draws=7, fixed=("price", "feature"), random=("price",
         beta=rng.normal(-1, 0.1, (draws, len(fixed))),
         delta=rng.normal(0, 0.5, (draws, items)),
         random_cov=np.tile(spread**2 * np.eye(len(random)), (draws, 1, 1)),
-        weights=np.tile([0.1, 0.5, 0.4], (draws, 1)),
+        weight=np.tile([0.1, 0.5, 0.4], (draws, 1)),
         attention=attention,
-        sizes=np.full((draws, 3), 5, np.int32),
+        size=np.full((draws, 3), 5, np.int32),
         effects=rng.normal(0, spread, (draws, subjects, len(random))),
         sets=considered,
-        cluster=rng.integers(1, 3, (draws, subjects), np.int32),
+        membership=rng.integers(1, 3, (draws, subjects), np.int32),
     )
-    return hand_draws(panel, snapshots, fixed=fixed, random=random, has_sets=sets)
+    return hand_draws(panel, snapshots, fixed=fixed, random=random, sets="mixture" if sets else "none", **options)
 
 
 def textbook(panel, draws, rows=None, sets=None):
@@ -86,9 +93,9 @@ def textbook(panel, draws, rows=None, sets=None):
         draws.all,
     )
     utility = state.delta[:, None]
-    for column, name in enumerate(draws.fixed):
+    for column, name in enumerate(draws.model.fixed):
         utility = utility + state.beta[:, column, None, None] * covariate(panel, name)[market]
-    for column, name in enumerate(draws.random):
+    for column, name in enumerate(draws.model.random):
         utility = utility + state.effects[:, who, column, None] * covariate(panel, name)[market]
     utility = np.where((state.sets if sets is None else sets)[:, who] & panel.available[market], utility, -np.inf)
     log_sum = np.logaddexp.reduce(utility, axis=2)
@@ -171,15 +178,15 @@ class Enumeration:
             "beta": self.beta,
             "delta": self.delta,
             "random_cov": np.array([[self.random_sd**2]]),
-            "weights": self.weights,
+            "weight": self.weights,
             "attention": self.attention,
-            "sizes": np.full(3, 9, np.int32),
+            "size": np.full(3, 9, np.int32),
         }
         snapshots = Snapshots(
             number=np.arange(count),
             effects=self.effects[effects][..., None],
             sets=self.sets[sets],
-            cluster=cluster.astype(np.int32),
+            membership=cluster.astype(np.int32),
             **{name: np.repeat(value[None], count, axis=0) for name, value in population.items()},
         )
         return hand_draws(fitted, snapshots, fixed=("price", "feature"))

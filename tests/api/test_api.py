@@ -13,6 +13,7 @@ import considerset as cs
 from considerset.config.scenario import Scenario
 from considerset.locking import exclusive
 from considerset.panel.format import panel_tables
+from tests.analysis.helpers import covariate, small_panel, with_covariates
 
 DOCS = Path(__file__).parents[2] / "docs"
 QUICK = {"chains": 1, "warmup": 20, "draws": 20}
@@ -160,3 +161,14 @@ def test_scanner_frames_are_priced_and_can_take_the_fitted_items(example):
 def test_mistakes_get_a_message(example, call, message):
     with pytest.raises(cs.InputError, match=message):
         call(example["result"])
+
+
+def test_declaring_a_term_changes_the_elasticities_and_refits_nothing(tmp_path):
+    panel = small_panel(subjects=30)
+    price = covariate(panel, "price")
+    panel = with_covariates(panel, price=price, p_x_income=price * np.linspace(-1, 1, len(price))[:, None])
+    settings = {"fixed": panel.covariates, "chains": 1, "warmup": 30, "draws": 30, "output": tmp_path}
+    before = cs.fit(panel, "MNL", **settings).elasticities()
+    cs.fit(panel, "MNL", terms={"p_x_income": "price * income"}, **settings)
+    assert not np.allclose(cs.open_result(tmp_path).elasticities()["mean"], before["mean"])
+    assert not (tmp_path / "superseded").exists()

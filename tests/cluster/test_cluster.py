@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import considerset
-from considerset.config.model import ClusterSettings
+from considerset.config.sampler import ClusterSettings
 from considerset.errors import RunError
 from considerset.workers import Workers
 from tests.fitting.helpers import assert_same_fit, dask_processes, fit

@@ -75,7 +75,10 @@ def test_an_override_leaves_the_twin_of_an_alias_alone(load):
         (SOURCE + "sampler: {draws:5}", "with a space after the colon"),
         (SOURCE + "model: {}\nmodel: {}", "line 4: `model` is given twice, first in run.yaml, line 3"),
         (SOURCE + "sampler: {draws: many}", "`sampler.draws`: it should be a valid integer"),
-        (SOURCE + "model: {variants: [MNL, MNL_X]}", "`model.variants[1]`: it should be 'MNL', 'MNL_R'"),
+        (
+            SOURCE + "model: {variants: [MNL, MNL_X]}",
+            "`model.variants`: there is no model 'MNL_X'; choose from MNL, MNL_R",
+        ),
         (
             SOURCE + "prior: {attention: {strenght: 1}}",
             "`prior.attention.strenght`. Did you mean `strength`?",

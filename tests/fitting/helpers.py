@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from considerset.config.model import SamplerSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.draws.store import Draws
 from considerset.fitting.fit import fit_model
 from considerset.model.simulation import simulate_panel

@@ -9,7 +9,8 @@ import pytest
 import xarray as xr
 import zarr
 
-from considerset.config.model import ModelSettings, PriorSettings
+from considerset.config.model import ModelSettings
+from considerset.config.prior import PriorSettings
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.fitting.diagnostics import convergence_warnings, has_converged, read_summary, summarise
@@ -69,14 +70,14 @@ def test_snapshots_pair_everything_from_one_iteration(undisturbed):
         np.testing.assert_array_equal(batch.delta, delta[batch.number])
         np.testing.assert_array_equal(batch.effects, whole[0][batch.number][:, chosen])
         np.testing.assert_array_equal(batch.sets, whole[1][batch.number][:, chosen])
-        np.testing.assert_allclose(batch.weights.sum(axis=1), 1)
-        assert (np.take_along_axis(batch.sizes, batch.cluster, axis=1) > 0).all()
+        np.testing.assert_allclose(batch.weight.sum(axis=1), 1)
+        assert (np.take_along_axis(batch.size, batch.membership, axis=1) > 0).all()
     assert len(set(numbers)) == 9
 
 
 def test_the_store_grows_when_a_draw_has_more_clusters_than_it_has_columns(tmp_path):
     draws = fit(tmp_path, prior=PriorSettings(alpha={"shape": 500, "rate": 2}))
-    clusters = np.concatenate([np.count_nonzero(batch.sizes, axis=1) for batch in draws.snapshots()])
+    clusters = np.concatenate([np.count_nonzero(batch.size, axis=1) for batch in draws.snapshots()])
     assert clusters.max() > 32
     np.testing.assert_array_equal(clusters, draws.read("n_clusters")[:, ::3].ravel())
 
@@ -140,8 +141,8 @@ def test_a_store_of_a_later_format_is_refused_and_kept(undisturbed, tmp_path):
     shutil.copytree(undisturbed.path.parent.path, tmp_path / "fit")
     root = tmp_path / "fit" / "draws.zarr" / "zarr.json"
     metadata = json.loads(root.read_text())
-    metadata["attributes"]["format_version"] = 2
+    metadata["attributes"]["format_version"] = 99
     root.write_text(json.dumps(metadata))
-    with pytest.raises(InputError, match="format version 2"):
+    with pytest.raises(InputError, match="format version 99"):
         fit(tmp_path / "fit")
     assert json.loads(root.read_text()) == metadata

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from considerset.config.model import PriorSettings
+from considerset.config.prior import PriorSettings
 from considerset.draws.store import Draws
 from tests.fitting.helpers import PANEL, assert_first_draws_of, assert_same_fit, fit
 from tests.flows.helpers import file_states

@@ -8,11 +8,18 @@ import pandas as pd
 import pytest
 
 from considerset.analysis.predict.holdout import predict
-from considerset.config.model import SamplerSettings
+from considerset.config.model import ModelSettings
+from considerset.config.prior import PriorSettings
+from considerset.config.run import RunConfig
+from considerset.config.sampler import SamplerSettings
 from considerset.draws.store import Draws
 from considerset.fitting.diagnostics import summarise
 from considerset.fitting.fit import fit_model
+from considerset.model.specification import specify
 from considerset.panel.format import read_panel
+from considerset.stages.dated import REFIT_SECTIONS
+from considerset.storage import digest
+from tests.flows.helpers import file_states
 
 
 @pytest.fixture
@@ -43,3 +50,25 @@ def test_the_checkpoint_resumes(stored):
     )
     assert done == [21, 22]
     np.testing.assert_array_equal(draws.read("delta")[:, :10], before)
+
+
+def test_a_finished_fit_is_not_made_again(stored):
+    before, panel = file_states(stored), read_panel(stored / "panel")
+    draws = fit_model(panel, "MNL_RC", stored / "MNL_RC", sampler=SamplerSettings(chains=2, warmup=10, draws=10))
+    assert file_states(stored) == before
+    assert draws.model == specify(panel, "MNL_RC", ModelSettings(), PriorSettings())
+
+
+def test_new_keys_do_not_make_a_scheduled_refit_look_new():
+    config = RunConfig(output="out", source={"kind": "panel", "path": "panel"})
+    assert digest(config.settings_of(*REFIT_SECTIONS)) == "e86230ab7327f70c"
+
+
+def test_state_that_a_checkpoint_lacks_takes_its_starting_value(stored):
+    path = stored / "MNL_RC" / "checkpoint.npz"
+    with np.load(path) as archive:
+        arrays = {name: array for name, array in archive.items() if not name.endswith(("ridge_step", "subjects.angle"))}
+    np.savez(path, **arrays)
+    sampler = SamplerSettings(chains=2, warmup=10, draws=12)
+    assert fit_model(read_panel(stored / "panel"), "MNL_RC", stored / "MNL_RC", sampler=sampler).draws == 12
+    assert not (stored / "superseded").exists()

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from considerset.config.model import SamplerSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.errors import InputError
 from considerset.fitting.fit import fit_model
 from considerset.model.simulation import simulate_panel

@@ -1,9 +1,8 @@
 from types import SimpleNamespace
-from typing import get_args
 
 import pytest
 
-from considerset.config.model import Variant
+from considerset.config.model import PRESETS
 from considerset.config.report import ReportSettings
 from considerset.report.page import write_report
 from tests.report.runs import AWKWARD_ITEMS, labelled_panel, long_names, run
@@ -19,7 +18,7 @@ def reported(folder, panel, variants, **settings):
 def small(tmp_path_factory):
     """All six models on four items whose names look like markup, formulas and mathematics."""
     panel = labelled_panel(AWKWARD_ITEMS, subjects=60)
-    return reported(tmp_path_factory.mktemp("small"), panel, get_args(Variant), csv=True, title="<b>Cereal</b>")
+    return reported(tmp_path_factory.mktemp("small"), panel, list(PRESETS), csv=True, title="<b>Cereal</b>")
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.report import store_results
-from considerset.config.model import SamplerSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.fitting.fit import fit_model
 from considerset.model.simulation import simulate_panel
 

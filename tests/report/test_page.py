@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 from benchmarks.report import store_results
-from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings
+from considerset.config.model import ModelSettings
+from considerset.config.prior import PriorSettings
 from considerset.config.report import ReportSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.errors import InputError
 from considerset.fitting.fit import fit_model
 from considerset.model.simulation import simulate_panel

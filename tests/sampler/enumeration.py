@@ -18,7 +18,7 @@ BATCHES, DRAWS, EFFECTS = 20, 1000, 12
 def statistics(world):
     """What `posterior_means` gives the means of."""
     cov = world.random_cov
-    together = world.cluster[0] == world.cluster[1:]
+    together = (world.cluster[:, None] == world.cluster)[np.triu_indices(len(world.cluster), 1)]
     partition = [world.alpha, len(set(world.cluster)), *together]
     sets = world.sets[:, :-1].ravel()
     return [*world.delta[:-1], *world.beta, *world.beta**2, np.log(cov[0, 0]), cov[0, 1], *sets, *partition]
@@ -29,13 +29,13 @@ def partitions(count):
     return [np.array(p) for p in labelled if all(h <= max(p[:i], default=-1) + 1 for i, h in enumerate(p))]
 
 
-def set_prior(configurations, prior):
-    """For each configuration (subject, item): its probability times 1, α, the clusters, and who sits with the first."""
+def set_prior(configurations, prior, clustered=True):
+    """For each configuration (subject, item): its probability times 1, α, the clusters, and who sits with whom."""
     subjects = configurations.shape[1]
     a, b = prior.attention.shapes
     density = stats.gamma(prior.alpha.shape, scale=1 / prior.alpha.rate).pdf
     table = 0
-    for labels in partitions(subjects):
+    for labels in partitions(subjects)[: None if clustered else 1]:
         sizes = np.bincount(labels)
 
         def moment(power, sizes=sizes):
@@ -48,7 +48,7 @@ def set_prior(configurations, prior):
         counts = np.stack([configurations[:, labels == h].sum(axis=1) for h in range(len(sizes))], axis=1)
         sets = np.exp((betaln(a + counts, b + sizes[:, None] - counts) - betaln(a, b)).sum(axis=(1, 2)))
         mass = moment(0)
-        table += np.outer(sets, [mass, moment(1), mass * len(sizes), *(mass * (labels[0] == labels[1:]))])
+        table += np.outer(sets, [mass, moment(1), mass * len(sizes), *(mass * (labels[:, None] == labels).ravel())])
     return table
 
 
@@ -58,7 +58,8 @@ def posterior_means(panel, model, prior):
     subjects, inside = len(panel.subjects), len(panel.items) - 1
     options = np.array(list(product([False, True], repeat=inside)))
     picks = np.array(list(product(range(len(options)), repeat=subjects)))
-    table = set_prior(options[picks], prior)
+    pairs = np.ravel_multi_index(np.triu_indices(subjects, 1), (subjects, subjects))
+    table = set_prior(options[picks], prior)[:, [0, 1, 2, *(3 + pairs)]]
     df, scale = specify(panel, "MNL_RC", model, prior).wishart
 
     totals = []

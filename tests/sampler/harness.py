@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from arviz_stats.law import array_stats
+from arviz_stats.base import array_stats
 from scipy.special import expit
 
-from considerset.config.model import SamplerSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.model.prior import World
 from considerset.model.specification import specify
 from considerset.numerics.lanes import from_masks
@@ -41,8 +41,8 @@ class Stepper:
         self.sampler.advance(self.shard, start, WARMUP)
         (self.chain,), (self.subjects,) = start.chains, start.population.chains
         self.iteration = WARMUP
-        self.fixed_spread = self.specification.spreads(self.specification.fixed)
-        self.random_spread = self.specification.spreads(self.specification.random)
+        self.fixed_spread = self.problem.units("beta")
+        self.random_spread = self.problem.units("effects")[0]
 
     def step(self):
         """The state after one more iteration, in the user's units."""

@@ -28,7 +28,7 @@ def dropped_jacobian(monkeypatch):
 
 def wrong_alpha_update(monkeypatch):
     """The shape of Escobar and West's mixture is off by one."""
-    _with_wrong_model(monkeypatch, ["draw_mixture"], lambda m: m._replace(alpha_shape=m.alpha_shape + 1))
+    _with_wrong_model(monkeypatch, ["update_mixture"], lambda m: m._replace(alpha_shape=m.alpha_shape + 1))
 
 
 MISTAKES = [wrong_wishart_scale, dropped_jacobian, wrong_alpha_update]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from considerset.config.model import PriorSettings
+from considerset.config.prior import PriorSettings
 from considerset.study.calibration import MODEL, awkward_panel
 from tests.sampler.enumeration import posterior_means, statistics
 from tests.sampler.harness import MOST_ERRORS, Stepper, errors_from

@@ -4,13 +4,17 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings
+from considerset.config.model import ModelSettings
+from considerset.config.prior import PriorSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.fitting.in_memory import sample_in_memory
-from considerset.model.simulation import assemble_panel, choose
+from considerset.model.choice import choose
+from considerset.model.simulation import assemble_panel
 from considerset.model.specification import specify
 from considerset.numerics.sums import UNIT
 from considerset.sampler.engine.problem import prepare
-from considerset.sampler.engine.shard import Shard
+from considerset.sampler.engine.shard import Request, Shard
+from considerset.sampler.engine.state import LogitParameters
 from considerset.sampler.iteration import scores
 from considerset.sampler.sampler import Sampler
 
@@ -30,8 +34,8 @@ def test_the_likelihood_and_its_gradient_match_double_precision(slope):
     specification = specify(panel, "MNL", ModelSettings(), PriorSettings())
     problem = prepare(panel, specification)
     shard = Shard(problem.choices, Sampler(problem, SamplerSettings(chains=1)).start().population)
-    delta, spread = np.array([0.3, -120.0 * (slope > 100), 1, 0, 0]), specification.spread["price"]
-    ((sums,),) = shard.run([(0, (scores, delta, np.array([slope * spread]), np.ones(0), 0))])
+    delta, spread = np.array([0.3, -120.0 * (slope > 100), 1, 0, 0]), problem.spreads["price"]
+    (sums,) = shard.run([(0, Request(scores, (LogitParameters(delta, np.array([slope * spread]), np.eye(0)),)))])
 
     prices, chosen = panel.values[:, 0], np.eye(5)[panel.occasions["choice"]]
     utility = delta + slope * prices

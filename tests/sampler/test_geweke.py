@@ -5,10 +5,13 @@ from functools import cache
 import numpy as np
 import pytest
 
-from considerset.config.model import ModelSettings, PriorSettings
-from considerset.model.prior import Chooser, draw_world
+from considerset.config.model import ModelSettings
+from considerset.config.prior import PriorSettings
+from considerset.model.prior import draw_world
+from considerset.model.simulation import simulate_choices
 from considerset.model.specification import specify
 from considerset.numerics.lanes import to_masks
+from considerset.sampler.engine.shard import Request
 from considerset.sampler.iteration import scores
 from considerset.study.calibration import MODEL, awkward_panel
 from tests.sampler.harness import MOST_ERRORS, Stepper, errors_from
@@ -53,7 +56,7 @@ def statistics(world):
 @cache
 def prior_means(setup):
     rng, specification = np.random.default_rng(1), specify(PANEL, *SETUPS[setup])
-    draws = np.array([statistics(draw_world(rng, specification)) for _ in range(12_000)])
+    draws = np.array([statistics(draw_world(rng, specification, PANEL)) for _ in range(12_000)])
     return draws.mean(axis=0), draws.std(axis=0) / len(draws) ** 0.5
 
 
@@ -63,16 +66,15 @@ def replace_choices(stepper, choice):
     sure[np.repeat(np.arange(model.subjects), np.diff(choices.start)), choice] = True
     choices.choice[:], choices.sure[:] = choice, to_masks(sure)
     model.purchases[:] = np.bincount(choice, minlength=len(model.purchases))
-    logit = stepper.chain.logit
-    stepper.shard.run([(0, (scores, logit.delta, logit.beta, np.ones(2), 0))])
+    stepper.shard.run([(0, Request(scores, (stepper.chain.logit,)))])
 
 
 def worst_error(setup, iterations, **options):
     rng, stepper = np.random.default_rng(2), Stepper(PANEL, *SETUPS[setup], **options)
-    choose, chain = Chooser(PANEL, stepper.specification), []
+    chain = []
     for _ in range(200 + iterations):
         world = stepper.step()
-        replace_choices(stepper, choose(rng, world))
+        replace_choices(stepper, simulate_choices(rng, world, stepper.specification, PANEL))
         chain.append(statistics(world))
     errors = errors_from(chain[200:], *prior_means(setup))
     return errors[: None if stepper.specification.has_mixture else -1].max()

@@ -1,29 +1,35 @@
-"""Against numbers that others worked out."""
+"""Against posteriors that were found without MCMC, and against published estimates."""
 
 import json
 
 import numpy as np
 import pytest
 
-from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings
+from considerset.config.model import PRESETS, ModelSettings
+from considerset.config.prior import PriorSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.config.source import ChoicesSource, Holdout
 from considerset.fitting.in_memory import sample_in_memory
 from considerset.panel.choices import panel_from_choices
+from tests.exact import ERROR, MODEL, PANEL, PRIOR, posterior
 from tests.sampler.harness import MOST_ERRORS, errors_from
 
-REFERENCE_ERROR = 0.002
+
+@pytest.mark.parametrize("variant", PRESETS)
+def test_our_exact_posteriors_agree_with_independent_ones(reference_data, variant):
+    theirs = json.loads((reference_data / "exact" / "posterior.json").read_text())[variant]
+    panel = panel_from_choices(ChoicesSource(path=reference_data / "exact" / "choices.csv"), Holdout(last=1))
+    ours = posterior(variant, panel)
+    assert ours.keys() == theirs.keys()
+    for name, value in theirs.items():
+        np.testing.assert_allclose(ours[name], value, atol=2 * ERROR, err_msg=name)
 
 
 @pytest.mark.parametrize("method", ["fast", "paper"])
-@pytest.mark.parametrize("variant", ["MNL", "MNL_R", "MNL_C", "MNL_RC", "MNL_C_K1", "MNL_RC_K1"])
-def test_the_six_models_match_the_exact_posterior(reference_data, variant, method):
-    reference = json.loads((reference_data / "exact" / "posterior.json").read_text())
-    exact = reference[variant]
-    panel = panel_from_choices(ChoicesSource(path=reference_data / "exact" / "choices.csv"), Holdout(last=1))
-    settings = SamplerSettings(chains=1, warmup=200, draws=4000, method=method)
-    _, draws, snapshots = sample_in_memory(
-        panel, variant, ModelSettings(reference="c"), PriorSettings(**reference["prior"]), settings
-    )
+@pytest.mark.parametrize("variant", PRESETS)
+def test_the_six_models_match_the_exact_posterior(variant, method):
+    exact, settings = posterior(variant), SamplerSettings(chains=1, warmup=200, draws=4000, method=method)
+    _, draws, snapshots = sample_in_memory(PANEL, variant, MODEL, PRIOR, settings)
     beta = draws["beta"][0]
     pairs = [
         (beta, exact["beta"]),
@@ -40,7 +46,7 @@ def test_the_six_models_match_the_exact_posterior(reference_data, variant, metho
         pairs.append((cluster[:, :, None] == cluster[:, None], exact["similarity"]))
     chain = np.hstack([values.reshape(4000, -1) for values, _ in pairs])
     expected = np.hstack([np.ravel(value) for _, value in pairs])
-    assert errors_from(chain, expected, REFERENCE_ERROR).max() < MOST_ERRORS
+    assert errors_from(chain, expected, ERROR).max() < MOST_ERRORS
 
 
 def test_mnl_with_a_wide_prior_gives_the_published_yogurt_estimates(reference_data):

@@ -5,7 +5,9 @@ import pickle
 import numpy as np
 import pytest
 
-from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings
+from considerset.config.model import ModelSettings
+from considerset.config.prior import PriorSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.model.simulation import simulate_panel
 from considerset.model.specification import specify
 from considerset.sampler.engine.problem import prepare

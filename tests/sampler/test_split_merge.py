@@ -2,10 +2,13 @@ from collections import Counter
 
 import numpy as np
 
-from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings
+from considerset.config.model import ModelSettings
+from considerset.config.prior import PriorSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.fitting.in_memory import sample_in_memory
 from considerset.model.simulation import simulate_panel
 from considerset.numerics.random import open_stream
+from considerset.sampler.engine.shard import Request
 from considerset.sampler.sampler import converse
 from considerset.sampler.updates.split_merge import split_or_merge
 from considerset.study.calibration import MODEL, awkward_panel
@@ -20,7 +23,7 @@ def test_the_move_alone_samples_the_partition_given_the_exposures():
     model, alpha = stepper.problem.model, 1.3
     sure, exposure = np.array([[1, 0], [1, 0], [0, 1], [0, 0]], bool), rng.exponential(2, (4, 2))
     stepper.problem.choices.sure[:, 0] = sure @ [1, 2] + 4
-    stepper.shard.run([(0, (lambda part: np.copyto(part.exposure[:, :2], exposure),))])
+    stepper.shard.run([(0, Request(lambda part: np.copyto(part.exposure[:, :2], exposure), ()))])
 
     q = (np.arange(2000)[:, None, None] + 0.5) / 2000
     likelihood = np.where(sure, q, 1 - q + q * np.exp(-exposure))

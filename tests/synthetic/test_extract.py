@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from considerset.config.kilts import KiltsSource
-from considerset.config.model import SamplerSettings
 from considerset.config.panel import PanelRules
+from considerset.config.sampler import SamplerSettings
 from considerset.errors import InputError
 from considerset.fitting.diagnostics import read_summary
 from considerset.fitting.fit import fit_model
@@ -53,9 +53,9 @@ def test_layout_dirt_and_packing_do_not_change_the_panel(clean, tmp_path, layout
 def test_choices_are_drawn_from_the_prices_that_the_panel_holds(tmp_path, monkeypatch):
     faced = []
 
-    def spy(rng, truth, prices, *occasions, draw=shoppers.draw_choices):
-        faced.append(prices)
-        return draw(rng, truth, prices, *occasions)
+    def spy(rng, truth, menus, *occasions, draw=shoppers.draw_choices):
+        faced.append(menus[0][:, 0])
+        return draw(rng, truth, menus, *occasions)
 
     monkeypatch.setattr(shoppers, "draw_choices", spy)
     panel, truth = simulate(tmp_path, **SMALL, years=[2020, 2021])

@@ -7,7 +7,7 @@ from pydantic import create_model
 
 from considerset.config.base import Section
 from considerset.config.loading import validated
-from considerset.config.model import ClusterSettings
+from considerset.config.sampler import ClusterSettings
 from considerset.errors import InputError
 from considerset.panel.panel import Panel
 

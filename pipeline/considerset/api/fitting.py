@@ -12,7 +12,8 @@ from upath import UPath
 
 from considerset.api.arguments import Cluster, into_sections, require_panel
 from considerset.api.result import Result, Run
-from considerset.config.model import ModelSettings, SamplerSettings
+from considerset.config.model import ModelSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.panel.format import read_manifest, read_panel, write_panel
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
@@ -34,9 +35,8 @@ def fit(
 ) -> Result:
     """Sample the posterior of one model or of several, from the panel's training occasions.
 
-    The keywords are those of the config's `model` section (`fixed`, `random`, `reference`,
-    `always_considered`, `intercepts`, `standardize`) and `sampler` section (`chains`, `warmup`, `draws`,
-    `seed`...), and `prior` is its `prior` section.
+    The keywords are those of the config's `model` section (`fixed`, `random`, `terms`, `define`...)
+    and `sampler` section (`chains`, `warmup`, `draws`, `seed`...), and `prior` is its `prior` section.
 
     With `output`, the panel and the draws are kept there as the command line keeps them: the same call skips
     a finished fit, resumes an interrupted one, and extends one if `draws` is larger. Without it they go to

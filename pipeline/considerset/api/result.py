@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 import pandas as pd
 import xarray as xr
@@ -25,7 +25,7 @@ from considerset.analysis.price.elasticities import price_response
 from considerset.analysis.price.scenario import ScenarioOutcome, run_scenario
 from considerset.api.arguments import Cluster, cluster_settings, into_sections, require_panel
 from considerset.config.loading import validated
-from considerset.config.model import Variant
+from considerset.config.model import PRESETS
 from considerset.config.report import ReportSettings
 from considerset.config.run import RunConfig
 from considerset.config.scenario import AnalysisSettings, Scenario
@@ -37,7 +37,6 @@ from considerset.fitting.fit import DRAWS_FOLDER
 from considerset.panel.format import read_panel
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
-from considerset.report.results import RICHEST_FIRST
 from considerset.stages.dated import read_latest
 from considerset.stages.faults import explaining_faults
 from considerset.stages.job import Job, open_job
@@ -79,7 +78,7 @@ class Result:
     def __init__(self, run: Run, variants: Sequence[str], variant: str | None = None) -> None:
         self._run = run
         self.folder, self.panel, self.variants = run.folder, run.panel, tuple(variants)
-        self.variant = variant or min(variants, key=RICHEST_FIRST.index)
+        self.variant = variant or max(variants, key=lambda name: self[name]._draws.model.richness)
 
     def __repr__(self) -> str:
         others = "".join(f", also {name}" for name in self.variants if name != self.variant)
@@ -205,7 +204,8 @@ class Result:
         """
         sections = into_sections(settings, report=ReportSettings, analysis=AnalysisSettings)
         page = self.folder / "report.html"
-        with self._run.job(model={"variants": self.variants}, **sections) as job:
+        defined = {name: {"like": self[name]._draws.model.like} for name in self.variants if name not in PRESETS}
+        with self._run.job(model={"variants": self.variants, "define": defined}, **sections) as job:
             job.finished.add("fit")
             run_stage(job, "report")
             if path is not None:
@@ -237,12 +237,19 @@ def open_result(output: Location, *, workers: Cluster = 0, progress: Progress = 
     with explaining_faults():
         if latest := read_latest(folder):
             folder /= latest.fit
-        finished = [name for name in get_args(Variant) if (folder / name / SUMMARY_FILE).exists()]
+        found = sorted(
+            path.parent.name for path in folder.glob(f"*/{SUMMARY_FILE}") if (path.parent / DRAWS_FOLDER).exists()
+        )
+        finished = [name for name in dict.fromkeys([*PRESETS, *found]) if name in found]
         if not finished:
             raise InputError(f"{folder} holds no finished fit. Give the `output` folder of one.")
         panel = read_panel(folder / "panel")
         fits = [Draws(folder / name / DRAWS_FOLDER) for name in finished]
-    current = [draws.variant for draws in fits if draws.panel_fingerprint == panel.fingerprint]
+    current = [
+        draws.variant
+        for draws in fits
+        if draws.variant == draws.path.parent.name and draws.panel_fingerprint == panel.fingerprint
+    ]
     if not current:
         raise InputError(f"The panel in {folder} has changed since {finished[0]} was fitted. Fit it again.")
     return Result(Run(folder, panel, workers, progress), current)

@@ -16,7 +16,7 @@ from typing import Any
 from considerset.cluster import shortcut
 from considerset.cluster.messages import pack, unpack
 from considerset.sampler.engine.problem import Problem
-from considerset.sampler.engine.shard import Harvest, Population, Reply, Request, Shard, add_replies, join
+from considerset.sampler.engine.shard import Harvest, Population, Request, Shard, add_replies, join
 from considerset.workers import Workers
 
 _QUICK_SECONDS = 0.25
@@ -44,7 +44,7 @@ class ShardActor:
     async def run(self, message: bytes) -> bytes:
         """Operations known to be quick skip the hand-over to a thread. The rest must not stop the heartbeat."""
         requests, began = unpack(message), time.monotonic()
-        operations = {request[0] for _, request in requests}
+        operations = {request.operation for _, request in requests}
         quick = operations <= self._quick
         replies = self._shard.run(requests) if quick else await asyncio.to_thread(self._shard.run, requests)
         self._quick -= operations
@@ -93,7 +93,7 @@ class ActorShards:
             with _noticing_loss():
                 self._shortcuts = [shortcut.call(each, self._workers.settings.timeout) for each in invitations]
 
-    def run(self, requests: Sequence[tuple[int, Request]]) -> list[Reply]:
+    def run(self, requests: Sequence[tuple[int, Request]]) -> list[Any]:
         message = pack(requests)
         if not self._shortcuts:
             return add_replies(self._call("run", message, list(self._actors)))

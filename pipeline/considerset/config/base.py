@@ -4,7 +4,7 @@ import os
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 from upath import UPath
 
 from considerset.storage import locate
@@ -26,6 +26,17 @@ class Section(BaseModel):
 def listed(value: Any) -> Any:
     """Let a list of one be written without brackets."""
     return [value] if isinstance(value, str | int) else value
+
+
+Labels = Annotated[tuple[str, ...], BeforeValidator(listed)]
+
+
+def later(default: Any) -> Any:
+    """The default of a key that the first release lacked.
+
+    Fingerprints leave the key out while it has this value, so that an upgrade refits nothing.
+    """
+    return Field(default, exclude_if=lambda value: value == default)
 
 
 def _resolve(value: Any, info: ValidationInfo) -> str:

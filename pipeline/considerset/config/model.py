@@ -1,27 +1,54 @@
-"""The `model`, `prior`, `sampler` and `cluster` sections."""
+"""The `model` section: the presets, the options of a model, and the models that users define."""
 
-from typing import Annotated, Literal, Self
+import re
+from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    NonNegativeInt,
-    PositiveFloat,
-    PositiveInt,
-    field_validator,
-    model_validator,
-)
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
-from considerset.config.base import Section, listed
+from considerset.config.base import Labels, Section, later
 
-Variant = Literal["MNL", "MNL_R", "MNL_C", "MNL_RC", "MNL_C_K1", "MNL_RC_K1"]
+Sets = Literal["none", "independent", "mixture"]
 
 
-Labels = Annotated[tuple[str, ...], BeforeValidator(listed)]
+class Preset(NamedTuple):
+    random_slopes: bool
+    sets: Sets
 
 
-class ModelSettings(Section):
-    variants: Annotated[tuple[Variant, ...], BeforeValidator(listed)] = Field(("MNL_RC",), min_length=1)
+PRESETS = {
+    "MNL": Preset(False, "none"),
+    "MNL_R": Preset(True, "none"),
+    "MNL_C": Preset(False, "mixture"),
+    "MNL_RC": Preset(True, "mixture"),
+    "MNL_C_K1": Preset(False, "independent"),
+    "MNL_RC_K1": Preset(True, "independent"),
+}
+
+_RESERVED = r"(?i)full|data|panel|tables|results|scored|stamps|superseded|con|prn|aux|nul|(com|lpt)\d"
+"""The output's own folders, Windows' devices, and the name of a preset to come."""
+_FACTOR = r"\s*(\w[\w. ]*|log\(\s*\w[\w. ]*\))\s*"
+
+
+def _check_formula(formula: str) -> str:
+    if not re.fullmatch(rf"{_FACTOR}(\*{_FACTOR})*", formula):
+        raise ValueError("give a product of variables and their logs, such as `price * income` or `log(price)`")
+    return formula
+
+
+def _check_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,39}", name):
+        raise ValueError("a model's name is its folder's: give a letter, then up to 39 letters, digits, _ or -")
+    if re.fullmatch(_RESERVED, name) or name.upper() in PRESETS:
+        raise ValueError(f'"{name}" is the name of a preset or of a reserved folder; choose another')
+    return name
+
+
+Formula = Annotated[str, AfterValidator(_check_formula)]
+
+
+class ModelOptions(Section):
+    """What can be said of all models at once, or of a defined one."""
+
     fixed: Labels = ("price",)
     random: Labels | None = None
     """Covariates whose coefficient differs between subjects. Unset: `price`, if it is among `fixed`."""
@@ -29,8 +56,10 @@ class ModelSettings(Section):
     always_considered: Labels = ()
     intercepts: bool = True
     standardize: bool = False
+    terms: dict[str, Formula] = later({})
+    """How covariates of the panel were made, which says how they move with the price."""
 
-    @field_validator("variants", "fixed", "random", "always_considered")
+    @field_validator("variants", "fixed", "random", "always_considered", check_fields=False)
     @classmethod
     def _each_once(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
         if names and len(set(names)) < len(names):
@@ -44,68 +73,45 @@ class ModelSettings(Section):
         return ("price",) if "price" in self.fixed else ()
 
 
-class WishartPrior(Section):
-    """D⁻¹ ~ Wishart(df, scale·I). Unset, df is 9 or the dimension plus 3 if larger, and scale is 1/df."""
+class Definition(ModelOptions):
+    """A preset with changes."""
 
-    df: PositiveFloat | None = None
-    scale: PositiveFloat | None = None
-
-
-MEAN_LOGIT_PRIOR = (-1.5, 1.5)
-LOG_STRENGTH_PRIOR = (1.0, 1.0)
-"""Under `attention: learned`, the normal priors (mean, sd) of each item's logit mean and of the log strength."""
-
-
-class AttentionPrior(Section):
-    """q ~ Beta(a, b), given as it is or through a = strength·mean and b = strength·(1 − mean)."""
-
-    strength: PositiveFloat | None = None
-    mean: float | None = Field(None, gt=0, lt=1)
-    a: PositiveFloat | None = None
-    b: PositiveFloat | None = None
+    like: str
 
     @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if (self.a is None) != (self.b is None) or (self.a and (self.strength or self.mean)):
-            raise ValueError("give either `strength` and `mean`, or both `a` and `b`")
+    def _fits_the_preset(self) -> Self:
+        if self.like not in PRESETS:
+            raise ValueError(f"`like` is {self.like}; give one of {', '.join(PRESETS)}")
+        if self.random and not PRESETS[self.like].random_slopes:
+            raise ValueError(
+                f"{self.like} has no random coefficients; leave out `random`, or start from MNL_R or MNL_RC"
+            )
         return self
 
-    @property
-    def shapes(self) -> tuple[float, float]:
-        if self.a and self.b:
-            return self.a, self.b
-        strength, mean = self.strength or 5.0, self.mean or 0.3
-        return strength * mean, strength * (1 - mean)
 
+class ModelSettings(ModelOptions):
+    define: dict[Annotated[str, AfterValidator(_check_name)], Definition] = later({})
+    variants: Labels = Field(("MNL_RC",), min_length=1)
 
-class GammaPrior(Section):
-    shape: PositiveFloat = 0.25
-    rate: PositiveFloat = 0.25
+    @field_validator("define")
+    @classmethod
+    def _inherit(cls, models: dict[str, Definition], info: ValidationInfo) -> dict[str, Definition]:
+        if len({name.lower() for name in models}) < len(models):
+            raise ValueError("two names differ only in letter case, and would share a folder; rename one")
+        return {
+            name: own.model_copy(update=info.data | {key: value for key, value in own if key in own.model_fields_set})
+            for name, own in models.items()
+        }
 
+    @field_validator("variants")
+    @classmethod
+    def _known(cls, names: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        known = [*PRESETS, *info.data.get("define", names)]  # a faulty `define` has its own message
+        if unknown := [name for name in names if name not in known]:
+            raise ValueError(f"there is no model {unknown[0]!r}; choose from {', '.join(known)}, or `define` it")
+        return names
 
-class PriorSettings(Section):
-    beta_var: PositiveFloat = 3.0
-    delta_var: PositiveFloat = 3.0
-    wishart: WishartPrior = WishartPrior()
-    attention: AttentionPrior | Literal["learned"] = AttentionPrior()
-    alpha: GammaPrior = GammaPrior()
-
-
-class SamplerSettings(Section):
-    chains: PositiveInt = 4
-    warmup: NonNegativeInt = 1000
-    draws: PositiveInt = 1000
-    seed: int = Field(0, ge=0, lt=2**63)
-    method: Literal["fast", "paper"] = "fast"
-    start_clusters: PositiveInt = 20
-    subject_thin: PositiveInt | None = None
-    """Every how many draws the subjects and clusters are stored. Unset: 1, 4 or 10, by the panel's size."""
-    checkpoint_every: PositiveInt | None = None
-    """Iterations between checkpoints. Unset: from 100 on large panels to 2,000 on tiny ones."""
-
-
-class ClusterSettings(Section):
-    workers: NonNegativeInt = 2
-    address: str | None = None
-    timeout: PositiveFloat = 15.0
-    """Seconds to wait for the scheduler, for a first worker, or for a sign of life from a worker."""
+    def definition(self, variant: str) -> Definition:
+        """A defined model or a preset, with every option that it does not set taken from this section."""
+        shared = {key: getattr(self, key) for key in ModelOptions.model_fields}
+        return self.define.get(variant) or Definition(like=variant).model_copy(update=shared)

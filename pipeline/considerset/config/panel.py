@@ -4,8 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, PositiveInt, model_validator
 
-from considerset.config.base import Section, listed
-from considerset.config.model import Labels
+from considerset.config.base import Labels, Section, listed
 
 Covariate = Literal["log_price", "feature", "display", "bought_last"]
 

@@ -3,14 +3,13 @@
 from pydantic import Field
 
 from considerset.config.base import Section
-from considerset.config.model import Variant
 
 
 class ReportSettings(Section):
     title: str = "What households consider and choose"
     csv: bool = False
     """Write every result table as CSV too."""
-    compare: tuple[Variant, Variant] | None = None
+    compare: tuple[str, str] | None = None
     """A baseline and the model that the page describes. Unset: the richest model, and it without sets."""
     household: str | None = None
     """The household that the page takes as its example. Unset: a typical one."""

@@ -7,9 +7,11 @@ from pydantic import model_validator
 
 from considerset.config.base import PathOrUrl, Section
 from considerset.config.loading import load_settings
-from considerset.config.model import ClusterSettings, ModelSettings, PriorSettings, SamplerSettings
+from considerset.config.model import PRESETS, ModelSettings
 from considerset.config.panel import PanelRules
+from considerset.config.prior import PriorSettings
 from considerset.config.report import ReportSettings
+from considerset.config.sampler import ClusterSettings, SamplerSettings
 from considerset.config.scenario import AnalysisSettings
 from considerset.config.schedule import ScheduleSettings
 from considerset.config.source import Holdout, Source
@@ -42,6 +44,12 @@ class RunConfig(Section):
     def _simulates_kilts(self) -> Self:
         if self.simulate and self.source.kind != "kilts":
             raise ValueError("`simulate` writes a Kilts extract, so it needs `source: {kind: kilts}`")
+        return self
+
+    @model_validator(mode="after")
+    def _compares_known_models(self) -> Self:
+        if unknown := set(self.report.compare or ()) - {*PRESETS, *self.model.define}:
+            raise ValueError(f"`report.compare` names {min(unknown)}, which is no model; name two of `model.variants`")
         return self
 
     def settings_of(self, *sections: str) -> dict[str, Any]:

@@ -4,8 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from considerset.config.base import Section
-from considerset.config.model import Labels
+from considerset.config.base import Labels, Section
 
 
 class AnalysisSettings(Section):

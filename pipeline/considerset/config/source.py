@@ -6,9 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveInt, StrictInt, field_validator, model_validator
 
-from considerset.config.base import PathOrUrl, Section
+from considerset.config.base import Labels, PathOrUrl, Section
 from considerset.config.kilts import KiltsSource
-from considerset.config.model import Labels
 
 
 class ReaderOptions(Section):

@@ -1,19 +1,24 @@
 """A run's whole state as one NumPy archive, replaced atomically. It holds arrays only, never pickles."""
 
 import zipfile
-from typing import Any, get_type_hints
+from typing import Any
 
 import numpy as np
 from upath import UPath
 
 from considerset.sampler.engine.shard import Population
-from considerset.sampler.engine.state import Chain, Subjects
+from considerset.sampler.engine.state import Chain
 from considerset.sampler.sampler import Checkpoint
 from considerset.storage import refuse_newer, replacing
 
 FORMAT_VERSION = 1
 
 _STORED_AS = {"logit": "response", "law": "base", "pending": "revision"}
+
+
+def _keys(chain: int, part: str, value: Any) -> list[str]:
+    """Where the fields of one part of a chain's state are stored."""
+    return [f"{chain}.{_STORED_AS.get(part, part)}.{field}" for field in getattr(value, "_fields", [""])]
 
 
 def save_checkpoint(path: UPath, checkpoint: Checkpoint, identity: str) -> None:
@@ -26,14 +31,16 @@ def save_checkpoint(path: UPath, checkpoint: Checkpoint, identity: str) -> None:
     }
     for number, (chain, subjects) in enumerate(zip(checkpoint.chains, checkpoint.population.chains, strict=True)):
         for part, value in (vars(chain) | {"subjects": subjects}).items():
-            fields = value._asdict() if isinstance(value, tuple) else {"": value}  # type: ignore[attr-defined]
-            arrays |= {f"{number}.{_STORED_AS.get(part, part)}.{name}": array for name, array in fields.items()}
+            arrays |= zip(_keys(number, part, value), value if isinstance(value, tuple) else [value], strict=True)
     with replacing(path) as file:
         np.savez(file, allow_pickle=False, **arrays)
 
 
-def load_checkpoint(path: UPath, identity: str) -> Checkpoint | None:
-    """The checkpoint of the run with this identity; None if it is missing, damaged or another run's."""
+def load_checkpoint(path: UPath, identity: str, start: Checkpoint) -> Checkpoint | None:
+    """The checkpoint of the run with this identity; None if it is missing, damaged or another run's.
+
+    A part of the state that came after the release that wrote it is as it is in `start`.
+    """
     try:
         with path.open("rb") as file, np.load(file) as archive:
             arrays = {name: array if array.ndim else array.item() for name, array in archive.items()}
@@ -43,15 +50,10 @@ def load_checkpoint(path: UPath, identity: str) -> Checkpoint | None:
     if arrays["identity"] != identity:
         return None
 
-    def part(number: int, name: str, kind: Any) -> Any:
-        name = _STORED_AS.get(name, name)
-        if kind is int:
-            return arrays[f"{number}.{name}."]
-        return kind(*(arrays[f"{number}.{name}.{field}"] for field in kind._fields))
+    def restored(number: int, part: str, first: Any) -> Any:
+        values = list(map(arrays.get, _keys(number, part, first), first if isinstance(first, tuple) else [first]))
+        return first._make(values) if hasattr(first, "_make") else values[0]
 
-    numbers = range(arrays["chains"])
-    return Checkpoint(
-        arrays["iteration"],
-        [Chain(*(part(number, *field) for field in get_type_hints(Chain).items())) for number in numbers],
-        Population([part(number, "subjects", Subjects) for number in numbers], arrays["tally"]),
-    )
+    chains = [Chain(*(restored(n, *part) for part in vars(chain).items())) for n, chain in enumerate(start.chains)]
+    subjects = [restored(n, "subjects", own) for n, own in enumerate(start.population.chains)]
+    return Checkpoint(arrays["iteration"], chains, Population(subjects, arrays["tally"]))

@@ -14,14 +14,14 @@ class Snapshots(NamedTuple):
     """
 
     number: NDArray[np.int64]
-    """(draw): the position among all snapshots of the fit, chain after chain. A key for random streams."""
+    """(draw): the position among all snapshots of the fit, chain after chain. The other fields are parameters."""
     beta: NDArray[np.float64]
     """(draw, fixed covariate)."""
     delta: NDArray[np.float64]
     """(draw, item)."""
     random_cov: NDArray[np.float64]
     """(draw, random covariate, random covariate): D."""
-    weights: NDArray[np.float64]
+    weight: NDArray[np.float64]
     """(draw, cluster); rows sum to 1. Column 0 pools the clusters that hold no subject; spare columns are 0."""
     attention: NDArray[np.float64]
     """(draw, cluster, item): q. Cluster 0 has the prior mean, and an item that is always considered has 1."""
@@ -29,7 +29,7 @@ class Snapshots(NamedTuple):
     """(draw, subject, random covariate): b, the subject's departure from β."""
     sets: NDArray[np.bool_]
     """(draw, subject, item): C."""
-    cluster: NDArray[np.int32]
-    """(draw, subject): S, as a column of `weights`, so 1 or more. Labels switch between draws."""
-    sizes: NDArray[np.int32]
+    membership: NDArray[np.int32]
+    """(draw, subject): S, as a column of `weight`, so 1 or more. Labels switch between draws."""
+    size: NDArray[np.int32]
     """(draw, cluster): members among all the fit's subjects, whichever were asked for."""

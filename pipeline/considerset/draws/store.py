@@ -12,12 +12,13 @@ import zarr
 from numpy.typing import NDArray
 from upath import UPath
 
-from considerset.config.model import PriorSettings
-from considerset.draws.layout import FORMAT_VERSION, THINNED_GROUPS, VARIABLES
 from considerset.draws.snapshots import Snapshots
 from considerset.errors import InputError
-from considerset.model.specification import has_mixture, has_sets
+from considerset.model.parameters import PARAMETERS, Axes, axes_of, axis_sizes, parameters_of
+from considerset.model.specification import Specification
 from considerset.storage import Location, digest, is_local, locate, refuse_newer
+
+FORMAT_VERSION = 2
 
 _BATCH_CELLS = 2**24
 
@@ -46,19 +47,13 @@ class Draws:
             raise NoDrawsError(f"{self.path} holds no draws. Run `considerset fit` first.") from error
         refuse_newer(self.path, version, FORMAT_VERSION)
         about = self.attributes
-        self.variant: str = about["variant"]
-        self.fixed: tuple[str, ...] = tuple(about["fixed"])
-        self.random: tuple[str, ...] = tuple(about["random"])
-        self.reference: str = about["reference"]
-        self.outside: str | None = about["outside"]
-        self.always_considered: tuple[str, ...] = tuple(about["always_considered"])
-        self.prior = PriorSettings.model_validate(about["prior"])
+        self.model = Specification.from_record(about)
+        self.variant, self.variables = self.model.variant, tuple(parameters_of(self.model))
         self.chains: int = about["chains"]
         self.draws: int = about["committed_draws"]
         self.seconds: float = about["seconds"]
         self.panel_fingerprint: str = about["panel_fingerprint"]
         self.fingerprint = digest([about["identity"], about["started_from"], self.draws])
-        self.has_sets, self.has_mixture = has_sets(self.variant), has_mixture(self.variant)
         self._thin: int = about["subject_thin"]
         self._arrays: dict[str, zarr.Array] = {}
 
@@ -71,8 +66,8 @@ class Draws:
         return pd.Index(self.attributes["subjects"] or self._labels("subjects/subject"))
 
     @cached_property
-    def variables(self) -> tuple[str, ...]:
-        return tuple(name for name, variable in VARIABLES.items() if f"{variable.group}/{name}" in self._root)
+    def axes(self) -> Axes:
+        return axes_of(self.model, self.subjects, self.items)
 
     @property
     def n_snapshots(self) -> int:
@@ -80,7 +75,7 @@ class Draws:
 
     def read(self, name: str, *index: Any) -> NDArray:
         """(chain, draw, ...): the committed draws of a variable, or the part that `index` picks from each."""
-        kept = -(-self.draws // self._thin) if VARIABLES[name].group in THINNED_GROUPS else self.draws
+        kept = -(-self.draws // self._thin) if PARAMETERS[name].thinned else self.draws
         return np.asarray(self._array(name)[(slice(None), slice(kept), *index)])
 
     def posterior(self) -> xr.Dataset:
@@ -120,40 +115,32 @@ class Draws:
         self, chain: int, numbers: NDArray[np.int64], per_chain: int, chosen: NDArray[np.int64], sets: bool
     ) -> Snapshots:
         """Snapshots whose sets are still packed."""
-        rows, count, items = numbers % per_chain, len(numbers), len(self.items)
+        rows = numbers % per_chain
         consecutive = len(chosen) and (np.diff(chosen) == 1).all()
         who = slice(int(chosen[0]), int(chosen[-1]) + 1) if consecutive else chosen
+        sizes = axis_sizes(self.axes, clusters=2) | {"subject": len(chosen)} | ({} if sets else {"item_byte": 0})
 
-        def read(name: str, otherwise: NDArray) -> NDArray:
-            variable = VARIABLES[name]
-            if name not in self.variables or not otherwise.size:
-                return otherwise
-            step = 1 if variable.group in THINNED_GROUPS else self._thin
+        def read(name: str) -> NDArray:
+            parameter = PARAMETERS[name]
+            dtype = np.float64 if parameter.dtype == "float32" else parameter.dtype
+            shape = (len(rows), *(sizes[axis] for axis in parameter.dimensions))
+            if name not in self.variables or 0 in shape:
+                return np.full(shape, [0, len(self.subjects)] if name == "size" else parameter.otherwise, dtype)
+            step = 1 if parameter.thinned else self._thin
             index = (chain, slice(int(rows[0]) * step, int(rows[-1]) * step + 1, step))
-            values = self._array(name).oindex[(*index, who) if variable.group == "subjects" else index]
-            return np.asarray(values)[rows - rows[0]].astype(otherwise.dtype, copy=False)
+            values = self._array(name).oindex[(*index, who) if parameter.group == "subjects" else index]
+            return np.asarray(values)[rows - rows[0]].astype(dtype, copy=False)
 
-        def filled(value: Any, *shape: int, dtype: type = np.float64) -> NDArray:
-            return np.full((count, *shape), value, dtype)
-
-        sizes = np.nan_to_num(read("size", filled([0, len(self.subjects)], 2))).astype(np.int32)
-        columns = np.count_nonzero(sizes, axis=1).max() + 1
-        return Snapshots(
-            number=numbers,
-            beta=read("beta", filled(0, len(self.fixed))),
-            delta=read("delta", filled(0, items)),
-            random_cov=read("random_cov", filled(0, len(self.random), len(self.random))),
-            weights=np.nan_to_num(read("weight", filled([0, 1], 2))[:, :columns]),
-            attention=np.nan_to_num(read("attention", filled(1, 2, items))[:, :columns]),
-            effects=read("effects", filled(0, len(chosen), len(self.random))),
-            sets=read("sets", filled(255, len(chosen), -(-items // 8) * sets, dtype=np.uint8)),
-            cluster=read("membership", filled(1, len(chosen), dtype=np.int32)),
-            sizes=np.ascontiguousarray(sizes[:, :columns]),
-        )
+        fields: dict[str, Any] = {name: read(name) for name in Snapshots._fields[1:]}
+        columns = (fields["size"] > 0).sum(axis=1).max() + 1
+        fields |= {
+            name: np.nan_to_num(fields[name][:, :columns]) for name in fields if PARAMETERS[name].group == "clusters"
+        }
+        return Snapshots(numbers, **fields)._replace(size=fields["size"].astype(np.int32))
 
     def _array(self, name: str) -> zarr.Array:
         if name not in self._arrays:
-            self._arrays[name] = self._open(f"{VARIABLES[name].group}/{name}")
+            self._arrays[name] = self._open(f"{PARAMETERS[name].group}/{name}")
         return self._arrays[name]
 
     def _open(self, path: str) -> zarr.Array:
@@ -165,10 +152,10 @@ class Draws:
         return np.asarray(self._open(path)[:]).tolist()
 
     def _dataset(self, group: str) -> xr.Dataset:
-        names = [name for name in self.variables if VARIABLES[name].group == group]
-        axes = {axis for name in names for axis in VARIABLES[name].dimensions}
+        names = [name for name in self.variables if PARAMETERS[name].group == group]
+        axes = {axis for name in names for axis in PARAMETERS[name].dimensions}
         return xr.Dataset(
-            {name: (("chain", "draw", *VARIABLES[name].dimensions), self.read(name)) for name in names},
+            {name: (("chain", "draw", *PARAMETERS[name].dimensions), self.read(name)) for name in names},
             {"chain": np.arange(self.chains), "draw": np.arange(self.draws)}
             | {axis: self._labels(f"{group}/{axis}") for axis in sorted(axes)},
         )

@@ -12,49 +12,24 @@ import zarr
 from upath import UPath
 
 from considerset import __version__
-from considerset.draws.layout import FORMAT_VERSION, THINNED_GROUPS, VARIABLES
-from considerset.draws.store import open_group
-from considerset.model.specification import Specification
-from considerset.sampler.engine.trace import Variables
+from considerset.draws.store import FORMAT_VERSION, open_group
+from considerset.model.parameters import PARAMETERS, Variables, axis_sizes
+from considerset.sampler.engine.problem import Problem
 from considerset.storage import is_local
 
 _CLUSTER_COLUMNS = 32  # at first; they double when a draw has more
 _CHUNK = {"subject": 2048, "item": 256, "cluster": _CLUSTER_COLUMNS}
 
 
-def _variables(specification: Specification) -> list[str]:
-    learned = specification.has_sets and specification.prior.attention == "learned"
-    wanted = {
-        ("delta", "accepted"): True,
-        ("beta",): bool(specification.fixed),
-        ("random_cov", "effects"): bool(specification.random),
-        ("alpha", "n_clusters", "max_weight", "n_large_clusters"): specification.has_mixture,
-        ("sets", "membership", "weight", "size", "attention"): specification.has_sets,
-        ("attention_mean", "attention_strength"): learned,
-    }
-    return [name for names, present in wanted.items() if present for name in names]
-
-
-def create_store(
-    path: UPath, specification: Specification, chains: int, draws: int, thin: int, chunk: int, **about: Any
-) -> None:
+def create_store(path: UPath, problem: Problem, chains: int, draws: int, thin: int, chunk: int, **about: Any) -> None:
     """Make a store with no draws. On a local disk it appears whole or not at all."""
     building = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial") if is_local(path) else path
     root = open_group(building, "w")
-    labels = {
-        "covariate": specification.fixed,
-        "item": specification.items,
-        "random_covariate": specification.random,
-        "random_covariate_bis": specification.random,
-        "subject": specification.subjects,
-    }
-    sizes = {name: len(values) for name, values in labels.items()}
-    sizes |= {"item_byte": -(-sizes["item"] // 8), "cluster": _CLUSTER_COLUMNS}
+    labels, sizes = problem.axes, axis_sizes(problem.axes, _CLUSTER_COLUMNS)
     groups: dict[str, zarr.Group] = {}
     labelled = set()
-    for name in _variables(specification):
-        variable = VARIABLES[name]
-        step = thin if variable.group in THINNED_GROUPS else 1
+    for name, variable in problem.parameters.items():
+        step = thin if variable.thinned else 1
         if variable.group not in groups:
             groups[variable.group] = root.create_group(variable.group)
             _write_axis(groups[variable.group], "chain", np.arange(chains))
@@ -78,18 +53,11 @@ def create_store(
                 _write_axis(group, axis, np.array(list(labels[axis]), np.dtypes.StringDType()))
     root.attrs.update(
         about
+        | problem.specification.record()
         | {
             "format_version": FORMAT_VERSION,
             "considerset_version": __version__,
-            "variant": specification.variant,
-            "fixed": list(specification.fixed),
-            "random": list(specification.random),
-            "reference": specification.reference,
-            "intercepts": specification.intercepts,
-            "outside": specification.outside,
-            "always_considered": list(specification.always_considered),
-            "prior": specification.prior.model_dump(mode="json"),
-            "subjects": None if "subjects" in groups else list(specification.subjects),
+            "subjects": None if "subjects" in groups else list(labels["subject"]),
             "chains": chains,
             "subject_thin": thin,
             "committed_draws": 0,
@@ -108,22 +76,22 @@ class DrawsWriter:
     def __init__(self, path: UPath) -> None:
         self._root = open_group(path, "r+")
         self._thin = int(self._root.attrs["subject_thin"])  # type: ignore[arg-type]
-        self._groups = dict(self._root.groups())
+        groups = {name: dict(group.arrays()) for name, group in self._root.groups()}
+        self._axes = {name: arrays["draw"] for name, arrays in groups.items()}
         self._arrays = {
-            name: array for group in self._groups.values() for name, array in group.arrays() if name in VARIABLES
+            name: array for arrays in groups.values() for name, array in arrays.items() if name in PARAMETERS
         }
 
     def reserve(self, draws: int) -> None:
         """Make room for exactly `draws` per chain, which are no fewer than the committed ones."""
-        for name, group in self._groups.items():
-            positions = np.arange(0, draws, self._thin if name in THINNED_GROUPS else 1)
-            axis = dict(group.arrays())["draw"]
+        for name, array in self._arrays.items():
+            positions = np.arange(0, draws, self._thin if PARAMETERS[name].thinned else 1)
+            axis = self._axes[PARAMETERS[name].group]
             if not np.array_equal(axis[:], positions):
                 axis.resize(positions.shape)
                 axis[:] = positions
-            for variable, array in self._arrays.items():
-                if VARIABLES[variable].group == name and array.shape[1] != len(positions):
-                    array.resize((array.shape[0], len(positions), *array.shape[2:]))
+            if array.shape[1] != len(positions):
+                array.resize((array.shape[0], len(positions), *array.shape[2:]))
 
     def write(self, first_draw: int, variables: Variables) -> None:
         """Store consecutive draws, or the snapshots among them, from `first_draw` on."""
@@ -131,7 +99,7 @@ class DrawsWriter:
             self._widen(variables["weight"].shape[2])
         for name, values in variables.items():
             array = self._arrays[name]
-            first = -(-first_draw // self._thin) if VARIABLES[name].group in THINNED_GROUPS else first_draw
+            first = -(-first_draw // self._thin) if PARAMETERS[name].thinned else first_draw
             padding = [(0, 0), (0, 0), *((0, n - m) for n, m in zip(array.shape[2:], values.shape[2:], strict=True))]
             array[:, first : first + values.shape[1]] = np.pad(values, padding).astype(array.dtype, copy=False)
 
@@ -139,7 +107,7 @@ class DrawsWriter:
         self._root.attrs.update(attributes)
 
     def _widen(self, columns: int) -> None:
-        arrays = [array for name, array in self._arrays.items() if VARIABLES[name].group == "clusters"]
+        arrays = [array for name, array in self._arrays.items() if PARAMETERS[name].group == "clusters"]
         width = max(array.shape[2] for array in arrays)
         while width < columns:
             width *= 2

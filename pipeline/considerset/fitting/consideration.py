@@ -23,6 +23,6 @@ def write_consideration(path: UPath, draws: Draws, tally: Singles) -> None:
         for low in range(0, len(subjects), step):
             subject, item = np.indices((min(step, len(subjects) - low), len(items))).reshape(2, -1)
             probability = np.ones(len(item))
-            if draws.has_sets:
+            if draws.model.has_sets:
                 probability = tally[low + subject, item].astype(float) / (draws.chains * draws.draws)
             writer.write_table(pa.table([subjects.take(low + subject), items.take(item), probability], _SCHEMA.names))

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from considerset.draws.store import Draws
+from considerset.model.parameters import PARAMETERS, parameters_of
 from considerset.storage import Location, locate, read_parquet
 from considerset.summaries import summarize_one
 
@@ -15,25 +16,33 @@ SUMMARY_FILE = "summary.parquet"
 
 _MOST_R_HAT = 1.05
 _LEAST_ESS = 100
-_ITEMS_AT_A_TIME = 32
+_ROWS_AT_A_TIME = 32
 
 
 def _parameters(draws: Draws) -> Iterator[tuple[str, NDArray[np.float64]]]:
-    for k, name in enumerate(draws.fixed):
-        yield f"beta[{name}]", draws.read("beta", k)
-    for r, name in enumerate(draws.random):
-        yield f"random_sd[{name}]", np.sqrt(draws.read("random_cov", r, r))
-    for r, name in enumerate(draws.random):
-        for s in range(r, len(draws.random)):
-            yield f"random_cov[{name},{draws.random[s]}]", draws.read("random_cov", r, s)
-    for name in ("alpha", "n_clusters", "max_weight", "attention_strength"):
-        if name in draws.variables:
+    """Each row of the summary, with its (chain, draw)."""
+    for name, parameter in parameters_of(draws.model).items():
+        if parameter.group != "posterior" or parameter.role == "stored":
+            continue
+        if name == "random_cov":
+            for r, covariate in enumerate(draws.model.random):
+                yield f"random_sd[{covariate}]", np.sqrt(draws.read(name, r, r))
+        if not parameter.dimensions:
             yield name, draws.read(name)
-    for low in range(0, len(draws.items) * draws.attributes["intercepts"], _ITEMS_AT_A_TIME):
-        items = slice(low, low + _ITEMS_AT_A_TIME)
-        for item, values in zip(draws.items[items], np.moveaxis(draws.read("delta", items), 2, 0), strict=True):
-            if item != draws.reference:
-                yield f"delta[{item}]", values
+            continue
+        axes = [draws.axes[axis] for axis in parameter.dimensions]
+        for low in range(0, len(axes[0]), _ROWS_AT_A_TIME):
+            values = draws.read(name, slice(low, low + _ROWS_AT_A_TIME))
+            for index in np.ndindex(values.shape[2:]):
+                labels = [axes[0][low + index[0]], *(axis[k] for axis, k in zip(axes[1:], index[1:], strict=True))]
+                if parameter.estimated(draws.model, *labels):
+                    yield f"{name}[{','.join(labels)}]", values[(..., *index)]
+
+
+def judged(summary: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a summary on which convergence is judged, indexed by `parameter`."""
+    names = [name for name, parameter in PARAMETERS.items() if parameter.role == "judged"]
+    return summary[summary["parameter"].str.partition("[")[0].isin(names)].set_index("parameter")
 
 
 def mixing(values: NDArray[np.float64]) -> dict[str, float]:
@@ -63,41 +72,40 @@ def read_summary(folder: Location) -> pd.DataFrame:
 
 
 def has_converged(draws: Draws) -> bool:
-    """Whether every β, δ and element of D has R-hat at most 1.05 and an effective size of at least 100."""
-    return not _response_warnings(draws)
+    """Whether every judged parameter has R-hat at most 1.05 and an effective size of at least 100."""
+    return not _parameter_warnings(draws)
 
 
 def convergence_warnings(draws: Draws) -> list[str]:
     """What is wrong with the chains, in plain words."""
-    return _response_warnings(draws) + _cluster_warnings(draws)
+    return _parameter_warnings(draws) + _cluster_warnings(draws)
 
 
-def _response_warnings(draws: Draws) -> list[str]:
-    summary = read_summary(draws.path.parent).set_index("parameter")
-    response = summary[summary.index.str.match(r"beta|delta|random_cov")]
-    if response["r_hat"].isna().any():
+def _parameter_warnings(draws: Draws) -> list[str]:
+    rows = judged(read_summary(draws.path.parent))
+    if rows["r_hat"].isna().any():
         return [
             f"{draws.variant}: the chains are too short, or move too little, to judge. "
             "Raise `sampler.warmup` and `sampler.draws`."
         ]
     found = []
-    if (count := int((response["r_hat"] > _MOST_R_HAT).sum())) > 0:
+    if (count := int((rows["r_hat"] > _MOST_R_HAT).sum())) > 0:
         found.append(
-            f"{draws.variant}: the chains disagree about {count} of {len(response)} parameters, most of all "
-            f"{response['r_hat'].idxmax()} (R-hat {response['r_hat'].max():.2f}). Do not rely on these estimates "
+            f"{draws.variant}: the chains disagree about {count} of {len(rows)} parameters, most of all "
+            f"{rows['r_hat'].idxmax()} (R-hat {rows['r_hat'].max():.2f}). Do not rely on these estimates "
             "yet: raise `sampler.warmup` and `sampler.draws`."
         )
-    if response["ess_bulk"].min() < _LEAST_ESS:
+    if rows["ess_bulk"].min() < _LEAST_ESS:
         found.append(
-            f"{draws.variant}: the draws of {response['ess_bulk'].idxmin()} are worth only "
-            f"{response['ess_bulk'].min():.0f} independent ones, so its interval is rough. "
+            f"{draws.variant}: the draws of {rows['ess_bulk'].idxmin()} are worth only "
+            f"{rows['ess_bulk'].min():.0f} independent ones, so its interval is rough. "
             "Raise `sampler.draws`; the fit goes on from where it stopped."
         )
     return found
 
 
 def _cluster_warnings(draws: Draws) -> list[str]:
-    if not draws.has_mixture or draws.chains == 1:
+    if not draws.model.has_mixture or draws.chains == 1:
         return []
     large, weight = draws.read("n_large_clusters"), draws.read("max_weight")
     differ_in_number = np.ptp(large.mean(axis=1)) > 0.9 and mixing(large)["r_hat"] > 1.2

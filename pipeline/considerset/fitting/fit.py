@@ -11,7 +11,9 @@ from contextlib import closing
 from upath import UPath
 
 from considerset.cluster.runner import run_segments
-from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings, Variant
+from considerset.config.model import ModelSettings
+from considerset.config.prior import PriorSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.draws.checkpoint import load_checkpoint, save_checkpoint
 from considerset.draws.store import Draws, NoDrawsError
 from considerset.draws.writer import DrawsWriter, create_store
@@ -36,7 +38,7 @@ _CHECKPOINT_FILE = "checkpoint.npz"
 
 def fit_model(
     panel: Panel,
-    variant: Variant,
+    variant: str,
     folder: Location,
     *,
     model: ModelSettings = ModelSettings(),
@@ -53,24 +55,27 @@ def fit_model(
     folder, workers = locate(folder), workers or Workers()
     identity = fit_identity(panel, variant, model, prior, sampler)
     stored = _stored_draws(folder, identity)
+    if stored and stored.model.terms != (terms := model.definition(variant).terms):  # no draw depends on them
+        DrawsWriter(stored.path).commit(terms=terms)
+        stored = Draws(stored.path)
     if stored and _is_finished(stored, sampler.draws):
         return stored
 
     for leftover in list(folder.glob("**/*.partial")) if is_local(folder) else []:  # of a run that was killed
         remove(leftover)
     specification = specify(panel, variant, model, prior)
-    for warning in scale_warnings(specification):
-        logger.warning(warning)
     _require_memory(panel, specification, sampler, workers)
     chains = Sampler(prepare(panel, specification), sampler)
-    checkpoint = load_checkpoint(folder / _CHECKPOINT_FILE, identity) if stored else None
+    for warning in scale_warnings(specification, chains.problem.spreads):
+        logger.warning(warning)
+    checkpoint = load_checkpoint(folder / _CHECKPOINT_FILE, identity, chains.start()) if stored else None
     if checkpoint is None:
         earlier = None if start_from is None else Draws(locate(start_from) / DRAWS_FOLDER)
-        checkpoint = chains.start(warm_start(specification, earlier)) if earlier else chains.start()
+        checkpoint = chains.start(warm_start(chains.problem, earlier)) if earlier else chains.start()
         _clear(folder, keep=stored is None or stored.draws > 0)
         create_store(
             folder / DRAWS_FOLDER,
-            specification,
+            chains.problem,
             sampler.chains,
             sampler.draws,
             chains.schedule.subject_thin,
@@ -87,14 +92,15 @@ def fit_model(
 
 
 def fit_identity(
-    panel: Panel, variant: Variant, model: ModelSettings, prior: PriorSettings, sampler: SamplerSettings
+    panel: Panel, variant: str, model: ModelSettings, prior: PriorSettings, sampler: SamplerSettings
 ) -> str:
     """A fingerprint of all that decides the draws. Defaults are left out, so that new settings can be added."""
+    definition = model.definition(variant)
     return digest(
         [
             panel.fingerprint,
-            variant,
-            model.model_dump(exclude={"variants"}, exclude_defaults=True),
+            definition.like,
+            definition.model_dump(exclude={"like", "terms"}, exclude_defaults=True),
             prior.model_dump(exclude_defaults=True),
             sampler.model_dump(exclude={"draws", "checkpoint_every"}, exclude_defaults=True),
         ]
@@ -126,7 +132,7 @@ def _clear(folder: UPath, keep: bool) -> None:
 
 
 def _require_memory(panel: Panel, specification: Specification, sampler: SamplerSettings, workers: Workers) -> None:
-    subjects, width, covariates = (len(specification.subjects), padded(len(panel.items)), len(specification.covariates))
+    subjects, width, covariates = (len(panel.fitted_subjects), padded(len(panel.items)), len(specification.covariates))
     on_shards = 4 * subjects * width * sampler.chains * specification.has_sets
     needed = (
         8 * len(panel.markets) * covariates * width

@@ -1,6 +1,8 @@
 """A fit that is never stored, for the many small ones of a simulation study."""
 
-from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings, Variant
+from considerset.config.model import ModelSettings
+from considerset.config.prior import PriorSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.model.specification import specify
 from considerset.panel.panel import Panel
 from considerset.sampler.engine.problem import prepare
@@ -9,7 +11,7 @@ from considerset.sampler.sampler import Sampler, Segment
 
 
 def sample_in_memory(
-    panel: Panel, variant: Variant, model: ModelSettings, prior: PriorSettings, settings: SamplerSettings
+    panel: Panel, variant: str, model: ModelSettings, prior: PriorSettings, settings: SamplerSettings
 ) -> Segment:
     """The same draws that `fit_model` would store."""
     sampler = Sampler(prepare(panel, specify(panel, variant, model, prior)), settings)

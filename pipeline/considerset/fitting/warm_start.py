@@ -5,47 +5,37 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from considerset.draws.snapshots import Snapshots
 from considerset.draws.store import Draws
-from considerset.model.specification import Specification
-from considerset.sampler.engine.start import Start
-from considerset.sampler.engine.state import LogitParameters
+from considerset.model.parameters import Variables
+from considerset.sampler.engine.problem import Problem
 
 
-def _shared(new: pd.Index | tuple[str, ...], old: pd.Index | tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """The positions of the common labels in each."""
-    found = pd.Index(old, dtype=str).get_indexer(pd.Index(new, dtype=str))
-    return np.flatnonzero(found >= 0), found[found >= 0]
-
-
-def warm_start(specification: Specification, earlier: Draws) -> Callable[[int, Start], Start]:
+def warm_start(problem: Problem, earlier: Draws) -> Callable[[int, Variables], Variables]:
     """What moves a chain's dispersed start to a draw of the earlier fit, in all that the two fits share."""
     states = [
-        Snapshots(*(array[row] for array in batch))
+        {name: array[row] for name, array in batch._asdict().items()}
         for batch in earlier.snapshots(limit=earlier.chains)
         for row in range(len(batch.number))
     ]
-    items, old_items = _shared(specification.items, earlier.items)
-    subjects, old_subjects = _shared(specification.subjects, earlier.subjects)
-    fixed, old_fixed = _shared(specification.fixed, earlier.fixed)
-    reference = specification.items.get_loc(specification.reference)
+    model, shared = problem.specification, problem.parameters.keys() & earlier.variables
+    if not (model.has_mixture and earlier.model.has_mixture):
+        shared.discard("membership")
 
-    def adjust(chain: int, start: Start) -> Start:
+    def matched(axis: str) -> tuple[np.ndarray, np.ndarray]:
+        """The positions of the common labels in this fit, and in the earlier one. Sets come unpacked."""
+        new, old = (pd.Index(axes[axis.removesuffix("_byte")], dtype=str) for axes in (problem.axes, earlier.axes))
+        found = old.get_indexer(new)
+        return np.flatnonzero(found >= 0), found[found >= 0]
+
+    def adjust(chain: int, start: Variables) -> Variables:
         state = states[chain % len(states)]
-        delta, beta, precision = start.logit
-        if specification.intercepts:
-            delta[items] = state.delta[old_items]
-            delta -= delta[reference]
-        beta[fixed] = state.beta[old_fixed] * specification.spreads(specification.fixed)[fixed]
-        if specification.random and specification.random == earlier.random:
-            spread = specification.spreads(specification.random)
-            precision = np.linalg.inv(state.random_cov * np.outer(spread, spread)).astype(float)
-            start.effects[subjects] = state.effects[old_subjects] * spread
-        if specification.has_sets and earlier.has_sets:
-            start.sets[np.ix_(subjects, items)] = state.sets[np.ix_(old_subjects, old_items)]
-        if specification.has_mixture and earlier.has_mixture:
-            start.cluster[:] = np.resize(state.cluster, len(start.cluster))  # newcomers join the old clusters
-            start.cluster[subjects] = state.cluster[old_subjects]
-        return start._replace(logit=LogitParameters(delta, beta, precision))
+        if "membership" in shared:  # newcomers join the old clusters
+            start["membership"][:] = np.resize(state["membership"], len(start["membership"]))
+        for name in shared & start.keys():
+            pairs = [matched(axis) for axis in problem.parameters[name].dimensions]
+            new, old = (np.ix_(*(pair[side] for pair in pairs)) for side in (0, 1))
+            start[name][new] = state[name][old] * np.broadcast_to(problem.units(name), start[name].shape)[new]
+        start["delta"] = np.where(model.intercepts, start["delta"] - start["delta"][problem.model.reference], 0.0)
+        return start
 
     return adjust

@@ -7,6 +7,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import expit
 
+from considerset.model.choice import Households, choose, utility
+from considerset.model.prior import World
+from considerset.model.sets import draw_sets
+from considerset.model.specification import Specification
 from considerset.panel.panel import Panel
 
 _ROWS_AT_A_TIME = 20_000
@@ -31,6 +35,9 @@ class Truth:
     slopes: NDArray[np.float64]
     """(subject): β + b."""
 
+    def households(self) -> Households:
+        return Households(np.broadcast_to(self.delta, self.sets.shape), self.slopes[:, None], self.sets)
+
 
 def draw_truth(
     rng: np.random.Generator, subjects: int, items: int, clusters: int = 6, beta: float = -0.8, random_sd: float = 0.7
@@ -52,40 +59,32 @@ def draw_truth(
     return Truth(beta, random_sd, delta, weights, attention, cluster, sets, rng.normal(beta, random_sd, subjects))
 
 
-def draw_sets(
-    rng: np.random.Generator, attention: NDArray[np.float64], cluster: NDArray[np.int64]
-) -> NDArray[np.bool_]:
-    """Each subject's set from its cluster's attention, given that the set is not empty."""
-    sets = np.zeros((len(cluster), attention.shape[1]), bool)
-    while (empty := np.flatnonzero(~sets.any(axis=1))).size:
-        sets[empty] = rng.random((len(empty), sets.shape[1])) < attention[cluster[empty]]
-    return sets
-
-
-def choose(rng: np.random.Generator, utility: NDArray[np.float64], open_to: NDArray[np.bool_]) -> NDArray[np.int64]:
-    """A logit choice along the last axis among the items marked in `open_to`; −1 where there is none."""
-    best = np.where(open_to, utility + rng.gumbel(size=utility.shape), -np.inf).argmax(axis=-1)
-    return np.where(open_to.any(axis=-1), best, -1)
-
-
 def draw_choices(
     rng: np.random.Generator,
-    truth: Truth,
-    prices: NDArray[np.float64],
+    households: Households,
+    menus: tuple[NDArray[np.float64], NDArray[np.bool_]],
     subject: NDArray[np.int64],
     market: NDArray[np.int64],
 ) -> NDArray[np.int64]:
     """The item chosen on each occasion, or −1 if no considered item is on offer.
 
-    `prices` is (market, item), with NaN for an unavailable item; `subject` and `market` are by occasion.
+    `menus` are the `values` and `available` of a panel; `subject` and `market` are by occasion.
     """
+    values, available = menus
     choices = np.empty(len(subject), np.int64)
     for start in range(0, len(subject), _ROWS_AT_A_TIME):
         rows = slice(start, start + _ROWS_AT_A_TIME)
-        offered, who = prices[market[rows]], subject[rows]
-        utility = truth.delta + truth.slopes[who, None] * offered
-        choices[rows] = choose(rng, utility, truth.sets[who] & ~np.isnan(offered))
+        who, menu = subject[rows], market[rows]
+        utilities = utility(households.intercepts[who], households.slopes[who], values[menu])
+        choices[rows] = choose(rng, utilities, households.sets[who] & available[menu])
     return choices
+
+
+def simulate_choices(rng: np.random.Generator, world: World, model: Specification, panel: Panel) -> NDArray[np.int64]:
+    """Choices on the panel's occasions under any model."""
+    values = panel.values[:, [panel.covariates.index(name) for name in model.covariates]]
+    subject, market = panel.occasions["subject"].to_numpy(), panel.occasions["market"].to_numpy()
+    return draw_choices(rng, world.households(model), (values, panel.available), subject, market)
 
 
 def simulate_panel(
@@ -112,7 +111,8 @@ def simulate_panel(
     discount = np.where(rng.random(shape) < 0.25, rng.uniform(0.6, 0.9, shape), 1.0)
     prices = (rng.uniform(2.5, 4.5, items) * discount * rng.lognormal(0, 0.04, shape)).round(2)
     market = rng.integers(len(prices), size=len(subject))
-    panel = assemble_panel(prices, subject, market, draw_choices(rng, truth, prices, subject, market))
+    choices = draw_choices(rng, truth.households(), (prices[:, None], prices > 0), subject, market)
+    panel = assemble_panel(prices, subject, market, choices)
     panel.occasions["holdout"] = panel.occasions["time"] >= training[subject]
     return panel, truth
 

@@ -1,67 +1,69 @@
-"""One of the six models, worked out for one panel."""
+"""What a model holds, as data. It is stored whole with the model's draws."""
 
 import difflib
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pydantic_core import to_jsonable_python
 
-from considerset.config.model import ModelSettings, PriorSettings, Variant
+from considerset.config.model import PRESETS, ModelOptions, ModelSettings, Sets
+from considerset.config.prior import PriorSettings
 from considerset.errors import InputError
+from considerset.model.terms import stated_formulas
 from considerset.panel.checks import check_design
 from considerset.panel.panel import Panel
 
-_MENUS_FOR_SPREAD = 5000
 
+class Specification(ModelOptions):
+    """A model's options with nothing left open."""
 
-def has_random_effects(variant: str) -> bool:
-    return variant.startswith("MNL_R")
-
-
-def has_sets(variant: str) -> bool:
-    return "C" in variant
-
-
-def has_mixture(variant: str) -> bool:
-    return variant.endswith("C")
-
-
-@dataclass(frozen=True)
-class Specification:
-    variant: Variant
-    subjects: pd.Index
-    """Those with a training occasion."""
-    items: pd.Index
-    fixed: tuple[str, ...]
+    variant: str
+    """Its name, which says nothing about it."""
+    like: str
+    sets: Sets
     random: tuple[str, ...]
     reference: str
-    outside: str | None
-    always_considered: tuple[str, ...]
-    intercepts: bool
-    standardize: bool
-    prior: PriorSettings
-    spread: dict[str, float]
-    """Each covariate's standard deviation within menus."""
+    outside: str | None = None
+    prior: PriorSettings = PriorSettings()
+
+    def record(self) -> dict[str, Any]:
+        return to_jsonable_python(dict(self))
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        if "like" not in record:  # the first release had presets only
+            record = {**record, "like": record["variant"], "sets": PRESETS[record["variant"]].sets}
+        return cls.model_validate({key: record[key] for key in cls.model_fields if key in record})
 
     @property
     def has_sets(self) -> bool:
-        return has_sets(self.variant)
+        return self.sets != "none"
 
     @property
     def has_mixture(self) -> bool:
-        return has_mixture(self.variant)
+        return self.sets == "mixture"
+
+    @property
+    def learns_attention(self) -> bool:
+        return self.has_sets and self.prior.attention == "learned"
 
     @property
     def covariates(self) -> tuple[str, ...]:
+        """The fixed covariates, then those that are only random."""
         return tuple(dict.fromkeys(self.fixed + self.random))
 
-    @cached_property
-    def latent(self) -> NDArray[np.bool_]:
-        """(item): whether a set may leave it out."""
-        return ~self.items.isin(self.always_considered) & self.has_sets
+    @property
+    def random_columns(self) -> NDArray[np.int64]:
+        """The places of the random covariates among the `covariates`."""
+        return np.array([self.covariates.index(name) for name in self.random], np.int64)
+
+    @property
+    def richness(self) -> tuple[int, ...]:
+        """Of several models, results describe the one for which this is greatest."""
+        return self.has_sets, self.has_mixture, len(self.random), len(self.fixed)
 
     @property
     def wishart(self) -> tuple[float, float]:
@@ -69,21 +71,19 @@ class Specification:
         df = self.prior.wishart.df or max(9.0, len(self.random) + 3.0)
         return df, self.prior.wishart.scale or 1 / df
 
-    def spreads(self, names: Sequence[str]) -> NDArray[np.float64]:
-        """What turns a coefficient in the user's units into one per standard deviation."""
-        return np.array([self.spread[name] for name in names], float)
-
-    def prior_units(self, names: Sequence[str]) -> NDArray[np.float64]:
-        """What turns a coefficient in the units of the prior into one per standard deviation."""
-        return np.ones(len(names)) if self.standardize else self.spreads(names)
+    def latent(self, items: pd.Index) -> NDArray[np.bool_]:
+        """(item): whether a set may leave it out."""
+        return ~items.isin(self.always_considered) & self.has_sets
 
 
-def specify(panel: Panel, variant: Variant, model: ModelSettings, prior: PriorSettings) -> Specification:
-    """Check the settings against the panel and fill in what they leave open."""
+def specify(panel: Panel, variant: str, settings: ModelSettings, prior: PriorSettings) -> Specification:
+    """Check a model against the panel and fill in what its settings leave open."""
     if panel.training.empty:
         raise InputError("Every occasion is held out, so there is nothing to fit. Start `holdout` later.")
-    random = model.random_covariates if has_random_effects(variant) else ()
-    if has_random_effects(variant) and not random:
+    model = settings.definition(variant)
+    preset = PRESETS[model.like]
+    random = model.random_covariates if preset.random_slopes else ()
+    if preset.random_slopes and not random:
         raise InputError(
             f"{variant} has random effects, but `model.random` names no covariate. "
             f"List some of {list(panel.covariates)} there, or choose MNL, MNL_C or MNL_C_K1."
@@ -91,22 +91,17 @@ def specify(panel: Panel, variant: Variant, model: ModelSettings, prior: PriorSe
     if not (model.fixed or random or model.intercepts):
         raise InputError("The model has no covariate and no intercepts. Name a covariate in `model.fixed`.")
     check_design(panel, model.fixed, random, model.intercepts)
+    stated_formulas(panel, model)
     for label in model.always_considered:
         _require_item(panel, label, "model.always_considered")
     outside = () if panel.outside is None else (panel.outside,)
+    settled = {
+        "random": random,
+        "reference": _reference(panel, model.reference),
+        "always_considered": tuple(dict.fromkeys(model.always_considered + outside)),
+    }
     specification = Specification(
-        variant=variant,
-        subjects=panel.subjects[panel.training["subject"].unique()],
-        items=panel.items,
-        fixed=model.fixed,
-        random=random,
-        reference=_reference(panel, model.reference),
-        outside=panel.outside,
-        always_considered=tuple(dict.fromkeys(model.always_considered + outside)),
-        intercepts=model.intercepts,
-        standardize=model.standardize,
-        prior=prior,
-        spread={name: _spread(panel, name) for name in model.fixed + random},
+        **dict(model) | settled, variant=variant, sets=preset.sets, outside=panel.outside, prior=prior
     )
     if specification.wishart[0] <= len(random) - 1:
         raise InputError(
@@ -131,21 +126,14 @@ def _reference(panel: Panel, chosen: str | None) -> str:
     return panel.outside or str(panel.items[np.bincount(panel.training["choice"]).argmax()])
 
 
-def _spread(panel: Panel, covariate: str) -> float:
-    menus = panel.training["market"].unique()
-    parts = np.array_split(menus, -(-len(menus) // _MENUS_FOR_SPREAD))
-    squares = sum(np.square(panel.centred(covariate, part)).sum() for part in parts)
-    return float(np.sqrt(squares / panel.available[menus].sum()))
-
-
-def scale_warnings(specification: Specification) -> list[str]:
+def scale_warnings(specification: Specification, spreads: Mapping[str, float]) -> list[str]:
     """Plain words about covariates in whose units the default priors are far from vague."""
     if specification.standardize:
         return []
     remedy = "Set `model.standardize: true`; results stay in your units."
     default = PriorSettings()
     warnings = []
-    for name, spread in specification.spread.items():
+    for name, spread in spreads.items():
         wishart_applies = name in specification.random and specification.prior.wishart == default.wishart
         beta_applies = name in specification.fixed and specification.prior.beta_var == default.beta_var
         if spread > 8 and wishart_applies:

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+_MENUS_AT_A_TIME = 5000
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Panel:
@@ -46,6 +48,18 @@ class Panel:
     def training(self) -> pd.DataFrame:
         """The occasions that a fit sees."""
         return self.occasions[~self.occasions["holdout"]]
+
+    @cached_property
+    def fitted_subjects(self) -> pd.Index:
+        """Those with a training occasion."""
+        return self.subjects[self.training["subject"].unique()]
+
+    def spread(self, covariate: str) -> float:
+        """The covariate's standard deviation within the training menus."""
+        menus = self.training["market"].unique()
+        parts = np.array_split(menus, -(-len(menus) // _MENUS_AT_A_TIME))
+        squares = sum(np.square(self.centred(covariate, part)).sum() for part in parts)
+        return float(np.sqrt(squares / self.available[menus].sum()))
 
     def centred(self, covariate: str, markets: NDArray[np.int64]) -> NDArray[np.float64]:
         """(market, item): a covariate less its mean over each menu, which is all that a logit responds to."""

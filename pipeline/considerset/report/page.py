@@ -12,7 +12,6 @@ from considerset.analysis.describe.comparison import compare_models
 from considerset.analysis.describe.purchases import Place, has_place, purchases_by
 from considerset.analysis.describe.tables import describe
 from considerset.analysis.predict.measures import compare_predictions
-from considerset.config.model import Variant
 from considerset.config.report import ReportSettings
 from considerset.draws.store import Draws
 from considerset.export import remove_table, update_copies, write_table
@@ -38,7 +37,7 @@ _SECTIONS = (
 def write_report(
     output_folder: Location,
     panel: Panel,
-    variants: Iterable[Variant],
+    variants: Iterable[str],
     settings: ReportSettings,
     *,
     weighted: bool = False,

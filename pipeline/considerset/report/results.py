@@ -13,8 +13,6 @@ from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.panel.panel import Panel
 
-RICHEST_FIRST = ("MNL_RC", "MNL_C", "MNL_RC_K1", "MNL_C_K1", "MNL_R", "MNL")
-
 
 def read_table(folder: UPath, stem: str, subjects: Sequence[str] | None = None) -> pd.DataFrame:
     """The table, or only these subjects' rows. It is empty if no stage has written it."""
@@ -44,15 +42,19 @@ class Results:
     def main(self) -> Draws:
         """The model that the page describes."""
         compare = self.settings.compare
-        return self.fits[compare[1] if compare else min(self.fits, key=RICHEST_FIRST.index)]
+        return self.fits[compare[1]] if compare else max(self.fits.values(), key=lambda draws: draws.model.richness)
 
     @cached_property
     def baseline(self) -> Draws | None:
         """The model that it is set against: the most similar one without sets, if there is one."""
         if self.settings.compare:
             return self.fits[self.settings.compare[0]]
-        others = [self.fits[name] for name in RICHEST_FIRST if name in self.fits and name != self.main.variant]
-        return min(others, key=lambda other: (other.has_sets, other.random != self.main.random), default=None)
+        others = sorted(set(self.fits.values()) - {self.main}, key=lambda other: (other.model.richness, other.variant))[
+            ::-1
+        ]
+        return min(
+            others, key=lambda other: (other.model.has_sets, other.model.random != self.main.model.random), default=None
+        )
 
     def table(self, stem: str, subjects: Sequence[str] | None = None) -> pd.DataFrame:
         """A table of the main model."""

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from considerset.analysis.describe.households import median_attention
 from considerset.analysis.describe.similarity import similar_households
 from considerset.analysis.engine.fitted import fitted_weights, subject_weights
 from considerset.fitting.diagnostics import convergence_warnings
+from considerset.model.sets import median_attention
 from considerset.report import figures
 from considerset.report.results import Results, read_table
 
@@ -42,7 +42,7 @@ def estimates(results: Results) -> Content:
     comparison = read_table(results.folder, "comparison")
     own, spreads = results.table("household_coefficients"), []
     weights = fitted_weights(results.panel, results.main, results.weighted)
-    for covariate in results.main.random:
+    for covariate in results.main.model.random:
         rows = own[own["covariate"] == covariate]
         spread = figures.coefficient_spread(rows["mean"], weights, covariate)
         spreads.append({"covariate": covariate, "figure": spread, "positive": weights @ rows["positive"]})
@@ -55,11 +55,11 @@ def estimates(results: Results) -> Content:
 
 
 def consideration(results: Results) -> Content | None:
-    if not results.main.has_sets:
+    if not results.main.model.has_sets:
         return None
     funnel = results.table("funnel").set_index("item").sort_values("considered", ascending=False)
     charted = funnel[funnel.index.isin(results.brands)]
-    contenders = funnel.drop(["other", *results.main.always_considered], errors="ignore")
+    contenders = funnel.drop(["other", *results.main.model.always_considered], errors="ignore")
     named = _extremes(charted["considered"], charted["share_if_considered"], charted["share"])
     sizes, sets = results.table("set_sizes"), results.table("set_probabilities")
     return {
@@ -72,7 +72,7 @@ def consideration(results: Results) -> Content | None:
         "funnel_map": figures.funnel_map(charted, named),
         "set_sizes": figures.set_sizes(sizes),
         "sets": sets if sets.empty else sets.query("size > 0").nlargest(31, "nonempty"),
-        "dependence": _dependence(results) if results.main.has_mixture else None,
+        "dependence": _dependence(results) if results.main.model.has_mixture else None,
         "example": _example_sets(results),
     }
 
@@ -90,7 +90,7 @@ def _dependence(results: Results) -> Content:
 
 def _example_sets(results: Results) -> Content:
     similarity = {results.household: np.nan}
-    if results.main.has_mixture:
+    if results.main.model.has_mixture:
         nearest = similar_households(results.main, [results.household], count=3)
         similarity |= dict(zip(nearest["other"], nearest["similarity"], strict=True))
     sets = results.table("estimated_sets", list(similarity))
@@ -106,12 +106,12 @@ def _example_sets(results: Results) -> Content:
     ]
     return {
         "households": households,
-        "threshold": results.settings.threshold or median_attention(results.main.prior),
+        "threshold": results.settings.threshold or median_attention(results.main.model.prior),
     }
 
 
 def segments(results: Results) -> Content | None:
-    if not results.main.has_mixture:
+    if not results.main.model.has_mixture:
         return None
     summary, profiles = results.table("segments"), results.table("segment_profiles")
     profiles["overall"] = profiles["item"].map(results.table("funnel").set_index("item")["considered"])
@@ -230,12 +230,12 @@ def diagnostics(results: Results) -> Content:
     read, checks = results.main.read, results.table("checks")
     traces = [
         figures.trace(read("beta", place), f"Coefficient of {name}")
-        for place, name in enumerate(results.main.fixed[:_MOST_TRACES])
+        for place, name in enumerate(results.main.model.fixed[:_MOST_TRACES])
     ]
-    for place, name in enumerate(results.main.random[:1]):
+    for place, name in enumerate(results.main.model.random[:1]):
         spread = np.sqrt(read("random_cov", place, place))
         traces.append(figures.trace(spread, f"Spread of {name}"))
-    if results.main.has_mixture:
+    if results.main.model.has_mixture:
         traces.append(figures.trace(read("n_clusters"), "Number of clusters"))
         traces.append(figures.trace(read("max_weight"), "Weight of the largest cluster"))
     return {

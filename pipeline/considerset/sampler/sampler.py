@@ -2,19 +2,20 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from considerset.config.model import SamplerSettings
+from considerset.config.sampler import SamplerSettings
+from considerset.model.parameters import Variables
 from considerset.numerics.random import branch, open_stream
 from considerset.sampler import iteration as fast
 from considerset.sampler.engine.problem import Problem
 from considerset.sampler.engine.schedule import Schedule
-from considerset.sampler.engine.shard import Population, Reply, Rounds, Shards, settle
-from considerset.sampler.engine.start import Start, dispersed_start, open_chain
-from considerset.sampler.engine.state import Chain, nothing_pending
-from considerset.sampler.engine.trace import Draw, Variables, global_variables, note, subject_variables
+from considerset.sampler.engine.shard import Population, Rounds, Shards, ask, settle
+from considerset.sampler.engine.start import dispersed_start, open_chain
+from considerset.sampler.engine.state import Chain
+from considerset.sampler.engine.trace import collect, note
 from considerset.sampler.paper import iteration as paper
 from considerset.sampler.updates.sets import count_sets
 
@@ -42,12 +43,12 @@ class Segment(NamedTuple):
 def converse(shards: Shards, updates: Iterable[Rounds[None]]) -> None:
     """Run one update per chain to its end. Each round of messages serves all that are still going."""
     going = dict(enumerate(updates))
-    replies: Sequence[Reply | None] = [None] * len(going)
+    replies: Sequence[Any] = [None] * len(going)
     while True:
         requests = []
         for (chain, update), reply in zip(list(going.items()), replies, strict=True):
             try:
-                requests.append((chain, update.send(reply)))  # type: ignore[arg-type]
+                requests.append((chain, update.send(reply)))
             except StopIteration:
                 del going[chain]
         if not requests:
@@ -57,8 +58,7 @@ def converse(shards: Shards, updates: Iterable[Rounds[None]]) -> None:
 
 def settled(chain: Chain) -> Rounds[None]:
     """Tell the shards what would otherwise wait for the next iteration."""
-    pending, chain.pending = chain.pending, nothing_pending(len(chain.logit.precision))
-    yield settle, pending
+    return ask(settle, chain.take_pending())
 
 
 class Sampler:
@@ -68,7 +68,7 @@ class Sampler:
         self.schedule = Schedule.of(problem, settings)
         self._method = paper if settings.method == "paper" else fast
 
-    def start(self, adjust: Callable[[int, Start], Start] = lambda chain, start: start) -> Checkpoint:
+    def start(self, adjust: Callable[[int, Variables], Variables] = lambda chain, start: start) -> Checkpoint:
         """The state before the first iteration. `adjust` may replace a chain's dispersed starting values."""
         opened = []
         for number in range(self.settings.chains):
@@ -86,25 +86,22 @@ class Sampler:
         problem, schedule, chains = self.problem, self.schedule, checkpoint.chains
         if checkpoint.iteration == 0:
             self._prime(shards, checkpoint)
-        draws: list[list[Draw]] = [[] for _ in chains]
-        thinned: list[list[Draw]] = [[] for _ in chains]
+        draws: list[list[Variables]] = [[] for _ in chains]
+        thinned: list[list[Variables]] = [[] for _ in chains]
         for iteration in range(checkpoint.iteration, until):
             self.step(shards, chains, iteration)
             if iteration >= schedule.warmup:
                 keep = schedule.keeps_subjects(iteration)
                 for chain, own, kept in zip(chains, draws, thinned, strict=True):
                     chain.pending = chain.pending._replace(tally=True, snapshot=keep)
-                    own.append(note(chain))
+                    own.append(note(problem, chain, thinned=False))
                     if keep:
-                        kept.append(own[-1])
+                        kept.append(note(problem, chain, thinned=True))
             on_iteration(iteration + 1)
         converse(shards, map(settled, chains))
         harvest = shards.harvest()
-        return Segment(
-            Checkpoint(until, chains, harvest.population),
-            global_variables(problem, draws) if draws[0] else {},
-            subject_variables(problem, thinned, harvest.draws) if thinned[0] else {},
-        )
+        snapshots = collect(problem, thinned) | collect(problem, harvest.draws)
+        return Segment(Checkpoint(until, chains, harvest.population), collect(problem, draws), snapshots)
 
     def step(self, shards: Shards, chains: list[Chain], iteration: int) -> None:
         """One iteration of every chain."""

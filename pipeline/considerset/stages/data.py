@@ -73,5 +73,6 @@ def make_panel(config: RunConfig, tables: UPath, items: Sequence[str] | None = N
 
 def _needed(config: RunConfig) -> tuple[str, ...]:
     """The columns of a table of choices that must be free of bad cells."""
-    named = {*config.model.fixed, *config.model.random_covariates}
+    models = map(config.model.definition, config.model.variants)
+    named = {name for model in models for name in (*model.fixed, *model.random_covariates)}
     return tuple(sorted(named)) if isinstance(config.source, ChoicesSource) else ()

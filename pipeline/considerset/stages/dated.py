@@ -22,6 +22,8 @@ from considerset.storage import digest
 
 logger = logging.getLogger(__name__)
 
+REFIT_SECTIONS = ("model", "prior", "sampler", "analysis", "report")
+
 
 class Latest(NamedTuple):
     """Folders relative to `output`."""
@@ -50,7 +52,7 @@ def at_latest_fit(job: Job) -> Job:
 def begin_refit(job: Job) -> Job | None:
     """The job that fits the current panel in a dated folder, or None if that has been done."""
     latest = read_latest(job.output)
-    settings = job.config.settings_of("model", "prior", "sampler", "analysis", "report")
+    settings = job.config.settings_of(*REFIT_SECTIONS)
     start_from = latest.fit if latest and job.config.schedule.warm_start else None
     folder, record = _result_for(job, "refit", digest([job.panel.fingerprint, settings]), start_from)
     dated = replace(

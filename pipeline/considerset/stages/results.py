@@ -7,13 +7,13 @@ from functools import partial
 import pandas as pd
 from upath import UPath
 
-from considerset.analysis.engine.price_terms import has_price
 from considerset.analysis.predict.checks import predictive_checks
 from considerset.analysis.predict.holdout import predict
 from considerset.analysis.price.elasticities import price_response
 from considerset.draws.store import Draws
 from considerset.export import update_copies, write_table
 from considerset.fitting.fit import fit_model
+from considerset.model.price_terms import has_price
 from considerset.stages.job import Job
 from considerset.stages.stamps import Stamp, fingerprint
 
@@ -64,14 +64,14 @@ def run_predict(job: Job) -> None:
 
 def why_no_elasticities(job: Job) -> str | None:
     price = job.config.analysis.price
-    if any(has_price(job.panel, job.draws(variant), price) for variant in job.config.model.variants):
+    if any(has_price(job.panel, job.draws(variant).model, price) for variant in job.config.model.variants):
         return None
     return f"the model has no covariate `{price}`. If the price has another name, set `analysis.price`"
 
 
 def run_elasticities(job: Job) -> None:
     def tables(draws: Draws) -> dict[str, pd.DataFrame]:
-        if not has_price(job.panel, draws, job.config.analysis.price):
+        if not has_price(job.panel, draws.model, job.config.analysis.price):
             return {}
         return price_response(job.panel, draws, **job.analysis_options)._asdict()
 
@@ -128,5 +128,5 @@ def _store(analysis: Analysis, draws: Draws, stamp: Stamp) -> list[str]:
 
 def _inputs(job: Job, draws: Draws) -> str:
     """The panel's manifest counts too, since results carry labels that no draw depends on."""
-    panel = job.panel
-    return fingerprint(draws.fingerprint, panel.fingerprint, panel.manifest, job.config.settings_of("analysis"))
+    panel, settings = job.panel, job.config.settings_of("analysis")
+    return fingerprint(draws.fingerprint, draws.model.terms, panel.fingerprint, panel.manifest, settings)

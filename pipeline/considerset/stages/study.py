@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from considerset.config.model import ClusterSettings
+from considerset.config.sampler import ClusterSettings
 from considerset.export import update_copies
 from considerset.locking import exclusive
 from considerset.progress import Progress

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.stats import chisquare
 
-from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings
+from considerset.config.model import ModelSettings
+from considerset.config.prior import PriorSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.fitting.in_memory import sample_in_memory
-from considerset.model.prior import Chooser, draw_world
-from considerset.model.simulation import assemble_panel
+from considerset.model.prior import draw_world
+from considerset.model.simulation import assemble_panel, simulate_choices
 from considerset.model.specification import specify
 from considerset.panel.panel import Panel
 
@@ -36,8 +38,8 @@ def rank_truth(prior: PriorSettings, method: Any, rng: np.random.Generator) -> p
     """The rank of each true value among thinned draws of MNL_RC, with ties broken at random."""
     panel = awkward_panel(rng, rng.integers(1, 9, 20).tolist(), items=5)
     specification = specify(panel, "MNL_RC", MODEL, prior)
-    world = draw_world(rng, specification)
-    panel = replace(panel, occasions=panel.occasions.assign(choice=Chooser(panel, specification)(rng, world)))
+    world = draw_world(rng, specification, panel)
+    panel = replace(panel, occasions=panel.occasions.assign(choice=simulate_choices(rng, world, specification, panel)))
     settings = SamplerSettings(
         chains=1,
         warmup=200,

@@ -5,8 +5,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from considerset.analysis.describe.sets import all_sets
-from considerset.model.simulation import assemble_panel, choose, draw_sets
+from considerset.model.choice import choose, utility
+from considerset.model.sets import all_sets, draw_sets
+from considerset.model.simulation import assemble_panel
 from considerset.panel.panel import Panel
 
 BETA = 1.0
@@ -41,7 +42,7 @@ def generate(rng: np.random.Generator, process: Process) -> tuple[Panel, NDArray
     for t in range(1, occasions):
         x[:, t] += process.autocorrelation * x[:, t - 1]
     slopes = rng.normal(BETA, RANDOM_SD * process.random_effects, (subjects, 1, 1))
-    choice = choose(rng, process.delta + slopes * x, sets).ravel()
+    choice = choose(rng, utility(process.delta, slopes, x[:, :, None]), sets).ravel()
     subject = np.repeat(np.arange(subjects), occasions)
     return assemble_panel(x.reshape(-1, items), subject, np.arange(len(subject)), choice), first
 

@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from considerset.config.model import PriorSettings
+from considerset.config.prior import PriorSettings
 from considerset.study import calibration, replications, scores
 from considerset.study.data import Process
+
+_VARIANTS = {"inf": ("MNL_C", "MNL_RC"), "1": ("MNL_C_K1", "MNL_RC_K1")}
+"""By the number of clusters: without and with random effects."""
 
 
 class Cell(NamedTuple):
@@ -31,7 +34,7 @@ def _grid(clusters: tuple[str, ...], lengths: tuple[int, ...], sizes: tuple[int,
     cells = []
     for k, occasions, subjects in product(clusters, lengths, sizes):
         process = Process(subjects, occasions, **options)
-        variant: Any = ("MNL_RC" if process.random_effects else "MNL_C") + ("_K1" if k == "1" else "")
+        variant = _VARIANTS[k][process.random_effects]
         replicate = partial(replications.estimate, process, variant)
         cells.append(Cell({"K": k, "T": occasions, "n": subjects}, replicate, 30 if occasions == 200 else 200))
     return cells
@@ -39,7 +42,7 @@ def _grid(clusters: tuple[str, ...], lengths: tuple[int, ...], sizes: tuple[int,
 
 def _dependence_cell(dependent: bool, random_effects: bool) -> Cell:
     process = Process(50, 5, "paired" if dependent else "independent", random_effects)
-    replicate = partial(replications.weigh_dependence, process, "MNL_RC" if random_effects else "MNL_C")
+    replicate = partial(replications.weigh_dependence, process, _VARIANTS["inf"][random_effects])
     return Cell({"truth": "dependent" if dependent else "independent", "random_effects": random_effects}, replicate)
 
 

@@ -7,9 +7,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from considerset.analysis.describe.dependence import probability_dependent
-from considerset.analysis.describe.sets import set_probability
-from considerset.config.model import AttentionPrior, GammaPrior, ModelSettings, PriorSettings, SamplerSettings, Variant
+from considerset.config.model import ModelSettings
+from considerset.config.prior import AttentionPrior, GammaPrior, PriorSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.fitting.in_memory import sample_in_memory
+from considerset.model.sets import draw_weights, set_probability
 from considerset.panel.panel import Panel
 from considerset.sampler.sampler import Segment
 from considerset.study.data import BETA, RANDOM_SD, SMALL_PROBABILITIES, SMALL_SETS, Process, generate
@@ -20,7 +22,7 @@ WARMUP, DRAWS = 200, 800
 _SET_NAMES = ["{" + ",".join(str(j + 1) for j in np.flatnonzero(members)) + "}" for members in SMALL_SETS]
 
 
-def _fit(rng: np.random.Generator, panel: Panel, variant: Variant, draws: int = DRAWS) -> Segment:
+def _fit(rng: np.random.Generator, panel: Panel, variant: str, draws: int = DRAWS) -> Segment:
     """With the priors of the paper's supplement; for attention, its sparsity prior with strength 1 and mean 1/J."""
     prior = PriorSettings(delta_var=2, attention=AttentionPrior(strength=1, mean=1 / len(panel.items)))
     thin = 2 if len(panel.items) == 4 else draws
@@ -32,7 +34,7 @@ def _row(parameter: str, truth: float, draws: NDArray[np.float64]) -> dict:
     return {"parameter": parameter, "truth": truth} | summarize_one(draws)
 
 
-def estimate(process: Process, variant: Variant, rng: np.random.Generator) -> pd.DataFrame:
+def estimate(process: Process, variant: str, rng: np.random.Generator) -> pd.DataFrame:
     """The posterior of β, of three δ, of √D and, with four items, of the raw probability of each set."""
     panel, _ = generate(rng, process)
     _, draws, snapshots = _fit(rng, panel, variant)
@@ -47,7 +49,7 @@ def estimate(process: Process, variant: Variant, rng: np.random.Generator) -> pd
     return pd.DataFrame(rows)
 
 
-def weigh_dependence(process: Process, variant: Variant, rng: np.random.Generator) -> pd.DataFrame:
+def weigh_dependence(process: Process, variant: str, rng: np.random.Generator) -> pd.DataFrame:
     """The posterior probability that consideration is dependent."""
     draws = _fit(rng, generate(rng, process)[0], variant).draws
     return pd.DataFrame({"parameter": ["dependent"], "value": probability_dependent(draws["max_weight"])})
@@ -55,9 +57,7 @@ def weigh_dependence(process: Process, variant: Variant, rng: np.random.Generato
 
 def prior_over_sets(a: float, b: float, rng: np.random.Generator) -> pd.DataFrame:
     """Quartiles of each set's probability, from 10,000 prior draws with 20 sticks."""
-    alpha = rng.gamma(GammaPrior().shape, 1 / GammaPrior().rate, (10_000, 1)).clip(min=1e-100)
-    left = np.exp(-rng.exponential(size=(10_000, 20)) / alpha).cumprod(axis=1)
-    weights = -np.diff(left, axis=1, prepend=1)
+    weights = draw_weights(rng, GammaPrior(), 10_000)
     sets = set_probability(weights, rng.beta(a, b, (*weights.shape, 4)), SMALL_SETS)
     quartiles = dict(
         zip(("lower_quartile", "median", "upper_quartile"), np.quantile(sets, (0.25, 0.5, 0.75), axis=0), strict=True)

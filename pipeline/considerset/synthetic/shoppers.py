@@ -44,7 +44,9 @@ def draw_year(
     baskets = _draw_occasions(rng, households, purchases, weeks, stores)
     index = price_index(shelf, prices).reshape(weeks * stores, -1)
     market = (baskets["week"] * stores + baskets["store"]).to_numpy()
-    item = draw_choices(rng, truth, index, baskets["household"].to_numpy(), market)
+    item = draw_choices(
+        rng, truth.households(), (index[:, None], ~np.isnan(index)), baskets["household"].to_numpy(), market
+    )
     baskets["product"] = _some_product(rng, shelf, item)
     everything = pd.concat([baskets, *_left_out(rng, shelf, baskets, stores)], ignore_index=True)
     return Year(year, shelf, prices, everything, int(everything["household"].max()) + 1)

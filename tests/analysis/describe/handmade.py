@@ -7,8 +7,11 @@ import pandas as pd
 
 from considerset.draws.snapshots import Snapshots
 from considerset.model.simulation import simulate_panel
+from considerset.model.specification import Specification
+from tests.analysis.helpers import hand_model
 
-SUBJECT_FIELDS = ("effects", "sets", "cluster")
+SUBJECT_FIELDS = ("effects", "sets", "membership")
+HAND_MODEL = hand_model(fixed=("feature", "price"), random=("price", "display"))
 
 
 @dataclass
@@ -17,11 +20,8 @@ class HandmadeDraws:
     subjects: pd.Index
     items: pd.Index
     panel_fingerprint: str
-    fixed: tuple = ("feature", "price")
-    random: tuple = ("price", "display")
+    model: Specification = HAND_MODEL
     variant: str = "MNL_RC"
-    has_sets: bool = True
-    has_mixture: bool = True
     path: str = "draws.zarr"
     batch: int = 7
 
@@ -53,12 +53,12 @@ def handmade_fit(subjects=12, items=4, draws=45, seed=0):
         beta=rng.normal(size=(draws, 2)),
         delta=rng.normal(size=(draws, items)),
         random_cov=np.tile(np.eye(2), (draws, 1, 1)),
-        weights=np.pad(rng.dirichlet([1, 4, 4, 4], draws), [(0, 0), (0, 1)]),
+        weight=np.pad(rng.dirichlet([1, 4, 4, 4], draws), [(0, 0), (0, 1)]),
         attention=rng.random((draws, 5, items)),
-        sizes=np.array([np.bincount(labels, minlength=5) for labels in cluster]),
+        size=np.array([np.bincount(labels, minlength=5) for labels in cluster]),
         effects=rng.normal(size=(draws, subjects, 2)),
         sets=sets,
-        cluster=cluster,
+        membership=cluster,
     )
     return panel, HandmadeDraws(states, panel.subjects[1:], panel.items, panel.fingerprint)
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 from considerset.analysis.describe.dependence import bayes_factor, conclude, prior_probability_dependent
-from considerset.config.model import GammaPrior
+from considerset.config.prior import GammaPrior
 
 
 def chance_of_a_dominant_weight(alpha):

@@ -1,20 +1,18 @@
 """The tables of real fits, against the posterior that enumeration gives for a tiny panel."""
 
-import json
-
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
 from considerset.analysis.describe.comparison import compare_models
-from considerset.analysis.describe.households import estimated_sets, median_attention
+from considerset.analysis.describe.households import estimated_sets
 from considerset.analysis.describe.tables import describe
-from considerset.config.model import ModelSettings, PriorSettings, SamplerSettings
-from considerset.config.source import ChoiceColumns, Holdout
+from considerset.config.sampler import SamplerSettings
 from considerset.errors import InputError
 from considerset.fitting.fit import fit_model
-from considerset.panel.choices import panel_from_frame
+from considerset.model.sets import median_attention
+from tests import exact
+from tests.exact import MODEL, PANEL, PRIOR
 
 STATES = 1000
 SHARE_ERROR = 4 * np.sqrt(0.25 * 2 / STATES)
@@ -22,47 +20,32 @@ SHARE_ERROR = 4 * np.sqrt(0.25 * 2 / STATES)
 
 
 @pytest.fixture(scope="module")
-def exact(reference_data):
-    return json.loads((reference_data / "exact/posterior.json").read_text())
+def fits(tmp_path_factory):
+    settings = {"model": MODEL, "prior": PRIOR, "sampler": SamplerSettings(chains=2, warmup=300, draws=1500)}
+    return {name: fit_model(PANEL, name, tmp_path_factory.mktemp(name), **settings) for name in ("MNL", "MNL_RC")}
 
 
 @pytest.fixture(scope="module")
-def panel(reference_data):
-    columns = ChoiceColumns(layout="long", subject="subject", occasion="occasion", item="item", chosen="chosen")
-    return panel_from_frame(pd.read_csv(reference_data / "exact/choices.csv"), columns, Holdout(last=1))
+def tables(fits):
+    return describe(PANEL, fits["MNL_RC"])
 
 
-@pytest.fixture(scope="module")
-def fits(panel, exact, tmp_path_factory):
-    settings = {
-        "model": ModelSettings(reference="c"),
-        "prior": PriorSettings(**exact["prior"]),
-        "sampler": SamplerSettings(chains=2, warmup=300, draws=1500),
-    }
-    return {name: fit_model(panel, name, tmp_path_factory.mktemp(name), **settings) for name in ("MNL", "MNL_RC")}
-
-
-@pytest.fixture(scope="module")
-def tables(panel, fits):
-    return describe(panel, fits["MNL_RC"])
-
-
-def test_similarity_and_the_funnel_are_the_exact_ones(tables, exact):
-    truth = exact["MNL_RC"]
+def test_similarity_and_the_funnel_are_the_exact_ones(tables):
+    truth = exact.posterior("MNL_RC")
     np.testing.assert_allclose(tables["similarity"]["similarity"], np.ravel(truth["similarity"]), atol=SHARE_ERROR)
     error = 4 * tables["funnel"]["considered_sd"] * np.sqrt(2 / STATES)
     assert (abs(tables["funnel"]["considered"] - np.mean(truth["inclusion"], axis=0)) < error).all()
 
 
-def test_estimated_sets_are_the_exact_ones(panel, fits, tables, exact):
-    inclusion = np.array(exact["MNL_RC"]["inclusion"])
-    assert median_attention(fits["MNL_RC"].prior) == pytest.approx(stats.beta(0.8, 1.2).median())
+def test_estimated_sets_are_the_exact_ones(fits, tables):
+    inclusion = np.array(exact.posterior("MNL_RC")["inclusion"])
+    assert median_attention(fits["MNL_RC"].model.prior) == pytest.approx(stats.beta(0.8, 1.2).median())
     assert len(tables["estimated_sets"]) == (inclusion > 0.36).sum()
-    assert tables["estimated_sets"]["purchases"].sum() == len(panel.training)
-    wider = estimated_sets(panel, fits["MNL_RC"], threshold=0.19)
+    assert tables["estimated_sets"]["purchases"].sum() == len(PANEL.training)
+    wider = estimated_sets(PANEL, fits["MNL_RC"], threshold=0.19)
     assert wider[wider["purchases"] == 0][["subject", "item"]].to_numpy().tolist() == [["s0", "c"]]
     with pytest.raises(InputError, match="between 0 and 1"):
-        estimated_sets(panel, fits["MNL_RC"], threshold=26)
+        estimated_sets(PANEL, fits["MNL_RC"], threshold=26)
 
 
 def test_clusters_and_the_test_count_the_draws(fits, tables):
@@ -88,5 +71,5 @@ def test_the_comparison_and_the_intercepts_summarise_the_draws(fits, tables):
     np.testing.assert_allclose(tables["intercepts"][["lower", "upper"]].T, np.quantile(delta, [0.025, 0.975], axis=0))
 
 
-def test_a_plain_logit_has_only_intercepts(panel, fits):
-    assert list(describe(panel, fits["MNL"])) == ["intercepts"]
+def test_a_plain_logit_has_only_intercepts(fits):
+    assert list(describe(PANEL, fits["MNL"])) == ["intercepts"]

@@ -12,6 +12,7 @@ from considerset.analysis.describe.purchases import has_place, purchases_by
 from considerset.analysis.describe.segments import representative_partition, segments
 from considerset.errors import InputError
 from tests.analysis.describe.handmade import assert_summarises, handmade_fit, weights_of
+from tests.analysis.helpers import hand_model
 
 
 def same_cluster(cluster):
@@ -55,12 +56,12 @@ def test_a_households_coefficient_adds_beta_only_if_the_covariate_is_fixed_too(f
         assert_summarises(table.loc[subject, "display"], draws.states.effects[:, place, 1])
         assert table["positive"][subject, "price"] == pytest.approx(np.mean(price > 0))
     with pytest.raises(InputError, match="share their coefficients"):
-        household_coefficients(replace(draws, random=()))
+        household_coefficients(replace(draws, model=hand_model(random=())))
 
 
 def test_similarity_matches_counting(fit):
     draws = fit[1]
-    exact = same_cluster(draws.states.cluster)
+    exact = same_cluster(draws.states.membership)
     np.testing.assert_allclose(similarity.similarity_matrix(draws)["similarity"], exact.ravel())
     some = similarity.similarity_matrix(draws, [draws.subjects[9], draws.subjects[2]])
     rows, columns = (draws.subjects.get_indexer(some[name]) for name in ("subject", "other"))
@@ -71,7 +72,7 @@ def test_similarity_matches_counting(fit):
 def test_the_most_similar_households_are_found_block_by_block(fit, monkeypatch):
     draws = fit[1]
     monkeypatch.setattr(similarity, "MAX_CELLS", 60)
-    exact = same_cluster(draws.states.cluster)
+    exact = same_cluster(draws.states.membership)
     table = similarity.similar_households(draws, draws.subjects, count=3)
     for place, subject in enumerate(draws.subjects):
         rows = table[table["subject"] == subject]
@@ -87,11 +88,11 @@ def test_households_are_named_by_their_labels(fit):
     with pytest.raises(InputError, match='no household "1"'):
         similarity.similar_households(fit[1], "1")
     with pytest.raises(InputError, match="no clusters"):
-        similarity.similar_households(replace(fit[1], has_mixture=False), "2")
+        similarity.similar_households(replace(fit[1], model=hand_model(sets="independent")), "2")
 
 
 def test_the_representative_partition_is_nearest_to_the_similarity_matrix(fit):
-    cluster = fit[1].states.cluster
+    cluster = fit[1].states.membership
     distance = [np.square(same_cluster(draw[None]) - same_cluster(cluster)).sum() for draw in cluster]
     np.testing.assert_array_equal(representative_partition(cluster), cluster[np.argmin(distance)])
 
@@ -112,7 +113,7 @@ def test_segments_match_counting(fit, weighted):
         assert_summarises(row, np.average(states.sets.sum(axis=2), axis=1, weights=own), "set_size")
         slopes = states.beta[:, [1]] + states.effects[..., 0]
         assert_summarises(row, np.average(slopes, axis=1, weights=own), "beta[price]")
-        alike = same_cluster(states.cluster)[np.ix_(inside, inside)]
+        alike = same_cluster(states.membership)[np.ix_(inside, inside)]
         np.testing.assert_allclose(members["similarity"][inside], (alike.sum(axis=1) - 1) / (len(alike) - 1))
         for item, cell in enumerate(profiles[profiles["segment"] == row["segment"]].to_dict("records")):
             considers = states.sets[:, :, item]

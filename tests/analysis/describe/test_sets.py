@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 
 from considerset.analysis.describe.pairs import pairwise_dependence, set_correlation
-from considerset.analysis.describe.sets import all_sets, set_probabilities, set_probability
+from considerset.analysis.describe.sets import set_probabilities
 from considerset.errors import InputError
+from considerset.model.sets import all_sets, set_probability
 from tests.analysis.describe.handmade import assert_summarises, handmade_fit, weights_of
+from tests.analysis.helpers import hand_model
 
 
 def enumerate_sets(weights, attention):
@@ -22,7 +24,7 @@ def enumerate_sets(weights, attention):
 
 def distributions(panel, draws, weighted):
     survey, states = weights_of(panel, weighted), draws.states
-    for weights, attention, cluster in zip(states.weights, states.attention, states.cluster, strict=True):
+    for weights, attention, cluster in zip(states.weight, states.attention, states.membership, strict=True):
         scaled = [w * (survey[cluster == h].mean() if h in cluster else survey.mean()) for h, w in enumerate(weights)]
         yield enumerate_sets(np.array(scaled) / sum(scaled), attention)
 
@@ -49,8 +51,8 @@ def test_all_sets_match_enumeration(fit, weighted):
 def test_the_plain_function_takes_a_batch_and_items_that_are_always_considered(fit):
     states = fit[1].states
     states.attention[..., 0] = 1
-    batch = set_probability(states.weights, states.attention, all_sets(4))
-    exact = enumerate_sets(states.weights[3], states.attention[3])
+    batch = set_probability(states.weight, states.attention, all_sets(4))
+    exact = enumerate_sets(states.weight[3], states.attention[3])
     np.testing.assert_allclose(batch[3], [exact[tuple(members)] for members in all_sets(4).astype(int)])
     assert not batch[:, ::2].any()
 
@@ -72,7 +74,7 @@ def test_sets_that_cannot_be_listed_are_refused(sets, message):
 def test_a_model_without_sets_and_another_panel_are_refused(fit):
     panel, draws = fit
     with pytest.raises(InputError, match="everyone considers everything"):
-        set_probabilities(panel, replace(draws, has_sets=False))
+        set_probabilities(panel, replace(draws, model=hand_model(sets="none")))
     with pytest.raises(InputError, match="another panel"):
         set_probabilities(handmade_fit(seed=1)[0], draws)
 

@@ -14,7 +14,7 @@ from considerset.analysis.predict.new_data import score
 from considerset.analysis.price.best_prices import best_prices
 from considerset.analysis.price.elasticities import price_response
 from considerset.analysis.price.scenario import run_scenario
-from considerset.config.model import ClusterSettings
+from considerset.config.sampler import ClusterSettings
 from considerset.config.scenario import AnalysisSettings, PriceRange, Scenario
 from considerset.workers import Workers
 from tests.analysis.helpers import arbitrary_draws, covariate, repriced, small_panel, textbook

@@ -49,12 +49,12 @@ def test_long_histories_among_many_items_predict_almost_as_well_as_the_truth():
         "beta": [truth.beta],
         "delta": truth.delta,
         "random_cov": [[truth.random_sd**2]],
-        "weights": truth.weights,
+        "weight": truth.weights,
         "attention": truth.attention,
-        "sizes": np.full(6, 9),
+        "size": np.full(6, 9),
         "effects": (truth.slopes - truth.beta)[:, None],
         "sets": truth.sets,
-        "cluster": truth.cluster,
+        "membership": truth.cluster,
     }
     draws = hand_draws(panel, states._replace(**{name: np.array([x] * 60) for name, x in population.items()}))
     strangers = replace(panel, subjects="new " + panel.subjects)

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from considerset.analysis.engine.price_terms import has_price
 from considerset.analysis.price.elasticities import price_response
 from considerset.config.scenario import AnalysisSettings
 from considerset.errors import InputError
+from considerset.model.price_terms import has_price
 from tests.analysis.helpers import arbitrary_draws, covariate, small_panel, textbook, with_covariates
 
 PANEL = small_panel(subjects=25, items=5)
@@ -107,7 +107,44 @@ def test_a_covariate_that_may_move_with_the_price_is_refused_until_it_is_declare
 def test_the_price_may_have_another_name():
     panel = with_covariates(PANEL, pf=PRICE)
     draws = arbitrary_draws(panel, fixed=("pf",), random=())
-    assert not has_price(panel, draws)
+    assert not has_price(panel, draws.model)
     with pytest.raises(InputError, match='no covariate "price"'):
         price_response(panel, draws)
     assert price_response(panel, draws, settings=AnalysisSettings(price="pf")).elasticities["mean"][0] < 0
+
+
+SIZE = np.random.default_rng(1).uniform(0.5, 2, PRICE.shape)
+DECLARED = {
+    "under any name": (lambda p: {"price": p, "p_x_income": p * INCOME}, {"p_x_income": "price * income"}),
+    "a factor that varies freely": (lambda p: {"price": p, "u": p * SIZE}, {"u": "size*price"}),
+    "a factor in the panel": (
+        lambda p: {"price": p, "s": SIZE, "v": np.log(p) * np.log(SIZE)},
+        {"v": "log(price) * log(s)"},
+    ),
+    "only logs": (lambda p: {"lnp": np.log(p), "w": np.log(p) * INCOME}, {"lnp": "log(price)", "w": "lnp * income"}),
+    "a name that misleads": (lambda p: {"price": p, "last_price": SIZE}, {"last_price": "last_price"}),
+}
+
+
+@pytest.mark.parametrize(("form", "terms"), DECLARED.values(), ids=DECLARED)
+@pytest.mark.parametrize("in_manifest", [False, True])
+def test_declared_terms_match_finite_differences(form, terms, in_manifest, caplog):
+    panel = replace(with_covariates(PANEL, **form(PRICE)), manifest={"terms": terms} if in_manifest else {})
+    draws = arbitrary_draws(panel, fixed=panel.covariates, random=(), terms={} if in_manifest else terms)
+    demand, slopes = finite_differences(form, draws, np.ones(len(PANEL.training)))
+    expected = (slopes / demand[..., None]).mean(axis=0).ravel()
+    np.testing.assert_allclose(price_response(panel, draws).elasticities["mean"], expected, atol=1e-5)
+    assert not caplog.text
+
+
+def test_an_undeclared_multiple_of_the_price_is_not_held_fixed_in_silence(caplog):
+    panel = with_covariates(PANEL, price=PRICE, p_x_income=PRICE * INCOME)
+    price_response(panel, arbitrary_draws(panel, fixed=panel.covariates))
+    assert '"p_x_income" is held fixed' in caplog.text
+
+
+@pytest.mark.parametrize("formula", ["log(price)", "price * price"])
+def test_a_declaration_that_the_values_contradict_or_that_has_no_derivative_here_is_refused(formula):
+    panel = with_covariates(PANEL, price=PRICE, other=PRICE**2)
+    with pytest.raises(InputError, match=r'"other" is declared'):
+        price_response(panel, arbitrary_draws(panel, fixed=panel.covariates, terms={"other": formula}))

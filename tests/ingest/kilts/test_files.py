@@ -7,7 +7,7 @@ import tarfile
 
 import pytest
 
-from considerset.config.model import ClusterSettings
+from considerset.config.sampler import ClusterSettings
 from considerset.errors import InputError
 from considerset.ingest.ingest import ingest
 from considerset.ingest.kilts import file, tsv

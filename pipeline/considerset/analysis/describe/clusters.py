@@ -22,7 +22,7 @@ def concentration(draws: Draws) -> pd.DataFrame:
     require_mixture(draws)
     alpha = draws.read("alpha")
     times, edges = np.histogram(alpha, _BINS, range=(0, alpha.max()))
-    prior = draws.prior.alpha
+    prior = draws.model.prior.alpha
     return pd.DataFrame(
         {
             "alpha_from": edges[:-1],

@@ -8,6 +8,7 @@ from considerset.draws.snapshots import Snapshots
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.fitting.diagnostics import read_summary
+from considerset.model.choice import own_slopes
 from considerset.summaries import MAX_SNAPSHOTS, RunningSummary
 
 
@@ -22,22 +23,21 @@ def intercepts(draws: Draws) -> pd.DataFrame:
 
 def own_coefficients(draws: Draws, batch: Snapshots) -> NDArray[np.float64]:
     """(draw, subject, random covariate): β + b, where β is 0 for a covariate that is not among the fixed."""
-    is_same = np.equal.outer(np.array(draws.fixed, object), np.array(draws.random, object))
-    return batch.effects + (batch.beta @ is_same)[:, None, :]
+    return own_slopes(draws.model, batch.beta, batch.effects)[..., draws.model.random_columns]
 
 
 def household_coefficients(draws: Draws) -> pd.DataFrame:
     """Each household's β + b for each random covariate, and the probability that it is `positive`."""
-    if not draws.random:
+    if not draws.model.random:
         raise InputError(
             f"In {draws.variant} all households share their coefficients. Fit MNL_R or MNL_RC for their own."
         )
     running = RunningSummary(MAX_SNAPSHOTS)
-    positive, count = np.zeros(len(draws.subjects) * len(draws.random)), 0
+    positive, count = np.zeros(len(draws.subjects) * len(draws.model.random)), 0
     for batch in draws.snapshots(limit=MAX_SNAPSHOTS, sets=False):
         own = own_coefficients(draws, batch)
         running.add(own)
         positive += (own > 0).sum(axis=0).ravel()
         count += len(own)
-    rows = pd.MultiIndex.from_product([draws.subjects, draws.random], names=["subject", "covariate"])
+    rows = pd.MultiIndex.from_product([draws.subjects, draws.model.random], names=["subject", "covariate"])
     return pd.DataFrame(running.summary() | {"positive": positive / count}, rows).reset_index()

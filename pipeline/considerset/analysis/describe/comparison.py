@@ -8,14 +8,14 @@ import pandas as pd
 from considerset.analysis.describe.coefficients import intercepts
 from considerset.analysis.describe.dependence import dependence_test
 from considerset.draws.store import Draws
-from considerset.fitting.diagnostics import read_summary
+from considerset.fitting.diagnostics import judged, read_summary
 from considerset.summaries import prefixed
 
 
 def compare_models(fits: Iterable[Draws]) -> pd.DataFrame:
     """A row per model: β, the square root of D's diagonal, the intercepts, the test, mixing and time.
 
-    Inefficiency is draws per effective draw, over β, δ and D. What a model lacks is missing.
+    Inefficiency is draws per effective draw, over the judged parameters. What a model lacks is missing.
     """
     fits = list(fits)
     summaries = [read_summary(draws.path.parent).set_index("parameter") for draws in fits]
@@ -42,12 +42,12 @@ def _findings(draws: Draws) -> dict[str, Any]:
     return {
         "intercepts": len(nonzero),
         "nonzero_intercepts": int(nonzero.sum()),
-        "dependence": dependence_test(draws)["conclusion"].item() if draws.has_mixture else None,
+        "dependence": dependence_test(draws)["conclusion"].item() if draws.model.has_mixture else None,
     }
 
 
 def _effort(draws: Draws, summary: pd.DataFrame) -> dict[str, Any]:
-    varying = summary[summary.index.str.startswith(("beta[", "delta[", "random_cov["))]
+    varying = judged(summary.reset_index())
     inefficiency = draws.chains * draws.draws / varying["ess_bulk"]
     return {
         "chains": draws.chains,

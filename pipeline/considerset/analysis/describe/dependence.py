@@ -5,15 +5,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from considerset.analysis.engine.fitted import require_mixture
-from considerset.config.model import GammaPrior
+from considerset.config.prior import GammaPrior
 from considerset.draws.store import Draws
 from considerset.fitting.diagnostics import read_summary
+from considerset.model.sets import draw_weights
 
 DOMINANT = 0.9
 STRONG_EVIDENCE = 10.0
 _SIMULATIONS = 200_000
-_STICKS = 20
-"""Where this many sticks leave more than 0.9, α is so large that no later stick will take it."""
 
 
 def probability_dependent(max_weight: ArrayLike) -> float:
@@ -23,13 +22,7 @@ def probability_dependent(max_weight: ArrayLike) -> float:
 
 def prior_probability_dependent(prior: GammaPrior) -> float:
     """The same under the prior, by breaking sticks with α drawn from `prior`."""
-    rng = np.random.default_rng(0)
-    alpha = rng.gamma(prior.shape, 1 / prior.rate, _SIMULATIONS).clip(min=1e-100)
-    rest, largest = np.ones(_SIMULATIONS), np.zeros(_SIMULATIONS)
-    for _ in range(_STICKS):
-        left = rest * np.exp(-rng.exponential(size=_SIMULATIONS) / alpha)
-        rest, largest = left, np.maximum(largest, rest - left)
-    return probability_dependent(largest)
+    return probability_dependent(draw_weights(np.random.default_rng(0), prior, _SIMULATIONS).max(axis=1))
 
 
 def bayes_factor(posterior: float, prior: float, effective_draws: float) -> tuple[float, str]:
@@ -57,7 +50,7 @@ def dependence_test(draws: Draws) -> pd.DataFrame:
     """One row: the prior and posterior probability of dependence, the Bayes factor and the conclusion."""
     require_mixture(draws)
     posterior = probability_dependent(draws.read("max_weight"))
-    prior = prior_probability_dependent(draws.prior.alpha)
+    prior = prior_probability_dependent(draws.model.prior.alpha)
     summary = read_summary(draws.path.parent).set_index("parameter")
     effective = float(np.fmax(summary["ess_bulk"]["max_weight"], 1.0))
     factor, bound = bayes_factor(posterior, prior, effective)

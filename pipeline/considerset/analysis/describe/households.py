@@ -2,27 +2,14 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv, expit
 
 from considerset.analysis.engine.fitted import fitted_weights, purchase_counts, require_sets
-from considerset.config.model import LOG_STRENGTH_PRIOR, MEAN_LOGIT_PRIOR, PriorSettings
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.fitting.consideration import CONSIDERATION_FILE
+from considerset.model.sets import median_attention
 from considerset.panel.panel import Panel
 from considerset.summaries import MAX_SNAPSHOTS, RunningSummary
-
-
-def median_attention(prior: PriorSettings) -> float:
-    """The prior median of q. If its prior is learned, the median is simulated over the hyperprior."""
-    if prior.attention != "learned":
-        return float(betaincinv(*prior.attention.shapes, 0.5))
-    rng = np.random.default_rng(0)
-    mean, strength = (
-        expit(rng.normal(*MEAN_LOGIT_PRIOR, 200_000)),
-        rng.lognormal(*LOG_STRENGTH_PRIOR, 200_000),
-    )
-    return float(np.median(rng.beta(strength * mean, strength * (1 - mean))))
 
 
 def estimated_sets(panel: Panel, draws: Draws, *, threshold: float | None = None) -> pd.DataFrame:
@@ -32,7 +19,7 @@ def estimated_sets(panel: Panel, draws: Draws, *, threshold: float | None = None
     """
     require_sets(draws)
     if threshold is None:
-        threshold = median_attention(draws.prior)
+        threshold = median_attention(draws.model.prior)
     elif not 0 < threshold < 1:
         raise InputError(f"The threshold is {threshold}. Give a probability between 0 and 1.")
     with (draws.path.parent / CONSIDERATION_FILE).open("rb") as file:

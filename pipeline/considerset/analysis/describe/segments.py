@@ -51,7 +51,7 @@ def segments(panel: Panel, draws: Draws, *, weighted: bool = False) -> Segments:
     summary: dict[str, NDArray] = {"segment": numbers, "households": np.bincount(segment), "share": shares}
     summary["purchase_share"] = shares * bought.sum(axis=1) / (shares @ bought).sum()
     summary |= prefixed("set_size", set_size.summary())
-    for name, running in zip(draws.random, coefficients, strict=True):
+    for name, running in zip(draws.model.random, coefficients, strict=True):
         summary |= prefixed(f"beta[{name}]", running.summary())
     profiles = prefixed("considered", considered.summary())
     by_item = profiles["considered"].reshape(len(shares), -1)
@@ -67,7 +67,7 @@ def segments(panel: Panel, draws: Draws, *, weighted: bool = False) -> Segments:
 
 def _assign(draws: Draws, weights: NDArray[np.float64]) -> NDArray[np.intp]:
     """Each subject's segment, from 0."""
-    candidates = np.concatenate([batch.cluster for batch in draws.snapshots(limit=_CANDIDATES, sets=False)])
+    candidates = np.concatenate([batch.membership for batch in draws.snapshots(limit=_CANDIDATES, sets=False)])
     _, labels = np.unique(representative_partition(candidates), return_inverse=True)
     return np.argsort(np.argsort(-np.bincount(labels, weights), kind="stable"))[labels]
 
@@ -77,7 +77,7 @@ def _follow(
 ) -> tuple[RunningSummary, RunningSummary, list[RunningSummary], NDArray[np.float64]]:
     """The segments' consideration, set size and coefficients over the draws, and each member's similarity."""
     considered, set_size = RunningSummary(MAX_SNAPSHOTS), RunningSummary(MAX_SNAPSHOTS)
-    coefficients = [RunningSummary(MAX_SNAPSHOTS) for _ in draws.random]
+    coefficients = [RunningSummary(MAX_SNAPSHOTS) for _ in draws.model.random]
     groups = [averaging[[row]] for row in range(averaging.shape[0])]
     companions, count = np.zeros(len(segment)), 0
     for batch in draws.snapshots(limit=MAX_SNAPSHOTS):
@@ -86,7 +86,7 @@ def _follow(
         set_size.add(means.sum(axis=2))
         for running, own in zip(coefficients, own_coefficients(draws, batch).T, strict=True):
             running.add((averaging @ own).T)
-        for cluster in batch.cluster:
+        for cluster in batch.membership:
             cell = cluster * len(groups) + segment
             companions += np.bincount(cell)[cell] - 1
             count += 1

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from considerset.analysis.engine.fitted import find, fitted_weights, ratio, require_sets
 from considerset.draws.store import Draws
 from considerset.errors import InputError
+from considerset.model.sets import all_sets, set_probability
 from considerset.panel.panel import Panel
 from considerset.summaries import MAX_SNAPSHOTS, RunningSummary, prefixed
 
@@ -18,40 +19,13 @@ Mixture = tuple[NDArray[np.float64], NDArray[np.float64]]
 """One draw's weights (cluster) and attention (cluster, item)."""
 
 
-def all_sets(items: int) -> NDArray[np.bool_]:
-    """(set, item): row s holds the items whose bit is set in s, so row 0 is the empty set."""
-    return (np.arange(2**items)[:, None] >> np.arange(items) & 1).astype(np.bool_)
-
-
-def set_probability(
-    weights: NDArray[np.float64],
-    attention: NDArray[np.float64],
-    members: NDArray[np.bool_],
-    nonempty: bool = False,
-) -> NDArray[np.float64]:
-    """Σ_h ω_h Π_{j in the set} q_hj Π_{j not in it} (1 − q_hj), on request given that the set is not empty.
-
-    `weights` is (..., cluster), `attention` (..., cluster, item), `members` (set, item) and the result
-    (..., set).
-    """
-    within = np.ones((*weights.shape, len(members)))
-    for item, inside in enumerate(members.T):
-        chance = attention[..., item, None]
-        within *= np.where(inside, chance, 1 - chance)
-    probability = np.einsum("...h,...hs->...s", weights, within)
-    if not nonempty:
-        return probability
-    empty = (weights * (1 - attention).prod(axis=-1)).sum(axis=-1, keepdims=True)
-    return probability * members.any(axis=1) / (1 - empty)
-
-
 def mixtures(panel: Panel, draws: Draws, weighted: bool) -> Iterator[Mixture]:
     """Draw after draw. Under survey weights, a cluster's ω is scaled by its households' mean weight."""
     require_sets(draws)
     survey = fitted_weights(panel, draws, weighted) * len(draws.subjects)
     subjects = None if weighted else np.empty(0, np.intp)
     for batch in draws.snapshots(subjects=subjects, limit=MAX_SNAPSHOTS, sets=False):
-        for weights, attention, cluster in zip(batch.weights, batch.attention, batch.cluster, strict=True):
+        for weights, attention, cluster in zip(batch.weight, batch.attention, batch.membership, strict=True):
             yield _reweight(weights, cluster, survey) if weighted else weights, attention
 
 

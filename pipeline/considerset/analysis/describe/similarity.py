@@ -67,7 +67,7 @@ def _similarity(draws: Draws, rows: NDArray[np.intp], among: NDArray[np.intp] | 
     together = np.zeros((len(rows), len(draws.subjects if among is None else among)), np.int16)
     count = 0
     for batch in draws.snapshots(subjects=among, limit=MAX_SNAPSHOTS, sets=False):
-        for cluster in batch.cluster:
+        for cluster in batch.membership:
             labels, which = np.unique(cluster[rows], return_inverse=True)
             together += (labels[:, None] == cluster).astype(np.int16)[which]
             count += 1

@@ -23,15 +23,15 @@ def describe(
 ) -> dict[str, pd.DataFrame]:
     """The tables that this model has, by the name of their file."""
     tables = {"intercepts": intercepts(draws)}
-    if draws.random:
+    if draws.model.random:
         tables["household_coefficients"] = household_coefficients(draws)
-    if draws.has_sets:
+    if draws.model.has_sets:
         tables["funnel"] = funnel(panel, draws, weighted=weighted)
         tables["set_sizes"] = set_sizes(panel, draws, weighted=weighted)
         tables["estimated_sets"] = estimated_sets(panel, draws, threshold=threshold)
         if len(draws.items) <= MAX_ITEMS_TO_ENUMERATE:
             tables["set_probabilities"] = set_probabilities(panel, draws, weighted=weighted)
-    if draws.has_mixture:
+    if draws.model.has_mixture:
         tables |= _describe_mixture(panel, draws, weighted)
     return tables
 

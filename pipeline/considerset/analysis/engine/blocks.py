@@ -20,10 +20,11 @@ from threadpoolctl import threadpool_limits
 
 from considerset.analysis.engine.fitted import subject_weights
 from considerset.analysis.engine.logit import Occasions, States
-from considerset.analysis.engine.price_terms import PriceTerms, find_prices, model_covariates
 from considerset.config.scenario import AnalysisSettings
 from considerset.draws.snapshots import Snapshots
 from considerset.draws.store import Draws
+from considerset.model.choice import own_slopes
+from considerset.model.price_terms import PriceTerms, find_prices
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
 from considerset.workers import Workers
@@ -92,7 +93,7 @@ class Sweep:
 
     @cached_property
     def prices(self) -> PriceTerms:
-        return find_prices(self.panel, self.draws, self.settings)
+        return find_prices(self.panel, self.draws.model, self.settings)
 
     @cached_property
     def n_draws(self) -> int:
@@ -130,7 +131,7 @@ class Sweep:
 
     def _occasions(self, rows: pd.DataFrame) -> Occasions:
         market = rows["market"].to_numpy(np.int64)
-        columns = [self.panel.covariates.index(name) for name in model_covariates(self.draws)]
+        columns = [self.panel.covariates.index(name) for name in self.draws.model.covariates]
         return Occasions(
             subject=pd.factorize(rows["subject"])[0],
             choice=rows["choice"].to_numpy(np.int64),
@@ -177,20 +178,16 @@ def _concatenate(batches: tuple[NDArray[Any], ...]) -> NDArray[Any]:
 
 
 def _states(snapshots: Snapshots, draws: Draws) -> States:
-    covariates = model_covariates(draws)
-    random = np.array([covariates.index(name) for name in draws.random], np.int64)
-    mean_slopes = np.pad(snapshots.beta.astype(np.float64), [(0, 0), (0, len(covariates) - len(draws.fixed))])
-    slopes = np.repeat(mean_slopes[:, None], snapshots.sets.shape[1], axis=1)
-    slopes[..., random] += snapshots.effects
+    model = draws.model
     return States(
-        slopes,
+        own_slopes(model, snapshots.beta, snapshots.effects),
         snapshots.sets,
-        snapshots.cluster,
+        snapshots.membership,
         snapshots.delta,
-        mean_slopes,
+        np.pad(snapshots.beta, [(0, 0), (0, len(model.covariates) - len(model.fixed))]),
         snapshots.random_cov,
-        snapshots.weights,
+        snapshots.weight,
         snapshots.attention,
-        snapshots.sizes,
-        random,
+        snapshots.size,
+        model.random_columns,
     )

@@ -22,14 +22,14 @@ def require_fitted(panel: Panel, draws: Draws) -> None:
 
 
 def require_sets(draws: Draws) -> None:
-    if not draws.has_sets:
+    if not draws.model.has_sets:
         raise InputError(
             f"In {draws.variant} everyone considers everything. Fit a model with latent sets, such as MNL_RC."
         )
 
 
 def require_mixture(draws: Draws) -> None:
-    if not draws.has_mixture:
+    if not draws.model.has_mixture:
         raise InputError(f"{draws.variant} has no clusters of households. Fit MNL_C or MNL_RC.")
 
 

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from considerset.analysis.engine.price_terms import PriceTerms
+from considerset.model import choice
+from considerset.model.price_terms import PriceTerms
 from considerset.numerics.compile import kernel
 
 _LEAST, _MOST = -35.0, 60.0
@@ -101,8 +102,9 @@ def relative_odds(occasions: Occasions, states: States) -> NDArray[np.float32]:
 def log_likelihood(occasions: Occasions, states: States) -> NDArray[np.float64]:
     """(draw, subject): Σ_t log P(choice). The sets must hold the chosen items."""
     chosen = occasions.values[np.arange(len(occasions.choice)), :, occasions.choice]
-    utility = states.delta[:, occasions.choice] + (states.slopes[:, occasions.subject] * chosen).sum(axis=2)
-    return occasions.by_subject(utility - probabilities(occasions, states)[1], states.subjects)
+    intercepts = states.delta[:, occasions.choice, None]
+    utilities = choice.utility(intercepts, states.slopes[:, occasions.subject], chosen[..., None])[..., 0]
+    return occasions.by_subject(utilities - probabilities(occasions, states)[1], states.subjects)
 
 
 def pick(rng: np.random.Generator, weights: NDArray[Any]) -> NDArray[np.int64]:

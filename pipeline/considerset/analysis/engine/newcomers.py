@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from considerset.analysis.engine import latent
 from considerset.analysis.engine.blocks import Block
 from considerset.analysis.engine.logit import Occasions, States, log_likelihood, pick, relative_odds
+from considerset.model.sets import chance_not_empty, cluster_evidence
 
 WARMUP_SWEEPS = 50
 SWEEPS_PER_DRAW = 3
@@ -64,7 +65,7 @@ def _draw_nonempty(
     rng: np.random.Generator, states: States, subjects: int
 ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
     """Draw the set's first item and then the later ones, which needs no rejection however rare sets are."""
-    weights = states.weights * latent.chance_not_empty(states)
+    weights = states.weights * chance_not_empty(states.attention)
     cluster = pick(rng, np.repeat(weights[:, None], subjects, axis=1))
     no_exposure = np.zeros((*cluster.shape, states.delta.shape[1]), np.float32)
     attention = latent.inclusion(states, cluster, no_exposure, np.array(False))
@@ -120,6 +121,6 @@ def _update_sets(rng: np.random.Generator, history: Occasions, states: States, c
     odds = relative_odds(history, states)
     totals = latent.set_totals(history, odds, states.sets)
     exposure = latent.draw_exposure(rng, history, odds, totals, states.subjects)
-    (evidence,) = latent.cluster_evidence(states, exposure, certain)
+    (evidence,) = cluster_evidence(states.attention, latent.survival(exposure), certain)
     log_posterior = latent.log_weights(states, leave_out=False) + evidence
     return latent.draw_sets(rng, states, log_posterior, exposure, certain)

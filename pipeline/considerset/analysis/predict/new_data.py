@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from considerset.analysis.engine.blocks import Options, Sweep
 from considerset.analysis.engine.fitted import require_fitted
-from considerset.analysis.engine.price_terms import model_covariates
 from considerset.analysis.predict.holdout import Prediction, predict_subjects
 from considerset.draws.store import Draws
 from considerset.errors import InputError
@@ -32,7 +31,7 @@ def score(
     - `population`: it is new, and has no history.
     """
     require_fitted(panel, draws)
-    covariates = model_covariates(draws)
+    covariates = draws.model.covariates
     _require_covariates(new, covariates)
     new = _in_terms_of(new, panel.items, covariates, drop_unknown)
     fitted = _in_terms_of(panel, panel.items, covariates, drop_unknown=False)
@@ -53,7 +52,7 @@ def score(
     return prediction._replace(predictive=predictive)
 
 
-def _require_covariates(new: Panel, covariates: list[str]) -> None:
+def _require_covariates(new: Panel, covariates: tuple[str, ...]) -> None:
     if missing := [name for name in covariates if name not in new.covariates]:
         raise InputError(
             f'The new data lack the covariate "{missing[0]}", which the model uses; they have '
@@ -61,7 +60,7 @@ def _require_covariates(new: Panel, covariates: list[str]) -> None:
         )
 
 
-def _in_terms_of(panel: Panel, items: pd.Index, covariates: list[str], drop_unknown: bool) -> Panel:
+def _in_terms_of(panel: Panel, items: pd.Index, covariates: tuple[str, ...], drop_unknown: bool) -> Panel:
     """The panel with the fit's items and covariates, in the fit's order. Items it lacks are unavailable."""
     position = items.get_indexer(panel.items)
     occasions = panel.occasions.assign(choice=position[panel.occasions["choice"]])
@@ -73,7 +72,7 @@ def _in_terms_of(panel: Panel, items: pd.Index, covariates: list[str], drop_unkn
     return Panel(
         subjects=panel.subjects,
         items=items,
-        covariates=tuple(covariates),
+        covariates=covariates,
         markets=panel.markets,
         values=panel.values[:, columns[:, None], source] * (source >= 0),
         available=panel.available[:, source] & (source >= 0),

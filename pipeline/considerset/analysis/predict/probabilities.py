@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from considerset.analysis.engine import latent, newcomers
 from considerset.analysis.engine.blocks import Block
 from considerset.analysis.engine.logit import Occasions, States, log_likelihood, relative_odds
+from considerset.model.sets import chance_not_empty, cluster_evidence
 from considerset.summaries import TAIL
 
 Basis = Literal["posterior", "history", "population"]
@@ -76,12 +77,12 @@ def _forced_likelihood(
     widened = latent.set_totals(history, past.odds, states.sets | forced)
     exposure = latent.draw_exposure(rng, history, past.odds, widened, states.subjects)
     prior = latent.log_weights(states, leave_out=basis == "posterior")
-    before, after = prior + latent.cluster_evidence(states, exposure, certain, forced)
+    before, after = prior + cluster_evidence(states.attention, latent.survival(exposure), certain, forced)
     log_weight = _log_sum_exp(after) - _log_sum_exp(before)
     log_weight += history.by_subject(np.log(past.totals / widened), states.subjects)
     log_weight -= (exposure * (states.sets & forced & ~certain)).sum(axis=2)
     if basis == "population":
-        log_weight -= np.log((states.weights * latent.chance_not_empty(states)).sum(axis=1))[:, None]
+        log_weight -= np.log((states.weights * chance_not_empty(states.attention)).sum(axis=1))[:, None]
     return log_weight + log_likelihood(future, latent.draw_sets(rng, states, after, exposure, forced))
 
 

@@ -18,12 +18,13 @@ from threadpoolctl import threadpool_limits
 from considerset.analysis.engine.blocks import Block, Options, Sweep, distinct_menus
 from considerset.analysis.engine.fitted import find, ratio, require_fitted
 from considerset.analysis.engine.logit import probabilities
-from considerset.analysis.engine.price_terms import require_price
 from considerset.analysis.price.counterfactual import effects
 from considerset.analysis.price.scenario import as_change
 from considerset.config.scenario import PriceRange, Scenario
 from considerset.draws.store import Draws
 from considerset.errors import InputError
+from considerset.model import choice
+from considerset.model.price_terms import require_price
 from considerset.panel.panel import Panel
 from considerset.summaries import Summary, summarize
 
@@ -75,7 +76,7 @@ def best_prices(
     """
     require_fitted(panel, draws)
     sweep = Sweep("best prices", panel, draws, priced=True, **options)
-    require_price(panel, draws, sweep.settings.price)
+    require_price(panel, draws.model, sweep.settings.price)
     if not ranges:
         raise InputError("No item to price. Give at least one, with its `cost`, `lower` and `upper`.")
     labels, prices = list(ranges), sweep.prices
@@ -140,7 +141,7 @@ def _block_demand(block: Block, items: NDArray[np.int64]) -> list[_Demand]:
         slopes = states.slopes[:, occasions.subject]
         values = occasions.values[..., items]
         values[:, prices.terms] = 0
-        base = states.delta.T[items, :, None] + np.einsum("drc,rcj->jdr", slopes, values)
+        base = choice.utility(states.delta[:, None, items], slopes, values).transpose(2, 0, 1)
         offered = states.sets[..., items][:, occasions.subject] & occasions.available[:, items]
         base = np.where(offered.transpose(2, 0, 1), base - np.maximum(rest, -1e6), -np.inf)
         linear, logged = (

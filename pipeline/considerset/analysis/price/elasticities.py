@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from considerset.analysis.engine.blocks import Block, Options, Sweep, distinct_menus
 from considerset.analysis.engine.fitted import require_fitted
 from considerset.analysis.engine.logit import probabilities
-from considerset.analysis.engine.price_terms import require_price
 from considerset.draws.store import Draws
+from considerset.model.price_terms import require_price
 from considerset.panel.panel import Panel
 from considerset.summaries import summarize_ratios
 
@@ -34,7 +34,7 @@ def price_response(panel: Panel, draws: Draws, **options: Unpack[Options]) -> Pr
     """Elasticities and diversion ratios, from one pass over the draws."""
     require_fitted(panel, draws)
     sweep = Sweep("elasticities", panel, draws, priced=True, **options)
-    require_price(panel, draws, sweep.settings.price)
+    require_price(panel, draws.model, sweep.settings.price)
     demand, response = _demand_response(sweep)
     pairs = pd.MultiIndex.from_product([panel.items] * 2, names=["item", "price_of"])
     elastic = pd.DataFrame(summarize_ratios(response, demand), pairs).reset_index()

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from considerset.analysis.engine.blocks import Options, Sweep
 from considerset.analysis.engine.fitted import find, ratio, require_fitted
-from considerset.analysis.engine.price_terms import PriceTerms, require_price
 from considerset.analysis.price.counterfactual import Change, Effects, Welfare, effects
 from considerset.config.scenario import Scenario
 from considerset.draws.store import Draws
 from considerset.errors import InputError
+from considerset.model.price_terms import PriceTerms, require_price
 from considerset.panel.panel import Panel
 from considerset.summaries import summarize, summarize_ratios
 
@@ -50,8 +50,8 @@ def run_scenario(panel: Panel, draws: Draws, scenario: Scenario, **options: Unpa
     require_fitted(panel, draws)
     sweep = Sweep("scenario", panel, draws, priced=True, **options)
     if scenario.repriced:
-        require_price(panel, draws, sweep.settings.price)
-    if scenario.consider and not draws.has_sets:
+        require_price(panel, draws.model, sweep.settings.price)
+    if scenario.consider and not draws.model.has_sets:
         logger.warning("In %s everybody considers everything, so `consider` changes nothing.", draws.variant)
     found = effects(sweep, as_change(panel, sweep.prices, scenario))
     items, totals = _items_table(panel, found), _totals_table(sweep, found)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from considerset.model.parameters import PARAMETERS, Axes, Parameter, axes_of, parameters_of
 from considerset.model.specification import Specification
 from considerset.numerics.algebra import Floats
 from considerset.numerics.lanes import padded, to_masks, zeros
@@ -76,8 +77,19 @@ class Model(NamedTuple):
 @dataclass(frozen=True)
 class Problem:
     specification: Specification
+    axes: Axes
+    spreads: dict[str, float]
+    """Each covariate's standard deviation within menus."""
     choices: Choices
     model: Model
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        return parameters_of(self.specification)
+
+    def units(self, parameter: str) -> Floats:
+        """What turns the user's units into the sampler's."""
+        return PARAMETERS[parameter].units(self.axes, self.spreads)
 
     @cached_property
     def has_sets(self) -> bool:
@@ -115,11 +127,12 @@ def _select(choices: Choices, blocks: Integers) -> Choices:
 
 
 def prepare(panel: Panel, specification: Specification) -> Problem:
-    choices = _choices(panel, specification)
-    return Problem(specification, choices, _model(specification, choices))
+    spreads = {name: panel.spread(name) for name in specification.covariates}
+    axes, choices = axes_of(specification, panel.fitted_subjects, panel.items), _choices(panel, specification, spreads)
+    return Problem(specification, axes, spreads, choices, _model(panel.items, specification, spreads, choices))
 
 
-def _choices(panel: Panel, specification: Specification) -> Choices:
+def _choices(panel: Panel, specification: Specification, spreads: dict[str, float]) -> Choices:
     subject, labels = pd.factorize(panel.training["subject"].to_numpy())
     market, menus = pd.factorize(panel.training["market"].to_numpy())  # in order of use, for the CPU's cache
     choice = panel.training["choice"].to_numpy(np.int64, copy=True)
@@ -129,11 +142,11 @@ def _choices(panel: Panel, specification: Specification) -> Choices:
     for low in range(0, len(menus), _MENUS_AT_A_TIME):
         rows = slice(low, low + _MENUS_AT_A_TIME)
         for k, name in enumerate(specification.covariates):
-            covariates[rows, k, :items] = panel.centred(name, menus[rows]) / specification.spread[name]
+            covariates[rows, k, :items] = panel.centred(name, menus[rows]) / spreads[name]
 
     sure = np.zeros((subjects, items), bool)
     sure[subject, choice] = True
-    sure[:, ~specification.latent] = True
+    sure[:, ~specification.latent(panel.items)] = True
     return Choices(
         covariates=covariates,
         available=to_masks(panel.available[menus]),
@@ -142,28 +155,28 @@ def _choices(panel: Panel, specification: Specification) -> Choices:
         start=np.append(0, np.bincount(subject).cumsum()),
         sure=to_masks(sure),
         blocks=np.append(np.arange(0, subjects, min(max(subjects // 8, 1), 32)), subjects),
-        random_column=np.array([specification.covariates.index(k) for k in specification.random], np.int64),
+        random_column=specification.random_columns,
         first_subject=0,
     )
 
 
-def _model(specification: Specification, choices: Choices) -> Model:
-    prior, items = specification.prior, specification.items
-    reference = items.get_loc(specification.reference)
+def _model(items: pd.Index, specification: Specification, spreads: dict[str, float], choices: Choices) -> Model:
+    prior, reference = specification.prior, items.get_loc(specification.reference)
+    prior_units = np.ones(len(spreads)) if specification.standardize else np.array(list(spreads.values()))
     df, scale = specification.wishart
     return Model(
         subjects=len(choices.sure),
         purchases=np.bincount(choices.choice, minlength=len(items)).astype(float),
         free=np.flatnonzero((np.arange(len(items)) != reference) & specification.intercepts),
         reference=int(reference),
-        latent=specification.latent,
+        latent=specification.latent(items),
         random_column=choices.random_column,
         delta_precision=1 / prior.delta_var,
-        beta_precision=1 / (prior.beta_var * specification.prior_units(specification.fixed) ** 2),
+        beta_precision=1 / (prior.beta_var * prior_units[: len(specification.fixed)] ** 2),
         wishart_df=df,
-        wishart_rate=specification.prior_units(specification.random) ** 2 / scale,
+        wishart_rate=prior_units[choices.random_column] ** 2 / scale,
         alpha_shape=prior.alpha.shape,
         alpha_rate=prior.alpha.rate,
         clustered=specification.has_mixture,
-        learns_attention=prior.attention == "learned",
+        learns_attention=specification.learns_attention,
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from considerset.config.model import SamplerSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.sampler.engine.problem import Problem
 from considerset.sampler.engine.state import Phase
 

@@ -1,34 +1,43 @@
 """A run of subjects with their state in every chain, and the messages that it answers.
 
-The coordinator's side of an update is a generator. It yields a request, `(operation, *arguments)`; every shard
-calls `operation(part, *arguments)`; and the generator receives the sum of their replies, which are tuples of
-integer arrays whose size does not depend on the number of subjects.
+The coordinator's side of an update is a generator. It calls `yield from ask(operation, *arguments)`; every shard
+then calls `operation(part, *arguments)`; and the generator receives the sum of their replies. A reply is an integer
+array, or a tuple of them, whose size does not depend on the number of subjects.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, TypeVar
+from functools import partial
+from typing import Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 
-from considerset.numerics.algebra import Floats
+from considerset.model.parameters import Variables
 from considerset.numerics.compile import hot
 from considerset.numerics.lanes import add_members, aligned, padded, zeros
 from considerset.numerics.random import open_stream
-from considerset.numerics.sums import Sums
-from considerset.sampler.engine.problem import Choices, Integers, Masks, Singles
+from considerset.sampler.engine.problem import Choices, Singles
 from considerset.sampler.engine.state import PendingChanges, Subjects, Workspace
+from considerset.sampler.engine.trace import OF_SUBJECTS
 
-Request = tuple[Any, ...]
-Reply = tuple[Sums, ...]
-Result = TypeVar("Result")
-Rounds = Generator[Request, Reply, Result]
+Arguments = ParamSpec("Arguments")
+Reply = TypeVar("Reply")
 
 
-class SubjectDraw(NamedTuple):
-    effects: Floats
-    sets: Masks
-    cluster: Integers
+class Request(NamedTuple):
+    operation: Callable[..., Any]
+    """It takes a `Part` first."""
+    arguments: tuple[Any, ...]
+
+
+Rounds = Generator[Request, Any, Reply]
+
+
+def ask(
+    operation: Callable[Concatenate["Part", Arguments], Reply], *arguments: Arguments.args, **named: Arguments.kwargs
+) -> Rounds[Reply]:
+    """One round of messages, whose arguments and reply are checked against the operation's types."""
+    return (yield Request(partial(operation, **named) if named else operation, arguments))
 
 
 class Population(NamedTuple):
@@ -47,7 +56,7 @@ class Population(NamedTuple):
 
 class Harvest(NamedTuple):
     population: Population
-    draws: list[list[SubjectDraw]]
+    draws: list[list[Variables]]
     """By chain, those set aside since the last harvest."""
 
 
@@ -61,7 +70,7 @@ class Part:
     exposure: Singles
     """(subject, padded item): A, while u exists. No rows without latent sets."""
     tally: Singles
-    draws: list[SubjectDraw] = field(default_factory=list)
+    draws: list[Variables] = field(default_factory=list)
     cache: Any = None
     """What the paper's sampler keeps between the rounds of one iteration."""
 
@@ -69,7 +78,7 @@ class Part:
 class Shards(Protocol):
     """All subjects, wherever they are."""
 
-    def run(self, requests: Sequence[tuple[int, Request]]) -> list[Reply]:
+    def run(self, requests: Sequence[tuple[int, Request]]) -> list[Any]:
         """Answer one request for each of some chains."""
 
     def harvest(self) -> Harvest:
@@ -95,8 +104,8 @@ class Shard:
             Part(choices, subjects, work, zeros(exposed, width), population.tally) for subjects in population.chains
         ]
 
-    def run(self, requests: Sequence[tuple[int, Request]]) -> list[Reply]:
-        return [request[0](self._parts[chain], *request[1:]) for chain, request in requests]
+    def run(self, requests: Sequence[tuple[int, Request]]) -> list[Any]:
+        return [operation(self._parts[chain], *arguments) for chain, (operation, arguments) in requests]
 
     def harvest(self) -> Harvest:
         draws = [part.draws for part in self._parts]
@@ -105,24 +114,24 @@ class Shard:
         return Harvest(self._population, draws)
 
 
-def add_replies(answers: Sequence[list[Reply]]) -> list[Reply]:
+def add_replies(answers: Sequence[Any]) -> Any:
     """Several shards' answers to the same requests as those of one."""
-    return [
-        tuple(sum(arrays[1:], arrays[0]) for arrays in zip(*replies, strict=True))
-        for replies in zip(*answers, strict=True)
-    ]
+    if isinstance(answers[0], list | tuple):
+        return [add_replies(same) for same in zip(*answers, strict=True)]
+    return None if answers[0] is None else sum(answers[1:], answers[0])
 
 
 def join(harvests: Sequence[Harvest]) -> Harvest:
     """The harvest of consecutive shards as that of one."""
 
-    def stacked(tuples: Sequence[Any]) -> Any:
-        return type(tuples[0])(*map(np.concatenate, zip(*tuples, strict=True)))
+    def stacked(draws: Sequence[Variables]) -> Variables:
+        return {name: np.concatenate([draw[name] for draw in draws]) for name in draws[0]}
 
     populations, draws = zip(*harvests, strict=True)
     states, tallies = zip(*populations, strict=True)
+    chains = [Subjects(**stacked([own._asdict() for own in chain])) for chain in zip(*states, strict=True)]
     return Harvest(
-        Population([stacked(chain) for chain in zip(*states, strict=True)], np.concatenate(tallies)),
+        Population(chains, np.concatenate(tallies)),
         [[stacked(draw) for draw in zip(*chain, strict=True)] for chain in zip(*draws, strict=True)],
     )
 
@@ -141,10 +150,9 @@ def _revise(subjects: Subjects, tally: Singles, pending: PendingChanges) -> None
             add_members(tally, i, subjects.sets[i])
 
 
-def settle(part: Part, pending: PendingChanges) -> Reply:
+def settle(part: Part, pending: PendingChanges) -> None:
     """Bring the subjects up to date with the coordinator, which completes the last iteration's draw."""
     subjects = part.subjects
     _revise(subjects, part.tally, pending)
     if pending.snapshot:
-        part.draws.append(SubjectDraw(subjects.effects.copy(), subjects.sets.copy(), subjects.cluster.copy()))
-    return ()
+        part.draws.append({name: read(subjects) for name, read in OF_SUBJECTS.items()})

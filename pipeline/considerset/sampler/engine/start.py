@@ -1,15 +1,13 @@
-"""Starting values: dispersed ones, or an earlier fit's."""
+"""Starting values, by parameter and in the sampler's units, and the state that they give."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from considerset.config.model import LOG_STRENGTH_PRIOR, MEAN_LOGIT_PRIOR
-from considerset.numerics.algebra import Floats
+from considerset.config.prior import LOG_STRENGTH_PRIOR, MEAN_LOGIT_PRIOR
+from considerset.model.parameters import Variables
 from considerset.numerics.lanes import from_masks, to_masks
-from considerset.sampler.engine.problem import Integers, Problem
+from considerset.sampler.engine.problem import Problem
 from considerset.sampler.engine.state import (
     CERTAIN,
     AttentionLaw,
@@ -22,16 +20,7 @@ from considerset.sampler.engine.state import (
 )
 
 
-class Start(NamedTuple):
-    """One chain's starting point, in the sampler's units."""
-
-    logit: LogitParameters
-    effects: Floats
-    sets: NDArray[np.bool_]
-    cluster: Integers
-
-
-def dispersed_start(rng: np.random.Generator, problem: Problem, clusters: int) -> Start:
+def dispersed_start(rng: np.random.Generator, problem: Problem, clusters: int) -> Variables:
     """Coefficients scattered about the market shares, and subjects dealt at random to many clusters."""
     model = problem.model
     shares = np.log((model.purchases + 0.5) / (model.purchases[model.reference] + 0.5))
@@ -39,12 +28,14 @@ def dispersed_start(rng: np.random.Generator, problem: Problem, clusters: int) -
     delta[model.free] = shares[model.free] * (0.5 if problem.has_sets else 1) + rng.normal(0, 0.3, len(model.free))
     beta = rng.normal(0, np.minimum(0.5, model.beta_precision**-0.5))
     variance = np.minimum(model.wishart_rate / model.wishart_df, 0.5) * rng.lognormal(0, 0.5, len(model.wishart_rate))
-    return Start(
-        LogitParameters(delta, beta, np.diag(1 / variance)),
-        effects=np.zeros((model.subjects, len(variance))),
-        sets=rng.integers(0, 10, (model.subjects, len(delta)), np.uint8) == 0,
-        cluster=rng.integers(clusters if model.clustered else 1, size=model.subjects),
-    )
+    return {
+        "delta": delta,
+        "beta": beta,
+        "random_cov": np.diag(variance),
+        "effects": np.zeros((model.subjects, len(variance))),
+        "sets": rng.integers(0, 10, (model.subjects, len(delta)), np.uint8) == 0,
+        "membership": rng.integers(clusters if model.clustered else 1, size=model.subjects),
+    }
 
 
 def _attention_law(problem: Problem) -> AttentionLaw:
@@ -57,9 +48,9 @@ def _attention_law(problem: Problem) -> AttentionLaw:
     return AttentionLaw(np.where(latent, mean_logit, 0.0), strength)
 
 
-def open_chain(problem: Problem, key: int, start: Start) -> tuple[Chain, Subjects]:
+def open_chain(problem: Problem, key: int, start: Variables) -> tuple[Chain, Subjects]:
     """The state at `start`. Until the chain is primed, its mixture is one cluster that considers everything."""
-    model, (subjects, size) = problem.model, start.effects.shape
+    model, (subjects, size) = problem.model, start["effects"].shape
     items, position = len(model.purchases), len(model.free) + len(model.beta_precision) + size
     mixture = Mixture(1.0, np.zeros(1), np.full((1, items), CERTAIN), np.array([subjects]), 0.5, 0)
     tuning = Tuning(
@@ -68,10 +59,11 @@ def open_chain(problem: Problem, key: int, start: Start) -> tuple[Chain, Subject
         angle=np.ones(1),
         ridge_step=(1 + model.purchases) ** -0.5 * bool(len(model.free)),
     )
-    return Chain(key, start.logit, _attention_law(problem), mixture, tuning, nothing_pending(size)), Subjects(
-        effects=start.effects.copy(),
-        sets=to_masks(start.sets | from_masks(problem.choices.sure, items)),
-        cluster=start.cluster.astype(np.int64),
+    logit = LogitParameters(start["delta"], start["beta"], np.linalg.inv(start["random_cov"]))
+    return Chain(key, logit, _attention_law(problem), mixture, tuning, nothing_pending(size)), Subjects(
+        effects=start["effects"].copy(),
+        sets=to_masks(start["sets"] | from_masks(problem.choices.sure, items)),
+        cluster=start["membership"].astype(np.int64),
         score=np.zeros((subjects, 2, 1 + size)),
         information=np.zeros((subjects, size, size)),
         angle=np.full(subjects, 1.5),

@@ -88,6 +88,10 @@ class Chain:
     tuning: Tuning
     pending: PendingChanges
 
+    def take_pending(self) -> PendingChanges:
+        pending, self.pending = self.pending, nothing_pending(len(self.logit.precision))
+        return pending
+
 
 class Subjects(NamedTuple):
     """One chain's state for a run of subjects. Every array has the subject as its first axis."""

@@ -1,105 +1,74 @@
-"""The draws of a stretch of iterations, in the user's units."""
+"""Reading the declared parameters off the chains' state, in the user's units."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from considerset.numerics.algebra import Floats
-from considerset.sampler.engine.problem import Problem
-from considerset.sampler.engine.shard import SubjectDraw
-from considerset.sampler.engine.state import AttentionLaw, Chain, LogitParameters, Mixture
-
-Variables = dict[str, NDArray]
-"""Arrays whose first axes are the chain and the draw."""
+from considerset.model.parameters import PARAMETERS, Variables, axis_sizes
+from considerset.sampler.engine.problem import Model, Problem
+from considerset.sampler.engine.state import Chain, Subjects
 
 
-class Draw(NamedTuple):
-    logit: LogitParameters
-    law: AttentionLaw
-    mixture: Mixture
-    accepted: bool
+def _covariance(chain: Chain, model: Model) -> NDArray:
+    covariance = np.linalg.inv(chain.logit.precision)
+    return (covariance + covariance.T) / 2
 
 
-def note(chain: Chain) -> Draw:
-    """The global state now, copying what the next iteration changes in place."""
-    logit, law, mixture = chain.logit, chain.law, chain.mixture
-    return Draw(
-        LogitParameters(logit.delta.copy(), logit.beta.copy(), logit.precision),
-        AttentionLaw(law.mean_logit.copy(), law.strength),
-        mixture._replace(attention=mixture.attention.copy()),
-        chain.pending.accepted,
-    )
+def _mean_attention(chain: Chain, model: Model) -> NDArray:
+    return np.where(model.latent, expit(chain.law.mean_logit), 1.0)
 
 
-def _stack(rows: list[list[Variables]]) -> Variables:
-    return {name: np.array([[row[name] for row in chain] for chain in rows]) for name in rows[0][0]}
+def _by_cluster(chain: Chain, empty: Any, values: NDArray) -> NDArray:
+    """The occupied clusters, after one that stands for all others."""
+    return np.concatenate([[empty], values[chain.mixture.sizes > 0]])
 
 
-def global_variables(problem: Problem, draws: list[list[Draw]]) -> Variables:
-    """The parameters and the sampler's statistics, for every draw."""
-    specification, model = problem.specification, problem.model
-    variables: Variables = {
-        "delta": np.array([[draw.logit.delta for draw in chain] for chain in draws]),
-        "accepted": np.array([[draw.accepted for draw in chain] for chain in draws]),
-    }
-    if specification.fixed:
-        beta = np.array([[draw.logit.beta for draw in chain] for chain in draws])
-        variables["beta"] = beta / specification.spreads(specification.fixed)
-    if specification.random:
-        spread = specification.spreads(specification.random)
-        covariance = np.linalg.inv([[draw.logit.precision for draw in chain] for chain in draws])
-        variables["random_cov"] = (covariance + covariance.swapaxes(2, 3)) / (2 * np.outer(spread, spread))
-    if specification.has_mixture:
-        variables |= _stack([[_partition(draw.mixture, model.subjects) for draw in chain] for chain in draws])
-    if specification.has_sets and model.learns_attention:
-        logits = np.array([[draw.law.mean_logit for draw in chain] for chain in draws])
-        variables["attention_mean"] = np.where(model.latent, expit(logits), 1.0)
-        variables["attention_strength"] = np.array([[draw.law.strength for draw in chain] for chain in draws])
-    return variables
+OF_CHAIN: dict[str, Callable[[Chain, Model], Any]] = {
+    "beta": lambda chain, _: chain.logit.beta,
+    "delta": lambda chain, _: chain.logit.delta,
+    "random_cov": _covariance,
+    "accepted": lambda chain, _: chain.pending.accepted,
+    "alpha": lambda chain, _: chain.mixture.alpha,
+    "n_clusters": lambda chain, _: np.count_nonzero(chain.mixture.sizes),
+    "n_large_clusters": lambda chain, model: np.count_nonzero(chain.mixture.sizes > 0.01 * model.subjects),
+    "max_weight": lambda chain, _: np.exp(chain.mixture.log_weights.max()),
+    "attention_mean": _mean_attention,
+    "attention_strength": lambda chain, _: chain.law.strength,
+    "weight": lambda chain, _: _by_cluster(chain, 0, np.exp(chain.mixture.log_weights)),
+    "size": lambda chain, _: _by_cluster(chain, 0, chain.mixture.sizes),
+    "attention": lambda chain, model: _by_cluster(chain, _mean_attention(chain, model), expit(chain.mixture.attention)),
+}
+
+OF_SUBJECTS: dict[str, Callable[[Subjects], NDArray]] = {
+    "effects": lambda subjects: subjects.effects.copy(),
+    "sets": lambda subjects: subjects.sets.view(np.uint8).copy(),
+    "membership": lambda subjects: subjects.cluster.copy(),
+}
 
 
-def _partition(mixture: Mixture, subjects: int) -> dict:
-    sizes = mixture.sizes.tolist()
-    return {
-        "alpha": mixture.alpha,
-        "n_clusters": len(sizes) - sizes.count(0),
-        "max_weight": np.exp(max(mixture.log_weights.tolist())),
-        "n_large_clusters": sum(size > 0.01 * subjects for size in sizes),
-    }
+def note(problem: Problem, chain: Chain, thinned: bool) -> Variables:
+    """A copy of the population's parameters now: those of every draw, or those of the `thinned` ones."""
+    names = (name for name, each in problem.parameters.items() if each.thinned == thinned and each.group != "subjects")
+    return {name: np.array(OF_CHAIN[name](chain, problem.model)) for name in names}
 
 
-def subject_variables(problem: Problem, draws: list[list[Draw]], subjects: list[list[SubjectDraw]]) -> Variables:
-    """The subjects and the clusters, for the thinned draws. Sets have eight items to a byte, lowest bit first."""
-    specification = problem.specification
+def collect(problem: Problem, draws: list[list[Variables]]) -> Variables:
+    """Arrays that begin with the chain and the draw, from each chain's list of draws."""
     variables: Variables = {}
-    if specification.random:
-        effects = np.array([[draw.effects for draw in chain] for chain in subjects])
-        variables["effects"] = effects / specification.spreads(specification.random)
-    if specification.has_sets:
-        sets = np.array([[draw.sets for draw in chain] for chain in subjects]).view(np.uint8)
-        variables["sets"] = sets[..., : -(-len(specification.items) // 8)]
-        columns = 1 + max(int(np.count_nonzero(draw.mixture.sizes)) for chain in draws for draw in chain)
-        variables |= _stack(
-            [
-                [_clusters(problem, draw, own.cluster, columns) for draw, own in zip(*pair, strict=True)]
-                for pair in zip(draws, subjects, strict=True)
-            ]
-        )
+    sizes = axis_sizes(problem.axes, clusters=problem.model.subjects + 1)
+    for name in problem.parameters.keys() & (draws[0][0] if draws[0] else ()):
+        rows, dimensions = [draw[name] for chain in draws for draw in chain], PARAMETERS[name].dimensions
+        if name == "membership":  # as a position on the `cluster` axis
+            rows = [(np.bincount(labels) > 0).cumsum(dtype=np.int32)[labels] for labels in rows]
+        if "cluster" in dimensions:
+            columns = max(map(len, rows))
+            rows = [np.concatenate([row, np.zeros((columns - len(row), *row.shape[1:]), row.dtype)]) for row in rows]
+        values, units = np.reshape(rows, (len(draws), -1, *rows[0].shape)), problem.units(name)
+        values = values[tuple(slice(sizes.get(axis)) for axis in ("chain", "draw", *dimensions))]  # without padding
+        variables[name] = values if (units == 1).all() else values / units
+    if "weight" in variables:
+        variables["weight"][..., 0] = np.maximum(1 - variables["weight"].sum(axis=-1), 0)
     return variables
-
-
-def _clusters(problem: Problem, draw: Draw, cluster: NDArray[np.int64], columns: int) -> Variables:
-    """The occupied clusters from column 1 on. Column 0 pools all others, at the prior mean of attention."""
-    occupied = draw.mixture.sizes > 0
-    used = slice(1, 1 + np.count_nonzero(occupied))
-    weights: Floats = np.zeros(columns)
-    weights[used] = np.exp(draw.mixture.log_weights[occupied])
-    weights[0] = max(1 - weights.sum(), 0.0)
-    attention = np.zeros((columns, len(problem.model.latent)))
-    attention[0] = np.where(problem.model.latent, expit(draw.law.mean_logit), 1.0)
-    attention[used] = expit(draw.mixture.attention[occupied])
-    membership = occupied.cumsum(dtype=np.int32)[cluster]
-    sizes = np.bincount(membership, minlength=columns)
-    return {"weight": weights, "attention": attention, "size": sizes, "membership": membership}

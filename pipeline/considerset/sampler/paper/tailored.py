@@ -11,7 +11,7 @@ from considerset.numerics.algebra import Floats, cholesky, solve_lower, solve_up
 from considerset.numerics.compile import kernel
 from considerset.numerics.random import Stream, accept, normal
 from considerset.numerics.sums import UNIT, Sums
-from considerset.sampler.engine.shard import Request, Rounds
+from considerset.sampler.engine.shard import Rounds
 from considerset.sampler.engine.state import Phase
 
 _TOLERANCE = 1e-6  # on the squared length of Newton's step, in posterior standard deviations
@@ -59,21 +59,21 @@ def tailored_step(
     phase: Phase,
     current: Floats,
     prior_precision: Floats,
-    first: Request,
-    terms_at: Callable[[Floats], Request],
+    first: Rounds[Sums],
+    terms_at: Callable[[Floats], Rounds[Sums]],
 ) -> Rounds[Floats]:
     """The next value of a block with a normal prior around 0.
 
-    The requests `first`, at `current`, and `terms_at(position)` give the log-likelihood, its gradient and its
+    The rounds `first`, at `current`, and `terms_at(position)` give the log-likelihood, its gradient and its
     information as one vector.
     """
-    (terms,) = yield first
+    terms = yield from first
     start_value, step, root, length = _newton(terms, current, prior_precision)
     position, value = current, start_value
     for _ in range(_MOST_STEPS):
         if length < _TOLERANCE:
             break
-        (terms,) = yield terms_at(position + step)
+        terms = yield from terms_at(position + step)
         trial = _newton(terms, position + step, prior_precision)
         if trial[0] < value and trial[3] >= length:
             step = step / 2
@@ -86,6 +86,6 @@ def tailored_step(
     proposal, log_ratio = _propose(stream, position + step, root, current)
     if phase.greedy:  # from a start far in the tail, where the normal is too thin, nothing would be accepted
         return proposal
-    (terms,) = yield terms_at(proposal)
+    terms = yield from terms_at(proposal)
     gain = _newton(terms, proposal, prior_precision)[0] - start_value
     return proposal if accept(stream, gain + log_ratio) else current

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from considerset.config.model import LOG_STRENGTH_PRIOR, MEAN_LOGIT_PRIOR
+from considerset.config.prior import LOG_STRENGTH_PRIOR, MEAN_LOGIT_PRIOR
 from considerset.numerics.algebra import Floats, log_beta, sigmoid
 from considerset.numerics.compile import hot, inlined, kernel
 from considerset.numerics.random import Stream, accept, logit_beta, normal

@@ -1,6 +1,7 @@
 """The Dirichlet process given the partition: α, the weights, and the empty clusters that the slices can reach."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,8 +9,8 @@ from considerset.numerics.algebra import Floats, log_sigmoid
 from considerset.numerics.compile import hot, kernel
 from considerset.numerics.random import Stream, log_gamma, logit_beta, uniform
 from considerset.sampler.engine.problem import Integers, Model
-from considerset.sampler.engine.state import AttentionLaw, Mixture
-from considerset.sampler.updates.attention import draw_attention
+from considerset.sampler.engine.state import AttentionLaw, Chain, Mixture
+from considerset.sampler.updates.attention import draw_attention, update_attention_law
 from considerset.sampler.updates.clusters import LOG_CAP
 
 SMALLEST_ALPHA = 1e-300
@@ -84,3 +85,12 @@ def complete(
         sizes[h] = counts[h, -1]
     attention = draw_attention(stream, model, law, counts, len(sizes))
     return Mixture(alpha, np.array(log_weights), attention, sizes, least, holder)
+
+
+def update_mixture(
+    stream: Stream, model: Model, chain: Chain, counts: Integers, draw: Callable[..., Mixture] = draw_mixture
+) -> None:
+    """The law of attention if it is learned, and then the mixture, in the way of `draw`."""
+    if model.learns_attention:
+        chain.law = update_attention_law(stream, model, chain.law, counts)
+    chain.mixture = draw(stream, model, chain.law, chain.mixture.alpha, counts)

@@ -25,7 +25,7 @@ from considerset.numerics.lanes import WIDTH, load, spread, store, where
 from considerset.numerics.random import Stream, accept, branch, new_key, uniform
 from considerset.numerics.sums import UNIT, Sums, flush
 from considerset.sampler.engine.problem import Choices, Integers, Model, Singles
-from considerset.sampler.engine.shard import Part, Rounds
+from considerset.sampler.engine.shard import Part, Rounds, ask
 from considerset.sampler.engine.state import CERTAIN, AttentionLaw, Mixture, Subjects, Workspace
 from considerset.sampler.updates.sets import attention_table, cluster_log_likelihood, fill_unchosen, to_lanes
 
@@ -111,7 +111,9 @@ def _launch(rng: np.random.Generator, model: Model, prior: tuple[Floats, Floats]
     share = (1.0, 1.0)
     for _ in range(_EM_STEPS):
         attention = np.where(model.latent, attention, CERTAIN)
-        totals, sums = yield (_weigh, division._replace(attention=attention, share=math.log(share[0] / share[1])))
+        totals, sums = yield from ask(
+            _weigh, division._replace(attention=attention, share=math.log(share[0] / share[1]))
+        )
         sure, missed, variance = UNIT * sums.swapaxes(0, 1)
         q = expit(np.where(model.latent, attention, 0))
         complete = (a + sure + b + missed) * q * (1 - q)
@@ -148,9 +150,8 @@ def _draw_logit(rng: np.random.Generator, a: Floats | float, b: Floats | float) 
     return logs[0] - logs[1]
 
 
-def _merge(part: Part, kept: int, emptied: int) -> tuple[()]:
+def _merge(part: Part, kept: int, emptied: int) -> None:
     part.subjects.cluster[part.subjects.cluster == emptied] = kept
-    return ()
 
 
 def split_or_merge(stream: Stream, model: Model, law: AttentionLaw, mixture: Mixture, growth: Floats) -> Rounds[Floats]:
@@ -176,7 +177,7 @@ def split_or_merge(stream: Stream, model: Model, law: AttentionLaw, mixture: Mix
     else:
         attention[1:], share = (mixture.attention[[first, second]], _draw_logit(rng, sizes[first], sizes[second]))
     division = division._replace(attention=attention, share=float(share))
-    totals, _ = yield _weigh, division
+    totals, _ = yield from ask(_weigh, division)
 
     everyone = round(UNIT * totals[1])
     leavers = round(UNIT * totals[4]) if splitting else int(sizes[second])
@@ -190,5 +191,5 @@ def split_or_merge(stream: Stream, model: Model, law: AttentionLaw, mixture: Mix
 
     result = np.vstack([mixture.attention, attention[2]])
     result[first] = attention[1 if splitting else 0]
-    yield (_weigh, division, len(sizes)) if splitting else (_merge, first, second)
+    yield from ask(_weigh, division, len(sizes)) if splitting else ask(_merge, first, second)
     return result

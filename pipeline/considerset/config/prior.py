@@ -1,0 +1,54 @@
+"""The `prior` section."""
+
+from typing import Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from considerset.config.base import Section
+
+
+class WishartPrior(Section):
+    """D⁻¹ ~ Wishart(df, scale·I). Unset, df is 9 or the dimension plus 3 if larger, and scale is 1/df."""
+
+    df: PositiveFloat | None = None
+    scale: PositiveFloat | None = None
+
+
+MEAN_LOGIT_PRIOR = (-1.5, 1.5)
+LOG_STRENGTH_PRIOR = (1.0, 1.0)
+"""Under `attention: learned`, the normal priors (mean, sd) of each item's logit mean and of the log strength."""
+
+
+class AttentionPrior(Section):
+    """q ~ Beta(a, b), given as it is or through a = strength·mean and b = strength·(1 − mean)."""
+
+    strength: PositiveFloat | None = None
+    mean: float | None = Field(None, gt=0, lt=1)
+    a: PositiveFloat | None = None
+    b: PositiveFloat | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.a is None) != (self.b is None) or (self.a and (self.strength or self.mean)):
+            raise ValueError("give either `strength` and `mean`, or both `a` and `b`")
+        return self
+
+    @property
+    def shapes(self) -> tuple[float, float]:
+        if self.a and self.b:
+            return self.a, self.b
+        strength, mean = self.strength or 5.0, self.mean or 0.3
+        return strength * mean, strength * (1 - mean)
+
+
+class GammaPrior(Section):
+    shape: PositiveFloat = 0.25
+    rate: PositiveFloat = 0.25
+
+
+class PriorSettings(Section):
+    beta_var: PositiveFloat = 3.0
+    delta_var: PositiveFloat = 3.0
+    wishart: WishartPrior = WishartPrior()
+    attention: AttentionPrior | Literal["learned"] = AttentionPrior()
+    alpha: GammaPrior = GammaPrior()

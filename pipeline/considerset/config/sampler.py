@@ -1,0 +1,27 @@
+"""The `sampler` and `cluster` sections."""
+
+from typing import Literal
+
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+
+from considerset.config.base import Section
+
+
+class SamplerSettings(Section):
+    chains: PositiveInt = 4
+    warmup: NonNegativeInt = 1000
+    draws: PositiveInt = 1000
+    seed: int = Field(0, ge=0, lt=2**63)
+    method: Literal["fast", "paper"] = "fast"
+    start_clusters: PositiveInt = 20
+    subject_thin: PositiveInt | None = None
+    """Every how many draws the subjects and clusters are stored. Unset: 1, 4 or 10, by the panel's size."""
+    checkpoint_every: PositiveInt | None = None
+    """Iterations between checkpoints. Unset: from 100 on large panels to 2,000 on tiny ones."""
+
+
+class ClusterSettings(Section):
+    workers: NonNegativeInt = 2
+    address: str | None = None
+    timeout: PositiveFloat = 15.0
+    """Seconds to wait for the scheduler, for a first worker, or for a sign of life from a worker."""

@@ -1,0 +1,50 @@
+"""The logit, in plain NumPy. Every fast kernel and gradient is tested against it.
+
+    V_j = a_j + x_j'β_i        P_j = exp V_j / Σ_{l open} exp V_l
+
+An item is *open* if it is both considered and available. Leading axes broadcast.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from considerset.model.specification import Specification
+from considerset.numerics.algebra import Floats
+
+
+class Households(NamedTuple):
+    """All that choices depend on, however it was made."""
+
+    intercepts: Floats
+    """(subject, item): a."""
+    slopes: Floats
+    """(subject, covariate): β_i."""
+    sets: NDArray[np.bool_]
+    """(subject, item): C."""
+
+
+def own_slopes(model: Specification, beta: Floats, effects: Floats) -> Floats:
+    """(..., subject, covariate): β + b, where β is 0 for a covariate that is only random."""
+    slopes = np.zeros((*effects.shape[:-1], len(model.covariates)))
+    slopes[..., : len(model.fixed)] = beta[..., None, :]
+    slopes[..., model.random_columns] += effects
+    return slopes
+
+
+def utility(intercepts: Floats, slopes: Floats, values: Floats) -> Floats:
+    """(..., item), from `slopes` as (..., covariate) and `values` as (..., covariate, item)."""
+    return intercepts + np.einsum("...k,...kj->...j", slopes, values)
+
+
+def log_probabilities(utilities: Floats, open_to: NDArray[np.bool_]) -> Floats:
+    """(..., item): −∞ for an item that is not open."""
+    within = np.where(open_to, utilities, -np.inf)
+    return within - np.logaddexp.reduce(within, axis=-1, keepdims=True)
+
+
+def choose(rng: np.random.Generator, utilities: Floats, open_to: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """A choice along the last axis; −1 where no item is open."""
+    best = np.where(open_to, utilities + rng.gumbel(size=utilities.shape), -np.inf).argmax(axis=-1)
+    return np.where(open_to.any(axis=-1), best, -1)

@@ -1,0 +1,88 @@
+"""Every quantity that a fit stores, declared once.
+
+The store, the units, the summary, the verdict on convergence and warm starts all follow from `PARAMETERS`.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from considerset.model.specification import Specification
+
+Variables = dict[str, NDArray]
+"""Arrays by the name of their parameter."""
+Axes = Mapping[str, Sequence[str] | pd.Index]
+"""Labels by the name of their dimension."""
+
+_PER_UNIT = ("covariate", "random_covariate", "random_covariate_bis")
+
+
+class Parameter(NamedTuple):
+    group: Literal["posterior", "sample_stats", "subjects", "clusters"]
+    dimensions: tuple[str, ...]
+    """After `chain` and `draw`. They set the units: along one of covariates, values are per unit of each."""
+    held_by: Callable[[Specification], object]
+    dtype: str = "float64"
+    role: Literal["judged", "shown", "stored"] = "judged"
+    """In the `posterior`: whether the summary shows it, and whether convergence is also judged on it."""
+    estimated: Callable[..., bool] = lambda model, *labels: True
+    """Whether the element with these labels is neither fixed nor the copy of another."""
+    otherwise: Any = 0
+    """The value that stands for it in a model without it."""
+
+    @property
+    def thinned(self) -> bool:
+        return self.group in ("subjects", "clusters")
+
+    def units(self, axes: Axes, spreads: Mapping[str, float]) -> NDArray[np.float64]:
+        """What turns a value in the user's units into one per standard deviation of its covariates."""
+        along = ([spreads[name] for name in axes[axis]] if axis in _PER_UNIT else [1.0] for axis in self.dimensions)
+        return reduce(np.multiply.outer, along, np.ones(()))
+
+
+PARAMETERS = {
+    "beta": Parameter("posterior", ("covariate",), lambda model: model.fixed),
+    "random_cov": Parameter(
+        "posterior",
+        ("random_covariate", "random_covariate_bis"),
+        lambda model: model.random,
+        estimated=lambda model, row, column: model.random.index(row) <= model.random.index(column),
+    ),
+    "alpha": Parameter("posterior", (), lambda model: model.has_mixture, role="shown"),
+    "n_clusters": Parameter("posterior", (), lambda model: model.has_mixture, role="shown"),
+    "max_weight": Parameter("posterior", (), lambda model: model.has_mixture, role="shown"),
+    "attention_mean": Parameter("posterior", ("item",), lambda model: model.learns_attention, role="stored"),
+    "attention_strength": Parameter("posterior", (), lambda model: model.learns_attention, role="shown"),
+    "delta": Parameter(
+        "posterior",
+        ("item",),
+        lambda model: True,
+        estimated=lambda model, item: model.intercepts and item != model.reference,
+    ),
+    "accepted": Parameter("sample_stats", (), lambda model: True, "float32"),
+    "n_large_clusters": Parameter("sample_stats", (), lambda model: model.has_mixture, "float32"),
+    "effects": Parameter("subjects", ("subject", "random_covariate"), lambda model: model.random, "float32"),
+    "sets": Parameter("subjects", ("subject", "item_byte"), lambda model: model.has_sets, "uint8", otherwise=255),
+    "membership": Parameter("subjects", ("subject",), lambda model: model.has_sets, "int32", otherwise=1),
+    "weight": Parameter("clusters", ("cluster",), lambda model: model.has_sets, otherwise=[0, 1]),
+    "size": Parameter("clusters", ("cluster",), lambda model: model.has_sets, "float32"),
+    "attention": Parameter("clusters", ("cluster", "item"), lambda model: model.has_sets, "float32", otherwise=1),
+}
+
+
+def parameters_of(model: Specification) -> dict[str, Parameter]:
+    return {name: parameter for name, parameter in PARAMETERS.items() if parameter.held_by(model)}
+
+
+def axes_of(model: Specification, subjects: pd.Index, items: pd.Index) -> Axes:
+    return dict(zip(_PER_UNIT, (model.fixed, model.random, model.random), strict=True), subject=subjects, item=items)
+
+
+def axis_sizes(axes: Axes, clusters: int) -> dict[str, int]:
+    """Sets have eight items to a byte."""
+    sizes = {name: len(labels) for name, labels in axes.items()}
+    return sizes | {"item_byte": -(-sizes["item"] // 8), "cluster": clusters}

@@ -1,0 +1,169 @@
+"""How the price enters a model: as it is, through its logarithm, or multiplied by something else."""
+
+from __future__ import annotations
+
+import logging
+import math
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from considerset.config.scenario import AnalysisSettings
+from considerset.errors import InputError
+from considerset.model.specification import Specification
+from considerset.model.terms import Factor, Term, declared_terms, stated_formulas
+from considerset.panel.panel import Panel
+
+logger = logging.getLogger(__name__)
+
+Grid = NDArray[np.float64]
+"""(menu, item)."""
+
+
+class PriceTerms(NamedTuple):
+    """The prices of some menus. A *term* is a covariate that equals factor·price or factor·log(price)."""
+
+    level: NDArray[np.float64]
+    """(menu, item)."""
+    priced: NDArray[np.bool_]
+    """(menu, item): available, and not a free outside option."""
+    factor: NDArray[np.float64]
+    """(menu, term, item); 0 where the item has no price."""
+    terms: NDArray[np.int64]
+    """(term): its position among the model's covariates."""
+    logged: NDArray[np.bool_]
+    """(term)."""
+
+    @staticmethod
+    def none(menus: int) -> PriceTerms:
+        """For work that needs no prices: they take no memory."""
+        level, terms = np.zeros((menus, 0)), np.zeros(0, np.int64)
+        return PriceTerms(level, level > 0, np.zeros((menus, 0, 0)), terms, terms > 0)
+
+    def take(self, menus: NDArray[np.int64] | NDArray[np.bool_] | slice) -> PriceTerms:
+        return self._replace(level=self.level[menus], priced=self.priced[menus], factor=self.factor[menus])
+
+    def derivative(self) -> NDArray[np.float64]:
+        """(menu, term, item): ∂term/∂price."""
+        level = np.where(self.level > 0, self.level, 1.0)[:, None]
+        return self.factor / np.where(self.logged[:, None], level, 1.0)
+
+    def terms_at(self, level: NDArray[np.float64]) -> NDArray[np.float64]:
+        """(menu, term, item): the terms at other prices."""
+        return self.factor * np.where(self.logged[:, None], _log(level)[:, None], level[:, None])
+
+
+def has_price(panel: Panel, model: Specification, price: str = "price") -> bool:
+    """Whether choices depend on `price` in the model, so that it has elasticities."""
+    reading = _PriceReading(panel, model, price)
+    return reading.column is not None and any(map(reading.moves, model.covariates))
+
+
+def require_price(panel: Panel, model: Specification, price: str) -> None:
+    if not has_price(panel, model, price):
+        raise InputError(
+            f'{model.variant} has no covariate "{price}"; it has {list(model.covariates)}. '
+            "Set `price` to the name of the one that is the price, or fit the model with a price."
+        )
+
+
+def find_prices(panel: Panel, model: Specification, settings: AnalysisSettings) -> PriceTerms:
+    """The prices of the panel's markets. A panel without a price has prices of 0 and no terms."""
+    reading = _PriceReading(panel, model, settings.price)
+    level, priced = reading.levels
+    free = [name for name in model.covariates if name not in settings.held_fixed and priced.any()]
+    names = [name for name in free if reading.moves(name)]
+    factor, logged = np.zeros((len(level), len(names), len(panel.items))), np.zeros(len(names), bool)
+    for term, name in enumerate(names):
+        factor[:, term], logged[term] = reading.factor(name)
+    for name in free:
+        if name not in (*names, *reading.stated) and reading.simplest_factor(name):
+            logger.warning(
+                '"%s" is held fixed when prices change, though it is a multiple of the price or of its logarithm. '
+                "Declare it under `model.terms`, or list it under `held_fixed`.",
+                name,
+            )
+    return PriceTerms(
+        level, priced, factor, np.array([model.covariates.index(name) for name in names], np.int64), logged
+    )
+
+
+class _PriceReading:
+    """Which covariates move with the price, and how. Only where nobody has stated a term do names decide."""
+
+    def __init__(self, panel: Panel, model: Specification, price: str) -> None:
+        self.panel, self.stated = panel, stated_formulas(panel, model)
+        self.terms = declared_terms(panel, model, price.removeprefix("log_"))
+        self.price = self._term(price)[0].variable
+        forms = [(Factor(self.price, logged),) for logged in (False, True)]
+        self.column = next((name for form in forms for name in panel.covariates if self._term(name) == form), None)
+
+    @cached_property
+    def levels(self) -> tuple[Grid, NDArray[np.bool_]]:
+        if self.column is None:
+            return np.zeros(self.panel.available.shape), np.zeros_like(self.panel.available)
+        values = self._values(self.column)
+        priced = self.panel.available & ~((self.panel.items == self.panel.outside) & (values == 0))
+        return np.where(priced, np.exp(values) if self._term(self.column)[0].logged else values, 0.0), priced
+
+    def moves(self, name: str) -> bool:
+        if self.stated or name in self.terms:
+            return any(factor.variable == self.price for factor in self._term(name))
+        return self.price.lower() in name.lower()
+
+    def factor(self, name: str) -> tuple[Grid, bool]:
+        """What makes the covariate a multiple of the price or, if True, of its logarithm."""
+        if name in self.terms:
+            found, claim = self._declared_factor(name), "is declared to move with the price"
+        else:
+            found, claim = self.simplest_factor(name), "is named after the price"
+        if found is None:
+            raise InputError(
+                f'The covariate "{name}" {claim}, but is not that multiple of the price or of its logarithm, so how '
+                "it moves is unknown. Say how it was made under `model.terms`. If it does not move, list it under "
+                "`held_fixed`. Otherwise fit the model without it."
+            )
+        return found
+
+    def simplest_factor(self, name: str, forms: tuple[bool, ...] = (False, True)) -> tuple[Grid, bool] | None:
+        """One that is constant, or depends on the market alone (an income, say), or on the item alone."""
+        level, priced = self.levels
+        values = self._values(name) * priced
+        for constant_along, logged in product(((0, 1), (1,), (0,)), forms):
+            base = _log(level) if logged else level
+            squares = (base * base).sum(constant_along, keepdims=True)
+            factor = (values * base).sum(constant_along, keepdims=True) / np.where(squares > 0, squares, 1.0)
+            if np.abs(values - factor * base).max() <= 1e-4 * np.abs(values).max():
+                return factor * priced, logged
+        return None
+
+    def _declared_factor(self, name: str) -> tuple[Grid, bool] | None:
+        """The product of the term's other factors. Where the panel lacks one, it is the covariate over the price."""
+        others = [factor for factor in self.terms[name] if factor.variable != self.price]
+        logged, *again = (factor.logged for factor in self.terms[name] if factor.variable == self.price)
+        level, priced = self.levels
+        base, values = _log(level) if logged else level, self._values(name) * priced
+        if all(variable in self.panel.covariates for variable, _ in others):
+            factor: Grid = math.prod(
+                (_log(self._values(v)) if log else self._values(v) for v, log in others),
+                start=priced.astype(np.float64),
+            )
+        elif (base == 0)[priced].any():
+            return None if again else self.simplest_factor(name, (logged,))
+        else:
+            factor = values / np.where(priced, base, 1.0)
+        agrees = np.abs(values - factor * base).max() <= 0.01 * np.abs(values).max()  # a file may hold it rounded
+        return (factor, logged) if agrees and not again else None
+
+    def _term(self, name: str) -> Term:
+        return self.terms.get(name, (Factor(name),))
+
+    def _values(self, name: str) -> Grid:
+        return self.panel.values[:, self.panel.covariates.index(name)]
+
+
+def _log(level: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.log(np.where(level > 0, level, 1.0))
