@@ -3,7 +3,9 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from considerset.arrays import Floats
 
 TAIL = 0.025
 """The posterior probability below `lower`, and above `upper`."""
@@ -11,7 +13,7 @@ TAIL = 0.025
 MAX_SNAPSHOTS = 1000
 """An analysis reads at most this many stored states, evenly spread, so a longer chain costs it no more."""
 
-Summary = dict[str, NDArray[np.float64]]
+Summary = dict[str, Floats]
 """`mean`, `sd`, `lower` and `upper`, flattened in row-major order: ready to be columns of a table."""
 
 
@@ -31,7 +33,7 @@ class RunningSummary:
         self._tail = math.floor(TAIL * (most - 1)) + 2
         self._count = 0
         self._mean = self._squares = np.zeros(1)
-        self._kept: list[NDArray[np.float64]] = []
+        self._kept: list[Floats] = []
 
     def add(self, draws: ArrayLike) -> None:
         """Take in a batch whose first axis runs over draws."""
@@ -61,7 +63,7 @@ class RunningSummary:
             "upper": np.where(undefined, np.nan, upper),
         }
 
-    def _ordered(self) -> NDArray[np.float64]:
+    def _ordered(self) -> Floats:
         kept = np.concatenate(self._kept)
         kept.sort(axis=0)
         return kept
@@ -85,7 +87,7 @@ def prefixed(name: str, summary: Summary) -> Summary:
     return {name if key == "mean" else f"{name}_{key}": values for key, values in summary.items()}
 
 
-def summarize_ratios(above: NDArray[np.float64], below: NDArray[np.float64]) -> Summary:
+def summarize_ratios(above: Floats, below: Floats) -> Summary:
     """Summarise `above` (draw, row, ...) over `below` (draw, row), each row over its draws with `below` ≠ 0.
 
     An item that nobody considers in a draw has no elasticity there, for example. A row without any such draw

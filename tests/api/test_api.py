@@ -12,8 +12,8 @@ import yaml
 import considerset as cs
 from considerset.config.scenario import Scenario
 from considerset.locking import exclusive
-from considerset.panel.format import panel_tables
 from tests.analysis.helpers import covariate, small_panel, with_covariates
+from tests.ingest.helpers import panel_tables
 
 DOCS = Path(__file__).parents[2] / "docs"
 QUICK = {"chains": 1, "warmup": 20, "draws": 20}

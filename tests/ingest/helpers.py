@@ -9,7 +9,7 @@ from considerset.config.source import ChoiceColumns, ChoicesSource
 from considerset.ingest.ingest import ingest
 from considerset.ingest.reading.reader import open_table
 from considerset.panel.choices import panel_from_choices, panel_from_frame
-from considerset.panel.format import panel_tables
+from considerset.panel.format import _occasions_table, _offers_tables
 from considerset.stages.data import make_panel
 
 LONG = """\
@@ -45,6 +45,11 @@ def configured_panel(folder, text):
     config = load_config(save(folder, text, "config.yaml"))
     ingest(config.source, folder / "tables")
     return config, make_panel(config, folder / "tables")
+
+
+def panel_tables(panel):
+    """The occasions and the offers as they are stored."""
+    return _occasions_table(panel), pd.concat(_offers_tables(panel), ignore_index=True)
 
 
 def assert_same_panel(actual, expected):

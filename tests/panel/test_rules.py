@@ -13,7 +13,8 @@ from considerset.errors import InputError
 from considerset.ingest.ingest import ingest
 from considerset.panel import prices
 from considerset.panel.build import build_panel
-from considerset.panel.format import panel_tables, read_panel, write_panel
+from considerset.panel.format import read_panel, write_panel
+from tests.ingest.helpers import panel_tables
 from tests.ingest.kilts.handmade import Shop, losses, menu, occasions, stored
 
 FILES = {

@@ -7,10 +7,10 @@ import pytest
 from considerset.errors import InputError
 from considerset.model.simulation import simulate_panel
 from considerset.model.specification import specify
-from considerset.panel.format import panel_tables, write_panel
+from considerset.panel.format import write_panel
 from considerset.starter import starter_config
 from considerset.synthetic.extract import write_extract
-from tests.ingest.helpers import configured_panel, save
+from tests.ingest.helpers import configured_panel, panel_tables, save
 
 
 def started(path, folder):

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from considerset.arrays import Flags, Floats, Integers
+
 
 class Snapshots(NamedTuple):
     """A batch of thinned draws, in the user's units. All fields of a row come from the same iteration.
@@ -13,21 +15,21 @@ class Snapshots(NamedTuple):
     is one cluster, whose attention is 1, and every set holds every item.
     """
 
-    number: NDArray[np.int64]
+    number: Integers
     """(draw): the position among all snapshots of the fit, chain after chain. The other fields are parameters."""
-    beta: NDArray[np.float64]
+    beta: Floats
     """(draw, fixed covariate)."""
-    delta: NDArray[np.float64]
+    delta: Floats
     """(draw, item)."""
-    random_cov: NDArray[np.float64]
+    random_cov: Floats
     """(draw, random covariate, random covariate): D."""
-    weight: NDArray[np.float64]
+    weight: Floats
     """(draw, cluster); rows sum to 1. Column 0 pools the clusters that hold no subject; spare columns are 0."""
-    attention: NDArray[np.float64]
+    attention: Floats
     """(draw, cluster, item): q. Cluster 0 has the prior mean, and an item that is always considered has 1."""
-    effects: NDArray[np.float64]
+    effects: Floats
     """(draw, subject, random covariate): b, the subject's departure from β."""
-    sets: NDArray[np.bool_]
+    sets: Flags
     """(draw, subject, item): C."""
     membership: NDArray[np.int32]
     """(draw, subject): S, as a column of `weight`, so 1 or more. Labels switch between draws."""

@@ -12,6 +12,7 @@ import zarr
 from numpy.typing import NDArray
 from upath import UPath
 
+from considerset.arrays import Integers
 from considerset.draws.snapshots import Snapshots
 from considerset.errors import InputError
 from considerset.model.parameters import PARAMETERS, Axes, axes_of, axis_sizes, parameters_of
@@ -111,9 +112,7 @@ class Draws:
                 )
                 yield part._replace(sets=members.view(np.bool_))
 
-    def _read_snapshots(
-        self, chain: int, numbers: NDArray[np.int64], per_chain: int, chosen: NDArray[np.int64], sets: bool
-    ) -> Snapshots:
+    def _read_snapshots(self, chain: int, numbers: Integers, per_chain: int, chosen: Integers, sets: bool) -> Snapshots:
         """Snapshots whose sets are still packed."""
         rows = numbers % per_chain
         consecutive = len(chosen) and (np.diff(chosen) == 1).all()

@@ -5,8 +5,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from upath import UPath
 
+from considerset.arrays import Singles
 from considerset.draws.store import Draws
-from considerset.sampler.engine.problem import Singles
 from considerset.storage import replacing
 
 CONSIDERATION_FILE = "consideration.parquet"

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from considerset.arrays import Floats
 from considerset.draws.store import Draws
 from considerset.model.parameters import PARAMETERS, parameters_of
 from considerset.storage import Location, locate, read_parquet
@@ -19,7 +19,7 @@ _LEAST_ESS = 100
 _ROWS_AT_A_TIME = 32
 
 
-def _parameters(draws: Draws) -> Iterator[tuple[str, NDArray[np.float64]]]:
+def _parameters(draws: Draws) -> Iterator[tuple[str, Floats]]:
     """Each row of the summary, with its (chain, draw)."""
     for name, parameter in parameters_of(draws.model).items():
         if parameter.group != "posterior" or parameter.role == "stored":
@@ -45,7 +45,7 @@ def judged(summary: pd.DataFrame) -> pd.DataFrame:
     return summary[summary["parameter"].str.partition("[")[0].isin(names)].set_index("parameter")
 
 
-def mixing(values: NDArray[np.float64]) -> dict[str, float]:
+def mixing(values: Floats) -> dict[str, float]:
     """Bulk and tail effective sizes and rank-normalised split R-hat of (chain, draw); NaN where undefined."""
     from arviz_stats.base import array_stats
 

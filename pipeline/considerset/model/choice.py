@@ -8,10 +8,9 @@ An item is *open* if it is both considered and available. Leading axes broadcast
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from considerset.arrays import Flags, Floats, Integers
 from considerset.model.specification import Specification
-from considerset.numerics.algebra import Floats
 
 
 class Households(NamedTuple):
@@ -21,7 +20,7 @@ class Households(NamedTuple):
     """(subject, item): a."""
     slopes: Floats
     """(subject, covariate): β_i."""
-    sets: NDArray[np.bool_]
+    sets: Flags
     """(subject, item): C."""
 
 
@@ -38,13 +37,13 @@ def utility(intercepts: Floats, slopes: Floats, values: Floats) -> Floats:
     return intercepts + np.einsum("...k,...kj->...j", slopes, values)
 
 
-def log_probabilities(utilities: Floats, open_to: NDArray[np.bool_]) -> Floats:
+def log_probabilities(utilities: Floats, open_to: Flags) -> Floats:
     """(..., item): −∞ for an item that is not open."""
     within = np.where(open_to, utilities, -np.inf)
     return within - np.logaddexp.reduce(within, axis=-1, keepdims=True)
 
 
-def choose(rng: np.random.Generator, utilities: Floats, open_to: NDArray[np.bool_]) -> NDArray[np.int64]:
+def choose(rng: np.random.Generator, utilities: Floats, open_to: Flags) -> Integers:
     """A choice along the last axis; −1 where no item is open."""
     best = np.where(open_to, utilities + rng.gumbel(size=utilities.shape), -np.inf).argmax(axis=-1)
     return np.where(open_to.any(axis=-1), best, -1)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from considerset.arrays import Floats
 from considerset.model.specification import Specification
 
 Variables = dict[str, NDArray]
@@ -38,7 +39,7 @@ class Parameter(NamedTuple):
     def thinned(self) -> bool:
         return self.group in ("subjects", "clusters")
 
-    def units(self, axes: Axes, spreads: Mapping[str, float]) -> NDArray[np.float64]:
+    def units(self, axes: Axes, spreads: Mapping[str, float]) -> Floats:
         """What turns a value in the user's units into one per standard deviation of its covariates."""
         along = ([spreads[name] for name in axes[axis]] if axis in _PER_UNIT else [1.0] for axis in self.dimensions)
         return reduce(np.multiply.outer, along, np.ones(()))

@@ -9,8 +9,8 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from considerset.arrays import Flags, Floats, Integers
 from considerset.config.scenario import AnalysisSettings
 from considerset.errors import InputError
 from considerset.model.specification import Specification
@@ -19,22 +19,19 @@ from considerset.panel.panel import Panel
 
 logger = logging.getLogger(__name__)
 
-Grid = NDArray[np.float64]
-"""(menu, item)."""
-
 
 class PriceTerms(NamedTuple):
     """The prices of some menus. A *term* is a covariate that equals factor·price or factor·log(price)."""
 
-    level: NDArray[np.float64]
+    level: Floats
     """(menu, item)."""
-    priced: NDArray[np.bool_]
+    priced: Flags
     """(menu, item): available, and not a free outside option."""
-    factor: NDArray[np.float64]
+    factor: Floats
     """(menu, term, item); 0 where the item has no price."""
-    terms: NDArray[np.int64]
+    terms: Integers
     """(term): its position among the model's covariates."""
-    logged: NDArray[np.bool_]
+    logged: Flags
     """(term)."""
 
     @staticmethod
@@ -43,15 +40,15 @@ class PriceTerms(NamedTuple):
         level, terms = np.zeros((menus, 0)), np.zeros(0, np.int64)
         return PriceTerms(level, level > 0, np.zeros((menus, 0, 0)), terms, terms > 0)
 
-    def take(self, menus: NDArray[np.int64] | NDArray[np.bool_] | slice) -> PriceTerms:
+    def take(self, menus: Integers | Flags | slice) -> PriceTerms:
         return self._replace(level=self.level[menus], priced=self.priced[menus], factor=self.factor[menus])
 
-    def derivative(self) -> NDArray[np.float64]:
+    def derivative(self) -> Floats:
         """(menu, term, item): ∂term/∂price."""
         level = np.where(self.level > 0, self.level, 1.0)[:, None]
         return self.factor / np.where(self.logged[:, None], level, 1.0)
 
-    def terms_at(self, level: NDArray[np.float64]) -> NDArray[np.float64]:
+    def terms_at(self, level: Floats) -> Floats:
         """(menu, term, item): the terms at other prices."""
         return self.factor * np.where(self.logged[:, None], _log(level)[:, None], level[:, None])
 
@@ -102,7 +99,7 @@ class _PriceReading:
         self.column = next((name for form in forms for name in panel.covariates if self._term(name) == form), None)
 
     @cached_property
-    def levels(self) -> tuple[Grid, NDArray[np.bool_]]:
+    def levels(self) -> tuple[Floats, Flags]:
         if self.column is None:
             return np.zeros(self.panel.available.shape), np.zeros_like(self.panel.available)
         values = self._values(self.column)
@@ -114,7 +111,7 @@ class _PriceReading:
             return any(factor.variable == self.price for factor in self._term(name))
         return self.price.lower() in name.lower()
 
-    def factor(self, name: str) -> tuple[Grid, bool]:
+    def factor(self, name: str) -> tuple[Floats, bool]:
         """What makes the covariate a multiple of the price or, if True, of its logarithm."""
         if name in self.terms:
             found, claim = self._declared_factor(name), "is declared to move with the price"
@@ -128,7 +125,7 @@ class _PriceReading:
             )
         return found
 
-    def simplest_factor(self, name: str, forms: tuple[bool, ...] = (False, True)) -> tuple[Grid, bool] | None:
+    def simplest_factor(self, name: str, forms: tuple[bool, ...] = (False, True)) -> tuple[Floats, bool] | None:
         """One that is constant, or depends on the market alone (an income, say), or on the item alone."""
         level, priced = self.levels
         values = self._values(name) * priced
@@ -140,14 +137,14 @@ class _PriceReading:
                 return factor * priced, logged
         return None
 
-    def _declared_factor(self, name: str) -> tuple[Grid, bool] | None:
+    def _declared_factor(self, name: str) -> tuple[Floats, bool] | None:
         """The product of the term's other factors. Where the panel lacks one, it is the covariate over the price."""
         others = [factor for factor in self.terms[name] if factor.variable != self.price]
         logged, *again = (factor.logged for factor in self.terms[name] if factor.variable == self.price)
         level, priced = self.levels
         base, values = _log(level) if logged else level, self._values(name) * priced
         if all(variable in self.panel.covariates for variable, _ in others):
-            factor: Grid = math.prod(
+            factor: Floats = math.prod(
                 (_log(self._values(v)) if log else self._values(v) for v, log in others),
                 start=priced.astype(np.float64),
             )
@@ -161,9 +158,9 @@ class _PriceReading:
     def _term(self, name: str) -> Term:
         return self.terms.get(name, (Factor(name),))
 
-    def _values(self, name: str) -> Grid:
+    def _values(self, name: str) -> Floats:
         return self.panel.values[:, self.panel.covariates.index(name)]
 
 
-def _log(level: NDArray[np.float64]) -> NDArray[np.float64]:
+def _log(level: Floats) -> Floats:
     return np.log(np.where(level > 0, level, 1.0))

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from considerset.arrays import Flags, Floats, Integers
 from considerset.model.choice import Households, own_slopes
 from considerset.model.sets import draw_attention_law, draw_partition
 from considerset.model.specification import Specification
@@ -14,15 +14,15 @@ from considerset.panel.panel import Panel
 class World(NamedTuple):
     """One value of every unknown."""
 
-    delta: NDArray[np.float64]
-    beta: NDArray[np.float64]
-    random_cov: NDArray[np.float64]
-    effects: NDArray[np.float64]
+    delta: Floats
+    beta: Floats
+    random_cov: Floats
+    effects: Floats
     alpha: float
-    attention_mean: NDArray[np.float64]
+    attention_mean: Floats
     attention_strength: float
-    cluster: NDArray[np.int64]
-    sets: NDArray[np.bool_]
+    cluster: Integers
+    sets: Flags
 
     def households(self, specification: Specification) -> Households:
         intercepts = np.broadcast_to(self.delta, self.sets.shape)

@@ -10,26 +10,25 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaincinv, expit
 
+from considerset.arrays import Flags, Floats, Integers, Singles
 from considerset.config.prior import LOG_STRENGTH_PRIOR, MEAN_LOGIT_PRIOR, GammaPrior, PriorSettings
 
 TINY = 1e-18
 """A floor on q, 1 − q and S, which keeps their products within single precision."""
 _STICKS = 20
 
-Singles = NDArray[np.float32]
 
-
-def all_sets(items: int) -> NDArray[np.bool_]:
+def all_sets(items: int) -> Flags:
     """(set, item): row s holds the items whose bit is set in s, so row 0 is the empty set."""
     return (np.arange(2**items)[:, None] >> np.arange(items) & 1).astype(np.bool_)
 
 
 def set_probability(
-    weights: NDArray[np.float64],
-    attention: NDArray[np.float64],
-    members: NDArray[np.bool_],
+    weights: Floats,
+    attention: Floats,
+    members: Flags,
     nonempty: bool = False,
-) -> NDArray[np.float64]:
+) -> Floats:
     """Σ_h ω_h Π_{j in the set} q_hj Π_{j not in it} (1 − q_hj), on request given that the set is not empty.
 
     `weights` is (..., cluster), `attention` (..., cluster, item), `members` (set, item) and the result
@@ -46,22 +45,20 @@ def set_probability(
     return probability * members.any(axis=1) / (1 - empty)
 
 
-def chance_not_empty(attention: NDArray[np.float64]) -> NDArray[np.float64]:
+def chance_not_empty(attention: Floats) -> Floats:
     """1 − Π_j (1 − q_j) along the last axis."""
     with np.errstate(divide="ignore"):
         return -np.expm1(np.log1p(-np.maximum(attention, TINY)).sum(axis=-1))
 
 
-def inclusion(attention: NDArray[np.float64], cluster: NDArray[np.integer], survival: Singles) -> Singles:
+def inclusion(attention: Floats, cluster: NDArray[np.integer], survival: Singles) -> Singles:
     """(draw, subject, item): p = q·S / (1 − q + q·S), the chance that an item never bought is considered."""
     noticed, missed = (part[np.arange(len(cluster))[:, None], cluster] for part in _both_ways(attention))
     noticed *= survival
     return noticed / (missed + noticed)
 
 
-def cluster_evidence(
-    attention: NDArray[np.float64], survival: Singles, *certain: NDArray[np.bool_]
-) -> NDArray[np.float64]:
+def cluster_evidence(attention: Floats, survival: Singles, *certain: Flags) -> Floats:
     """(mask, draw, subject, cluster): Σ_certain log q + Σ_other log(1 − q + q·S), for each mask of certain items."""
     noticed, missed = _both_ways(attention)
     factors = np.einsum("dhj,dij->dihj", noticed, survival)
@@ -71,13 +68,11 @@ def cluster_evidence(
     return (np.moveaxis(other, -1, 0) + masks[:, None] @ np.log(noticed).swapaxes(1, 2)).astype(np.float64)
 
 
-def _both_ways(attention: NDArray[np.float64]) -> Singles:
+def _both_ways(attention: Floats) -> Singles:
     return np.maximum([attention, 1 - attention], TINY).astype(np.float32)
 
 
-def draw_sets(
-    rng: np.random.Generator, attention: NDArray[np.float64], cluster: NDArray[np.int64]
-) -> NDArray[np.bool_]:
+def draw_sets(rng: np.random.Generator, attention: Floats, cluster: Integers) -> Flags:
     """Each subject's set from its cluster's attention, given that the set is not empty."""
     sets = np.zeros((len(cluster), attention.shape[1]), bool)
     while (empty := np.flatnonzero(~sets.any(axis=1))).size:
@@ -104,14 +99,14 @@ def median_attention(prior: PriorSettings) -> float:
     return float(np.median(rng.beta(strength * mean, strength * (1 - mean))))
 
 
-def draw_weights(rng: np.random.Generator, prior: GammaPrior, draws: int) -> NDArray[np.float64]:
+def draw_weights(rng: np.random.Generator, prior: GammaPrior, draws: int) -> Floats:
     """(draw, cluster): the first 20 sticks, with α from its prior. Where they leave much, no later one is large."""
     alpha = rng.gamma(prior.shape, 1 / prior.rate, (draws, 1)).clip(min=1e-100)
     left = np.exp(-rng.exponential(size=(_STICKS, draws)).T / alpha).cumprod(axis=1)
     return -np.diff(left, axis=1, prepend=1)
 
 
-def draw_partition(rng: np.random.Generator, subjects: int, alpha: float) -> NDArray[np.int64]:
+def draw_partition(rng: np.random.Generator, subjects: int, alpha: float) -> Integers:
     """A partition from the Chinese restaurant process."""
     cluster = np.zeros(subjects, np.int64)
     for i in range(1, subjects):

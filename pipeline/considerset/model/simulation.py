@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.special import expit
 
+from considerset.arrays import Flags, Floats, Integers
 from considerset.model.choice import Households, choose, utility
 from considerset.model.prior import World
 from considerset.model.sets import draw_sets
@@ -22,17 +22,17 @@ class Truth:
 
     beta: float
     random_sd: float
-    delta: NDArray[np.float64]
+    delta: Floats
     """(item)."""
-    weights: NDArray[np.float64]
+    weights: Floats
     """(cluster)."""
-    attention: NDArray[np.float64]
+    attention: Floats
     """(cluster, item)."""
-    cluster: NDArray[np.int64]
+    cluster: Integers
     """(subject)."""
-    sets: NDArray[np.bool_]
+    sets: Flags
     """(subject, item)."""
-    slopes: NDArray[np.float64]
+    slopes: Floats
     """(subject): β + b."""
 
     def households(self) -> Households:
@@ -62,10 +62,10 @@ def draw_truth(
 def draw_choices(
     rng: np.random.Generator,
     households: Households,
-    menus: tuple[NDArray[np.float64], NDArray[np.bool_]],
-    subject: NDArray[np.int64],
-    market: NDArray[np.int64],
-) -> NDArray[np.int64]:
+    menus: tuple[Floats, Flags],
+    subject: Integers,
+    market: Integers,
+) -> Integers:
     """The item chosen on each occasion, or −1 if no considered item is on offer.
 
     `menus` are the `values` and `available` of a panel; `subject` and `market` are by occasion.
@@ -80,7 +80,7 @@ def draw_choices(
     return choices
 
 
-def simulate_choices(rng: np.random.Generator, world: World, model: Specification, panel: Panel) -> NDArray[np.int64]:
+def simulate_choices(rng: np.random.Generator, world: World, model: Specification, panel: Panel) -> Integers:
     """Choices on the panel's occasions under any model."""
     values = panel.values[:, [panel.covariates.index(name) for name in model.covariates]]
     subject, market = panel.occasions["subject"].to_numpy(), panel.occasions["market"].to_numpy()
@@ -117,9 +117,7 @@ def simulate_panel(
     return panel, truth
 
 
-def assemble_panel(
-    prices: NDArray[np.float64], subject: NDArray[np.int64], market: NDArray[np.int64], choice: NDArray[np.int64]
-) -> Panel:
+def assemble_panel(prices: Floats, subject: Integers, market: Integers, choice: Integers) -> Panel:
     """Label simulated occasions, which come sorted by subject, as a panel with nothing held out."""
     time = pd.Series(subject).groupby(subject).cumcount()
     count = prices.shape[1]

@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from pydantic_core import to_jsonable_python
 
+from considerset.arrays import Flags, Integers
 from considerset.config.model import PRESETS, ModelOptions, ModelSettings, Sets
 from considerset.config.prior import PriorSettings
 from considerset.errors import InputError
@@ -56,7 +56,7 @@ class Specification(ModelOptions):
         return tuple(dict.fromkeys(self.fixed + self.random))
 
     @property
-    def random_columns(self) -> NDArray[np.int64]:
+    def random_columns(self) -> Integers:
         """The places of the random covariates among the `covariates`."""
         return np.array([self.covariates.index(name) for name in self.random], np.int64)
 
@@ -71,7 +71,7 @@ class Specification(ModelOptions):
         df = self.prior.wishart.df or max(9.0, len(self.random) + 3.0)
         return df, self.prior.wishart.scale or 1 / df
 
-    def latent(self, items: pd.Index) -> NDArray[np.bool_]:
+    def latent(self, items: pd.Index) -> Flags:
         """(item): whether a set may leave it out."""
         return ~items.isin(self.always_considered) & self.has_sets
 

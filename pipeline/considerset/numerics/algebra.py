@@ -2,12 +2,8 @@
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
+from considerset.arrays import Floats
 from considerset.numerics.compile import hot, inlined
-
-Floats = NDArray[np.float64]
 
 
 @hot

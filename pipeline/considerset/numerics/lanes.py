@@ -18,8 +18,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
-from numpy.typing import NDArray
 
+from considerset.arrays import Flags, Masks, Singles
 from considerset.numerics.compile import inlined
 
 WIDTH = 16
@@ -37,7 +37,7 @@ def padded(items: int) -> int:
     return -(-items // WIDTH) * WIDTH
 
 
-def zeros(*shape: int) -> NDArray[np.float32]:
+def zeros(*shape: int) -> Singles:
     """An array that starts on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
     memory = np.zeros(size + WIDTH, np.float32)
@@ -45,7 +45,7 @@ def zeros(*shape: int) -> NDArray[np.float32]:
     return memory[skip : skip + size].reshape(shape)
 
 
-def aligned(array: NDArray[np.float32]) -> NDArray[np.float32]:
+def aligned(array: Singles) -> Singles:
     """The array, or a copy of it that starts on a cache line."""
     if array.ctypes.data % (4 * WIDTH) == 0:
         return array
@@ -54,14 +54,14 @@ def aligned(array: NDArray[np.float32]) -> NDArray[np.float32]:
     return copy
 
 
-def to_masks(flags: NDArray[np.bool_]) -> NDArray[np.uint16]:
+def to_masks(flags: Flags) -> Masks:
     """Pack the last axis into one mask per vector."""
     packed = np.zeros((*flags.shape[:-1], padded(flags.shape[-1]) // 8), np.uint8)
     packed[..., : -(-flags.shape[-1] // 8)] = np.packbits(flags, axis=-1, bitorder="little")
     return packed.view(np.uint16)
 
 
-def from_masks(masks: NDArray[np.uint16], items: int) -> NDArray[np.bool_]:
+def from_masks(masks: Masks, items: int) -> Flags:
     as_bytes = np.ascontiguousarray(masks).view(np.uint8)
     return np.unpackbits(as_bytes, axis=-1, count=items, bitorder="little").view(np.bool_)
 
@@ -262,7 +262,7 @@ def prefetch(_: Any, array: Any, row: Any) -> Any:
 
 
 @inlined
-def add_members(counts: NDArray[np.float32], row: int, members: NDArray[np.uint16]) -> None:
+def add_members(counts: Singles, row: int, members: Masks) -> None:
     """Add 1 to a row's count of each item whose bit is set."""
     for v in range(len(members)):
         count = load(counts, (row, v * WIDTH))

@@ -7,11 +7,11 @@ number, so the stream of (seed, chain, iteration, step, subject) is the same whe
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from considerset.arrays import Floats, Integers
 from considerset.numerics.compile import hot, inlined
 
-Stream = NDArray[np.int64]
+Stream = Integers
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -83,7 +83,7 @@ def logit_beta(stream: Stream, a: float, b: float) -> float:
 
 
 @hot
-def categorical(stream: Stream, log_weights: NDArray[np.float64], count: int) -> int:
+def categorical(stream: Stream, log_weights: Floats, count: int) -> int:
     """An index below `count`, with probability proportional to exp(log weight). Overwrites the weights."""
     top = -math.inf
     for k in range(count):

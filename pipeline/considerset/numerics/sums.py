@@ -8,9 +8,10 @@ Integers add exactly in any order, and each worker sends one total however many 
 import numpy as np
 from numpy.typing import NDArray
 
+from considerset.arrays import Integers
 from considerset.numerics.compile import inlined
 
-Sums = NDArray[np.int64]
+Sums = Integers
 
 UNIT = 2.0**-20
 _LIMIT = 2.0**25  # leaves room for 2¹⁸ blocks

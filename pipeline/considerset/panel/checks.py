@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import NDArray
 
+from considerset.arrays import Floats
 from considerset.errors import InputError
 from considerset.panel.panel import Panel
 
@@ -26,10 +26,10 @@ _CELLS_PER_BATCH = 2**21
 class _Products(NamedTuple):
     """Sums of products over the training menus, of centred covariates and centred item indicators."""
 
-    covariates: NDArray[np.float64]
-    mixed: NDArray[np.float64]
-    items: NDArray[np.float64]
-    raw_squares: NDArray[np.float64]
+    covariates: Floats
+    mixed: Floats
+    items: Floats
+    raw_squares: Floats
 
 
 def check_design(panel: Panel, fixed: Sequence[str], random: Sequence[str], intercepts: bool) -> None:
@@ -111,7 +111,7 @@ def constant_message(name: str) -> str:
     )
 
 
-def _refuse_collinear(products: NDArray[np.float64], names: list[str], group: Sequence[str], also: str) -> None:
+def _refuse_collinear(products: Floats, names: list[str], group: Sequence[str], also: str) -> None:
     columns = [names.index(name) for name in group]
     for count, column in enumerate(columns[1:], 1):
         earlier = columns[:count]

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 
 import duckdb
 import numpy as np
-from numpy.typing import NDArray
 
+from considerset.arrays import Floats
 from considerset.ingest.schema import TABLES
 from considerset.ingest.store import Tables
 from considerset.storage import is_local
@@ -56,7 +56,7 @@ def has_rows(database: Database, selection: str) -> bool:
     return bool(database.sql(f"FROM {selection} LIMIT 1").fetchall())
 
 
-def fetch_grid(database: Database, query: str, shape: tuple[int, ...]) -> NDArray[np.float64]:
+def fetch_grid(database: Database, query: str, shape: tuple[int, ...]) -> Floats:
     """A query's rows of (market, item, value) as an array, with NaN where there is no value."""
     grid = np.full(shape, np.nan)
     for batch in database.sql(query).to_arrow_reader():

@@ -69,11 +69,6 @@ def panel_from_tables(
     return _assemble(inspection, *_manifest_labels({"items": items, "outside": outside}), manifest or {})
 
 
-def panel_tables(panel: Panel) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The occasions and the offers as they are stored, with the user's labels."""
-    return _occasions_table(panel), pd.concat(_offers_tables(panel), ignore_index=True)
-
-
 def write_panel(panel: Panel, folder: Location) -> None:
     """Store the panel. An earlier one stays until all is written, and the folder never passes for a mix."""
     folder = locate(folder)

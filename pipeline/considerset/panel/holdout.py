@@ -6,8 +6,8 @@ import logging
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from considerset.arrays import Flags
 from considerset.config.source import Holdout
 from considerset.errors import InputError
 from considerset.panel.panel import Panel
@@ -15,7 +15,7 @@ from considerset.panel.panel import Panel
 logger = logging.getLogger(__name__)
 
 
-def mark_holdout(occasions: pd.DataFrame, holdout: Holdout | None) -> NDArray[np.bool_]:
+def mark_holdout(occasions: pd.DataFrame, holdout: Holdout | None) -> Flags:
     """A flag for each occasion. They must be sorted by `subject`, then by time.
 
     `last` leaves every subject its first occasion. `from` may leave a subject none; it is then scored as a
@@ -37,7 +37,7 @@ def with_holdout(panel: Panel, holdout: Holdout | None) -> Panel:
     return dataclasses.replace(panel, occasions=panel.occasions.assign(holdout=flags))
 
 
-def _from_start(occasions: pd.DataFrame, start: int | datetime.date) -> NDArray[np.bool_]:
+def _from_start(occasions: pd.DataFrame, start: int | datetime.date) -> Flags:
     is_date = isinstance(start, datetime.date)
     times = occasions.get("week" if "week" in occasions and not is_date else "time")
     if times is None:

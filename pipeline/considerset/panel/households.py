@@ -5,8 +5,8 @@ import logging
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from considerset.arrays import Flags, Integers
 from considerset.config.panel import Interaction
 from considerset.errors import InputError
 from considerset.ingest.choices.covariates import NOT_COVARIATES
@@ -44,7 +44,7 @@ def trait(households: pd.DataFrame, interaction: Interaction) -> pd.Series:
     return numbers
 
 
-def previous_baskets(lines: pd.DataFrame, items: int) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+def previous_baskets(lines: pd.DataFrame, items: int) -> tuple[Integers, Flags]:
     """For each of the ordered lines, a row of the second result: (basket, item), what the household bought on
     its last earlier trip with a purchase in the category. Before its first, that is nothing."""
     visits = lines.assign(bought=lines["quantity"] > 0).drop_duplicates("visit")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from considerset.arrays import Flags, Floats
 from considerset.config.panel import PanelRules
 from considerset.panel.database import Database
 from considerset.panel.items import Items
@@ -23,12 +23,12 @@ class Menus:
 
     markets: pd.DataFrame
     """`week`, and `store` if stores differ."""
-    values: dict[str, NDArray[np.float64]]
-    available: NDArray[np.bool_]
-    imputed: NDArray[np.bool_]
+    values: dict[str, Floats]
+    available: Flags
+    imputed: Flags
 
     @property
-    def complete(self) -> NDArray[np.bool_]:
+    def complete(self) -> Flags:
         """The markets in which no available item has a blank value."""
         return ~np.any([(np.isnan(grid) & self.available).any(axis=1) for grid in self.values.values()], axis=0)
 
@@ -65,7 +65,7 @@ def build_menus(
     )
 
 
-def _warn_of_unpriced_stores(markets: pd.DataFrame, observed: NDArray[np.bool_]) -> None:
+def _warn_of_unpriced_stores(markets: pd.DataFrame, observed: Flags) -> None:
     priced = pd.Series(observed.any(axis=1)).groupby(markets["store"].to_numpy()).any()
     if not priced.all():
         logger.warning(

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from considerset.arrays import Flags, Integers
 from considerset.config.panel import PanelRules
 from considerset.ingest.coverage import packs
 from considerset.ingest.schema import saturday_of
@@ -11,9 +11,7 @@ from considerset.panel.limits import check_size
 from considerset.panel.menus import Menus
 
 
-def label_markets(
-    lines: pd.DataFrame, menus: Menus, personal: list[str], dated: bool
-) -> tuple[NDArray[np.int64], pd.DataFrame]:
+def label_markets(lines: pd.DataFrame, menus: Menus, personal: list[str], dated: bool) -> tuple[Integers, pd.DataFrame]:
     """Each line's market, and the markets: a `menu`, as seen with certain values of the `personal` columns.
 
     Households that are alike in those columns share a market.
@@ -32,7 +30,7 @@ def label_markets(
 
 
 def offers_table(
-    markets: pd.DataFrame, menus: Menus, baskets: NDArray[np.bool_], items: pd.Index, rules: PanelRules
+    markets: pd.DataFrame, menus: Menus, baskets: Flags, items: pd.Index, rules: PanelRules
 ) -> pd.DataFrame:
     """A row for each available item of each market."""
     check_size(markets=len(markets), items=len(items), covariates=len(rules.all_covariates), occasions=0)

@@ -4,12 +4,13 @@ import re
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+
+from considerset.arrays import Integers
 
 _DIGITS = re.compile("[0-9]+")
 
 
-def natural_order(labels: pd.Index | list[str]) -> NDArray[np.intp]:
+def natural_order(labels: pd.Index | list[str]) -> Integers:
     """The positions that sort the labels, with numbers by their value: 2 before 10, and a2 before a10."""
     texts = pd.Series(labels, dtype="str").reset_index(drop=True)
     if texts.empty:
@@ -29,7 +30,7 @@ def in_natural_order(labels: pd.Categorical) -> pd.Categorical:
     return labels.reorder_categories(labels.categories[natural_order(labels.categories)])
 
 
-def occasion_order(occasions: pd.DataFrame) -> NDArray[np.intp]:
+def occasion_order(occasions: pd.DataFrame) -> Integers:
     """The positions that sort by subject, time and occasion. Labels are categoricals in natural order."""
     keys = occasions.filter(["subject", "time", "occasion"]).reset_index(drop=True)
     return keys.sort_values(list(keys.columns)).index.to_numpy()

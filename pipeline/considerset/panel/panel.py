@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+
+from considerset.arrays import Flags, Floats, Integers
 
 _MENUS_AT_A_TIME = 5000
 
@@ -21,9 +22,9 @@ class Panel:
     covariates: tuple[str, ...]
     markets: pd.DataFrame
     """One row per menu: its label `market`, and `store`, `week` and `region` where known."""
-    values: NDArray[np.float64]
+    values: Floats
     """(market, covariate, item); 0 where the item is unavailable."""
-    available: NDArray[np.bool_]
+    available: Flags
     """(market, item)."""
     occasions: pd.DataFrame
     """Sorted by subject, then by time. `subject`, `market` and `choice` are positions, `occasion` is a label
@@ -33,7 +34,7 @@ class Panel:
     """The item that stands for buying nothing."""
     manifest: dict[str, Any] = field(default_factory=dict)
     """How the panel was made: settings, input fingerprints, rows kept and dropped."""
-    imputed: NDArray[np.bool_] | None = None
+    imputed: Flags | None = None
     """(market, item): whether the price was filled in, where that is known."""
 
     def __repr__(self) -> str:
@@ -61,7 +62,7 @@ class Panel:
         squares = sum(np.square(self.centred(covariate, part)).sum() for part in parts)
         return float(np.sqrt(squares / self.available[menus].sum()))
 
-    def centred(self, covariate: str, markets: NDArray[np.int64]) -> NDArray[np.float64]:
+    def centred(self, covariate: str, markets: Integers) -> Floats:
         """(market, item): a covariate less its mean over each menu, which is all that a logit responds to."""
         values, available = self.values[markets, self.covariates.index(covariate)], self.available[markets]
         return (values - values.mean(axis=1, where=available, keepdims=True)) * available

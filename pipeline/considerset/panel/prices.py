@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from considerset.arrays import Flags, Floats, Integers
 from considerset.errors import InputError
 from considerset.ingest.coverage import Coverage
 from considerset.panel.database import Database, fetch_grid, has_rows
@@ -43,9 +43,9 @@ _ITEM_PRICES = """
 
 
 class BrandPrices(NamedTuple):
-    values: NDArray[np.float64]
+    values: Floats
     """(market, item); NaN where the item is unavailable."""
-    imputed: NDArray[np.bool_]
+    imputed: Flags
 
 
 def sum_by_brand(database: Database, index: str, has_store_prices: bool) -> pd.Series:
@@ -99,7 +99,7 @@ def store_prices(database: Database, shape: tuple[int, int]) -> BrandPrices:
     return BrandPrices(np.where(np.isnan(own), chain, own), np.isnan(own) & ~np.isnan(chain))
 
 
-def weekly_prices(database: Database, weeks: NDArray[np.int64], items: int) -> BrandPrices:
+def weekly_prices(database: Database, weeks: Integers, items: int) -> BrandPrices:
     """The all-store index of each market's week, or else of the nearest that has one; the earlier of two."""
     database.execute(_ITEM_PRICES)
     prices = BrandPrices(np.full((len(weeks), items), np.nan), np.zeros((len(weeks), items), bool))

@@ -1,8 +1,8 @@
 """Feature and display: 1 if any product of the item has one in that store and week."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from considerset.arrays import Flags, Floats
 from considerset.errors import InputError
 from considerset.panel.database import Database, fetch_grid, has_rows
 
@@ -10,9 +10,7 @@ FLAGS = ("feature", "display")
 _BLANK = -1
 
 
-def promotion_values(
-    database: Database, flag: str, rule: str | None, offered: NDArray[np.bool_]
-) -> NDArray[np.float64]:
+def promotion_values(database: Database, flag: str, rule: str | None, offered: Flags) -> Floats:
     """(market, item). A value that is blank, and that the rule does not fill, is NaN."""
     table = _table_with(database, flag)
     database.execute(f"""
@@ -46,7 +44,7 @@ def _table_with(database: Database, flag: str) -> str:
     )
 
 
-def _chain_means(database: Database, shape: tuple[int, ...]) -> NDArray[np.float64]:
+def _chain_means(database: Database, shape: tuple[int, ...]) -> Floats:
     """The share of each week's audited stores that promoted the item; NaN if none was audited."""
     query = """
         WITH

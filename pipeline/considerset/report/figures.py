@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.spatial.distance import pdist
 
+from considerset.arrays import Floats, Integers
 from considerset.report.canvas import CONTRAST, INK, MAIN, MUTED, PALE, RULE, figure, label_points, shorten
 
 _SEQUENTIAL = LinearSegmentedColormap.from_list("sequential", ["#f7fafc", PALE, MAIN])
@@ -94,7 +94,7 @@ def concentration(axes: Axes, bins: pd.DataFrame) -> None:
 
 
 @figure
-def coefficient_spread(axes: Axes, means: pd.Series, weights: NDArray[np.float64], covariate: str) -> None:
+def coefficient_spread(axes: Axes, means: pd.Series, weights: Floats, covariate: str) -> None:
     axes.hist(means, bins=30, weights=weights, color=MAIN, rwidth=0.9)
     axes.axvline(0, color=MUTED, linewidth=1)
     axes.set(xlabel=f"Coefficient of {shorten(covariate, 30)}", ylabel="Share of households")
@@ -122,7 +122,7 @@ def shares_against(axes: Axes, x: pd.Series, y: pd.Series, lower: pd.Series, upp
 
 
 @figure
-def trace(axes: Axes, chains: NDArray[np.float64], name: str) -> None:
+def trace(axes: Axes, chains: Floats, name: str) -> None:
     axes.figure.set(size_inches=(4.4, 2.3))
     draws = np.arange(0, chains.shape[1], 1 + chains.shape[1] // _MAX_TRACED)
     axes.set_prop_cycle(color=_CHAINS)
@@ -162,9 +162,7 @@ def _percent(axes: Axes, *which: str) -> None:
         axis.set_major_formatter(lambda share, _: f"{100 * share:zg}%")
 
 
-def _matrix(
-    axes: Axes, values: NDArray[np.float64], label: str, colours: Colormap, limits: tuple[float, float]
-) -> None:
+def _matrix(axes: Axes, values: Floats, label: str, colours: Colormap, limits: tuple[float, float]) -> None:
     image = axes.imshow(values, colours, clim=limits, **_CELLS)
     axes.set(xticks=[], yticks=[], frame_on=False)
     axes.grid(False)
@@ -173,7 +171,7 @@ def _matrix(
     bar.outline.set_edgecolor(RULE)
 
 
-def _alike_together(matrix: NDArray[np.float64]) -> NDArray[np.intp]:
+def _alike_together(matrix: Floats) -> Integers:
     """An order of the rows in which similar ones are neighbours."""
     if len(matrix) < 3:
         return np.arange(len(matrix))

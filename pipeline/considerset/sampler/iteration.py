@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from considerset.numerics.algebra import Floats
+from considerset.arrays import Floats, Integers
 from considerset.numerics.random import Stream, new_key
 from considerset.numerics.sums import Sums
-from considerset.sampler.engine.problem import Integers, Model, Problem
+from considerset.sampler.engine.problem import Model, Problem
 from considerset.sampler.engine.shard import Part, Rounds, ask, settle
 from considerset.sampler.engine.state import Chain, LogitParameters, Mixture, PendingChanges, Phase
 from considerset.sampler.updates.clusters import LOG_CAP, assign_clusters

@@ -3,8 +3,8 @@
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from considerset.arrays import Flags, Floats
 from considerset.model.choice import choose, utility
 from considerset.model.sets import all_sets, draw_sets
 from considerset.model.simulation import assemble_panel
@@ -26,11 +26,11 @@ class Process(NamedTuple):
     autocorrelation: float = 0.0
 
     @property
-    def delta(self) -> NDArray[np.float64]:
+    def delta(self) -> Floats:
         return np.zeros(100) if self.sets == "two groups" else SMALL_DELTA
 
 
-def generate(rng: np.random.Generator, process: Process) -> tuple[Panel, NDArray[np.bool_]]:
+def generate(rng: np.random.Generator, process: Process) -> tuple[Panel, Flags]:
     """A balanced panel, and each subject's set on its first occasion."""
     subjects, occasions, items = process.subjects, process.occasions, len(process.delta)
     first = _first_sets(rng, process)
@@ -47,7 +47,7 @@ def generate(rng: np.random.Generator, process: Process) -> tuple[Panel, NDArray
     return assemble_panel(x.reshape(-1, items), subject, np.arange(len(subject)), choice), first
 
 
-def _first_sets(rng: np.random.Generator, process: Process) -> NDArray[np.bool_]:
+def _first_sets(rng: np.random.Generator, process: Process) -> Flags:
     if process.sets == "independent":
         return rng.random((process.subjects, 4)) < [0.2, 0.15, 0.35, 1.0]
     if process.sets == "two groups":

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from considerset.analysis.describe.dependence import probability_dependent
+from considerset.arrays import Floats
 from considerset.config.model import ModelSettings
 from considerset.config.prior import AttentionPrior, GammaPrior, PriorSettings
 from considerset.config.sampler import SamplerSettings
@@ -30,7 +30,7 @@ def _fit(rng: np.random.Generator, panel: Panel, variant: str, draws: int = DRAW
     return sample_in_memory(panel, variant, ModelSettings(), prior, settings)
 
 
-def _row(parameter: str, truth: float, draws: NDArray[np.float64]) -> dict:
+def _row(parameter: str, truth: float, draws: Floats) -> dict:
     return {"parameter": parameter, "truth": truth} | summarize_one(draws)
 
 

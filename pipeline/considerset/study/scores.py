@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+
+from considerset.arrays import Floats
 
 
-def _with_jackknife(values: NDArray[np.float64], of_mean: Callable) -> tuple[float, float]:
+def _with_jackknife(values: Floats, of_mean: Callable) -> tuple[float, float]:
     """A function of the mean, and its jackknife standard error."""
     count = len(values)
     leaving_one_out = of_mean((values.sum() - values) / max(count - 1, 1))

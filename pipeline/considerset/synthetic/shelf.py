@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from considerset.arrays import Flags, Floats, Integers
 from considerset.ingest.kilts.products import PRIVATE_LABEL
 
 _MAKERS = ("ALDERWICK", "BRAMBLE", "CRÊTE", "DUNMOOR", "ELMSTEAD", "FENNEL & FINCH")
@@ -28,7 +29,7 @@ class Shelf:
         return [*self.brands["name"][: self.brands["item"].max()], "other"]
 
     @property
-    def item_of_product(self) -> NDArray[np.int64]:
+    def item_of_product(self) -> Integers:
         return self.brands["item"].to_numpy()[self.products["brand"]]
 
 
@@ -39,8 +40,8 @@ class ShelfPrices:
     cents: NDArray[np.int32]
     """For `packs` packs."""
     packs: NDArray[np.int8]
-    promoted: NDArray[np.bool_]
-    sold: NDArray[np.bool_]
+    promoted: Flags
+    sold: Flags
     """Whether the movement file has the row."""
 
 
@@ -77,7 +78,7 @@ def draw_prices(rng: np.random.Generator, shelf: Shelf, weeks: int, stores: int)
     return ShelfPrices(cents, packs, promoted[..., brand], _stocked(rng, shelf, weeks, stores)[..., brand] & moves)
 
 
-def price_index(shelf: Shelf, prices: ShelfPrices) -> NDArray[np.float64]:
+def price_index(shelf: Shelf, prices: ShelfPrices) -> Floats:
     """(week, store, item): size-weighted over the products sold, or else the mean of the other stores."""
     weights = (shelf.item_of_product[:, None] == np.arange(len(shelf.items))) * shelf.products[["size"]].to_numpy()
     with np.errstate(invalid="ignore"):
@@ -85,7 +86,7 @@ def price_index(shelf: Shelf, prices: ShelfPrices) -> NDArray[np.float64]:
     return np.where(np.isnan(index), np.nanmean(index, axis=1, keepdims=True), index)
 
 
-def _stocked(rng: np.random.Generator, shelf: Shelf, weeks: int, stores: int) -> NDArray[np.bool_]:
+def _stocked(rng: np.random.Generator, shelf: Shelf, weeks: int, stores: int) -> Flags:
     """(week, store, brand). Gaps grow from the items to the pooled to the unranked brands, so a ranking by
     store-weeks finds these three groups. Each week one store has everything."""
     item = shelf.brands["item"].to_numpy()

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from considerset.arrays import Integers
 from considerset.model.simulation import Truth, draw_choices
 from considerset.synthetic.shelf import Shelf, ShelfPrices, price_index
 
@@ -70,7 +71,7 @@ def _draw_occasions(rng: np.random.Generator, households: int, purchases: int, w
     return trips[new_trip].iloc[new_trip.cumsum() - 1].reset_index(drop=True)
 
 
-def _some_product(rng: np.random.Generator, shelf: Shelf, item: NDArray[np.int64]) -> NDArray[np.int64]:
+def _some_product(rng: np.random.Generator, shelf: Shelf, item: Integers) -> Integers:
     order = np.argsort(shelf.item_of_product, kind="stable")
     first, end = (np.searchsorted(shelf.item_of_product[order], item, side) for side in ("left", "right"))
     return order[rng.integers(first, end)]

@@ -12,10 +12,9 @@ from considerset.config.source import ChoicesSource, Holdout
 from considerset.errors import InputError
 from considerset.ingest.choices.source import ingest_choices
 from considerset.panel.checks import check_design
-from considerset.panel.format import panel_tables
 from considerset.panel.holdout import with_holdout
 from considerset.panel.limits import MAX_ITEMS
-from tests.ingest.helpers import LONG, assert_same_panel, frame_panel, panel_of, save
+from tests.ingest.helpers import LONG, assert_same_panel, frame_panel, panel_of, panel_tables, save
 
 HUGE = 2**70 + 1
 

@@ -8,8 +8,8 @@ from considerset.config.source import TablesSource
 from considerset.ingest.ingest import ingest
 from considerset.ingest.store import Tables
 from considerset.panel.build import build_panel
-from considerset.panel.format import panel_tables
 from considerset.storage import locate
+from tests.ingest.helpers import panel_tables
 
 SATURDAY = "2019-01-12"
 MOVEMENT = "RMS/2019/Movement_Files/1005_2019/1344_2019.tsv"

@@ -14,9 +14,8 @@ from upath import UPath
 
 from considerset.errors import InputError
 from considerset.ingest.reading import delimited
-from considerset.panel.format import panel_tables
 from considerset.text import read_text
-from tests.ingest.helpers import LONG, assert_same_panel, frame_panel, long_frame, panel_of, save
+from tests.ingest.helpers import LONG, assert_same_panel, frame_panel, long_frame, panel_of, panel_tables, save
 
 HEADER, BODY = LONG.split("\n", 1)
 

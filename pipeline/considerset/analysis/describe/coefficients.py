@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from considerset.arrays import Floats
 from considerset.draws.snapshots import Snapshots
 from considerset.draws.store import Draws
 from considerset.errors import InputError
@@ -21,7 +21,7 @@ def intercepts(draws: Draws) -> pd.DataFrame:
     return table.assign(excludes_zero=(table["lower"] > 0) | (table["upper"] < 0))
 
 
-def own_coefficients(draws: Draws, batch: Snapshots) -> NDArray[np.float64]:
+def own_coefficients(draws: Draws, batch: Snapshots) -> Floats:
     """(draw, subject, random covariate): β + b, where β is 0 for a covariate that is not among the fixed."""
     return own_slopes(draws.model, batch.beta, batch.effects)[..., draws.model.random_columns]
 

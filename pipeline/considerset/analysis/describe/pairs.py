@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from considerset.analysis.describe.sets import mixtures
 from considerset.analysis.engine.fitted import ratio
+from considerset.arrays import Floats
 from considerset.draws.store import Draws
 from considerset.panel.panel import Panel
 from considerset.summaries import MAX_SNAPSHOTS, RunningSummary
@@ -14,7 +14,7 @@ NOTABLE = 0.1
 CERTAINTY = 0.95
 
 
-def set_correlation(weights: NDArray[np.float64], attention: NDArray[np.float64]) -> NDArray[np.float64]:
+def set_correlation(weights: Floats, attention: Floats) -> Floats:
     """(item, item): the correlation of two items' being in a set, whose absolute value is Cramér's V.
 
     It is 0 for an item that is always considered.

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from considerset.analysis.describe.coefficients import own_coefficients
 from considerset.analysis.engine.fitted import fitted_weights, purchase_counts, ratio, require_mixture
+from considerset.arrays import Floats, Integers
 from considerset.draws.store import Draws
 from considerset.panel.panel import Panel
 from considerset.summaries import MAX_SNAPSHOTS, RunningSummary, prefixed
@@ -65,7 +66,7 @@ def segments(panel: Panel, draws: Draws, *, weighted: bool = False) -> Segments:
     )
 
 
-def _assign(draws: Draws, weights: NDArray[np.float64]) -> NDArray[np.intp]:
+def _assign(draws: Draws, weights: Floats) -> Integers:
     """Each subject's segment, from 0."""
     candidates = np.concatenate([batch.membership for batch in draws.snapshots(limit=_CANDIDATES, sets=False)])
     _, labels = np.unique(representative_partition(candidates), return_inverse=True)
@@ -73,8 +74,8 @@ def _assign(draws: Draws, weights: NDArray[np.float64]) -> NDArray[np.intp]:
 
 
 def _follow(
-    draws: Draws, segment: NDArray[np.intp], averaging: csr_array
-) -> tuple[RunningSummary, RunningSummary, list[RunningSummary], NDArray[np.float64]]:
+    draws: Draws, segment: Integers, averaging: csr_array
+) -> tuple[RunningSummary, RunningSummary, list[RunningSummary], Floats]:
     """The segments' consideration, set size and coefficients over the draws, and each member's similarity."""
     considered, set_size = RunningSummary(MAX_SNAPSHOTS), RunningSummary(MAX_SNAPSHOTS)
     coefficients = [RunningSummary(MAX_SNAPSHOTS) for _ in draws.model.random]

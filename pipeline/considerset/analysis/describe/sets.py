@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from considerset.analysis.engine.fitted import find, fitted_weights, ratio, require_sets
+from considerset.arrays import Flags, Floats
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.model.sets import all_sets, set_probability
@@ -15,7 +16,7 @@ from considerset.summaries import MAX_SNAPSHOTS, RunningSummary, prefixed
 
 MAX_ITEMS_TO_ENUMERATE = 10
 
-Mixture = tuple[NDArray[np.float64], NDArray[np.float64]]
+Mixture = tuple[Floats, Floats]
 """One draw's weights (cluster) and attention (cluster, item)."""
 
 
@@ -29,9 +30,7 @@ def mixtures(panel: Panel, draws: Draws, weighted: bool) -> Iterator[Mixture]:
             yield _reweight(weights, cluster, survey) if weighted else weights, attention
 
 
-def _reweight(
-    weights: NDArray[np.float64], cluster: NDArray[np.int32], survey: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _reweight(weights: Floats, cluster: NDArray[np.int32], survey: Floats) -> Floats:
     sizes = np.bincount(cluster, minlength=len(weights))
     scaled = weights * np.where(sizes > 0, ratio(np.bincount(cluster, survey, len(weights)), sizes), 1.0)
     return scaled / scaled.sum()
@@ -60,7 +59,7 @@ def set_probabilities(
     )
 
 
-def _members(items: pd.Index, sets: Iterable[Iterable[str]] | None) -> NDArray[np.bool_]:
+def _members(items: pd.Index, sets: Iterable[Iterable[str]] | None) -> Flags:
     if sets is None:
         if len(items) > MAX_ITEMS_TO_ENUMERATE:
             raise InputError(

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from considerset.analysis.engine.fitted import find, require_mixture
+from considerset.arrays import Floats, Integers
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.summaries import MAX_SNAPSHOTS
@@ -47,7 +47,7 @@ def similar_households(draws: Draws, subjects: Iterable[str], count: int = 5) ->
     return pd.concat(blocks, ignore_index=True)
 
 
-def _nearest(draws: Draws, rows: NDArray[np.intp], count: int) -> pd.DataFrame:
+def _nearest(draws: Draws, rows: Integers, count: int) -> pd.DataFrame:
     count = min(count, len(draws.subjects) - 1)
     similarity = _similarity(draws, rows, among=None)
     similarity[np.arange(len(rows)), rows] = -1
@@ -62,7 +62,7 @@ def _nearest(draws: Draws, rows: NDArray[np.intp], count: int) -> pd.DataFrame:
     )
 
 
-def _similarity(draws: Draws, rows: NDArray[np.intp], among: NDArray[np.intp] | None) -> NDArray[np.float64]:
+def _similarity(draws: Draws, rows: Integers, among: Integers | None) -> Floats:
     """(row, household among those read); `rows` are positions among those read."""
     together = np.zeros((len(rows), len(draws.subjects if among is None else among)), np.int16)
     count = 0

@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from considerset.analysis.engine.fitted import subject_weights
 from considerset.analysis.engine.logit import Occasions, States
+from considerset.arrays import Floats, Integers
 from considerset.config.scenario import AnalysisSettings
 from considerset.draws.snapshots import Snapshots
 from considerset.draws.store import Draws
@@ -40,16 +41,16 @@ STEP_CELLS = 2**19
 
 
 class Block(NamedTuple):
-    subjects: NDArray[np.int64]
+    subjects: Integers
     """Positions in the panel."""
-    weights: NDArray[np.float64]
+    weights: Floats
     """(subject): the survey weight, or 1."""
     occasions: Occasions
     states: States
     seed: int
 
     @property
-    def row_weights(self) -> NDArray[np.float64]:
+    def row_weights(self) -> Floats:
         return self.weights[self.occasions.subject] * self.occasions.repeats
 
     def rng(self) -> np.random.Generator:
@@ -104,7 +105,7 @@ class Sweep:
         return min(self.settings.max_draws or default, self.draws.n_snapshots)
 
     @cached_property
-    def weights(self) -> NDArray[np.float64]:
+    def weights(self) -> Floats:
         return subject_weights(self.panel, self.settings.weighted)
 
     def map(
@@ -123,7 +124,7 @@ class Sweep:
             self.progress(f"{self.draws.variant} {self.label}", done, len(cuts))
             yield outcome
 
-    def _block(self, subjects: NDArray[np.int64], rows: pd.DataFrame, stored: bool) -> Block:
+    def _block(self, subjects: Integers, rows: pd.DataFrame, stored: bool) -> Block:
         fitted = self.draws.subjects.get_indexer(self.panel.subjects[subjects if stored else subjects[:0]])
         batches = self.draws.snapshots(subjects=fitted, limit=self.n_draws)
         states = _states(joined(batches), self.draws)
@@ -154,7 +155,7 @@ def joined(batches: Iterable[Snapshots]) -> Snapshots:
     return Snapshots._make(map(_concatenate, zip(*batches, strict=True)))
 
 
-def _cut(counts: NDArray[np.int64], most: int) -> list[tuple[slice, slice]]:
+def _cut(counts: Integers, most: int) -> list[tuple[slice, slice]]:
     """Runs of subjects, and their rows, of about `most` rows. A subject's own arrays count as four rows."""
     piece = (np.cumsum(counts + 4) - 1) // max(most, 1)
     edges = [*np.flatnonzero(np.diff(piece, prepend=-1)), len(counts)]

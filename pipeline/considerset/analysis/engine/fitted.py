@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from considerset.arrays import Floats, Integers
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.panel.panel import Panel
@@ -33,7 +34,7 @@ def require_mixture(draws: Draws) -> None:
         raise InputError(f"{draws.variant} has no clusters of households. Fit MNL_C or MNL_RC.")
 
 
-def find(labels: Iterable[object], known: pd.Index, noun: str) -> NDArray[np.intp]:
+def find(labels: Iterable[object], known: pd.Index, noun: str) -> Integers:
     """The positions in `known` of one label or of several."""
     wanted = [str(label) for label in ([labels] if isinstance(labels, str | int) else labels)]
     positions = known.get_indexer(wanted)
@@ -45,7 +46,7 @@ def find(labels: Iterable[object], known: pd.Index, noun: str) -> NDArray[np.int
     return positions
 
 
-def subject_weights(panel: Panel, weighted: bool) -> NDArray[np.float64]:
+def subject_weights(panel: Panel, weighted: bool) -> Floats:
     """The weight of each of `panel.subjects`: its survey weight (the mean over its occasions), or else 1."""
     if not weighted:
         return np.ones(len(panel.subjects))
@@ -58,7 +59,7 @@ def subject_weights(panel: Panel, weighted: bool) -> NDArray[np.float64]:
     return weights.reindex(range(len(panel.subjects)), fill_value=0.0).to_numpy(np.float64)
 
 
-def fitted_weights(panel: Panel, draws: Draws, weighted: bool) -> NDArray[np.float64]:
+def fitted_weights(panel: Panel, draws: Draws, weighted: bool) -> Floats:
     """The weight of each of `draws.subjects`; they sum to 1."""
     weights = subject_weights(panel, weighted)[_panel_rows(panel, draws)]
     if not weights.sum() > 0:
@@ -74,11 +75,11 @@ def purchase_counts(panel: Panel, draws: Draws) -> csr_array:
     return counts[_panel_rows(panel, draws)]
 
 
-def ratio(part: NDArray[np.number], whole: NDArray[np.number]) -> NDArray[np.float64]:
+def ratio(part: NDArray[np.number], whole: NDArray[np.number]) -> Floats:
     """`part / whole`, where nothing out of nothing is 0."""
     return np.divide(part, np.where(whole > 0, whole, 1.0))
 
 
-def _panel_rows(panel: Panel, draws: Draws) -> NDArray[np.intp]:
+def _panel_rows(panel: Panel, draws: Draws) -> Integers:
     require_fitted(panel, draws)
     return panel.subjects.get_indexer(draws.subjects)

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from considerset.analysis.engine.logit import Occasions, States, pick, plain
+from considerset.arrays import Flags, Floats, Integers, Singles
 from considerset.model import sets
 from considerset.numerics.compile import kernel
 
 
-def set_totals(history: Occasions, odds: NDArray[np.float32], members: NDArray[np.bool_]) -> NDArray[np.float32]:
+def set_totals(history: Occasions, odds: Singles, members: Flags) -> Singles:
     """(draw, row): Σ_{j∈C} odds, where `odds` is exp V in any units."""
     return np.einsum("drj,drj->dr", odds, members.astype(np.float32).take(history.subject, axis=1))
 
@@ -19,10 +20,10 @@ def set_totals(history: Occasions, odds: NDArray[np.float32], members: NDArray[n
 def draw_exposure(
     rng: np.random.Generator,
     history: Occasions,
-    odds: NDArray[np.float32],
-    totals: NDArray[np.float32],
+    odds: Singles,
+    totals: Singles,
     subjects: int,
-) -> NDArray[np.float32]:
+) -> Singles:
     """(draw, subject, item): A, with u drawn at the rates `totals`."""
     exposure = np.zeros((len(odds), subjects, odds.shape[2]), np.float32)
     waits = rng.standard_exponential(totals.shape, np.float32) / totals
@@ -31,20 +32,18 @@ def draw_exposure(
     return exposure
 
 
-def certain_items(history: Occasions, states: States) -> NDArray[np.bool_]:
+def certain_items(history: Occasions, states: States) -> Flags:
     """(subject, item): bought, or considered by everybody."""
     always = ((states.attention == 1) | (states.weights == 0)[..., None]).all(axis=(0, 1))
     return history.bought(states.subjects) | always
 
 
-def inclusion(
-    states: States, cluster: NDArray[Any], exposure: NDArray[np.float32], certain: NDArray[np.bool_]
-) -> NDArray[np.float32]:
+def inclusion(states: States, cluster: NDArray[Any], exposure: Singles, certain: Flags) -> Singles:
     """(draw, subject, item): p in the given clusters, and 1 for `certain` items."""
     return np.maximum(sets.inclusion(states.attention, cluster, survival(exposure)), certain)
 
 
-def log_weights(states: States, *, leave_out: bool) -> NDArray[np.float64]:
+def log_weights(states: States, *, leave_out: bool) -> Floats:
     """(draw, subject, cluster): log ω.
 
     A cluster that a fitted subject holds alone was shaped by that subject only. With `leave_out` it counts
@@ -63,9 +62,9 @@ def log_weights(states: States, *, leave_out: bool) -> NDArray[np.float64]:
 def draw_sets(
     rng: np.random.Generator,
     states: States,
-    log_posterior: NDArray[np.float64],
-    exposure: NDArray[np.float32],
-    certain: NDArray[np.bool_],
+    log_posterior: Floats,
+    exposure: Singles,
+    certain: Flags,
 ) -> States:
     """Draw each subject's cluster from `log_posterior`, and then its set."""
     cluster = pick(rng, np.exp(log_posterior - log_posterior.max(axis=2, keepdims=True)))
@@ -73,16 +72,16 @@ def draw_sets(
     return states._replace(cluster=cluster.astype(np.int32), sets=drawn)
 
 
-def survival(exposure: NDArray[np.float32]) -> NDArray[np.float32]:
+def survival(exposure: Singles) -> Singles:
     return np.exp(np.maximum(-exposure, math.log(sets.TINY)))
 
 
 @kernel
 def _add_exposure(
-    subjects: NDArray[np.int64],
-    waits: NDArray[np.float32],
-    odds: NDArray[np.float32],
-    exposure: NDArray[np.float32],
+    subjects: Integers,
+    waits: Singles,
+    odds: Singles,
+    exposure: Singles,
 ) -> None:
     for draw in range(len(odds)):
         for row, subject in enumerate(subjects):

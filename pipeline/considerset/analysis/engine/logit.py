@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from considerset.arrays import Flags, Floats, Integers, Singles
 from considerset.model import choice
 from considerset.model.price_terms import PriceTerms
 from considerset.numerics.compile import kernel
@@ -22,30 +23,30 @@ _LEAST, _MOST = -35.0, 60.0
 class Occasions(NamedTuple):
     """Occasions with their menus, sorted by subject."""
 
-    subject: NDArray[np.int64]
+    subject: Integers
     """(row): a position on the subject axis of `States`."""
-    choice: NDArray[np.int64]
-    repeats: NDArray[np.float64]
+    choice: Integers
+    repeats: Floats
     """(row): how many occasions with this subject and menu the row stands for."""
-    trip: NDArray[np.int64]
+    trip: Integers
     """(row): equal for the units of one shopping trip."""
-    holdout: NDArray[np.bool_]
-    values: NDArray[np.float64]
+    holdout: Flags
+    values: Floats
     """(row, covariate of the model, item)."""
-    available: NDArray[np.bool_]
+    available: Flags
     prices: PriceTerms
 
-    def take(self, rows: NDArray[np.bool_] | slice) -> Occasions:
+    def take(self, rows: Flags | slice) -> Occasions:
         arrays: list[Any] = [array[rows] for array in self[:-1]]
         return Occasions._make([*arrays, self.prices.take(rows)])
 
-    def bought(self, subjects: int) -> NDArray[np.bool_]:
+    def bought(self, subjects: int) -> Flags:
         """(subject, item): whether it was chosen on any of these occasions."""
         bought = np.zeros((subjects, self.available.shape[1]), bool)
         bought[self.subject, self.choice] = True
         return bought
 
-    def by_subject(self, values: NDArray[Any], subjects: int) -> NDArray[np.float64]:
+    def by_subject(self, values: NDArray[Any], subjects: int) -> Floats:
         """Sum (draw, row) to (draw, subject)."""
         cell = np.arange(len(values))[:, None] * subjects + self.subject
         sums = np.bincount(cell.ravel(), values.ravel(), len(values) * subjects)
@@ -55,18 +56,18 @@ class Occasions(NamedTuple):
 class States(NamedTuple):
     """Draws of everything that some subjects' choices depend on. See `Snapshots` for the mixture's fields."""
 
-    slopes: NDArray[np.float64]
+    slopes: Floats
     """(draw, subject, covariate): β + b."""
-    sets: NDArray[np.bool_]
+    sets: Flags
     cluster: NDArray[np.int32]
-    delta: NDArray[np.float64]
-    mean_slopes: NDArray[np.float64]
+    delta: Floats
+    mean_slopes: Floats
     """(draw, covariate): β."""
-    random_cov: NDArray[np.float64]
-    weights: NDArray[np.float64]
-    attention: NDArray[np.float64]
+    random_cov: Floats
+    weights: Floats
+    attention: Floats
     sizes: NDArray[np.int32]
-    random: NDArray[np.int64]
+    random: Integers
     """The positions of the random covariates."""
 
     @property
@@ -82,7 +83,7 @@ class States(NamedTuple):
         return self._replace(slopes=slopes, sets=sets, cluster=cluster)
 
 
-def probabilities(occasions: Occasions, states: States) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
+def probabilities(occasions: Occasions, states: States) -> tuple[Singles, Floats]:
     """P as (draw, row, item), and log Σ exp V over the items both considered and available, as (draw, row).
 
     Where there is no such item, P is 0 and the log sum is −∞.
@@ -94,12 +95,12 @@ def probabilities(occasions: Occasions, states: States) -> tuple[NDArray[np.floa
         return odds, np.log(total.astype(np.float64)) + shift.astype(np.float64)
 
 
-def relative_odds(occasions: Occasions, states: States) -> NDArray[np.float32]:
+def relative_odds(occasions: Occasions, states: States) -> Singles:
     """(draw, row, item): exp V of every available item, in units in which the set's best item has about 1."""
     return _exponentials(occasions, states, beyond_set=True)[0]
 
 
-def log_likelihood(occasions: Occasions, states: States) -> NDArray[np.float64]:
+def log_likelihood(occasions: Occasions, states: States) -> Floats:
     """(draw, subject): Σ_t log P(choice). The sets must hold the chosen items."""
     chosen = occasions.values[np.arange(len(occasions.choice)), :, occasions.choice]
     intercepts = states.delta[:, occasions.choice, None]
@@ -107,7 +108,7 @@ def log_likelihood(occasions: Occasions, states: States) -> NDArray[np.float64]:
     return occasions.by_subject(utilities - probabilities(occasions, states)[1], states.subjects)
 
 
-def pick(rng: np.random.Generator, weights: NDArray[Any]) -> NDArray[np.int64]:
+def pick(rng: np.random.Generator, weights: NDArray[Any]) -> Integers:
     """Draw a position on the last axis, with probability proportional to `weights`."""
     rows = np.require(weights, np.float32, ["C", "W"]).reshape(-1, weights.shape[-1])
     picked = np.zeros(len(rows), np.int64)
@@ -120,9 +121,7 @@ def plain(*arrays: NDArray[Any]) -> list[NDArray[Any]]:
     return [np.require(array, requirements=["C", "W"]) for array in arrays]
 
 
-def _exponentials(
-    occasions: Occasions, states: States, beyond_set: bool
-) -> tuple[NDArray[np.float32], NDArray[np.int32]]:
+def _exponentials(occasions: Occasions, states: States, beyond_set: bool) -> tuple[Singles, NDArray[np.int32]]:
     odds = np.empty((len(states.delta), *occasions.available.shape), np.float32)
     shift = np.empty(odds.shape[:2], np.int32)
     menus = tuple(plain(occasions.subject, occasions.values, occasions.available))
@@ -136,9 +135,9 @@ def _shift_utilities(
     menus: tuple[NDArray[Any], ...],
     tastes: tuple[NDArray[Any], ...],
     beyond_set: bool,
-    shifted: NDArray[np.float32],
+    shifted: Singles,
     shift: NDArray[np.int32],
-    utility: NDArray[np.float64],
+    utility: Floats,
 ) -> None:
     """V less the whole part of the set's largest V. A maximum over integers vectorises; over floats, not."""
     subjects, values, available = menus
@@ -164,7 +163,7 @@ def _shift_utilities(
 
 
 @kernel
-def _find_points(weights: NDArray[np.float32], points: NDArray[np.float64], found: NDArray[np.int64]) -> None:
+def _find_points(weights: Singles, points: Floats, found: Integers) -> None:
     """Where each row's running sum passes its point; if rounding keeps it short, the last positive weight."""
     for row, left in enumerate(points):
         for position in range(weights.shape[1]):

@@ -4,11 +4,11 @@ A history informs the subject's own set and slopes. It does not change the popul
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from considerset.analysis.engine import latent
 from considerset.analysis.engine.blocks import Block
 from considerset.analysis.engine.logit import Occasions, States, log_likelihood, pick, relative_odds
+from considerset.arrays import Flags, Floats, Integers
 from considerset.model.sets import chance_not_empty, cluster_evidence
 
 WARMUP_SWEEPS = 50
@@ -61,9 +61,7 @@ def _at_population_mean(tile: Block) -> States:
     )
 
 
-def _draw_nonempty(
-    rng: np.random.Generator, states: States, subjects: int
-) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+def _draw_nonempty(rng: np.random.Generator, states: States, subjects: int) -> tuple[Integers, Flags]:
     """Draw the set's first item and then the later ones, which needs no rejection however rare sets are."""
     weights = states.weights * chance_not_empty(states.attention)
     cluster = pick(rng, np.repeat(weights[:, None], subjects, axis=1))
@@ -75,7 +73,7 @@ def _draw_nonempty(
     return cluster, (place == 0) | ((place > 0) & (rng.random(attention.shape) < attention))
 
 
-def _information(history: Occasions, states: States) -> NDArray[np.float64]:
+def _information(history: Occasions, states: States) -> Floats:
     """(subject, random, random): what the history would say about b if all items were equally likely."""
     share = (history.available / history.available.sum(axis=1, keepdims=True))[:, None]
     values = history.values[:, states.random]
@@ -85,9 +83,7 @@ def _information(history: Occasions, states: States) -> NDArray[np.float64]:
     return information
 
 
-def _update_slopes(
-    rng: np.random.Generator, history: Occasions, states: States, information: NDArray[np.float64]
-) -> States:
+def _update_slopes(rng: np.random.Generator, history: Occasions, states: States, information: Floats) -> States:
     """Random-walk Metropolis, once per random covariate.
 
     A history may say much less than `information`, and a chain may start far away, so each step takes a
@@ -98,7 +94,7 @@ def _update_slopes(
         return states
     precision = np.linalg.inv(states.random_cov)
 
-    def log_target(slopes: NDArray[np.float64]) -> NDArray[np.float64]:
+    def log_target(slopes: Floats) -> Floats:
         effects = (slopes - states.mean_slopes[:, None])[..., states.random]
         log_prior = -0.5 * (effects @ precision * effects).sum(axis=2)
         return log_prior + log_likelihood(history, states._replace(slopes=slopes))
@@ -116,7 +112,7 @@ def _update_slopes(
     return states._replace(slopes=slopes)
 
 
-def _update_sets(rng: np.random.Generator, history: Occasions, states: States, certain: NDArray[np.bool_]) -> States:
+def _update_sets(rng: np.random.Generator, history: Occasions, states: States, certain: Flags) -> States:
     """u given the set, the cluster given u with the set summed out, and the set given both."""
     odds = relative_odds(history, states)
     totals = latent.set_totals(history, odds, states.sets)

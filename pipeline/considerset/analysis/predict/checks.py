@@ -4,11 +4,11 @@ from typing import Unpack
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from considerset.analysis.engine.blocks import Block, Options, Sweep
 from considerset.analysis.engine.fitted import ratio, require_fitted
 from considerset.analysis.engine.logit import pick, probabilities
+from considerset.arrays import Floats, Integers
 from considerset.draws.store import Draws
 from considerset.panel.panel import Panel
 from considerset.summaries import summarize
@@ -43,7 +43,7 @@ def predictive_checks(panel: Panel, draws: Draws, **options: Unpack[Options]) ->
     return table[bases > 0].reset_index(drop=True)
 
 
-def _block_sums(block: Block) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _block_sums(block: Block) -> tuple[Floats, Floats]:
     """The numerators of the observed choices and then of each replicate; and the denominators."""
     draws, items = block.states.delta.shape
     sums, bases = np.zeros((1 + draws, items + 2)), np.zeros(items + 2)
@@ -57,7 +57,7 @@ def _block_sums(block: Block) -> tuple[NDArray[np.float64], NDArray[np.float64]]
     return sums, bases
 
 
-def _numerators(tile: Block, choices: NDArray[np.int64], pairs: NDArray[np.float64]) -> NDArray[np.float64]:
+def _numerators(tile: Block, choices: Integers, pairs: Floats) -> Floats:
     """`choices` is (draw, row), and `pairs` the weight of each row and the next as a chance to repeat."""
     draws, (subjects, items) = len(choices), tile.states.sets.shape[1:]
     cell = (np.arange(draws)[:, None] * subjects + tile.occasions.subject) * items + choices

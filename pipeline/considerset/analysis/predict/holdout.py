@@ -12,6 +12,7 @@ from considerset.analysis.engine.blocks import Block, Options, Sweep
 from considerset.analysis.engine.fitted import require_fitted
 from considerset.analysis.predict.measures import BINS, Tally, calibration_table, scores_table, tally
 from considerset.analysis.predict.probabilities import Basis, forecast
+from considerset.arrays import Floats, Integers, Singles
 from considerset.draws.store import Draws
 from considerset.panel.panel import Panel
 
@@ -40,13 +41,13 @@ class Prediction(NamedTuple):
 class _Listed(NamedTuple):
     """Rows of the table of probabilities."""
 
-    subject: NDArray[np.int64]
-    visit: NDArray[np.int64]
+    subject: Integers
+    visit: Integers
     """The position among the subject's hold-out occasions."""
-    item: NDArray[np.int64]
-    mean: NDArray[np.float64]
-    lower: NDArray[np.float32]
-    upper: NDArray[np.float32]
+    item: Integers
+    mean: Floats
+    lower: Singles
+    upper: Singles
 
 
 Arrays = TypeVar("Arrays", Tally, _Listed)
@@ -99,7 +100,7 @@ def _items_to_list(occasions: int, items: int) -> int:
     return most
 
 
-def _predict_block(block: Block, basis: Basis, most_items: int) -> list[tuple[NDArray[np.int64], Tally, _Listed]]:
+def _predict_block(block: Block, basis: Basis, most_items: int) -> list[tuple[Integers, Tally, _Listed]]:
     pieces = []
     for tile in block.tiles():
         predicted, future = forecast(tile, basis), tile.occasions.take(tile.occasions.holdout)
@@ -114,7 +115,7 @@ def _predict_block(block: Block, basis: Basis, most_items: int) -> list[tuple[ND
     return pieces
 
 
-def _nothing() -> tuple[NDArray[np.int64], Tally, _Listed]:
+def _nothing() -> tuple[Integers, Tally, _Listed]:
     """A piece without subjects, which gives the tables their types when there is no hold-out."""
     positions, numbers, binned = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, len(BINS) - 1))
     counts = Tally(positions, numbers, numbers, numbers, binned, binned, binned)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from considerset.analysis.engine.logit import Occasions
 from considerset.analysis.predict.probabilities import Forecast
+from considerset.arrays import Floats, Integers
 from considerset.errors import InputError
 
 BINS = np.array([0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1])
@@ -21,19 +22,19 @@ BINS = np.array([0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1])
 class Tally(NamedTuple):
     """Sums over each subject's hold-out occasions."""
 
-    occasions: NDArray[np.int64]
-    log_predictive: NDArray[np.float64]
-    hits: NDArray[np.float64]
-    top5_hits: NDArray[np.float64]
-    offered: NDArray[np.float64]
+    occasions: Integers
+    log_predictive: Floats
+    hits: Floats
+    top5_hits: Floats
+    offered: Floats
     """(subject, bin): the available items whose probability is in the bin."""
-    expected: NDArray[np.float64]
+    expected: Floats
     """(subject, bin): the sum of their probabilities."""
-    chosen: NDArray[np.float64]
+    chosen: Floats
     """(subject, bin): how many of them were chosen."""
 
 
-def tally(future: Occasions, forecast: Forecast, rank: NDArray[np.int64]) -> Tally:
+def tally(future: Occasions, forecast: Forecast, rank: Integers) -> Tally:
     """`rank` is (row, item), with 0 for the likeliest item."""
     subjects, bins = len(forecast.log_predictive), len(BINS) - 1
     chosen = np.arange(rank.shape[1]) == future.choice[:, None]
@@ -46,13 +47,13 @@ def tally(future: Occasions, forecast: Forecast, rank: NDArray[np.int64]) -> Tal
     return Tally(np.bincount(future.subject), forecast.log_predictive, hits, top5_hits, *binned)
 
 
-def scores_table(counts: Tally, weights: NDArray[np.float64]) -> pd.DataFrame:
+def scores_table(counts: Tally, weights: Floats) -> pd.DataFrame:
     sums = np.column_stack([counts.log_predictive, counts.hits, counts.top5_hits])
     value, se = _ratio(sums, counts.occasions[:, None], weights)
     return pd.DataFrame({"measure": ["log_score", "hit_rate", "top5_rate"], "value": value, "se": se})
 
 
-def calibration_table(counts: Tally, weights: NDArray[np.float64]) -> pd.DataFrame:
+def calibration_table(counts: Tally, weights: Floats) -> pd.DataFrame:
     used = weights @ counts.offered > 0
     offered = counts.offered[:, used]
     observed, se = _ratio(counts.chosen[:, used], offered, weights)
@@ -110,9 +111,7 @@ def compare_predictions(predictives: Mapping[str, pd.DataFrame]) -> pd.DataFrame
     ).astype(_COMPARISON)
 
 
-def _ratio(
-    above: NDArray[np.float64], below: NDArray[np.float64] | NDArray[np.int64], weights: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _ratio(above: Floats, below: Floats | Integers, weights: Floats) -> tuple[Floats, Floats]:
     """Σ w·above / Σ w·below by column, and its linearised standard error, which one subject leaves NaN."""
     subjects = len(weights)
     with np.errstate(divide="ignore", invalid="ignore"):

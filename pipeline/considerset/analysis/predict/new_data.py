@@ -5,11 +5,11 @@ from typing import Unpack
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from considerset.analysis.engine.blocks import Options, Sweep
 from considerset.analysis.engine.fitted import require_fitted
 from considerset.analysis.predict.holdout import Prediction, predict_subjects
+from considerset.arrays import Flags
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.panel.panel import Panel
@@ -91,7 +91,7 @@ def _report_unknown(unknown: pd.Index, purchases: int, drop: bool) -> None:
     logger.warning("Left out %s, which the fit does not know, and %d purchases of them.", names, purchases)
 
 
-def _is_fitted(new: Panel, fitted: Panel) -> NDArray[np.bool_]:
+def _is_fitted(new: Panel, fitted: Panel) -> Flags:
     """Which occasions of `new` were training occasions, so that none counts twice.
 
     They are recognised by subject, choice and time. Without times, the label and the menu must agree.

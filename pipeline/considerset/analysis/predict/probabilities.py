@@ -4,11 +4,11 @@ import math
 from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from considerset.analysis.engine import latent, newcomers
 from considerset.analysis.engine.blocks import Block
 from considerset.analysis.engine.logit import Occasions, States, log_likelihood, relative_odds
+from considerset.arrays import Flags, Floats, Singles
 from considerset.model.sets import chance_not_empty, cluster_evidence
 from considerset.summaries import TAIL
 
@@ -20,21 +20,21 @@ KEPT_CELLS = 2**25
 
 
 class Forecast(NamedTuple):
-    log_predictive: NDArray[np.float64]
+    log_predictive: Floats
     """(subject)."""
-    mean: NDArray[np.float64]
+    mean: Floats
     """(hold-out row, item), like `lower` and `upper`."""
-    lower: NDArray[np.float32]
-    upper: NDArray[np.float32]
+    lower: Singles
+    upper: Singles
 
 
 class _Past(NamedTuple):
     """The occasions outside the hold-out, as one step's draws see them."""
 
     occasions: Occasions
-    certain: NDArray[np.bool_]
-    odds: NDArray[np.float32]
-    totals: NDArray[np.float32]
+    certain: Flags
+    odds: Singles
+    totals: Singles
 
 
 def forecast(tile: Block, basis: Basis) -> Forecast:
@@ -64,7 +64,7 @@ def forecast(tile: Block, basis: Basis) -> Forecast:
 
 def _forced_likelihood(
     rng: np.random.Generator, past: _Past, future: Occasions, states: States, basis: Basis
-) -> NDArray[np.float64]:
+) -> Floats:
     """(draw, subject): the log of an unbiased estimate of the hold-out likelihood, which is never 0.
 
     The newly bought items N are forced into a fresh set, and the draw is weighted by the chance that they
@@ -86,16 +86,14 @@ def _forced_likelihood(
     return log_weight + log_likelihood(future, latent.draw_sets(rng, states, after, exposure, forced))
 
 
-def _inclusion(rng: np.random.Generator, past: _Past, states: States) -> NDArray[np.float32]:
+def _inclusion(rng: np.random.Generator, past: _Past, states: States) -> Singles:
     """(draw, subject, item): the chance that the item is in the set, given u and the rest of the set."""
     exposure = latent.draw_exposure(rng, past.occasions, past.odds, past.totals, states.subjects)
     alone = states.sets & (np.count_nonzero(states.sets, axis=2, keepdims=True) == 1)
     return latent.inclusion(states, states.cluster, exposure, past.certain | alone)
 
 
-def _choice_probabilities(
-    future: Occasions, states: States, included: NDArray[np.float32]
-) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
+def _choice_probabilities(future: Occasions, states: States, included: Singles) -> tuple[Singles, Floats]:
     """P given the set; and, summed over draws, its mean over each item's own membership: never 0."""
     odds = relative_odds(future, states)
     within = odds * states.sets.take(future.subject, axis=1)
@@ -105,13 +103,13 @@ def _choice_probabilities(
     return within / total, np.einsum("drj,drj->rj", if_included, chances, dtype=np.float64)
 
 
-def _interval(draws: NDArray[np.float32]) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+def _interval(draws: Singles) -> tuple[Singles, Singles]:
     draws.sort(axis=0)
     rank = round(TAIL * (len(draws) - 1))
     return draws[rank].copy(), draws[-1 - rank].copy()
 
 
-def _log_sum_exp(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def _log_sum_exp(values: Floats) -> Floats:
     """Over the last axis. SciPy's takes longer to check its arguments than a step takes here."""
     top = values.max(axis=-1)
     return top + np.log(np.exp(np.maximum(values - top[..., None], -100)).sum(axis=-1))

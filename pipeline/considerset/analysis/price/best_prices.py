@@ -11,7 +11,6 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
@@ -20,6 +19,7 @@ from considerset.analysis.engine.fitted import find, ratio, require_fitted
 from considerset.analysis.engine.logit import probabilities
 from considerset.analysis.price.counterfactual import effects
 from considerset.analysis.price.scenario import as_change
+from considerset.arrays import Floats, Integers
 from considerset.config.scenario import PriceRange, Scenario
 from considerset.draws.store import Draws
 from considerset.errors import InputError
@@ -41,19 +41,19 @@ INTERVAL_DRAWS = 200
 class _Demand(NamedTuple):
     """Against all other items together, an item has the utility base + linear·price + logged·log(price)."""
 
-    base: NDArray[np.float64]
+    base: Floats
     """(item, case), like `linear` and `logged`; −∞ where the item is not considered or not on offer. A case
     is a draw and a menu in which one of the items can be bought."""
-    linear: NDArray[np.float64]
-    logged: NDArray[np.float64]
-    weights: NDArray[np.float64]
-    draw: NDArray[np.int64]
+    linear: Floats
+    logged: Floats
+    weights: Floats
+    draw: Integers
 
     def of_draw(self, draw: int) -> _Demand:
         cases = np.flatnonzero(self.draw == draw)
         return _Demand._make(field[..., cases] for field in self)
 
-    def profit(self, price: NDArray[np.float64], cost: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
+    def profit(self, price: Floats, cost: Floats) -> tuple[float, Floats]:
         """The sum over cases of Σ_j (price_j − cost_j)·demand_j, and its gradient."""
         margin, price = (price - cost)[:, None], price[:, None]
         utility = self.base + self.linear * price + self.logged * np.log(price)
@@ -105,7 +105,7 @@ def best_prices(
     return pd.concat([table, _profits_table(revenue - cost * units)], axis=1)
 
 
-def _profits_table(profit: NDArray[np.float64]) -> pd.DataFrame:
+def _profits_table(profit: Floats) -> pd.DataFrame:
     """`profit` is (draw, before or after, item)."""
     if profit.shape[2] > 1:
         profit = np.concatenate([profit, profit.sum(axis=2, keepdims=True)], axis=2)
@@ -121,7 +121,7 @@ def _profits_table(profit: NDArray[np.float64]) -> pd.DataFrame:
     )
 
 
-def _gather_demand(sweep: Sweep, items: NDArray[np.int64]) -> _Demand:
+def _gather_demand(sweep: Sweep, items: Integers) -> _Demand:
     rows = distinct_menus(sweep.panel)
     draws = min(sweep.n_draws, max(SEARCH_DRAWS, SEARCH_CELLS // (len(rows) * len(items))))
     if len(rows) > (most := SEARCH_CELLS // (draws * len(items))):
@@ -131,7 +131,7 @@ def _gather_demand(sweep: Sweep, items: NDArray[np.int64]) -> _Demand:
     return _Demand._make(np.concatenate(field, axis=-1) for field in zip(*tiles, strict=True))
 
 
-def _block_demand(block: Block, items: NDArray[np.int64]) -> list[_Demand]:
+def _block_demand(block: Block, items: Integers) -> list[_Demand]:
     demands = []
     for tile in block.tiles():
         occasions, states, prices = tile.occasions, tile.states, tile.occasions.prices
@@ -154,9 +154,7 @@ def _block_demand(block: Block, items: NDArray[np.int64]) -> list[_Demand]:
     return demands
 
 
-def _search(
-    demand: _Demand, cost: NDArray[np.float64], lower: NDArray[np.float64], upper: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], Summary]:
+def _search(demand: _Demand, cost: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Summary]:
     """The best prices over all draws, and the summary of the single draws' best prices."""
     draws = np.unique(demand.draw)
     if not len(draws):
@@ -167,15 +165,13 @@ def _search(
         return _maximise(demand, cost, lower, upper), spread
 
 
-def _maximise(
-    demand: _Demand, cost: NDArray[np.float64], lower: NDArray[np.float64], upper: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _maximise(demand: _Demand, cost: Floats, lower: Floats, upper: Floats) -> Floats:
     """Climb from the best of a grid. Subjects who ignore the price can give the profit a second peak."""
     width = upper - lower
     grid = {place: demand.profit(lower + place * width, cost)[0] for place in np.linspace(0, 1, 11)}
     size = max(map(abs, grid.values())) or 1.0
 
-    def loss(place: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
+    def loss(place: Floats) -> tuple[float, Floats]:
         profit, gradient = demand.profit(lower + place * width, cost)
         return -profit / size, -gradient * width / size
 

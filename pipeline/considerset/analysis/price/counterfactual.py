@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from considerset.analysis.engine.blocks import Block, Sweep, distinct_menus
 from considerset.analysis.engine.fitted import ratio
 from considerset.analysis.engine.logit import Occasions, States, probabilities
+from considerset.arrays import Flags, Floats, Singles
 from considerset.summaries import summarize_ratios
 
 FLAT_SLOPE = 0.1
@@ -19,10 +19,10 @@ FLAT_SLOPE = 0.1
 class Change(NamedTuple):
     """By item: the new price is scale·price + add."""
 
-    scale: NDArray[np.float64]
-    add: NDArray[np.float64]
-    delisted: NDArray[np.bool_]
-    reach: NDArray[np.float64]
+    scale: Floats
+    add: Floats
+    delisted: Flags
+    reach: Floats
     """The chance that a subject who does not consider the item begins to."""
 
     @staticmethod
@@ -41,24 +41,24 @@ class Change(NamedTuple):
 class Welfare(NamedTuple):
     """Arrays of (draw, subject), or their weighted sums over subjects."""
 
-    gains: NDArray[np.float64]
+    gains: Floats
     """Whether the expected utility of the subject's occasions, Σ_t log Σ_j exp V, rises."""
-    loses: NDArray[np.float64]
-    stranded: NDArray[np.float64]
+    loses: Floats
+    stranded: Floats
     """Whether on some occasion nothing that the subject considers is left."""
-    flat: NDArray[np.float64]
+    flat: Floats
     """Whether its price slope is near zero or positive, so that utility has no value in money."""
-    surplus: NDArray[np.float64]
+    surplus: Floats
     """Σ_t Δ log Σ_j exp V ÷ −slope; 0 for the flat and the stranded."""
-    valued: NDArray[np.float64]
+    valued: Floats
     """The occasions behind `surplus`."""
 
 
 class Effects(NamedTuple):
-    units: NDArray[np.float64]
+    units: Floats
     """(draw, before or after, item), like `revenue`."""
-    revenue: NDArray[np.float64]
-    welfare: NDArray[np.float64]
+    revenue: Floats
+    welfare: Floats
     """(field of `Welfare`, draw)."""
     subjects: pd.DataFrame
     """Indexed by position in the panel."""
@@ -100,15 +100,13 @@ def _block_effects(block: Block, change: Change) -> Effects:
     return Effects(units, revenue, totals, pd.concat(subjects))
 
 
-def _units(
-    chance: NDArray[np.float32], log_sum: NDArray[np.float64], weights: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def _units(chance: Singles, log_sum: Floats, weights: Floats) -> Floats:
     """(draw, item), scaled to the number of purchases so that rounding neither makes nor loses any."""
     units = (weights.astype(np.float32) @ chance).astype(np.float64)
     return units * ratio(np.isfinite(log_sum) @ weights, units.sum(axis=1))[:, None]
 
 
-def _reached(rng: np.random.Generator, states: States, reach: NDArray[np.float64]) -> States:
+def _reached(rng: np.random.Generator, states: States, reach: Floats) -> States:
     items = np.flatnonzero(reach)
     sets = states.sets.copy()
     sets[..., items] |= rng.random((*sets.shape[:2], len(items))) < reach[items]
@@ -127,7 +125,7 @@ class _ValueOfMoney:
         self.parts = np.hstack([prices.derivative(), prices.priced[:, None]]).swapaxes(1, 2).astype(np.float32)
         self.evenly = 1e-12 * self.parts.sum(axis=1)  # decides for a subject who considers no priced item
 
-    def __call__(self, states: States, chance: NDArray[np.float32]) -> NDArray[np.float64]:
+    def __call__(self, states: States, chance: Singles) -> Floats:
         sums = (chance.swapaxes(0, 1) @ self.parts).swapaxes(0, 1) + self.evenly
         derivative = sums[..., :-1] / np.maximum(sums[..., -1:], 1e-30)
         squares = states.mean_slopes**2
@@ -137,7 +135,7 @@ class _ValueOfMoney:
         return np.where(value > FLAT_SLOPE * usual, value, np.nan)
 
 
-def _welfare(occasions: Occasions, subjects: int, gain: NDArray[np.float64], money: NDArray[np.float64]) -> Welfare:
+def _welfare(occasions: Occasions, subjects: int, gain: Floats, money: Floats) -> Welfare:
     """`gain` is the change in the log sum, which is −∞ where nothing is left."""
     utility = occasions.by_subject(gain * occasions.repeats, subjects)
     flat = np.isnan(occasions.by_subject(money, subjects))

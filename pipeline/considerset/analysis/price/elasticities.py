@@ -4,11 +4,11 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from considerset.analysis.engine.blocks import Block, Options, Sweep, distinct_menus
 from considerset.analysis.engine.fitted import require_fitted
 from considerset.analysis.engine.logit import probabilities
+from considerset.arrays import Floats, Singles
 from considerset.draws.store import Draws
 from considerset.model.price_terms import require_price
 from considerset.panel.panel import Panel
@@ -43,7 +43,7 @@ def price_response(panel: Panel, draws: Draws, **options: Unpack[Options]) -> Pr
     return PriceResponse(elastic, diverted[diverted["price_of"] != diverted["item"]].reset_index(drop=True))
 
 
-def _demand_response(sweep: Sweep) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _demand_response(sweep: Sweep) -> tuple[Floats, Floats]:
     """Demand as (draw, j), and ∂demand_j/∂log price_k as (draw, j, k)."""
     items = np.arange(len(sweep.panel.items))
     demand, response = np.zeros((sweep.n_draws, len(items))), np.zeros((sweep.n_draws, len(items), len(items)))
@@ -56,7 +56,7 @@ def _demand_response(sweep: Sweep) -> tuple[NDArray[np.float64], NDArray[np.floa
     return demand, response
 
 
-def _overlap(block: Block) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
+def _overlap(block: Block) -> tuple[Floats, Singles]:
     """Σ w·P_j as (draw, j), and Σ w·P_j·P_k·∂V_k/∂log price_k as (draw, j, k)."""
     draws, items = block.states.delta.shape
     demand, overlap = np.zeros((draws, items)), np.zeros((draws, items, items), np.float32)

@@ -5,11 +5,11 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from considerset.analysis.engine.blocks import Options, Sweep
 from considerset.analysis.engine.fitted import find, ratio, require_fitted
 from considerset.analysis.price.counterfactual import Change, Effects, Welfare, effects
+from considerset.arrays import Floats
 from considerset.config.scenario import Scenario
 from considerset.draws.store import Draws
 from considerset.errors import InputError
@@ -81,7 +81,7 @@ def as_change(panel: Panel, prices: PriceTerms, scenario: Scenario) -> Change:
     return change
 
 
-def _check_prices(label: str, old: NDArray[np.float64], new: NDArray[np.float64], logged: bool) -> None:
+def _check_prices(label: str, old: Floats, new: Floats, logged: bool) -> None:
     if not len(old):
         raise InputError(f'"{label}" has no price on any training occasion, so there is none to change.')
     if new.min() < 0 <= old.min() or (logged and new.min() <= 0):

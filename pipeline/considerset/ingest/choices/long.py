@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from considerset.arrays import Flags
 from considerset.config.source import ChoiceColumns
 from considerset.ingest.choices.covariates import ChoiceTables, Covariates, occasion_details, other_columns
 from considerset.ingest.reading.reader import Rows, Table
@@ -55,8 +55,8 @@ def _check_choices(
     rows: Rows,
     columns: ChoiceColumns,
     keys: pd.DataFrame,
-    chosen: NDArray[np.bool_],
-    offered: NDArray[np.bool_],
+    chosen: Flags,
+    offered: Flags,
 ) -> None:
     def whose(row: int) -> str:
         return f'Occasion "{keys["occasion"][row]}" of subject "{keys["subject"][row]}"'

@@ -7,8 +7,8 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from considerset.arrays import Flags, Floats
 from considerset.config.source import ChoiceColumns
 from considerset.errors import InputError
 from considerset.ingest.choices.covariates import ChoiceTables, Covariates, occasion_details, other_columns
@@ -136,7 +136,7 @@ def _variable(table: Table, grid: Grid, name: str, items: Sequence[str] = ()) ->
     return cells
 
 
-def _availability(table: Table, rows: Rows, columns: ChoiceColumns, grid: Grid, items: list[str]) -> NDArray[np.bool_]:
+def _availability(table: Table, rows: Rows, columns: ChoiceColumns, grid: Grid, items: list[str]) -> Flags:
     offered = np.ones((len(rows), len(items)), bool)
     cells = _variable(table, grid, columns.available) if columns.available else {}
     for position, item in enumerate(items):
@@ -145,9 +145,7 @@ def _availability(table: Table, rows: Rows, columns: ChoiceColumns, grid: Grid, 
     return offered
 
 
-def _values(
-    rows: Rows, cells: dict[str, str], items: list[str], offered: NDArray[np.bool_], outside: str | None
-) -> NDArray[np.float64]:
+def _values(rows: Rows, cells: dict[str, str], items: list[str], offered: Flags, outside: str | None) -> Floats:
     values = np.zeros(offered.shape)
     for position, item in enumerate(items):
         if item in cells:

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from considerset.arrays import Flags, Floats
 from considerset.errors import InputError
 from considerset.ingest.reading import ids, numbers
 from considerset.ingest.reading.dates import best_readings
@@ -48,10 +49,10 @@ class Column:
     places: NDArray[Any]
     context: Context
 
-    def keep(self, kept: NDArray[np.bool_]) -> "Column":
+    def keep(self, kept: Flags) -> "Column":
         return Column(self.name, self.cells.filter(kept), self.places[kept], self.context)
 
-    def refuse(self, wrong: NDArray[np.bool_], remedy: str | Callable[[int], str]) -> None:
+    def refuse(self, wrong: Flags, remedy: str | Callable[[int], str]) -> None:
         """Raise `InputError` about the first wrong cell, if any. `remedy` may depend on its position."""
         if not wrong.any():
             return
@@ -71,7 +72,7 @@ class Column:
             f"An earlier row of the same {group_word} has another value. Give each {group_word} one.",
         )
 
-    def blank(self) -> NDArray[np.bool_]:
+    def blank(self) -> Flags:
         if not _is_text(self.cells.type):
             return self.cells.is_null(nan_is_null=True).to_numpy(zero_copy_only=False)
         texts, codes = self._distinct
@@ -93,7 +94,7 @@ class Column:
         positions, categories = pd.factorize(names.where(names != ""))
         return pd.Categorical.from_codes(positions[codes], categories).remove_unused_categories()
 
-    def numbers(self, optional: bool = False, remedy: str = "Give a number.") -> NDArray[np.float64]:
+    def numbers(self, optional: bool = False, remedy: str = "Give a number.") -> Floats:
         """Finite numbers, with 1 and 0 for yes and no. If `optional`, a missing one is NaN."""
         values = self._cast_numbers()
         if values is None:
@@ -111,18 +112,18 @@ class Column:
         self.refuse((values != np.round(values)) | (np.abs(values) >= 2**31), remedy)
         return values.astype(np.int32)
 
-    def weights(self) -> NDArray[np.float64]:
+    def weights(self) -> Floats:
         values = self.numbers()
         self.refuse(values < 0, "A weight cannot be negative. Mend it.")
         return values
 
-    def flags(self) -> NDArray[np.bool_]:
+    def flags(self) -> Flags:
         remedy = "Give 1 or 0, true or false, or yes or no."
         values = self.numbers(remedy=remedy)
         self.refuse((values != 0) & (values != 1), remedy)
         return values == 1
 
-    def presence(self) -> NDArray[np.float64]:
+    def presence(self) -> Floats:
         """0 for zero or no, NaN for a blank, and 1 for anything else, such as a display's place code."""
         texts, codes = self._distinct
         words = [text.casefold() for text in texts]
@@ -187,7 +188,7 @@ class Column:
         names = names.mask(names.str.lower().isin(numbers.SPREADSHEET_ERRORS), "")
         return ids.restore(names, self.context.decimals.get(self.name) or self.context.usual_decimal or ".")
 
-    def _cast_numbers(self) -> NDArray[np.float64] | None:
+    def _cast_numbers(self) -> Floats | None:
         """The numbers, if Arrow alone can be trusted with them."""
         cells = self.cells.field("code") if _is_labelled(self.cells.type) else self.cells
         if _is_text(cells.type):

@@ -18,6 +18,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from considerset.arrays import Flags
 from considerset.config.source import ReaderOptions
 from considerset.errors import InputError
 from considerset.ingest.reading.cells import Column, Context
@@ -48,7 +49,7 @@ class Rows:
     def __getitem__(self, name: str) -> Column:
         return self.columns[name]
 
-    def keep(self, kept: NDArray[np.bool_]) -> Rows:
+    def keep(self, kept: Flags) -> Rows:
         if kept.all():
             return self
         columns = {name: column.keep(kept) for name, column in self.columns.items()}

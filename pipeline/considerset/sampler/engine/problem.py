@@ -11,17 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from considerset.arrays import Flags, Floats, Integers, Masks, Singles
 from considerset.model.parameters import PARAMETERS, Axes, Parameter, axes_of, parameters_of
 from considerset.model.specification import Specification
-from considerset.numerics.algebra import Floats
 from considerset.numerics.lanes import padded, to_masks, zeros
 from considerset.panel.panel import Panel
-
-Integers = NDArray[np.int64]
-Singles = NDArray[np.float32]
-Masks = NDArray[np.uint16]
 
 _MENUS_AT_A_TIME = 4096
 
@@ -58,7 +53,7 @@ class Model(NamedTuple):
     free: Integers
     """The items whose δ is estimated."""
     reference: int
-    latent: NDArray[np.bool_]
+    latent: Flags
     """(item): whether it may be left out of a set."""
     random_column: Integers
     delta_precision: float

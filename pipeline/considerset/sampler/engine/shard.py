@@ -12,11 +12,12 @@ from typing import Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 
+from considerset.arrays import Singles
 from considerset.model.parameters import Variables
 from considerset.numerics.compile import hot
 from considerset.numerics.lanes import add_members, aligned, padded, zeros
 from considerset.numerics.random import open_stream
-from considerset.sampler.engine.problem import Choices, Singles
+from considerset.sampler.engine.problem import Choices
 from considerset.sampler.engine.state import PendingChanges, Subjects, Workspace
 from considerset.sampler.engine.trace import OF_SUBJECTS
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from considerset.numerics.algebra import Floats
-from considerset.sampler.engine.problem import Integers, Masks, Singles
+from considerset.arrays import Floats, Integers, Masks, Singles
 
 CERTAIN = 60.0
 """The logit of the attention to an item that is always considered."""

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from considerset.numerics.algebra import Floats, sigmoid
+from considerset.arrays import Floats, Integers
+from considerset.numerics.algebra import sigmoid
 from considerset.numerics.compile import hot, kernel
 from considerset.numerics.random import accept, branch, uniform
 from considerset.numerics.sums import Sums, to_units
-from considerset.sampler.engine.problem import Choices, Integers
+from considerset.sampler.engine.problem import Choices
 from considerset.sampler.engine.state import LogitParameters, Subjects, Workspace
 from considerset.sampler.updates.likelihood import contains, set_coefficients, set_intercepts, utility
 

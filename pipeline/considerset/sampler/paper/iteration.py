@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from considerset.numerics.algebra import Floats
+from considerset.arrays import Floats, Integers
 from considerset.numerics.random import Stream, new_key, uniform
 from considerset.numerics.sums import Sums
-from considerset.sampler.engine.problem import Integers, Model, Problem
+from considerset.sampler.engine.problem import Model, Problem
 from considerset.sampler.engine.shard import Part, Rounds, ask, settle
 from considerset.sampler.engine.state import Chain, LogitParameters, Mixture, Phase
 from considerset.sampler.paper import denominators

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from considerset.arrays import Floats
 from considerset.numerics import lanes
-from considerset.numerics.algebra import Floats, cholesky, solve_upper
+from considerset.numerics.algebra import cholesky, solve_upper
 from considerset.numerics.compile import kernel
 from considerset.numerics.lanes import WIDTH, load, spread, where
 from considerset.numerics.random import accept, branch, normal

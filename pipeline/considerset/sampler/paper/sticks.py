@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
+from considerset.arrays import Integers
 from considerset.numerics.algebra import log_sigmoid
 from considerset.numerics.compile import kernel
 from considerset.numerics.random import Stream, log_gamma, logit_beta
-from considerset.sampler.engine.problem import Integers, Model
+from considerset.sampler.engine.problem import Model
 from considerset.sampler.engine.state import AttentionLaw, Mixture
 from considerset.sampler.updates.mixture import SMALLEST_ALPHA, complete
 

@@ -7,7 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from considerset.numerics.algebra import Floats, cholesky, solve_lower, solve_upper
+from considerset.arrays import Floats
+from considerset.numerics.algebra import cholesky, solve_lower, solve_upper
 from considerset.numerics.compile import kernel
 from considerset.numerics.random import Stream, accept, normal
 from considerset.numerics.sums import UNIT, Sums

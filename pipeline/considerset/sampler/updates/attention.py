@@ -8,11 +8,12 @@ import math
 
 import numpy as np
 
+from considerset.arrays import Floats, Integers
 from considerset.config.prior import LOG_STRENGTH_PRIOR, MEAN_LOGIT_PRIOR
-from considerset.numerics.algebra import Floats, log_beta, sigmoid
+from considerset.numerics.algebra import log_beta, sigmoid
 from considerset.numerics.compile import hot, inlined, kernel
 from considerset.numerics.random import Stream, accept, logit_beta, normal
-from considerset.sampler.engine.problem import Integers, Model
+from considerset.sampler.engine.problem import Model
 from considerset.sampler.engine.state import CERTAIN, AttentionLaw
 
 

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from considerset.numerics.algebra import Floats
+from considerset.arrays import Floats, Integers, Singles
 from considerset.numerics.compile import inlined, kernel
 from considerset.numerics.random import Stream, branch, categorical, uniform
-from considerset.sampler.engine.problem import Choices, Integers, Singles
+from considerset.sampler.engine.problem import Choices
 from considerset.sampler.engine.state import Mixture, Subjects, Workspace
 from considerset.sampler.updates.sets import attention_table, cluster_log_likelihood, fill_unchosen
 

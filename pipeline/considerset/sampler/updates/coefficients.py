@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from considerset.numerics.algebra import Floats
+from considerset.arrays import Floats
 from considerset.numerics.compile import kernel
 from considerset.numerics.lanes import WIDTH, load, store, where
 from considerset.numerics.random import Stream

@@ -6,10 +6,11 @@ an indicator for δ_j, x for β, and b·x for the log scale τ of a random effec
 
 import numpy as np
 
-from considerset.numerics.algebra import Floats, cholesky
+from considerset.arrays import Floats, Masks
+from considerset.numerics.algebra import cholesky
 from considerset.numerics.compile import hot, kernel
 from considerset.numerics.sums import UNIT, Sums, flush
-from considerset.sampler.engine.problem import Choices, Masks, Model
+from considerset.sampler.engine.problem import Choices, Model
 from considerset.sampler.engine.state import LogitParameters, Subjects, Tuning, Workspace
 from considerset.sampler.updates.likelihood import contains, exponentiate, set_coefficients, set_intercepts
 

@@ -6,7 +6,8 @@ accepted if the target is normal with precision H, whatever the dimension; φ = 
 
 import math
 
-from considerset.numerics.algebra import Floats, solve_lower, solve_upper
+from considerset.arrays import Floats
+from considerset.numerics.algebra import solve_lower, solve_upper
 from considerset.numerics.compile import hot, inlined
 from considerset.numerics.random import Stream, accept, normal, uniform
 from considerset.sampler.engine.state import Phase

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
+from considerset.arrays import Floats, Masks, Singles
 from considerset.numerics import lanes
-from considerset.numerics.algebra import Floats
 from considerset.numerics.compile import hot, inlined
 from considerset.numerics.lanes import WIDTH, Lanes, load, spread, store, where
-from considerset.sampler.engine.problem import Choices, Masks, Singles
+from considerset.sampler.engine.problem import Choices
 from considerset.sampler.engine.state import Workspace
 
 _AHEAD = 3  # occasions whose menus are on their way from memory

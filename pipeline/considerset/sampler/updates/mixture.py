@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from considerset.numerics.algebra import Floats, log_sigmoid
+from considerset.arrays import Floats, Integers
+from considerset.numerics.algebra import log_sigmoid
 from considerset.numerics.compile import hot, kernel
 from considerset.numerics.random import Stream, log_gamma, logit_beta, uniform
-from considerset.sampler.engine.problem import Integers, Model
+from considerset.sampler.engine.problem import Model
 from considerset.sampler.engine.state import AttentionLaw, Chain, Mixture
 from considerset.sampler.updates.attention import draw_attention, update_attention_law
 from considerset.sampler.updates.clusters import LOG_CAP

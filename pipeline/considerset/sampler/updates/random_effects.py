@@ -6,12 +6,13 @@ subject never bought contributes e^(−A_ij) to the likelihood if it is consider
 
 import numpy as np
 
+from considerset.arrays import Floats, Singles
 from considerset.numerics import lanes
-from considerset.numerics.algebra import Floats, cholesky
+from considerset.numerics.algebra import cholesky
 from considerset.numerics.compile import hot, inlined, kernel
 from considerset.numerics.lanes import WIDTH, load, store
 from considerset.numerics.random import branch, word
-from considerset.sampler.engine.problem import Choices, Singles
+from considerset.sampler.engine.problem import Choices
 from considerset.sampler.engine.state import LogitParameters, Phase, Subjects, Workspace
 from considerset.sampler.updates import langevin
 from considerset.sampler.updates.likelihood import exponentiate, over_occasions, set_coefficients, set_intercepts, slope

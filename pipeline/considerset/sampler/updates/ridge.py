@@ -14,13 +14,14 @@ import math
 
 import numpy as np
 
+from considerset.arrays import Floats, Singles
 from considerset.numerics import lanes
-from considerset.numerics.algebra import Floats, log_beta, logit_beta_kernel
+from considerset.numerics.algebra import log_beta, logit_beta_kernel
 from considerset.numerics.compile import hot, kernel
 from considerset.numerics.lanes import WIDTH, load, spread, store, where
 from considerset.numerics.random import Stream, uniform
 from considerset.numerics.sums import UNIT, Sums, flush
-from considerset.sampler.engine.problem import Choices, Model, Singles
+from considerset.sampler.engine.problem import Choices, Model
 from considerset.sampler.engine.state import CERTAIN, AttentionLaw, LogitParameters, Mixture, Phase, Subjects
 from considerset.sampler.updates.attention import beta_shapes, log_mean_prior
 from considerset.sampler.updates.sets import attention_table, item_likelihood, to_lanes

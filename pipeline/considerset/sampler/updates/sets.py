@@ -6,12 +6,12 @@ other 1 − q + q·e^(−A). The latter is considered with probability p = q·e^
 
 import numpy as np
 
+from considerset.arrays import Floats, Integers, Masks, Singles
 from considerset.numerics import lanes
-from considerset.numerics.algebra import Floats
 from considerset.numerics.compile import hot, inlined, kernel
 from considerset.numerics.lanes import WIDTH, Lanes, add_members, load, spread, store, where
 from considerset.numerics.random import branch, word
-from considerset.sampler.engine.problem import Choices, Integers, Masks, Singles
+from considerset.sampler.engine.problem import Choices
 from considerset.sampler.engine.state import CERTAIN, Subjects, Workspace
 
 

@@ -19,12 +19,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaln, expit, log_expit
 
-from considerset.numerics.algebra import Floats, log_sigmoid
+from considerset.arrays import Floats, Integers, Singles
+from considerset.numerics.algebra import log_sigmoid
 from considerset.numerics.compile import kernel
 from considerset.numerics.lanes import WIDTH, load, spread, store, where
 from considerset.numerics.random import Stream, accept, branch, new_key, uniform
 from considerset.numerics.sums import UNIT, Sums, flush
-from considerset.sampler.engine.problem import Choices, Integers, Model, Singles
+from considerset.sampler.engine.problem import Choices, Model
 from considerset.sampler.engine.shard import Part, Rounds, ask
 from considerset.sampler.engine.state import CERTAIN, AttentionLaw, Mixture, Subjects, Workspace
 from considerset.sampler.updates.sets import attention_table, cluster_log_likelihood, fill_unchosen, to_lanes
