@@ -23,9 +23,7 @@ Config = Annotated[str, typer.Argument(metavar="CONFIG", help="A YAML config fil
 Overrides = Annotated[
     list[str] | None,
     typer.Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help="Override a key of the config, as in sampler.draws=2000. Repeatable.",
+        "--set", metavar="KEY=VALUE", help="Override a key of the config, as in sampler.draws=2000. Repeatable."
     ),
 ]
 Csv = Annotated[bool, typer.Option("--csv", help="Write the result tables as CSV too.")]

@@ -129,15 +129,7 @@ def show_scenario(answers: Answers) -> None:
             show_table(f"{variant}: the shares that move most", moved.drop(columns="probability_of_gain"), percent)
             show_table(f"{variant}: in all", tables["totals"])
         if "best_prices" in tables:
-            columns = [
-                "item",
-                "current_price",
-                "best_price",
-                "price_lower",
-                "price_upper",
-                "at_bound",
-                "gain",
-            ]
+            columns = ["item", "current_price", "best_price", "price_lower", "price_upper", "at_bound", "gain"]
             show_table(f"{variant}: best prices", tables["best_prices"][columns])
     say(f"\n{CAVEAT}")
 

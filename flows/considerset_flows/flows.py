@@ -102,11 +102,7 @@ def refresh(config: str, overrides: Overrides = None) -> State:
 
 @flow
 def study(
-    designs: list[str],
-    output: str,
-    replications: int | None = None,
-    workers: int = 2,
-    address: str | None = None,
+    designs: list[str], output: str, replications: int | None = None, workers: int = 2, address: str | None = None
 ) -> None:
     """Repeat the paper's simulation studies: the named designs, or `all`."""
     send_logs_to_prefect()

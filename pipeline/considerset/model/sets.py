@@ -23,12 +23,7 @@ def all_sets(items: int) -> Flags:
     return (np.arange(2**items)[:, None] >> np.arange(items) & 1).astype(np.bool_)
 
 
-def set_probability(
-    weights: Floats,
-    attention: Floats,
-    members: Flags,
-    nonempty: bool = False,
-) -> Floats:
+def set_probability(weights: Floats, attention: Floats, members: Flags, nonempty: bool = False) -> Floats:
     """Σ_h ω_h Π_{j in the set} q_hj Π_{j not in it} (1 − q_hj), on request given that the set is not empty.
 
     `weights` is (..., cluster), `attention` (..., cluster, item), `members` (set, item) and the result

@@ -60,11 +60,7 @@ def draw_truth(
 
 
 def draw_choices(
-    rng: np.random.Generator,
-    households: Households,
-    menus: tuple[Floats, Flags],
-    subject: Integers,
-    market: Integers,
+    rng: np.random.Generator, households: Households, menus: tuple[Floats, Flags], subject: Integers, market: Integers
 ) -> Integers:
     """The item chosen on each occasion, or −1 if no considered item is on offer.
 

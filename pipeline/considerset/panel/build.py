@@ -17,13 +17,7 @@ from considerset.panel.format import panel_from_tables
 from considerset.panel.holdout import mark_holdout
 from considerset.panel.households import previous_baskets, survey_weights, trait
 from considerset.panel.items import NO_ITEM, OUTSIDE, Items, choose_items, rank_brands
-from considerset.panel.lines import (
-    counts_weeks_from_dates,
-    in_order,
-    read_lines,
-    refuse_padded_ids,
-    with_empty_trips,
-)
+from considerset.panel.lines import counts_weeks_from_dates, in_order, read_lines, refuse_padded_ids, with_empty_trips
 from considerset.panel.menus import Menus, build_menus, market_keys
 from considerset.panel.offers import label_markets, occasions_table, offers_table
 from considerset.panel.panel import Panel
@@ -33,10 +27,7 @@ from considerset.storage import Location, locate
 
 
 def build_panel(
-    tables_folder: Location,
-    rules: PanelRules,
-    holdout: Holdout | None = None,
-    items: Sequence[str] | None = None,
+    tables_folder: Location, rules: PanelRules, holdout: Holdout | None = None, items: Sequence[str] | None = None
 ) -> Panel:
     """Apply the rules to the tables in a folder. `items`, an earlier panel's, override the ranking."""
     tables = Tables(locate(tables_folder))

@@ -79,10 +79,7 @@ def _shared_tables(results: Results) -> Iterator[tuple[str, pd.DataFrame | None]
 
 def _render(results: Results) -> str:
     environment = Environment(
-        loader=PackageLoader("considerset.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        lstrip_blocks=True,
+        loader=PackageLoader("considerset.report"), autoescape=True, undefined=StrictUndefined, lstrip_blocks=True
     )
     environment.filters.update(FILTERS)
     environment.globals["Scale"] = Scale

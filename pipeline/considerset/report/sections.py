@@ -258,10 +258,7 @@ def _warnings(results: Results) -> dict[str, list[str]]:
 
 def _checks(checks: pd.DataFrame, items: pd.Index) -> Content:
     shares = checks[checks["item"].isin(items)]
-    observed, simulated = (
-        shares["observed"].rename("Observed share"),
-        shares["mean"].rename("Simulated share"),
-    )
+    observed, simulated = (shares["observed"].rename("Observed share"), shares["mean"].rename("Simulated share"))
     return {
         "habits": checks[checks["statistic"] != "share"],
         "inside": int(observed.between(shares["lower"], shares["upper"]).sum()),

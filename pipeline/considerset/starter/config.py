@@ -69,11 +69,7 @@ def _sections(data: UPath, folder: UPath) -> list[str]:
     seen = [f"{table.path.name} has the columns {', '.join(list(table.rows.columns)[:30])}." for table in glances]
     raise InputError(
         " ".join(
-            [
-                f"{data} holds no Kilts extract, panel, purchases or choices that can be recognised.",
-                *faults,
-                *seen,
-            ]
+            [f"{data} holds no Kilts extract, panel, purchases or choices that can be recognised.", *faults, *seen]
         )
         + " Name the columns subject, occasion, item and chosen (or subject, choice and price.ITEM), "
         "or write the config from docs/your-data.md."

@@ -67,10 +67,7 @@ def _check_settings(
         (households >= 1, "`households` must be at least 1"),
         (min(items, stores) >= 2, "`items` and `stores` must be at least 2"),
         (2 <= weeks <= 52, "`weeks` must be from 2 to 52"),
-        (
-            purchases >= MIN_PURCHASES * households,
-            f"`purchases` must be at least {MIN_PURCHASES} per household",
-        ),
+        (purchases >= MIN_PURCHASES * households, f"`purchases` must be at least {MIN_PURCHASES} per household"),
         (years and 2000 <= years[0] <= years[-1] <= 2099, "`years` must be from 2000 to 2099"),
         (seed >= 0, "`seed` must not be negative"),
     ):

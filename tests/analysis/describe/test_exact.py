@@ -42,8 +42,8 @@ def test_estimated_sets_are_the_exact_ones(fits, tables):
     assert median_attention(fits["MNL_RC"].model.prior) == pytest.approx(stats.beta(0.8, 1.2).median())
     assert len(tables["estimated_sets"]) == (inclusion > 0.36).sum()
     assert tables["estimated_sets"]["purchases"].sum() == len(PANEL.training)
-    wider = estimated_sets(PANEL, fits["MNL_RC"], threshold=0.19)
-    assert wider[wider["purchases"] == 0][["subject", "item"]].to_numpy().tolist() == [["s0", "c"]]
+    wider = estimated_sets(PANEL, fits["MNL_RC"], threshold=0.25)
+    assert wider[wider["purchases"] == 0][["subject", "item"]].to_numpy().tolist() == [["3", "a"]]
     with pytest.raises(InputError, match="between 0 and 1"):
         estimated_sets(PANEL, fits["MNL_RC"], threshold=26)
 

@@ -18,11 +18,7 @@ def set_totals(history: Occasions, odds: Singles, members: Flags) -> Singles:
 
 
 def draw_exposure(
-    rng: np.random.Generator,
-    history: Occasions,
-    odds: Singles,
-    totals: Singles,
-    subjects: int,
+    rng: np.random.Generator, history: Occasions, odds: Singles, totals: Singles, subjects: int
 ) -> Singles:
     """(draw, subject, item): A, with u drawn at the rates `totals`."""
     exposure = np.zeros((len(odds), subjects, odds.shape[2]), np.float32)
@@ -60,11 +56,7 @@ def log_weights(states: States, *, leave_out: bool) -> Floats:
 
 
 def draw_sets(
-    rng: np.random.Generator,
-    states: States,
-    log_posterior: Floats,
-    exposure: Singles,
-    certain: Flags,
+    rng: np.random.Generator, states: States, log_posterior: Floats, exposure: Singles, certain: Flags
 ) -> States:
     """Draw each subject's cluster from `log_posterior`, and then its set."""
     cluster = pick(rng, np.exp(log_posterior - log_posterior.max(axis=2, keepdims=True)))
@@ -77,12 +69,7 @@ def survival(exposure: Singles) -> Singles:
 
 
 @kernel
-def _add_exposure(
-    subjects: Integers,
-    waits: Singles,
-    odds: Singles,
-    exposure: Singles,
-) -> None:
+def _add_exposure(subjects: Integers, waits: Singles, odds: Singles, exposure: Singles) -> None:
     for draw in range(len(odds)):
         for row, subject in enumerate(subjects):
             wait, offered, exposed = waits[draw, row], odds[draw, row], exposure[draw, subject]

@@ -51,13 +51,7 @@ def read_long(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> 
     return ChoiceTables(occasions.assign(choice=pd.Categorical(choice)), offers, covariates.left_out)
 
 
-def _check_choices(
-    rows: Rows,
-    columns: ChoiceColumns,
-    keys: pd.DataFrame,
-    chosen: Flags,
-    offered: Flags,
-) -> None:
+def _check_choices(rows: Rows, columns: ChoiceColumns, keys: pd.DataFrame, chosen: Flags, offered: Flags) -> None:
     def whose(row: int) -> str:
         return f'Occasion "{keys["occasion"][row]}" of subject "{keys["subject"][row]}"'
 

@@ -47,9 +47,7 @@ def _read_versioned(extract: Extract, scanner: Scanner, years: list[int]) -> dic
     )
     return {
         year: Category(
-            lines[year],
-            master,
-            products.scanned_products(master, versions[year], version_files[year][0].label),
+            lines[year], master, products.scanned_products(master, versions[year], version_files[year][0].label)
         )
         for year in years
     }
@@ -82,8 +80,7 @@ def _read_attributes(
     years = [year for year in years if extract.find("productdesc", year) and extract.find("productattributes", year)]
     in_modules = {"product_module_code": extract.source.modules}
     descriptions = scanner.read(
-        "Reading product descriptions",
-        {year: scans(extract.find("productdesc", year), in_modules) for year in years},
+        "Reading product descriptions", {year: scans(extract.find("productdesc", year), in_modules) for year in years}
     )
     upcs = {year: {"upc": descriptions[year]["upc"].dropna().unique()} for year in years}
     attributes = scanner.read(

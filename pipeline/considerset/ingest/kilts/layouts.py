@@ -15,12 +15,7 @@ class Layout(NamedTuple):
     optional: dict[str, Type]
 
 
-_PURCHASE: dict[str, Type] = {
-    "trip_code_uc": "code",
-    "upc": "upc",
-    "quantity": "number",
-    "total_price_paid": "number",
-}
+_PURCHASE: dict[str, Type] = {"trip_code_uc": "code", "upc": "upc", "quantity": "number", "total_price_paid": "number"}
 _INLINE_PRODUCT: dict[str, Type] = {
     "product_module_code_hms": "loose code",
     "brand_descr_hms": "text",
@@ -58,12 +53,7 @@ LAYOUTS = (
     Layout(
         "stores",
         {"store_code_uc": "code", "retailer_code": "code"},
-        {
-            "parent_code": "code",
-            "fips_state_descr": "text",
-            "fips_county_code": "loose code",
-            "dma_descr": "text",
-        },
+        {"parent_code": "code", "fips_state_descr": "text", "fips_county_code": "loose code", "dma_descr": "text"},
     ),
     Layout(
         "movement",

@@ -70,8 +70,5 @@ def households_table(panelists: pd.DataFrame) -> pd.DataFrame:
     traits = by_household.last().drop(columns=["projection_factor", "panel_year"], errors="ignore")
     if "household_income" in traits:
         traits["household_income"] = traits["household_income"].replace(_SPLIT_TOP_BRACKETS, _TOP_INCOME_BRACKET)
-    known = {
-        "household": labels(traits.index.to_series()),
-        "weight": by_household["projection_factor"].mean(),
-    }
+    known = {"household": labels(traits.index.to_series()), "weight": by_household["projection_factor"].mean()}
     return pd.concat([pd.DataFrame(known), traits.astype("str")], axis=1)
