@@ -27,12 +27,12 @@ class HandDraws:
     def n_snapshots(self):
         return len(self.all.number)
 
-    def snapshots(self, subjects, limit):
+    def snapshots(self, subjects, limit, tastes=False):
         chosen = np.arange(limit) * self.n_snapshots // limit
         for part in np.array_split(chosen, min(2, limit)):
             batch = Snapshots(*(field[part] for field in self.all))
             yield batch._replace(
-                **{name: getattr(batch, name)[:, subjects] for name in ("effects", "sets", "membership")}
+                **{name: getattr(batch, name)[:, subjects] for name in ("effects", "sets", "tastes", "membership")}
             )
 
 
@@ -79,6 +79,8 @@ def arbitrary_draws(panel, draws=7, fixed=("price", "feature"), random=("price",
         size=np.full((draws, 3), 5, np.int32),
         effects=rng.normal(0, spread, (draws, subjects, len(random))),
         sets=considered,
+        taste_shape=np.full(draws, np.inf),
+        tastes=np.zeros((draws, subjects, 0), np.float16),
         membership=rng.integers(1, 3, (draws, subjects), np.int32),
     )
     return hand_draws(panel, snapshots, fixed=fixed, random=random, sets="mixture" if sets else "none", **options)
@@ -186,6 +188,8 @@ class Enumeration:
             number=np.arange(count),
             effects=self.effects[effects][..., None],
             sets=self.sets[sets],
+            taste_shape=np.full(count, np.inf),
+            tastes=np.zeros((*sets.shape, 0), np.float16),
             membership=cluster.astype(np.int32),
             **{name: np.repeat(value[None], count, axis=0) for name, value in population.items()},
         )

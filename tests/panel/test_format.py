@@ -116,7 +116,7 @@ def test_missing_and_damaged_files_are_problems_too(folder):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"format_version": 2}', "Upgrade"),
+        ('{"format_version": 99}', "Upgrade"),
         ("[]", "states no format version"),
         ("{", "not JSON"),
         ('{"format_version": 1, "items": 5}', "list each item once"),

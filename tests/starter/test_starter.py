@@ -73,7 +73,7 @@ def test_one_file_of_till_lines(tmp_path):
     }
     pd.DataFrame(lines).assign(amount=rng.uniform(2, 3, 200)).to_parquet(tmp_path / "till.parquet")
     _, panel = started(tmp_path / "till.parquet", tmp_path)
-    assert (len(panel.items), len(panel.occasions)) == (4, 200)
+    assert (len(panel.items), panel.occasions["packs"].sum()) == (4, 200)
 
 
 @pytest.mark.parametrize("archive", [False, True])

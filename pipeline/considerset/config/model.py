@@ -56,6 +56,8 @@ class ModelOptions(Section):
     always_considered: Labels = ()
     intercepts: bool = True
     standardize: bool = False
+    tastes: bool = later(False)
+    """Whether each household has its own liking for each item."""
     terms: dict[str, Formula] = later({})
     """How covariates of the panel were made, which says how they move with the price."""
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, PositiveInt, model_validator
 
-from considerset.config.base import Labels, Section, listed
+from considerset.config.base import Labels, Section, later, listed
 
 Covariate = Literal["log_price", "feature", "display", "bought_last"]
 
@@ -27,6 +27,8 @@ class PanelRules(Section):
     top_brands: PositiveInt = 100
     pool_brands: PositiveInt | None = None
     """The last rank that is pooled into `other`. Unset: all the remaining brands."""
+    occasion: Literal["pack", "line"] = later("pack")
+    """Whether each pack is a choice, or each item bought on a trip."""
     min_purchases: PositiveInt = 3
     price_index: Literal["size", "per_unit", "sales"] = "size"
     covariates: Annotated[tuple[Covariate, ...], BeforeValidator(listed)] = ()

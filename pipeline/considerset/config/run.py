@@ -52,6 +52,14 @@ class RunConfig(Section):
             raise ValueError(f"`report.compare` names {min(unknown)}, which is no model; name two of `model.variants`")
         return self
 
+    @model_validator(mode="after")
+    def _has_till_lines(self) -> Self:
+        if self.panel.occasion == "line" and self.source.kind in ("choices", "panel"):
+            raise ValueError(
+                f"`panel.occasion` needs till lines, and a `{self.source.kind}` source has none; leave it out"
+            )
+        return self
+
     def settings_of(self, *sections: str) -> dict[str, Any]:
         """The named sections as plain data, for a fingerprint."""
         return self.model_dump(mode="json", include=set(sections))

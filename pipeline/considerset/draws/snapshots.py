@@ -23,6 +23,8 @@ class Snapshots(NamedTuple):
     """(draw, item)."""
     random_cov: Floats
     """(draw, random covariate, random covariate): D."""
+    taste_shape: Floats
+    """(draw): a; infinite without tastes."""
     weight: Floats
     """(draw, cluster); rows sum to 1. Column 0 pools the clusters that hold no subject; spare columns are 0."""
     attention: Floats
@@ -31,6 +33,8 @@ class Snapshots(NamedTuple):
     """(draw, subject, random covariate): b, the subject's departure from β."""
     sets: Flags
     """(draw, subject, item): C."""
+    tastes: NDArray[np.float16]
+    """(draw, subject, item): θ. It has no item columns without tastes, or if they were not asked for."""
     membership: NDArray[np.int32]
     """(draw, subject): S, as a column of `weight`, so 1 or more. Labels switch between draws."""
     size: NDArray[np.int32]

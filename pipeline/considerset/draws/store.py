@@ -87,14 +87,19 @@ class Draws:
         return xr.DataTree.from_dict({group: self._dataset(group) for group in ("posterior", "sample_stats")})
 
     def snapshots(
-        self, subjects: NDArray[np.integer] | None = None, limit: int | None = None, sets: bool = True
+        self,
+        subjects: NDArray[np.integer] | None = None,
+        limit: int | None = None,
+        sets: bool = True,
+        tastes: bool = False,
     ) -> Iterator[Snapshots]:
         """The thinned whole states, in batches of bounded size.
 
         `subjects` are positions in `self.subjects`. `limit` takes at most that many snapshots, evenly spread
-        over chains and draws. Without `sets`, that field has no item columns.
+        over chains and draws. Without `sets` or `tastes`, that field has no item columns.
         """
         chosen = np.arange(len(self.subjects)) if subjects is None else np.asarray(subjects, np.int64)
+        unwanted = {"sets": not sets, "tastes": not (tastes and self.model.tastes)}
         total, per_chain = self.n_snapshots, self.n_snapshots // self.chains
         count = min(limit or total, total)
         numbers = (2 * np.arange(count) + 1) * total // (2 * max(count, 1))
@@ -104,7 +109,7 @@ class Draws:
         for (chain, _), run in groupby(
             numbers.tolist(), lambda number: (number // per_chain, number % per_chain // span)
         ):
-            stored = self._read_snapshots(chain, np.array(list(run)), per_chain, chosen, sets)
+            stored = self._read_snapshots(chain, np.array(list(run)), per_chain, chosen, unwanted)
             for low in range(0, len(stored.number), batch):
                 part = Snapshots._make(array[low : low + batch] for array in stored)
                 members = np.unpackbits(
@@ -112,17 +117,20 @@ class Draws:
                 )
                 yield part._replace(sets=members.view(np.bool_))
 
-    def _read_snapshots(self, chain: int, numbers: Integers, per_chain: int, chosen: Integers, sets: bool) -> Snapshots:
+    def _read_snapshots(
+        self, chain: int, numbers: Integers, per_chain: int, chosen: Integers, unwanted: dict[str, bool]
+    ) -> Snapshots:
         """Snapshots whose sets are still packed."""
         rows = numbers % per_chain
         consecutive = len(chosen) and (np.diff(chosen) == 1).all()
         who = slice(int(chosen[0]), int(chosen[-1]) + 1) if consecutive else chosen
-        sizes = axis_sizes(self.axes, clusters=2) | {"subject": len(chosen)} | ({} if sets else {"item_byte": 0})
+        sizes = axis_sizes(self.axes, clusters=2) | {"subject": len(chosen)}
 
         def read(name: str) -> NDArray:
             parameter = PARAMETERS[name]
             dtype = np.float64 if parameter.dtype == "float32" else parameter.dtype
             shape = (len(rows), *(sizes[axis] for axis in parameter.dimensions))
+            shape = (*shape[:-1], 0) if unwanted.get(name) else shape
             if name not in self.variables or 0 in shape:
                 return np.full(shape, [0, len(self.subjects)] if name == "size" else parameter.otherwise, dtype)
             step = 1 if parameter.thinned else self._thin

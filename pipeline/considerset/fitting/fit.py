@@ -21,7 +21,8 @@ from considerset.fitting.consideration import CONSIDERATION_FILE, write_consider
 from considerset.fitting.diagnostics import SUMMARY_FILE, summarise
 from considerset.fitting.warm_start import warm_start
 from considerset.memory import require_memory
-from considerset.model.specification import Specification, scale_warnings, specify
+from considerset.model.cautions import scale_warnings
+from considerset.model.specification import Specification, specify
 from considerset.numerics.lanes import padded
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
@@ -133,10 +134,11 @@ def _clear(folder: UPath, keep: bool) -> None:
 
 def _require_memory(panel: Panel, specification: Specification, sampler: SamplerSettings, workers: Workers) -> None:
     subjects, width, covariates = (len(panel.fitted_subjects), padded(len(panel.items)), len(specification.covariates))
-    on_shards = 4 * subjects * width * sampler.chains * specification.has_sets
+    on_shards = 4 * subjects * width * sampler.chains * (specification.has_sets or specification.tastes)
     needed = (
         8 * len(panel.markets) * covariates * width
         + 16 * subjects * width * specification.has_sets
+        + 100 * subjects * width * sampler.chains * specification.tastes  # mostly the draws between two checkpoints
         + 32 * subjects * sampler.chains * (2 + len(specification.random)) ** 2
         + 32 * (sampler.chains + 1) * (width + 2 * covariates) ** 2
         + (on_shards if workers.settings.address is None else 0)

@@ -63,7 +63,7 @@ class Specification(ModelOptions):
     @property
     def richness(self) -> tuple[int, ...]:
         """Of several models, results describe the one for which this is greatest."""
-        return self.has_sets, self.has_mixture, len(self.random), len(self.fixed)
+        return self.has_sets, self.tastes, self.has_mixture, len(self.random), len(self.fixed)
 
     @property
     def wishart(self) -> tuple[float, float]:
@@ -124,23 +124,3 @@ def _reference(panel: Panel, chosen: str | None) -> str:
     if "other" in panel.items:
         return "other"
     return panel.outside or str(panel.items[np.bincount(panel.training["choice"]).argmax()])
-
-
-def scale_warnings(specification: Specification, spreads: Mapping[str, float]) -> list[str]:
-    """Plain words about covariates in whose units the default priors are far from vague."""
-    if specification.standardize:
-        return []
-    remedy = "Set `model.standardize: true`; results stay in your units."
-    default = PriorSettings()
-    warnings = []
-    for name, spread in spreads.items():
-        wishart_applies = name in specification.random and specification.prior.wishart == default.wishart
-        beta_applies = name in specification.fixed and specification.prior.beta_var == default.beta_var
-        if spread > 8 and wishart_applies:
-            effect = "(is it in cents?), so the default prior is strong: it inflates the spread of the coefficient"
-        elif spread < 0.05 and (wishart_applies or beta_applies):
-            effect = "only, so the default prior is strong: it pulls the coefficient and its spread towards 0"
-        else:
-            continue
-        warnings.append(f'"{name}" varies by about {spread:.3g} within a menu {effect}. {remedy}')
-    return warnings

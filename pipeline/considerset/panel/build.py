@@ -114,7 +114,10 @@ class _Builder:
             self.personal.append(f"trait_{number}")
             self._keep(values.notna(), f"Household's {interaction.demographic} unknown")
         least, households = self.rules.min_purchases, self.lines["household"]
-        totals = packs(self.lines).groupby(households).sum()
+        purchases = packs(self.lines)
+        if self.rules.occasion == "line":
+            purchases = purchases.clip(upper=1) * ~self.lines.duplicated(["visit", "item"])
+        totals = purchases.groupby(households).sum()
         self._keep(households.map(totals) >= least, f"Household has fewer than {least} purchases")
         light = (totals < least) & (totals > 0)
         self.coverage.count("Light households", "households", light.sum(), (totals >= least).sum())
@@ -135,7 +138,7 @@ class _Builder:
         located = markets if "store" in markets else lines
         if self.stores["region"].notna().any():
             located["region"] = located["store"].map(self.stores["region"])
-        occasions = occasions_table(lines, dated)
+        occasions = occasions_table(lines, dated, by_line=self.rules.occasion == "line")
         occasions["holdout"] = mark_holdout(occasions, holdout)
         offers = offers_table(markets, menus, self.baskets, labels, self.rules)
         return panel_from_tables(

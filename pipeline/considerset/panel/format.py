@@ -21,7 +21,8 @@ from considerset.panel.panel import Panel
 from considerset.storage import Location, locate, refuse_newer, remove, write_json, write_parquet
 from considerset.text import read_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 has `packs`, a column that version 1 ignores. A panel without it is still written as version 1."""
 OCCASIONS, OFFERS, MANIFEST = "occasions.parquet", "offers.parquet", "manifest.json"
 _OFFERS_PER_GROUP = 2**19
 
@@ -38,7 +39,7 @@ def read_panel(folder: Location) -> Panel:
         manifest = _required_manifest(folder)
         items, outside = _manifest_labels(manifest)
     with inspection.noting(), open_table(folder / OCCASIONS) as table:
-        inspection.read_occasions(table)
+        inspection.read_occasions(table, with_packs=manifest.get("format_version") != 1)
     with inspection.noting(), open_table(folder / OFFERS) as table:
         inspection.read_offers(table)
     panel = _assemble(inspection, items, outside, manifest)
@@ -73,7 +74,8 @@ def write_panel(panel: Panel, folder: Location) -> None:
     """Store the panel. An earlier one stays until all is written, and the folder never passes for a mix."""
     folder = locate(folder)
     staged = {name: folder / f".new.{name}" for name in (OCCASIONS, OFFERS, MANIFEST)}
-    own = {"format_version": FORMAT_VERSION, "items": list(panel.items), "outside": panel.outside}
+    version = FORMAT_VERSION if "packs" in panel.occasions else 1
+    own = {"format_version": version, "items": list(panel.items), "outside": panel.outside}
     try:
         write_parquet(staged[OCCASIONS], _occasions_table(panel))
         offers = (pa.Table.from_pandas(table, preserve_index=False) for table in _offers_tables(panel))
@@ -98,7 +100,7 @@ def read_manifest(folder: Location) -> dict[str, Any] | None:
         raise InputError(f"{path}, line {error.lineno}: this is not JSON ({error.msg}). Mend it.") from None
     version = manifest.get("format_version") if isinstance(manifest, dict) else None
     if type(version) is not int or version < 1:
-        raise InputError(f'{path} states no format version. Add "format_version": {FORMAT_VERSION}.')
+        raise InputError(f'{path} states no format version. Add "format_version": 1.')
     refuse_newer(path, version, FORMAT_VERSION)
     return manifest
 
@@ -106,9 +108,7 @@ def read_manifest(folder: Location) -> dict[str, Any] | None:
 def _required_manifest(folder: UPath) -> dict[str, Any]:
     manifest = read_manifest(folder)
     if manifest is None:
-        raise InputError(
-            f'{folder / MANIFEST} does not exist. Write it last, with {{"format_version": {FORMAT_VERSION}}}.'
-        )
+        raise InputError(f'{folder / MANIFEST} does not exist. Write it last, with {{"format_version": 1}}.')
     return manifest
 
 

@@ -22,6 +22,13 @@ def _labels(column: Column) -> pd.Categorical:
     return in_natural_order(column.labels(optional=True))
 
 
+def _packs(column: Column) -> np.ndarray:
+    remedy = "Give the number of packs, which is above 0."
+    packs = np.asarray(column.numbers(remedy=remedy))
+    column.refuse(~(packs > 0), remedy)
+    return packs
+
+
 OCCASION_KEYS = ("subject", "occasion", "market", "choice")
 OCCASION_DETAILS: dict[str, Parser] = {
     "time": Column.times,
@@ -60,10 +67,11 @@ class Inspection:
         except InputError as error:
             self.problems.append(str(error))
 
-    def read_occasions(self, table: Table) -> None:
+    def read_occasions(self, table: Table, with_packs: bool = True) -> None:
         required = {**dict.fromkeys(OCCASION_KEYS, _labels), "holdout": Column.flags}
-        self._occasion_rows = rows = self._read(table, list(required), list(OCCASION_DETAILS))
-        self.occasions = self._parse(rows, required, OCCASION_DETAILS)
+        details = OCCASION_DETAILS | ({"packs": _packs} if with_packs else {})
+        self._occasion_rows = rows = self._read(table, list(required), list(details))
+        self.occasions = self._parse(rows, required, details)
 
     def read_offers(self, table: Table) -> None:
         others = [name for name in table.names if name_key(name) not in NOT_COVARIATES]

@@ -50,13 +50,20 @@ def offers_table(
     )
 
 
-def occasions_table(lines: pd.DataFrame, dated: bool) -> pd.DataFrame:
-    """A row for each pack bought, and for each trip without a purchase, from ordered and labelled lines."""
+def occasions_table(lines: pd.DataFrame, dated: bool, by_line: bool) -> pd.DataFrame:
+    """A row for each pack bought, or for each item of a trip, and for each trip without a purchase.
+
+    The lines are ordered and labelled.
+    """
     repeats = packs(lines).clip(lower=1)
-    check_size(markets=1, items=1, covariates=1, occasions=int(repeats.sum()))
-    rows = lines.iloc[np.repeat(np.arange(len(lines)), repeats.to_numpy(np.int64))].reset_index(drop=True)
+    if by_line:
+        bought = repeats.groupby([lines["visit"], lines["item"]]).transform("sum").astype(np.int64)
+        rows = lines.assign(packs=bought).drop_duplicates(["visit", "item"], ignore_index=True)
+    else:
+        check_size(markets=1, items=1, covariates=1, occasions=int(repeats.sum()))
+        rows = lines.iloc[np.repeat(np.arange(len(lines)), repeats.to_numpy(np.int64))].reset_index(drop=True)
     has_dates = rows["date"].notna().all()
-    known = rows.filter(["trip", "store", "region", "weight"] + ["week"] * int(has_dates and not dated))
+    known = rows.filter(["trip", "store", "region", "weight", "packs"] + ["week"] * int(has_dates and not dated))
     return known.dropna(axis="columns", how="all").assign(
         subject=rows["household"],
         occasion=(rows.groupby("household").cumcount() + 1).astype("str"),

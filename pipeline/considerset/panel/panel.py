@@ -28,8 +28,8 @@ class Panel:
     """(market, item)."""
     occasions: pd.DataFrame
     """Sorted by subject, then by time. `subject`, `market` and `choice` are positions, `occasion` is a label
-    and `holdout` a flag; `time`, `trip`, `store`, `region` and `weight` (the subject's survey weight) are
-    there where known."""
+    and `holdout` a flag; `time`, `trip`, `store`, `region`, `weight` (the subject's survey weight) and
+    `packs` (how many the occasion stands for) are there where known."""
     outside: str | None = None
     """The item that stands for buying nothing."""
     manifest: dict[str, Any] = field(default_factory=dict)
@@ -55,6 +55,14 @@ class Panel:
         """Those with a training occasion."""
         return self.subjects[self.training["subject"].unique()]
 
+    @cached_property
+    def trips(self) -> Integers:
+        """(occasion): a rising number that is equal within a trip, as far as `trip` and `time` tell."""
+        keys = self.occasions.filter(["trip", "time"])
+        known, before = keys.notna(), keys.shift()
+        same = ((keys == before) | (~known & before.isna())).all(axis=1) & known.any(axis=1)
+        return np.cumsum(~(same & (self.occasions["subject"].diff() == 0)).to_numpy(bool)) - 1
+
     def spread(self, covariate: str) -> float:
         """The covariate's standard deviation within the training menus."""
         menus = self.training["market"].unique()
@@ -71,7 +79,7 @@ class Panel:
     def fingerprint(self) -> str:
         """Changes whenever a label, a menu, a choice, a weight or the hold-out does."""
         state = hashlib.sha256(repr((list(self.subjects), list(self.items), self.covariates, self.outside)).encode())
-        numbers = self.occasions.filter(["subject", "market", "choice", "holdout", "weight"])
+        numbers = self.occasions.filter(["subject", "market", "choice", "holdout", "weight", "packs"])
         for array in (self.values, self.available, numbers.to_numpy(np.float64)):
             state.update(np.ascontiguousarray(array).reshape(-1).data)
         return state.hexdigest()[:16]

@@ -13,6 +13,7 @@ from considerset.analysis.price.elasticities import price_response
 from considerset.draws.store import Draws
 from considerset.export import update_copies, write_table
 from considerset.fitting.fit import fit_model
+from considerset.model.cautions import data_cautions
 from considerset.model.price_terms import has_price
 from considerset.stages.job import Job
 from considerset.stages.stamps import Stamp, fingerprint
@@ -26,7 +27,7 @@ _ANALYSES = ("predict", "elasticities", "checks")
 
 
 def run_fit(job: Job) -> None:
-    config = job.config
+    config, cautions = job.config, []
     for variant in config.model.variants:
         folder = job.folder / variant
         earlier = job.start_from / variant if job.start_from else None
@@ -43,6 +44,9 @@ def run_fit(job: Job) -> None:
         )
         Stamp(folder, "fit").update(draws.fingerprint, partial(_forget_earlier_draws, folder))
         update_copies(folder.glob("*.parquet"), job.config.report.csv, refresh=False)
+        cautions += data_cautions(job.panel, draws.model)
+    for caution in dict.fromkeys(cautions):
+        logger.warning(caution)
 
 
 def _forget_earlier_draws(folder: UPath) -> list[str]:

@@ -94,7 +94,8 @@ def _scanner_sections(promoted: Sequence[str]) -> list[str]:
     return [
         "panel:",
         entry("top_brands", 100, 'the rest are pooled as "other"'),
-        entry("min_purchases", 3, "households with fewer units are dropped"),
+        entry("occasion", "line", "an item counts once per trip, however many packs were bought"),
+        entry("min_purchases", 3, "households with fewer purchases are dropped"),
         *([entry("covariates", promoted, "then add them to `model.fixed`", active=False)] if promoted else []),
         "",
         _NO_HOLDOUT,

@@ -58,6 +58,8 @@ def handmade_fit(subjects=12, items=4, draws=45, seed=0):
         size=np.array([np.bincount(labels, minlength=5) for labels in cluster]),
         effects=rng.normal(size=(draws, subjects, 2)),
         sets=sets,
+        taste_shape=np.full(draws, np.inf),
+        tastes=np.zeros((draws, subjects, 0), np.float16),
         membership=cluster,
     )
     return panel, HandmadeDraws(states, panel.subjects[1:], panel.items, panel.fingerprint)

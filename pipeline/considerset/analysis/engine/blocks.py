@@ -146,9 +146,9 @@ class Sweep:
 
 
 def distinct_menus(panel: Panel) -> pd.DataFrame:
-    """The training occasions, with those of one subject in one market as one row that counts `repeats`."""
-    groups = panel.training.groupby(["subject", "market"], as_index=False)
-    return groups.agg(repeats=("choice", "size"), choice=("choice", "first"), holdout=("holdout", "first"))
+    """The training occasions, with those of one subject in one market as one row, whose `repeats` count packs."""
+    groups = panel.training.assign(packs=panel.training.get("packs", 1)).groupby(["subject", "market"], as_index=False)
+    return groups.agg(repeats=("packs", "sum"), choice=("choice", "first"), holdout=("holdout", "first"))
 
 
 def joined(batches: Iterable[Snapshots]) -> Snapshots:

@@ -27,7 +27,7 @@ class Occasions(NamedTuple):
     """(row): a position on the subject axis of `States`."""
     choice: Integers
     repeats: Floats
-    """(row): how many occasions with this subject and menu the row stands for."""
+    """(row): how many packs bought by this subject from this menu the row stands for."""
     trip: Integers
     """(row): equal for the units of one shopping trip."""
     holdout: Flags

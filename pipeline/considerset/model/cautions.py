@@ -1,0 +1,57 @@
+"""Plain words about data from which a model gives estimates that mislead."""
+
+from collections.abc import Mapping
+
+from considerset.config.prior import PriorSettings
+from considerset.model.specification import Specification
+from considerset.panel.panel import Panel
+
+
+def data_cautions(panel: Panel, model: Specification) -> list[str]:
+    return [caution for caution in (_few_choices(panel, model), _further_packs(panel)) if caution]
+
+
+def _few_choices(panel: Panel, model: Specification) -> str | None:
+    counts = panel.training["subject"].value_counts()
+    share = counts[counts <= 2].sum() / counts.sum()
+    parts = {"consideration sets": model.has_sets, "tastes": model.tastes, "random coefficients": model.random}
+    if share <= 0.5 or not any(parts.values()):
+        return None
+    return (
+        f"{model.variant}: {share:.0%} of the fitted choices are by subjects with only one or two. Such data cannot "
+        f"tell subjects apart, so the {' and '.join(name for name in parts if parts[name])} rest on the prior: they "
+        "appear even where there are none, and the coefficients come out too large. Fit MNL instead "
+        "(`model.variants: [MNL]`), or collect more choices per subject."
+    )
+
+
+def _further_packs(panel: Panel) -> str | None:
+    share = panel.occasions[["market", "choice"]].assign(trip=panel.trips).duplicated().mean()
+    if share <= 0.1:
+        return None
+    return (
+        f"{share:.0%} of the occasions are further packs of an item on the same trip, and each counts as a choice of "
+        "its own. That makes sets look smaller, tastes stronger and intervals narrower than they are, and where people "
+        "stock up at low prices it inflates the price effect. Set `panel.occasion: line` to count an item once per "
+        "trip; in a table of choices, keep one such occasion."
+    )
+
+
+def scale_warnings(specification: Specification, spreads: Mapping[str, float]) -> list[str]:
+    """Plain words about covariates in whose units the default priors are far from vague."""
+    if specification.standardize:
+        return []
+    remedy = "Set `model.standardize: true`; results stay in your units."
+    default = PriorSettings()
+    warnings = []
+    for name, spread in spreads.items():
+        wishart_applies = name in specification.random and specification.prior.wishart == default.wishart
+        beta_applies = name in specification.fixed and specification.prior.beta_var == default.beta_var
+        if spread > 8 and wishart_applies:
+            effect = "(is it in cents?), so the default prior is strong: it inflates the spread of the coefficient"
+        elif spread < 0.05 and (wishart_applies or beta_applies):
+            effect = "only, so the default prior is strong: it pulls the coefficient and its spread towards 0"
+        else:
+            continue
+        warnings.append(f'"{name}" varies by about {spread:.3g} within a menu {effect}. {remedy}')
+    return warnings
