@@ -14,6 +14,7 @@ from considerset.storage import read_parquet
 from considerset_flows.terminal import say, show_table, warn
 
 _MOST_ROWS = 12
+_SCORES = {"marginal_log_score": "marginal", "next_trip_log_score": "next trip"}
 _ESTIMATE_COLUMNS = {"lower": "2.5%", "upper": "97.5%", "ess_bulk": "ESS", "r_hat": "R-hat"}
 
 
@@ -35,6 +36,8 @@ def _show_results(job: Job, stage: str) -> None:
         _show_own_elasticities(job)
     if stage in ("predict", "report"):
         _show_holdout(job)
+    if stage == "report":
+        _show_verdicts(job)
     say("")
     show_doubts(job)
     say(f"The results are in {job.folder}")
@@ -98,18 +101,26 @@ def _show_holdout(job: Job) -> None:
         _show_comparison("Hold-out prediction", predictive)
 
 
+def _show_verdicts(job: Job) -> None:
+    if (job.folder / "rivals.parquet").exists():
+        rivals = read_parquet(job.folder / "rivals.parquet")
+        columns = {"rival": "rival"} | _SCORES | {"marginal_log_score_lead": "marginal, against the best model"}
+        show_table("Simple rivals", rivals[list(columns)].rename(columns=columns))
+    evidence = read_parquet(job.folder / "sets_evidence.parquet").iloc[0]
+    if evidence["conclusion"] != "untested":
+        say(
+            f"Consideration sets are {evidence['conclusion']}: the marginal score of {evidence['with_sets']} less that "
+            f"of {evidence['without_sets']} is {evidence['difference']:.3f} (s.e. {evidence['se']:.3f})."
+        )
+
+
 def _show_comparison(title: str, predictive: Mapping[str, pd.DataFrame]) -> None:
-    columns = {
-        "variant": "model",
-        "occasions": "occasions",
-        "log_score": "per occasion",
-        "log_predictive": "total",
-        "difference": "against the best",
-        "se": "its s.e.",
-    }
-    table = compare_predictions(predictive)[list(columns)].rename(columns=columns)
-    totals = dict.fromkeys(("total", "against the best", "its s.e."), ",.1f")
-    show_table(f"{title}: log predictive likelihood, higher is better", table, totals)
+    columns = {"variant": "model", "occasions": "occasions", **_SCORES, "log_score": "joint"}
+    columns |= {"difference": "joint, against the best", "se": "its s.e."}
+    table = compare_predictions(predictive)
+    per_occasion = table["log_score"] / table["log_predictive"]
+    table = table.assign(difference=table["difference"] * per_occasion, se=table["se"] * per_occasion)
+    show_table(f"{title}: log scores per occasion, higher is better", table[list(columns)].rename(columns=columns))
 
 
 def _show_own_elasticities(job: Job) -> None:

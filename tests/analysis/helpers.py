@@ -83,6 +83,10 @@ def arbitrary_draws(panel, draws=7, fixed=("price", "feature"), random=("price",
         tastes=np.zeros((draws, subjects, 0), np.float16),
         membership=rng.integers(1, 3, (draws, subjects), np.int32),
     )
+    if options.get("tastes"):
+        snapshots = snapshots._replace(
+            taste_shape=np.ones(draws), tastes=rng.normal(size=considered.shape).astype(np.float16)
+        )
     return hand_draws(panel, snapshots, fixed=fixed, random=random, sets="mixture" if sets else "none", **options)
 
 
@@ -94,7 +98,7 @@ def textbook(panel, draws, rows=None, sets=None):
         rows["market"],
         draws.all,
     )
-    utility = state.delta[:, None]
+    utility = state.delta[:, None] + (state.tastes[:, who] if state.tastes.size else 0)
     for column, name in enumerate(draws.model.fixed):
         utility = utility + state.beta[:, column, None, None] * covariate(panel, name)[market]
     for column, name in enumerate(draws.model.random):

@@ -28,6 +28,7 @@ ITEMS = 19
 MODELS = {
     "both random": ModelSettings(fixed=("price", "feature"), random=("feature", "price")),
     "random but not fixed": ModelSettings(fixed=("price",), random=("feature",)),
+    "tastes": ModelSettings(fixed=("price", "feature"), tastes=True),
 }
 
 
@@ -36,7 +37,7 @@ def case(request):
     """A draw from the prior, both as a world and as the state of a shard."""
     rng = np.random.default_rng(0)
     panel = awkward_panel(rng, [1, 3, 8, 20], ITEMS)
-    model = specify(panel, "MNL_RC", request.param, PriorSettings())
+    model = specify(panel, "MNL_RC", request.param, PriorSettings(taste_shape={"log_sd": 0.1}))
     world = draw_world(rng, model, panel)
     panel = replace(panel, occasions=panel.occasions.assign(choice=simulate_choices(rng, world, model, panel)))
     problem = prepare(panel, model)
@@ -126,6 +127,7 @@ def test_the_curvature_is_the_information(case):
     np.testing.assert_allclose(lower, np.tril(information(case, len(lower))), atol=1e-4)
 
 
+@pytest.mark.parametrize("case", [model for model in MODELS.values() if not model.tastes], indirect=True)
 def test_the_papers_terms_for_the_slopes_and_for_one_intercept(case):
     fixed, size = len(case.model.fixed), ITEMS + len(case.model.fixed) + len(case.model.random)
     gradient = derivatives(lambda step: log_likelihoods(case, **moved(case, step)).sum(), size)
@@ -148,7 +150,12 @@ def test_the_analyses_probabilities_and_likelihood(case):
         | {name: rows[name].to_numpy() for name in ("subject", "choice")}
         | {"values": case.panel.values, "available": case.panel.available, "prices": PriceTerms.none(len(rows))}
     )
-    known = {"slopes": own.slopes[None], "sets": own.sets[None], "delta": case.world.delta[None]}
+    known = {
+        "slopes": own.slopes[None],
+        "sets": own.sets[None],
+        "delta": case.world.delta[None],
+        "tastes": case.world.tastes[None],
+    }
     states = analysis.States(**dict.fromkeys(analysis.States._fields) | known)
     np.testing.assert_allclose(
         analysis.probabilities(occasions, states)[0][0], np.exp(log_probabilities(case)), atol=1e-6

@@ -91,3 +91,26 @@ def test_cholesky_agrees_with_lapack():
     expected = np.linalg.cholesky(matrix)
     cholesky(matrix)
     np.testing.assert_allclose(matrix, expected)
+
+
+@numba.njit
+def lane_gammas(shapes, stream):
+    out = np.empty((2, len(shapes)), np.float32)
+    for j in range(0, len(shapes), lanes.WIDTH):
+        lanes.store(out, (0, j), random.log_gamma_lanes(stream, lanes.load(shapes, j), lanes.spread(3)))
+        lanes.store(out, (1, j), lanes.log1p(lanes.load(shapes, j)))
+    return out
+
+
+def test_each_lane_of_gammas_follows_its_own_law():
+    shapes = np.geomspace(0.03, 5000, 16, dtype=np.float32)
+    drawn = lane_gammas(np.tile(shapes, 50_000), random.open_stream(3))[0].reshape(-1, 16)
+    for shape, values in zip(shapes, drawn.T, strict=True):
+        assert stats.kstest(values + np.log(3), stats.loggamma(float(shape)).cdf).pvalue > RARE
+
+
+def test_log1p_keeps_the_digits_of_small_numbers():
+    x = np.geomspace(1e-20, 1e6, 16_000, dtype=np.float32)
+    np.testing.assert_allclose(
+        lane_gammas(x, random.open_stream())[1], np.log1p(x.astype(float)), rtol=4 * np.finfo("f4").eps
+    )

@@ -1,6 +1,6 @@
 """The posterior of a tiny panel without MCMC.
 
-Sets and partitions are enumerated, q is integrated in closed form and α by quadrature. δ, β, D and b are
+Sets and partitions are enumerated, q is integrated in closed form and α by quadrature. δ, β, D, b and any tastes are
 integrated by weighting draws from their prior, which gives a known standard error.
 """
 
@@ -21,7 +21,8 @@ def statistics(world):
     together = (world.cluster[:, None] == world.cluster)[np.triu_indices(len(world.cluster), 1)]
     partition = [world.alpha, len(set(world.cluster)), *together]
     sets = world.sets[:, :-1].ravel()
-    return [*world.delta[:-1], *world.beta, *world.beta**2, np.log(cov[0, 0]), cov[0, 1], *sets, *partition]
+    shape = [np.log(world.taste_shape), np.log(world.taste_shape) ** 2] * bool(np.isfinite(world.taste_shape))
+    return [*world.delta[:-1], *world.beta, *world.beta**2, np.log(cov[0, 0]), cov[0, 1], *shape, *sets, *partition]
 
 
 def partitions(count):
@@ -68,16 +69,18 @@ def posterior_means(panel, model, prior):
         beta = rng.normal(0, prior.beta_var**0.5, (DRAWS, 2))
         cov = np.linalg.inv(stats.wishart(df, scale * np.eye(2)).rvs(DRAWS, random_state=rng))
         likelihood = np.ones((DRAWS, len(picks)))
+        log_shape = rng.normal(np.log(prior.taste_shape.median), prior.taste_shape.log_sd, (DRAWS, int(model.tastes)))
         for subject, own in panel.occasions.groupby("subject"):
             slopes = beta[:, None] + rng.normal(size=(DRAWS, EFFECTS, 2)) @ np.linalg.cholesky(cov).swapaxes(1, 2)
+            tastes = rng.gamma(np.exp(log_shape)[..., None], size=(DRAWS, EFFECTS, inside + 1)) if model.tastes else 1
             given_set = np.ones((DRAWS, EFFECTS, len(options)))
             for market, choice in zip(own["market"], own["choice"], strict=True):
                 open_to = np.c_[options, np.ones(len(options), bool)] & panel.available[market]
-                weights = np.exp(delta[:, None] + slopes @ panel.values[market])
+                weights = tastes * np.exp(delta[:, None] + slopes @ panel.values[market])
                 given_set *= weights[..., [choice]] * open_to[:, choice] / (weights @ open_to.T)
             likelihood *= given_set.mean(axis=1)[:, picks[:, subject]]
         by_draw, by_sets = likelihood @ table[:, 0], likelihood.sum(axis=0)
-        continuous = np.c_[delta[:, :-1], beta, beta**2, np.log(cov[:, 0, 0]), cov[:, 0, 1]]
+        continuous = np.c_[delta[:, :-1], beta, beta**2, np.log(cov[:, 0, 0]), cov[:, 0, 1], log_shape, log_shape**2]
         sets = (by_sets * table[:, 0]) @ options[picks].reshape(len(picks), -1)
         totals.append([by_draw.sum(), *(by_draw @ continuous), *sets, *(by_sets @ table[:, 1:])])
 

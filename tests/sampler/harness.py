@@ -60,6 +60,10 @@ class Stepper:
             attention_strength=self.chain.law.strength,
             cluster=self.subjects.cluster.copy(),
             sets=from_masks(self.subjects.sets, len(delta)),
+            taste_shape=self.chain.taste_shape,
+            tastes=self.subjects.tastes[:, : len(delta)].astype(float)
+            if self.specification.tastes
+            else np.zeros((len(self.subjects.cluster), len(delta))),
         )
 
 

@@ -32,3 +32,19 @@ def wrong_alpha_update(monkeypatch):
 
 
 MISTAKES = [wrong_wishart_scale, dropped_jacobian, wrong_alpha_update]
+
+
+def shape_ignores_repeats(monkeypatch):
+    """Γ(a + n) / (Γ(a)·aⁿ) is left out of the shape's target."""
+    _with_wrong_model(monkeypatch, ["update_shape"], lambda m: m._replace(repeats=m.repeats[:0]))
+
+
+def sets_ignore_tastes(monkeypatch):
+    """The sets are drawn with e^(−A) where (1 + A/a)^(−a) belongs."""
+    right = iteration.draw_sets
+    monkeypatch.setattr(
+        iteration, "draw_sets", lambda *given: right(*given[:-1], given[-1]._replace(taste_shape=float("inf")))
+    )
+
+
+TASTE_MISTAKES = [shape_ignores_repeats, sets_ignore_tastes]

@@ -9,7 +9,7 @@ from considerset.config.prior import PriorSettings
 from considerset.study.calibration import MODEL, awkward_panel
 from tests.sampler.enumeration import posterior_means, statistics
 from tests.sampler.harness import MOST_ERRORS, Stepper, errors_from
-from tests.sampler.mistakes import MISTAKES
+from tests.sampler.mistakes import MISTAKES, TASTE_MISTAKES
 
 PRIOR = PriorSettings(
     beta_var=1,
@@ -17,7 +17,9 @@ PRIOR = PriorSettings(
     wishart={"df": 7, "scale": 0.2},
     attention={"a": 0.7, "b": 0.9},
     alpha={"shape": 2, "rate": 1.5},
+    taste_shape={"median": 0.7, "log_sd": 0.6},
 )
+WITH_TASTES = MODEL.model_copy(update={"tastes": True})
 
 
 @pytest.fixture(scope="module")
@@ -34,8 +36,13 @@ def exact(panel):
     return posterior_means(panel, MODEL, PRIOR)
 
 
-def worst_error(panel, exact, iterations, **options):
-    stepper = Stepper(panel, "MNL_RC", MODEL, PRIOR, **options)
+@pytest.fixture(scope="module")
+def exact_with_tastes(panel):
+    return posterior_means(panel, WITH_TASTES, PRIOR)
+
+
+def worst_error(panel, exact, iterations, model=MODEL, **options):
+    stepper = Stepper(panel, "MNL_RC", model, PRIOR, **options)
     return errors_from([statistics(stepper.step()) for _ in range(iterations)], *exact).max()
 
 
@@ -52,3 +59,13 @@ def test_so_does_a_chain_that_splits_or_merges_in_every_iteration(panel, exact):
 def test_a_planted_mistake_is_caught(panel, exact, mistake, monkeypatch):
     mistake(monkeypatch)
     assert worst_error(panel, exact, 5000) > 2 * MOST_ERRORS
+
+
+def test_with_tastes_too(panel, exact_with_tastes):
+    assert worst_error(panel, exact_with_tastes, 8000, WITH_TASTES, split_merge_every=10) < MOST_ERRORS
+
+
+@pytest.mark.parametrize("mistake", TASTE_MISTAKES)
+def test_a_planted_mistake_about_tastes_is_caught(panel, exact_with_tastes, mistake, monkeypatch):
+    mistake(monkeypatch)
+    assert worst_error(panel, exact_with_tastes, 4000, WITH_TASTES) > 2 * MOST_ERRORS

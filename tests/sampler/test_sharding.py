@@ -14,6 +14,10 @@ from considerset.sampler.engine.problem import prepare
 from considerset.sampler.engine.shard import Shard, add_replies, join
 from considerset.sampler.sampler import Sampler
 
+MODELS = ModelSettings(
+    define={"both": {"like": "MNL_RC_K1", "tastes": True}, "tastes": {"like": "MNL", "tastes": True}}
+)
+
 
 class Split:
     """Several shards in this process, which notes the size of each round's messages."""
@@ -34,11 +38,14 @@ class Split:
 
 def sampler_for(subjects, variant, **settings):
     panel, _ = simulate_panel(subjects=subjects, items=20, occasions=5)
-    problem = prepare(panel, specify(panel, variant, ModelSettings(), PriorSettings()))
+    problem = prepare(panel, specify(panel, variant, MODELS, PriorSettings()))
     return Sampler(problem, SamplerSettings(chains=2, subject_thin=1, **settings))
 
 
-@pytest.mark.parametrize(("variant", "method"), [("MNL_RC", "fast"), ("MNL_R", "fast"), ("MNL_RC", "paper")])
+@pytest.mark.parametrize(
+    ("variant", "method"),
+    [("MNL_RC", "fast"), ("MNL_R", "fast"), ("MNL_RC", "paper"), ("both", "fast"), ("tastes", "fast")],
+)
 def test_any_number_of_shards_and_pauses_gives_the_same_bits(variant, method):
     sampler = sampler_for(90, variant, warmup=45, method=method)
 
@@ -55,16 +62,17 @@ def test_any_number_of_shards_and_pauses_gives_the_same_bits(variant, method):
         assert all(np.array_equal(whole[name], other[name]) for name in whole)
 
 
-def test_an_iteration_has_three_rounds_whose_size_does_not_follow_the_subjects():
+@pytest.mark.parametrize(("variant", "rounds"), [("MNL_RC_K1", 3), ("both", 4)])
+def test_an_iteration_has_a_few_rounds_whose_size_does_not_follow_the_subjects(variant, rounds):
     largest = []
     for subjects in (100, 3000):
-        sampler = sampler_for(subjects, "MNL_RC_K1", warmup=3)
+        sampler = sampler_for(subjects, variant, warmup=3)
         checkpoint = sampler.start()
         shards = Split(sampler.problem, checkpoint.population, 2)
         sampler.advance(shards, checkpoint, 3)
         shards.sizes.clear()
         sampler.step(shards, checkpoint.chains, 3)
-        assert len(shards.sizes) == 3
+        assert len(shards.sizes) == rounds
         largest.append(max(shards.sizes))
     assert largest[1] == pytest.approx(largest[0], rel=0.01)
 

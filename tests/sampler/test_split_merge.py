@@ -9,6 +9,7 @@ from considerset.fitting.in_memory import sample_in_memory
 from considerset.model.simulation import simulate_panel
 from considerset.numerics.random import open_stream
 from considerset.sampler.engine.shard import Request
+from considerset.sampler.engine.state import Survival
 from considerset.sampler.sampler import converse
 from considerset.sampler.updates.split_merge import split_or_merge
 from considerset.study.calibration import MODEL, awkward_panel
@@ -43,7 +44,7 @@ def test_the_move_alone_samples_the_partition_given_the_exposures():
         nonlocal mixture
         sizes = np.bincount(cluster, minlength=len(mixture.attention))
         attention = yield from split_or_merge(
-            stream, model, stepper.chain.law, mixture._replace(sizes=sizes), np.ones((1, 3))
+            stream, model, stepper.chain.law, mixture._replace(sizes=sizes), Survival(np.ones((1, 3)), np.inf)
         )
         used, cluster[:] = np.unique(cluster, return_inverse=True)
         mixture = mixture._replace(attention=attention[used])

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from considerset.config.base import Section
+from considerset.config.base import Section, later
 
 
 class WishartPrior(Section):
@@ -46,9 +46,15 @@ class GammaPrior(Section):
     rate: PositiveFloat = 0.25
 
 
+class LogNormalPrior(Section):
+    median: PositiveFloat = 1.0
+    log_sd: PositiveFloat = 2.0
+
+
 class PriorSettings(Section):
     beta_var: PositiveFloat = 3.0
     delta_var: PositiveFloat = 3.0
     wishart: WishartPrior = WishartPrior()
     attention: AttentionPrior | Literal["learned"] = AttentionPrior()
     alpha: GammaPrior = GammaPrior()
+    taste_shape: LogNormalPrior = later(LogNormalPrior())

@@ -8,6 +8,7 @@ from considerset.arrays import Flags, Floats, Integers
 from considerset.model.choice import Households, own_slopes
 from considerset.model.sets import draw_attention_law, draw_partition
 from considerset.model.specification import Specification
+from considerset.model.tastes import draw_log_tastes
 from considerset.panel.panel import Panel
 
 
@@ -23,10 +24,12 @@ class World(NamedTuple):
     attention_strength: float
     cluster: Integers
     sets: Flags
+    taste_shape: float
+    tastes: Floats
+    """(subject, item): log θ."""
 
     def households(self, specification: Specification) -> Households:
-        intercepts = np.broadcast_to(self.delta, self.sets.shape)
-        return Households(intercepts, own_slopes(specification, self.beta, self.effects), self.sets)
+        return Households(self.delta + self.tastes, own_slopes(specification, self.beta, self.effects), self.sets)
 
 
 def draw_world(rng: np.random.Generator, specification: Specification, panel: Panel) -> World:
@@ -42,7 +45,7 @@ def draw_world(rng: np.random.Generator, specification: Specification, panel: Pa
     alpha = rng.gamma(prior.alpha.shape, 1 / prior.alpha.rate)
     cluster = draw_partition(rng, subjects, alpha if specification.has_mixture else 0.0)
     attention = rng.beta(strength * mean, strength * (1 - mean), (cluster.max() + 1, items))
-    return World(
+    world = World(
         delta=rng.normal(0, np.sqrt(prior.delta_var), items) * estimated,
         beta=rng.normal(0, np.sqrt(prior.beta_var), len(specification.fixed)),
         random_cov=random_cov,
@@ -52,4 +55,10 @@ def draw_world(rng: np.random.Generator, specification: Specification, panel: Pa
         attention_strength=strength,
         cluster=cluster,
         sets=(rng.random((subjects, items)) < attention[cluster]) | ~specification.latent(panel.items),
+        taste_shape=np.inf,
+        tastes=np.zeros((subjects, items)),
     )
+    if not specification.tastes:
+        return world
+    shape = rng.lognormal(np.log(prior.taste_shape.median), prior.taste_shape.log_sd)
+    return world._replace(taste_shape=shape, tastes=draw_log_tastes(rng, np.full((subjects, items), shape), shape))

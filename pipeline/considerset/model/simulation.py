@@ -1,6 +1,6 @@
 """Data from the model itself, with known truth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from considerset.model.choice import Households, choose, utility
 from considerset.model.prior import World
 from considerset.model.sets import draw_sets
 from considerset.model.specification import Specification
+from considerset.model.tastes import draw_log_tastes
 from considerset.panel.panel import Panel
 
 _ROWS_AT_A_TIME = 20_000
@@ -34,9 +35,13 @@ class Truth:
     """(subject, item)."""
     slopes: Floats
     """(subject): β + b."""
+    tastes: Floats | float = 1.0
+    """(subject, item): θ."""
 
     def households(self) -> Households:
-        return Households(np.broadcast_to(self.delta, self.sets.shape), self.slopes[:, None], self.sets)
+        return Households(
+            np.broadcast_to(self.delta + np.log(self.tastes), self.sets.shape), self.slopes[:, None], self.sets
+        )
 
 
 def draw_truth(
@@ -93,14 +98,19 @@ def simulate_panel(
     markets: int | None = None,
     beta: float = -0.8,
     random_sd: float = 0.7,
+    taste_shape: float | None = None,
 ) -> tuple[Panel, Truth]:
     """An unbalanced panel with promoted prices, whose last item, `other`, is the reference.
 
     Subjects have `occasions` training occasions on average and `holdout` more. Occasions draw their menu from
-    a pool of `markets`, by default half as many as there are occasions.
+    a pool of `markets`, by default half as many as there are occasions. With `clusters=0` everyone considers
+    everything, and with a `taste_shape` subjects have their own tastes.
     """
     rng = np.random.default_rng(seed)
     truth = draw_truth(rng, subjects, items, clusters, beta, random_sd)
+    if taste_shape is not None:
+        log_tastes = draw_log_tastes(rng, np.full((subjects, items), taste_shape), taste_shape)
+        truth = replace(truth, tastes=np.exp(log_tastes.clip(min=-700)))
     training = 1 + rng.negative_binomial(1.5, 1.5 / (0.5 + occasions), subjects)
     subject = np.repeat(np.arange(subjects), training + holdout)
     shape = (markets or max(len(subject) // 2, 1), items)

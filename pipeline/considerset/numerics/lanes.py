@@ -168,6 +168,7 @@ def _total(builder: Any, x: Any) -> Any:
 spread = _vector_function(lambda builder, x: x)
 exp = _vector_function(_exp)
 log = _vector_function(_log)
+sqrt = _vector_function(lambda builder, x: _call(builder, "sqrt", x))
 total = _vector_function(_total, types.float32)
 below = _vector_function(
     lambda builder, x, y: builder.bitcast(builder.fcmp_ordered("<", x, y), ir.IntType(WIDTH)), types.uint16
@@ -267,3 +268,10 @@ def add_members(counts: Singles, row: int, members: Masks) -> None:
     for v in range(len(members)):
         count = load(counts, (row, v * WIDTH))
         store(counts, (row, v * WIDTH), where(members[v], count + 1, count))
+
+
+@inlined
+def log1p(x: Lanes) -> Lanes:
+    """log(1 + x) for x ≥ 0. The second term restores what rounding took from a small x."""
+    y = 1 + x
+    return log(y) + where(below(y, 2), x - (y - 1), spread(0))

@@ -9,7 +9,9 @@ import math
 import numpy as np
 
 from considerset.arrays import Floats, Integers
+from considerset.numerics import lanes
 from considerset.numerics.compile import hot, inlined
+from considerset.numerics.lanes import Lanes
 
 Stream = Integers
 
@@ -74,6 +76,38 @@ def log_gamma(stream: Stream, shape: float) -> float:
         u = uniform(stream)
         if u < 1 - 0.0331 * z**4 or not math.log(u) >= 0.5 * z * z + d * (1 - v + math.log(v)):
             return math.log(d * v) + boost
+
+
+@inlined
+def _try_gamma(stream: Stream, shape: Lanes, width: Lanes) -> tuple[Lanes, int]:
+    """Cheng's log-logistic proposal for log(variate / shape), and the mask of the lanes that reject it."""
+    u = lanes.uniforms(word(stream))
+    logit = lanes.log(u / (1 - u))
+    step = logit * width
+    bound = shape * (1 + step - lanes.exp(step)) + logit
+    return step, lanes.below(bound, lanes.log(4 * u * u * lanes.uniforms(word(stream))))
+
+
+@inlined
+def log_gamma_lanes(stream: Stream, shape: Lanes, rate: Lanes) -> Lanes:
+    """The logarithms of 16 gamma variates, as Gamma(shape + 1)·U^(1/shape).
+
+    Proposals come three at a time: the processor overlaps them, and most vectors then need no second turn.
+    """
+    raised, width = shape + 1, 1 / lanes.sqrt(2 * shape + 1)
+    rest = lanes.log(raised / rate) + lanes.log(lanes.uniforms(word(stream))) / shape
+    drawn, waiting = lanes.spread(0), 0xFFFF
+    while waiting:
+        first, second, third = (
+            _try_gamma(stream, raised, width),
+            _try_gamma(stream, raised, width),
+            _try_gamma(stream, raised, width),
+        )
+        drawn = lanes.where(
+            waiting, lanes.where(first[1], lanes.where(second[1], third[0], second[0]), first[0]), drawn
+        )
+        waiting &= first[1] & second[1] & third[1]
+    return rest + drawn
 
 
 @hot

@@ -12,7 +12,9 @@ from considerset.analysis.describe.comparison import compare_models
 from considerset.analysis.describe.purchases import Place, has_place, purchases_by
 from considerset.analysis.describe.tables import describe
 from considerset.analysis.predict.measures import compare_predictions
+from considerset.analysis.predict.verdicts import rivals_table, sets_evidence
 from considerset.config.report import ReportSettings
+from considerset.config.scenario import AnalysisSettings
 from considerset.draws.store import Draws
 from considerset.export import remove_table, update_copies, write_table
 from considerset.fitting.fit import DRAWS_FOLDER
@@ -20,7 +22,8 @@ from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
 from considerset.report import sections
 from considerset.report.formats import FILTERS, Scale
-from considerset.report.results import Results, read_table
+from considerset.report.prediction import prediction
+from considerset.report.results import Results
 from considerset.storage import Location, locate, replacing, write_parquet
 
 _SECTIONS = (
@@ -29,7 +32,7 @@ _SECTIONS = (
     sections.consideration,
     sections.segments,
     sections.elasticities,
-    sections.prediction,
+    prediction,
     sections.diagnostics,
 )
 
@@ -41,12 +44,13 @@ def write_report(
     settings: ReportSettings,
     *,
     weighted: bool = False,
+    price: str = "price",
     progress: Progress = silent,
 ) -> UPath:
     """Write the descriptive tables of the fitted `variants`, then the page, whose path is returned."""
     folder = locate(output_folder)
     fits: dict[str, Draws] = {variant: Draws(folder / variant / DRAWS_FOLDER) for variant in variants}
-    results = Results(folder, panel, fits, settings, weighted)
+    results = Results(folder, panel, fits, settings, AnalysisSettings(weighted=weighted, price=price))
     for done, (variant, draws) in enumerate(fits.items()):
         progress("report", done, len(fits) + 1)
         for stem, table in describe(panel, draws, weighted=weighted, threshold=settings.threshold).items():
@@ -66,9 +70,10 @@ def write_report(
 def _shared_tables(results: Results) -> Iterator[tuple[str, pd.DataFrame | None]]:
     """The tables that belong to no one model; None for those that this run does not have."""
     yield "comparison", compare_models(results.fits.values())
-    stored = {variant: read_table(results.folder / variant, "predictive") for variant in results.fits}
-    predictive = {variant: table for variant, table in stored.items() if not table.empty}
-    yield "prediction_comparison", compare_predictions(predictive) if predictive else None
+    predictives = results.predictives
+    yield "prediction_comparison", compare_predictions(predictives) if predictives else None
+    yield "rivals", rivals_table(results.rivals, predictives) if predictives else None
+    yield "sets_evidence", sets_evidence([draws.model for draws in results.fits.values()], predictives)
     panel, weighted = results.panel, results.weighted
     for place in get_args(Place):
         yield (

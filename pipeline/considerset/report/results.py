@@ -8,7 +8,9 @@ import pandas as pd
 from upath import UPath
 
 from considerset.analysis.engine.fitted import find, fitted_weights, purchase_counts
+from considerset.analysis.predict.rivals import predict_rivals
 from considerset.config.report import ReportSettings
+from considerset.config.scenario import AnalysisSettings
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.panel.panel import Panel
@@ -29,7 +31,11 @@ class Results:
     panel: Panel
     fits: dict[str, Draws]
     settings: ReportSettings
-    weighted: bool
+    analysis: AnalysisSettings
+
+    @property
+    def weighted(self) -> bool:
+        return self.analysis.weighted
 
     def __post_init__(self) -> None:
         compare = self.settings.compare
@@ -53,8 +59,24 @@ class Results:
             ::-1
         ]
         return min(
-            others, key=lambda other: (other.model.has_sets, other.model.random != self.main.model.random), default=None
+            others,
+            key=lambda other: (
+                other.model.has_sets,
+                other.model.tastes != self.main.model.tastes,
+                other.model.random != self.main.model.random,
+            ),
+            default=None,
         )
+
+    @cached_property
+    def predictives(self) -> dict[str, pd.DataFrame]:
+        """Of the models whose hold-out has been predicted."""
+        stored = {variant: read_table(self.folder / variant, "predictive") for variant in self.fits}
+        return {variant: table for variant, table in stored.items() if not table.empty}
+
+    @cached_property
+    def rivals(self) -> dict[str, pd.DataFrame]:
+        return predict_rivals(self.panel, self.analysis) if self.predictives else {}
 
     def table(self, stem: str, subjects: Sequence[str] | None = None) -> pd.DataFrame:
         """A table of the main model."""

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from considerset.analysis.describe.similarity import similar_households
-from considerset.analysis.engine.fitted import fitted_weights, subject_weights
+from considerset.analysis.engine.fitted import fitted_weights
 from considerset.fitting.diagnostics import convergence_warnings
+from considerset.model.cautions import data_cautions
 from considerset.model.sets import median_attention
 from considerset.report import figures
 from considerset.report.results import Results, read_table
@@ -48,9 +49,15 @@ def estimates(results: Results) -> Content:
         spreads.append({"covariate": covariate, "figure": spread, "positive": weights @ rows["positive"]})
     return {
         "models": comparison.to_dict("records"),
-        "parameters": [name for name in comparison if name.endswith("]")],
+        "parameters": [name for name in comparison if name.endswith("]") or name == "taste_shape"],
         "intercepts": results.table("intercepts").sort_values("mean", ascending=False),
         "spreads": spreads,
+        "evidence": read_table(results.folder, "sets_evidence").iloc[0],
+        "set_sizes": {
+            variant: read_table(results.folder / variant, "funnel")["considered"].sum()
+            for variant, draws in results.fits.items()
+            if draws.model.has_sets
+        },
     }
 
 
@@ -174,58 +181,6 @@ def _sensitivity_against_baseline(results: Results, own: pd.DataFrame) -> Conten
     }
 
 
-def prediction(results: Results) -> Content | None:
-    predictive = results.table("predictive")
-    if predictive.empty:
-        return None
-    ranking = read_table(results.folder, "prediction_comparison").to_dict("records")
-    for row in ranking:
-        scores = read_table(results.folder / row["variant"], "scores")
-        row["scores"] = {score["measure"]: score for score in scores.to_dict("records")}
-    bins = results.table("calibration")
-    future = results.panel.occasions.query("holdout")
-    weights = subject_weights(results.panel, results.weighted)[future["subject"]]
-    return {
-        "naive": np.average(results.panel.items[future["choice"]] == results.best_sellers[0], weights=weights),
-        "ranking": ranking,
-        "against": _likelihood_against_baseline(results, predictive),
-        "calibration": None if bins.empty else _calibration(bins[bins["count"] > 0]),
-        "example": _example_forecast(results),
-    }
-
-
-def _calibration(bins: pd.DataFrame) -> str:
-    lower, upper = ((bins["observed"] + side * 1.96 * bins["se"].fillna(0)).clip(0, 1) for side in (-1, 1))
-    predicted, observed = bins["predicted"].rename("Predicted probability"), bins["observed"]
-    return figures.shares_against(predicted, observed.rename("How often it was chosen"), lower, upper)
-
-
-def _likelihood_against_baseline(results: Results, predictive: pd.DataFrame) -> Content | None:
-    table = results.baseline_table("predictive")
-    if results.baseline is None or table.empty:
-        return None
-    both = table.merge(predictive, on="subject", suffixes=("_baseline", ""))
-    label = "Log predictive likelihood, {}".format
-    baseline = both["log_predictive_baseline"].rename(label(results.baseline.variant))
-    main = both["log_predictive"].rename(label(results.main.variant))
-    return {
-        "figure": figures.two_models(baseline, main),
-        "better": np.average(main > baseline, weights=both.get("weight")),
-    }
-
-
-def _example_forecast(results: Results) -> list[Content]:
-    """The example's first held-out occasion: its likeliest items and the chosen one, under both models."""
-    main, baseline = (read("probabilities", [results.household]) for read in (results.table, results.baseline_table))
-    if main.empty:
-        return []
-    occasion = main["occasion"].iloc[0]
-    main = main[main["occasion"] == occasion].sort_values("mean", ascending=False)
-    others = {row["item"]: row for row in baseline.to_dict("records") if row["occasion"] == occasion}
-    shown = main[(np.arange(len(main)) < 10) | main["chosen"]]
-    return [row | {"baseline": others.get(row["item"])} for row in shown.to_dict("records")]
-
-
 def diagnostics(results: Results) -> Content:
     read, checks = results.main.read, results.table("checks")
     traces = [
@@ -235,11 +190,15 @@ def diagnostics(results: Results) -> Content:
     for place, name in enumerate(results.main.model.random[:1]):
         spread = np.sqrt(read("random_cov", place, place))
         traces.append(figures.trace(spread, f"Spread of {name}"))
+    if results.main.model.tastes:
+        traces.append(figures.trace(read("taste_shape"), "Shape of the tastes"))
+    cautions = [text for draws in results.fits.values() for text in data_cautions(results.panel, draws.model)]
     if results.main.model.has_mixture:
         traces.append(figures.trace(read("n_clusters"), "Number of clusters"))
         traces.append(figures.trace(read("max_weight"), "Weight of the largest cluster"))
     return {
         "warnings": _warnings(results),
+        "cautions": list(dict.fromkeys(text.replace("`", "") for text in cautions)),
         "traces": traces,
         "checks": None if checks.empty else _checks(checks, results.brands),
     }

@@ -1,24 +1,26 @@
-"""One iteration of the default sampler, in three rounds of messages."""
+"""One iteration of the default sampler, in three rounds of messages, or four with tastes."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from considerset.arrays import Floats, Integers
-from considerset.numerics.random import Stream, new_key
+from considerset.numerics.random import Stream, branch, new_key
 from considerset.numerics.sums import Sums
 from considerset.sampler.engine.problem import Model, Problem
 from considerset.sampler.engine.shard import Part, Rounds, ask, settle
-from considerset.sampler.engine.state import Chain, LogitParameters, Mixture, PendingChanges, Phase
+from considerset.sampler.engine.state import Chain, LogitParameters, Mixture, PendingChanges, Phase, Survival
 from considerset.sampler.updates.clusters import LOG_CAP, assign_clusters
 from considerset.sampler.updates.coefficients import judge_coefficients, propose_coefficients, sum_scores
 from considerset.sampler.updates.covariance import draw_precision, shift_mean, sum_moments
 from considerset.sampler.updates.curvature import retune, sum_curvature
+from considerset.sampler.updates.grid import draw_grid, sum_points
 from considerset.sampler.updates.mixture import drop_empty, update_mixture
 from considerset.sampler.updates.random_effects import update_random_effects
-from considerset.sampler.updates.ridge import draw_grid, move_along_ridge, sum_ridge
+from considerset.sampler.updates.ridge import POINTS, move_along_ridge, ridge_points
 from considerset.sampler.updates.sets import count_sets, draw_sets
 from considerset.sampler.updates.split_merge import split_or_merge
+from considerset.sampler.updates.tastes import draw_tastes, update_shape
 
 
 class _SubjectStep(NamedTuple):
@@ -27,13 +29,14 @@ class _SubjectStep(NamedTuple):
     pending: PendingChanges
     key: int
     logit: LogitParameters
+    taste_shape: float
     phase: Phase
 
 
 def iterate(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -> Rounds[None]:
     model, logit, tuning = problem.model, chain.logit, chain.tuning
-    grid = draw_grid(stream, tuning.ridge_step) if problem.has_sets else None
-    step = _SubjectStep(chain.take_pending(), new_key(stream), logit, phase)
+    grid = draw_grid(stream, tuning.ridge_step, POINTS) if problem.has_latents else None
+    step = _SubjectStep(chain.take_pending(), new_key(stream), logit, chain.taste_shape, phase)
 
     if grid is None:
         moments, sums = yield from ask(_subjects_and_scores, step)
@@ -41,11 +44,14 @@ def iterate(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -> Rou
         moments, sizes, ridge = yield from ask(_subjects_and_clusters, step, new_key(stream), chain.mixture, grid)
         mixture = chain.mixture._replace(sizes=sizes)
         growth = move_along_ridge(stream, model, (logit, chain.law, mixture), grid, ridge, tuning.ridge_step, phase)
-        attention = mixture.attention
+        if problem.specification.tastes:
+            chain.taste_shape = yield from update_shape(stream, model, chain, mixture.attention, growth, phase)
+        attention, survival = mixture.attention, Survival(growth, chain.taste_shape)
         if phase.split_merge and model.clustered:
-            attention = yield from split_or_merge(stream, model, chain.law, mixture, growth)
-        sums, counts = yield from ask(_sets_and_scores, new_key(stream), attention, growth, logit)
-        _update_mixture(stream, model, chain, counts)
+            attention = yield from split_or_merge(stream, model, chain.law, mixture, survival)
+        sums, counts = yield from ask(_sets_and_scores, new_key(stream), attention, survival, logit)
+        if problem.has_sets:
+            _update_mixture(stream, model, chain, counts)
 
     yield from _update_coefficients(stream, model, chain, sums, phase)
     if len(logit.precision):
@@ -100,8 +106,11 @@ def _subjects_and_clusters(
     part: Part, step: _SubjectStep, key: int, mixture: Mixture, grid: Floats
 ) -> tuple[Sums, Integers, Sums]:
     moments = _subjects(part, step)
-    sizes = assign_clusters(part.choices, part.subjects, part.work, part.exposure, key, mixture, LOG_CAP)
-    return moments, sizes, sum_ridge(part.choices, part.subjects, part.exposure, mixture.attention, grid)
+    sizes = assign_clusters(
+        part.choices, part.subjects, part.work, part.exposure, key, mixture, LOG_CAP, step.taste_shape
+    )
+    points = ridge_points(grid, step.taste_shape)
+    return moments, sizes, sum_points(part.choices, part.subjects, part.exposure, mixture.attention, points)
 
 
 def _subjects_and_scores(part: Part, step: _SubjectStep) -> tuple[Sums, Sums]:
@@ -109,9 +118,11 @@ def _subjects_and_scores(part: Part, step: _SubjectStep) -> tuple[Sums, Sums]:
 
 
 def _sets_and_scores(
-    part: Part, key: int, attention: Floats, growth: Floats, logit: LogitParameters
+    part: Part, key: int, attention: Floats, survival: Survival, logit: LogitParameters
 ) -> tuple[Sums, Integers]:
-    draw_sets(part.choices, part.subjects, part.work, part.exposure, key, attention, growth)
+    draw_sets(part.choices, part.subjects, part.work, part.exposure, key, attention, survival)
+    if part.subjects.tastes.size:
+        draw_tastes(part.choices, part.subjects, part.work, part.exposure, branch(key, -1), survival)
     return scores(part, logit), count_sets(part.subjects, *attention.shape)
 
 

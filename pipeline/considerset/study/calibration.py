@@ -34,10 +34,11 @@ def awkward_panel(rng: np.random.Generator, lengths: list[int], items: int) -> P
     return replace(plain, covariates=MODEL.fixed, values=values, available=available, outside="other")
 
 
-def rank_truth(prior: PriorSettings, method: Any, rng: np.random.Generator) -> pd.DataFrame:
+def rank_truth(prior: PriorSettings, method: Any, tastes: bool, rng: np.random.Generator) -> pd.DataFrame:
     """The rank of each true value among thinned draws of MNL_RC, with ties broken at random."""
     panel = awkward_panel(rng, rng.integers(1, 9, 20).tolist(), items=5)
-    specification = specify(panel, "MNL_RC", MODEL, prior)
+    model = MODEL.model_copy(update={"tastes": tastes})
+    specification = specify(panel, "MNL_RC", model, prior)
     world = draw_world(rng, specification, panel)
     panel = replace(panel, occasions=panel.occasions.assign(choice=simulate_choices(rng, world, specification, panel)))
     settings = SamplerSettings(
@@ -48,7 +49,7 @@ def rank_truth(prior: PriorSettings, method: Any, rng: np.random.Generator) -> p
         method=method,
         seed=int(rng.integers(2**62)),
     )
-    _, all_draws, snapshots = sample_in_memory(panel, "MNL_RC", MODEL, prior, settings)
+    _, all_draws, snapshots = sample_in_memory(panel, "MNL_RC", model, prior, settings)
     draws = {name: values[0, ::_THIN] for name, values in all_draws.items()}
     pairs = {
         "beta_1": (world.beta[0], draws["beta"][:, 0]),
@@ -62,6 +63,9 @@ def rank_truth(prior: PriorSettings, method: Any, rng: np.random.Generator) -> p
         "n_clusters": (world.cluster.max() + 1, draws["n_clusters"]),
         "considered": (world.sets.sum(), np.bitwise_count(snapshots["sets"][0]).sum(axis=(1, 2))),
     }
+    if tastes:
+        pairs["taste_shape"] = world.taste_shape, draws["taste_shape"]
+        pairs["taste_1"] = world.tastes[0, 0], snapshots["tastes"][0, :, 0, 0]
     ranks = [(values < truth).sum() + rng.integers((values == truth).sum() + 1) for truth, values in pairs.values()]
     return pd.DataFrame({"parameter": list(pairs), "rank": ranks})
 

@@ -46,12 +46,13 @@ def _dependence_cell(dependent: bool, random_effects: bool) -> Cell:
     return Cell({"truth": "dependent" if dependent else "independent", "random_effects": random_effects}, replicate)
 
 
-def _calibration_cell(method: str, attention: str) -> Cell:
+def _calibration_cell(method: str, attention: str, tastes: bool = False) -> Cell:
     prior = PriorSettings.model_validate(
-        {"beta_var": 1, "delta_var": 1, "alpha": {"shape": 2, "rate": 2}}
+        {"beta_var": 1, "delta_var": 1, "alpha": {"shape": 2, "rate": 2}, "taste_shape": {"log_sd": 0.7}}
         | ({"attention": "learned"} if attention == "learned" else {})
     )
-    return Cell({"method": method, "attention": attention}, partial(calibration.rank_truth, prior, method))
+    labels = {"method": method, "attention": attention} | ({"tastes": True} if tastes else {})
+    return Cell(labels, partial(calibration.rank_truth, prior, method, tastes))
 
 
 _BOTH = ("inf", "1")
@@ -81,7 +82,10 @@ DESIGNS = {
     ),
     "calibration": Design(
         "Simulation-based calibration of both samplers",
-        [_calibration_cell(*pair) for pair in (("fast", "fixed"), ("fast", "learned"), ("paper", "fixed"))],
+        [
+            *(_calibration_cell(*pair) for pair in (("fast", "fixed"), ("fast", "learned"), ("paper", "fixed"))),
+            _calibration_cell("fast", "fixed", tastes=True),
+        ],
         calibration.uniformity,
     ),
 }

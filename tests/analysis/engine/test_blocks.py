@@ -76,11 +76,12 @@ def test_memory_stops_growing_at_the_limit_on_draws():
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("sets", [False, True])
-def test_utilities_in_the_hundreds_and_very_long_histories_stay_finite(sets):
+@pytest.mark.parametrize("tastes", [False, True])
+def test_utilities_in_the_hundreds_and_very_long_histories_stay_finite(sets, tastes):
     panel = small_panel(subjects=3, occasions=2000, holdout=300, seed=2)
     assert panel.training["subject"].value_counts().max() >= 2000
     panel = repriced(panel, 200 * covariate(panel, "price"))
-    for table in every_table(panel, arbitrary_draws(panel, draws=3, sets=sets)):
+    for table in every_table(panel, arbitrary_draws(panel, draws=3, sets=sets, tastes=tastes)):
         assert np.isfinite(table.select_dtypes("number")).all(axis=None), table
 
 

@@ -11,8 +11,9 @@ PANEL = small_panel(subjects=40, occasions=8)
 ROWS = PANEL.training
 
 
-def test_replicates_average_to_their_expectations():
-    draws = arbitrary_draws(PANEL, draws=1000)
+@pytest.mark.parametrize("tastes", [False, True])
+def test_replicates_average_to_their_expectations(tastes):
+    draws = arbitrary_draws(PANEL, draws=1000, tastes=tastes)
     table = predictive_checks(PANEL, draws)
     chances, follows = textbook(PANEL, draws)[0], np.diff(ROWS["subject"]) == 0
     repeat = (chances[:, 1:] * chances[:, :-1]).sum(axis=2)[:, follows].mean()

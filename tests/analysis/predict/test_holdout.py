@@ -88,6 +88,8 @@ def test_scores_and_calibration_match_the_formula(plain, weighted):
     log_predictive = np.log(own.reshape(41, 30, 3).prod(axis=2).mean(axis=0))
     above = (mean > own.mean(axis=0)[:, None] + 1e-12).sum(axis=1)
     expected = [np.average(x, weights=weights) for x in (log_predictive.repeat(3) / 3, above < 1, above < 5)]
+    expected.append(np.average(np.log(own.mean(axis=0)), weights=weights))
+    expected.append(expected[0])  # with one choice per trip, the next-trip probabilities multiply to the joint one
     np.testing.assert_allclose(predicted.scores["value"], expected, rtol=1e-5)
     if not weighted:
         assert predicted.scores["se"][0] == pytest.approx((log_predictive / 3).std(ddof=1) / 30**0.5, rel=1e-4)

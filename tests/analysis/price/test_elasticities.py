@@ -34,9 +34,10 @@ def finite_differences(form, draws, weights):
 
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
 @pytest.mark.parametrize("weighted", [False, True])
-def test_elasticities_match_finite_differences(form, weighted):
+@pytest.mark.parametrize("tastes", [False, True])
+def test_elasticities_match_finite_differences(form, weighted, tastes):
     panel = with_covariates(PANEL, **form(PRICE))
-    draws = arbitrary_draws(panel, fixed=panel.covariates, random=panel.covariates[::-1])
+    draws = arbitrary_draws(panel, fixed=panel.covariates, random=panel.covariates[::-1], tastes=tastes)
     weights = panel.training["weight"].to_numpy() if weighted else np.ones(len(panel.training))
     demand, slopes = finite_differences(form, draws, weights)
     expected = (slopes / demand[..., None]).reshape(len(demand), -1)
@@ -70,8 +71,9 @@ def test_a_price_that_is_only_random_has_elasticities():
     np.testing.assert_allclose(price_response(PANEL, draws).elasticities["mean"], expected, atol=1e-5)
 
 
-def test_diversion_matches_finite_differences_and_sums_to_one():
-    draws = arbitrary_draws(PANEL)
+@pytest.mark.parametrize("tastes", [False, True])
+def test_diversion_matches_finite_differences_and_sums_to_one(tastes):
+    draws = arbitrary_draws(PANEL, tastes=tastes)
     _, slopes = finite_differences(FORMS["linear"], draws, np.ones(len(PANEL.training)))
     expected = (-slopes / slopes.diagonal(axis1=1, axis2=2)[:, None]).mean(axis=0).T
     table = price_response(PANEL, draws).diversion

@@ -40,14 +40,16 @@ def test_an_empty_scenario_changes_nothing():
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-def test_all_changes_together_match_brute_force(weighted):
+@pytest.mark.parametrize("tastes", [False, True])
+def test_all_changes_together_match_brute_force(weighted, tastes):
+    draws = arbitrary_draws(PANEL, spread=0.6, tastes=tastes)
     scenario = Scenario(scale_price={A: 0.8}, add_price={B: 0.5}, set_price={C: 2.0}, delist=[D], consider={A: 1})
-    outcome = run_scenario(PANEL, DRAWS, scenario, settings=AnalysisSettings(weighted=weighted))
+    outcome = run_scenario(PANEL, draws, scenario, settings=AnalysisSettings(weighted=weighted))
     weights = ROWS["weight"].to_numpy() if weighted else np.ones(len(ROWS))
     price = PRICE * [0.8, 1, 0, 1, 1] + [0, 0.5, 2, 0, 0]
     changed = replace(repriced(PANEL, price), available=PANEL.available & (PANEL.items != D))
-    before, log_sum_before = textbook(PANEL, DRAWS)
-    after, log_sum_after = textbook(changed, DRAWS, sets=DRAWS.all.sets | (PANEL.items == A))
+    before, log_sum_before = textbook(PANEL, draws)
+    after, log_sum_after = textbook(changed, draws, sets=draws.all.sets | (PANEL.items == A))
     units = weights @ after
     gained = weights @ (after * price[ROWS["market"]] - before * PRICE[ROWS["market"]])
     np.testing.assert_allclose(measure(outcome, "units"), units.mean(axis=0), rtol=1e-5)
@@ -59,8 +61,8 @@ def test_all_changes_together_match_brute_force(weighted):
     gain = log_sum_after - log_sum_before
     stranded = np.isinf(gain) @ owns
     utility = np.where(np.isinf(gain), 0, gain) @ owns
-    slope = DRAWS.all.beta[:, :1] + DRAWS.all.effects[..., 0]
-    flat = -slope <= 0.1 * np.hypot(DRAWS.all.beta[:, :1], 0.6)
+    slope = draws.all.beta[:, :1] + draws.all.effects[..., 0]
+    flat = -slope <= 0.1 * np.hypot(draws.all.beta[:, :1], 0.6)
     weight = weights @ owns / owns.sum(axis=0)
     surplus = np.where(flat | stranded, 0, utility / -slope) @ weight
     expected = {
@@ -144,10 +146,10 @@ def profits(panel, draws, price, cost):
     return chances[..., : len(price)].sum(axis=1) @ (np.array(price) - cost)
 
 
-@pytest.mark.parametrize("name", ["price", "log_price"])
-def test_the_best_price_matches_a_grid_search(name):
+@pytest.mark.parametrize(("name", "tastes"), [("price", False), ("log_price", False), ("price", True)])
+def test_the_best_price_matches_a_grid_search(name, tastes):
     panel = with_covariates(PANEL, **{name: np.log(np.maximum(PRICE, 1e-9)) if name != "price" else PRICE})
-    draws = arbitrary_draws(panel, fixed=(name,), random=(name,), sets=False, spread=0.1)
+    draws = arbitrary_draws(panel, fixed=(name,), random=(name,), sets=False, spread=0.1, tastes=tastes)
     draws.all.beta[:] *= 3 if name == "log_price" else 1
     grid = np.linspace(1, 6, 501)
     by_draw = np.array([profits(panel, draws, [price], 1.5) for price in grid])

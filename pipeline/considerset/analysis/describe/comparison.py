@@ -13,7 +13,7 @@ from considerset.summaries import prefixed
 
 
 def compare_models(fits: Iterable[Draws]) -> pd.DataFrame:
-    """A row per model: β, the square root of D's diagonal, the intercepts, the test, mixing and time.
+    """A row per model: β, √D, the tastes' shape, the intercepts, the test, mixing and time.
 
     Inefficiency is draws per effective draw, over the judged parameters. What a model lacks is missing.
     """
@@ -29,7 +29,9 @@ def compare_models(fits: Iterable[Draws]) -> pd.DataFrame:
 
 
 def _coefficients(summary: pd.DataFrame) -> dict[str, Any]:
-    rows = summary.loc[summary.index.str.startswith(("beta[", "random_sd[")), ["mean", "sd", "lower", "upper"]]
+    rows = summary.loc[
+        summary.index.str.startswith(("beta[", "random_sd[", "taste_shape")), ["mean", "sd", "lower", "upper"]
+    ]
     return {
         column: value
         for parameter, row in rows.iterrows()

@@ -126,7 +126,7 @@ class Sweep:
 
     def _block(self, subjects: Integers, rows: pd.DataFrame, stored: bool) -> Block:
         fitted = self.draws.subjects.get_indexer(self.panel.subjects[subjects if stored else subjects[:0]])
-        batches = self.draws.snapshots(subjects=fitted, limit=self.n_draws)
+        batches = self.draws.snapshots(subjects=fitted, limit=self.n_draws, tastes=True)
         states = _states(joined(batches), self.draws)
         return Block(subjects, self.weights[subjects], self._occasions(rows), states, self.settings.seed)
 
@@ -184,6 +184,8 @@ def _states(snapshots: Snapshots, draws: Draws) -> States:
         own_slopes(model, snapshots.beta, snapshots.effects),
         snapshots.sets,
         snapshots.membership,
+        snapshots.tastes,
+        snapshots.taste_shape,
         snapshots.delta,
         np.pad(snapshots.beta, [(0, 0), (0, len(model.covariates) - len(model.fixed))]),
         snapshots.random_cov,

@@ -1,4 +1,4 @@
-"""Draws of the latents u, and of a subject's cluster and set given them. `model.sets` has their law."""
+"""Draws of the latents u, and of a subject's cluster, set and tastes given them. `model` has their laws."""
 
 import math
 from typing import Any
@@ -8,13 +8,16 @@ from numpy.typing import NDArray
 
 from considerset.analysis.engine.logit import Occasions, States, pick, plain
 from considerset.arrays import Flags, Floats, Integers, Singles
-from considerset.model import sets
+from considerset.model import sets, tastes
 from considerset.numerics.compile import kernel
 
+_LEAST_TASTE = -50.0
+"""A floor on log θ, which keeps θ and its inverse within single precision."""
 
-def set_totals(history: Occasions, odds: Singles, members: Flags) -> Singles:
-    """(draw, row): Σ_{j∈C} odds, where `odds` is exp V in any units."""
-    return np.einsum("drj,drj->dr", odds, members.astype(np.float32).take(history.subject, axis=1))
+
+def set_totals(history: Occasions, odds: Singles, multipliers: Singles) -> Singles:
+    """(draw, row): Σ_j C·θ·odds, where `odds` is exp V in any units."""
+    return np.einsum("drj,drj->dr", odds, multipliers.take(history.subject, axis=1))
 
 
 def draw_exposure(
@@ -31,12 +34,12 @@ def draw_exposure(
 def certain_items(history: Occasions, states: States) -> Flags:
     """(subject, item): bought, or considered by everybody."""
     always = ((states.attention == 1) | (states.weights == 0)[..., None]).all(axis=(0, 1))
-    return history.bought(states.subjects) | always
+    return (history.purchases(states.subjects) > 0) | always
 
 
 def inclusion(states: States, cluster: NDArray[Any], exposure: Singles, certain: Flags) -> Singles:
     """(draw, subject, item): p in the given clusters, and 1 for `certain` items."""
-    return np.maximum(sets.inclusion(states.attention, cluster, survival(exposure)), certain)
+    return np.maximum(sets.inclusion(states.attention, cluster, survival(states, exposure)), certain)
 
 
 def log_weights(states: States, *, leave_out: bool) -> Floats:
@@ -64,8 +67,46 @@ def draw_sets(
     return states._replace(cluster=cluster.astype(np.int32), sets=drawn)
 
 
-def survival(exposure: Singles) -> Singles:
-    return np.exp(np.maximum(-exposure, math.log(sets.TINY)))
+def draw_tastes(
+    rng: np.random.Generator, states: States, exposure: Singles, purchases: Singles, every: bool = False
+) -> States:
+    """θ of the items in the set, or of `every` item."""
+    if not states.has_tastes:
+        return states
+    shape, rate = taste_law(states, exposure * states.sets, purchases)
+    drawn, wanted = states.tastes.copy(), states.sets | every
+    drawn[wanted] = tastes.draw_log_tastes(rng, shape[wanted], rate[wanted]).clip(min=_LEAST_TASTE)
+    return states._replace(tastes=drawn)
+
+
+def rescale_tastes(rng: np.random.Generator, states: States) -> States:
+    """Draw each set's total θ from its prior. No choice depends on it, and u holds it nearly still."""
+    if not states.has_tastes:
+        return states
+    shape = _shape(states)
+    total = tastes.draw_log_tastes(rng, shape * states.sets.sum(axis=2, keepdims=True), shape).clip(
+        min=_LEAST_TASTE / 2
+    )
+    change = (total - np.log(states.multipliers.sum(axis=2, keepdims=True))).astype(np.float32)
+    return states._replace(tastes=np.maximum(states.tastes + change * states.sets, _LEAST_TASTE))
+
+
+def taste_law(states: States, exposure: Singles, purchases: Singles) -> tuple[Singles, Singles]:
+    """(draw, subject, item): the shape and the rate of θ's gamma law, if the item is in the set."""
+    prior = _shape(states)
+    return prior + purchases, prior + exposure
+
+
+def log_survival(states: States, exposure: Singles) -> Singles:
+    return tastes.log_survival(exposure, _shape(states))
+
+
+def survival(states: States, exposure: Singles) -> Singles:
+    return np.exp(np.maximum(log_survival(states, exposure), math.log(sets.TINY)))
+
+
+def _shape(states: States) -> Singles:
+    return states.taste_shape.astype(np.float32)[:, None, None]
 
 
 @kernel

@@ -36,15 +36,15 @@ class Occasions(NamedTuple):
     available: Flags
     prices: PriceTerms
 
-    def take(self, rows: Flags | slice) -> Occasions:
+    def take(self, rows: Flags | Integers | slice) -> Occasions:
         arrays: list[Any] = [array[rows] for array in self[:-1]]
         return Occasions._make([*arrays, self.prices.take(rows)])
 
-    def bought(self, subjects: int) -> Flags:
-        """(subject, item): whether it was chosen on any of these occasions."""
-        bought = np.zeros((subjects, self.available.shape[1]), bool)
-        bought[self.subject, self.choice] = True
-        return bought
+    def purchases(self, subjects: int) -> Singles:
+        """(subject, item): on how many of these occasions it was chosen."""
+        counts = np.zeros((subjects, self.available.shape[1]), np.float32)
+        np.add.at(counts, (self.subject, self.choice), 1)
+        return counts
 
     def by_subject(self, values: NDArray[Any], subjects: int) -> Floats:
         """Sum (draw, row) to (draw, subject)."""
@@ -60,6 +60,9 @@ class States(NamedTuple):
     """(draw, subject, covariate): β + b."""
     sets: Flags
     cluster: NDArray[np.int32]
+    tastes: NDArray[Any]
+    """(draw, subject, item): log θ. No columns without tastes."""
+    taste_shape: Floats
     delta: Floats
     mean_slopes: Floats
     """(draw, covariate): β."""
@@ -74,13 +77,27 @@ class States(NamedTuple):
     def subjects(self) -> int:
         return self.sets.shape[1]
 
+    @property
+    def has_tastes(self) -> bool:
+        return self.tastes.shape[2] > 0
+
+    @property
+    def multipliers(self) -> Singles:
+        """(draw, subject, item): C·θ."""
+        return self.sets * np.exp(self.tastes) if self.has_tastes else self.sets.astype(np.float32)
+
+    def intercepts(self, subject: Integers, item: Integers) -> Floats:
+        """(draw, ...): δ + log θ of these pairs."""
+        return self.delta[:, item] + (self.tastes[:, subject, item] if self.has_tastes else 0)
+
     def of_draws(self, draws: slice) -> States:
         arrays: list[Any] = [array[draws] for array in self[:-1]]
         return States._make([*arrays, self.random])
 
-    def of_subjects(self, subjects: slice) -> States:
+    def of_subjects(self, subjects: slice | Integers) -> States:
         slopes, sets, cluster = self.slopes[:, subjects], self.sets[:, subjects], self.cluster[:, subjects]
-        return self._replace(slopes=slopes, sets=sets, cluster=cluster)
+        tastes = self.tastes[:, subjects].astype(np.float32, copy=False)
+        return self._replace(slopes=slopes, sets=sets, cluster=cluster, tastes=tastes)
 
 
 def probabilities(occasions: Occasions, states: States) -> tuple[Singles, Floats]:
@@ -96,14 +113,14 @@ def probabilities(occasions: Occasions, states: States) -> tuple[Singles, Floats
 
 
 def relative_odds(occasions: Occasions, states: States) -> Singles:
-    """(draw, row, item): exp V of every available item, in units in which the set's best item has about 1."""
-    return _exponentials(occasions, states, beyond_set=True)[0]
+    """(draw, row, item): exp V without θ of every available item, in units in which the set's best has about 1."""
+    return _exponentials(occasions, states._replace(tastes=states.tastes[..., :0]), beyond_set=True)[0]
 
 
 def log_likelihood(occasions: Occasions, states: States) -> Floats:
     """(draw, subject): Σ_t log P(choice). The sets must hold the chosen items."""
     chosen = occasions.values[np.arange(len(occasions.choice)), :, occasions.choice]
-    intercepts = states.delta[:, occasions.choice, None]
+    intercepts = states.intercepts(occasions.subject, occasions.choice)[..., None]
     utilities = choice.utility(intercepts, states.slopes[:, occasions.subject], chosen[..., None])[..., 0]
     return occasions.by_subject(utilities - probabilities(occasions, states)[1], states.subjects)
 
@@ -116,6 +133,12 @@ def pick(rng: np.random.Generator, weights: NDArray[Any]) -> Integers:
     return picked.reshape(weights.shape[:-1])
 
 
+def log_sum_exp(values: Floats) -> Floats:
+    """Over the last axis. SciPy's takes longer to check its arguments than a step takes here."""
+    top = values.max(axis=-1)
+    return top + np.log(np.exp(np.maximum(values - top[..., None], -100)).sum(axis=-1))
+
+
 def plain(*arrays: NDArray[Any]) -> list[NDArray[Any]]:
     """Contiguous and writable, since any other kind of array would make Numba compile a kernel again."""
     return [np.require(array, requirements=["C", "W"]) for array in arrays]
@@ -125,15 +148,15 @@ def _exponentials(occasions: Occasions, states: States, beyond_set: bool) -> tup
     odds = np.empty((len(states.delta), *occasions.available.shape), np.float32)
     shift = np.empty(odds.shape[:2], np.int32)
     menus = tuple(plain(occasions.subject, occasions.values, occasions.available))
-    tastes = tuple(plain(states.delta, states.slopes, states.sets))
-    _shift_utilities(menus, tastes, beyond_set, odds, shift, np.empty(odds.shape[2]))
+    own = tuple(plain(states.delta, states.tastes.astype(np.float32, copy=False), states.slopes, states.sets))
+    _shift_utilities(menus, own, beyond_set, odds, shift, np.empty(odds.shape[2]))
     return np.exp(odds, out=odds), shift
 
 
 @kernel
 def _shift_utilities(
     menus: tuple[NDArray[Any], ...],
-    tastes: tuple[NDArray[Any], ...],
+    own: tuple[NDArray[Any], ...],
     beyond_set: bool,
     shifted: Singles,
     shift: NDArray[np.int32],
@@ -141,12 +164,14 @@ def _shift_utilities(
 ) -> None:
     """V less the whole part of the set's largest V. A maximum over integers vectorises; over floats, not."""
     subjects, values, available = menus
-    delta, slopes, sets = tastes
+    delta, tastes, slopes, sets = own
     items, lowest = len(utility), np.int32(-(2**30))
     for draw in range(len(delta)):
         for row, subject in enumerate(subjects):
             for item in range(items):
                 utility[item] = delta[draw, item]
+            for item in range(tastes.shape[2]):
+                utility[item] += tastes[draw, subject, item]
             for covariate in range(values.shape[1]):
                 slope = slopes[draw, subject, covariate]
                 for item in range(items):

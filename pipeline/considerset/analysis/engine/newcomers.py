@@ -1,6 +1,6 @@
 """States for subjects that have none in the draws: from the population, or given their history.
 
-A history informs the subject's own set and slopes. It does not change the population's parameters.
+A history informs the subject's own set, slopes and tastes. It does not change the population's parameters.
 """
 
 import numpy as np
@@ -16,17 +16,18 @@ SWEEPS_PER_DRAW = 3
 
 
 def from_population(rng: np.random.Generator, tile: Block) -> States:
-    """b ~ N(0, D), and the cluster and set from the mixture given that the set is not empty."""
+    """b and θ from their priors, and the cluster and set from the mixture given that the set is not empty."""
     states = _at_population_mean(tile)
     normal = rng.standard_normal((*states.cluster.shape, len(states.random)))
     states.slopes[..., states.random] += normal @ np.linalg.cholesky(states.random_cov).swapaxes(1, 2)
     for step, some in tile.steps():
         states.cluster[step], states.sets[step] = _draw_nonempty(rng, some, states.subjects)
-    return states
+    nothing = np.zeros(states.tastes.shape, np.float32)
+    return latent.draw_tastes(rng, states, nothing, nothing, every=True)
 
 
 def given_history(rng: np.random.Generator, tile: Block) -> States:
-    """b, the cluster and the set given the subject's occasions outside the hold-out, by Markov chains.
+    """b, the cluster, the set and θ given the subject's occasions outside the hold-out, by Markov chains.
 
     The chains move on from one step's draws to the next step's, with a few sweeps at each. They carry β + b
     rather than b, since that is what a history pins down.
@@ -42,11 +43,12 @@ def given_history(rng: np.random.Generator, tile: Block) -> States:
         if previous is not None:
             carried = previous.of_draws(slice(len(current.delta)))
             current.slopes[..., states.random] = carried.slopes[..., states.random]
-            current.sets[:] = carried.sets
-        for _sweep in range(WARMUP_SWEEPS if previous is None else SWEEPS_PER_DRAW):
+            current.sets[:], current.tastes[:] = carried.sets, carried.tastes
+        for left in reversed(range(WARMUP_SWEEPS if previous is None else SWEEPS_PER_DRAW)):
             current = _update_slopes(rng, history, current, information)
-            current = current if certain.all() else _update_sets(rng, history, current, certain)
-        states.slopes[step], states.sets[step], states.cluster[step] = current[:3]
+            if current.has_tastes or not certain.all():
+                current = _update_latents(rng, history, current, certain, last=left == 0)
+        states.slopes[step], states.sets[step], states.cluster[step], states.tastes[step] = current[:4]
         previous = current
     return states
 
@@ -58,6 +60,7 @@ def _at_population_mean(tile: Block) -> States:
         slopes=np.repeat(tile.states.mean_slopes[:, None], subjects, axis=1),
         sets=np.zeros((draws, subjects, items), bool),
         cluster=np.zeros((draws, subjects), np.int32),
+        tastes=np.zeros((draws, subjects, tile.states.tastes.shape[2]), np.float32),
     )
 
 
@@ -112,11 +115,16 @@ def _update_slopes(rng: np.random.Generator, history: Occasions, states: States,
     return states._replace(slopes=slopes)
 
 
-def _update_sets(rng: np.random.Generator, history: Occasions, states: States, certain: Flags) -> States:
-    """u given the set, the cluster given u with the set summed out, and the set given both."""
+def _update_latents(rng: np.random.Generator, history: Occasions, states: States, certain: Flags, last: bool) -> States:
+    """u given the set, the cluster given u with the set summed out, the set given both, and then θ.
+
+    The θ of items outside the set matter to no sweep, so only the `last` draws them.
+    """
     odds = relative_odds(history, states)
-    totals = latent.set_totals(history, odds, states.sets)
+    totals = latent.set_totals(history, odds, states.multipliers)
     exposure = latent.draw_exposure(rng, history, odds, totals, states.subjects)
-    (evidence,) = cluster_evidence(states.attention, latent.survival(exposure), certain)
+    (evidence,) = cluster_evidence(states.attention, latent.survival(states, exposure), certain)
     log_posterior = latent.log_weights(states, leave_out=False) + evidence
-    return latent.draw_sets(rng, states, log_posterior, exposure, certain)
+    states = latent.draw_sets(rng, states, log_posterior, exposure, certain)
+    states = latent.draw_tastes(rng, states, exposure, history.purchases(states.subjects), every=last)
+    return latent.rescale_tastes(rng, states)

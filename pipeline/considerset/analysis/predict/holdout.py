@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from considerset.analysis.engine.blocks import Block, Options, Sweep
 from considerset.analysis.engine.fitted import require_fitted
-from considerset.analysis.predict.measures import BINS, Tally, calibration_table, scores_table, tally
+from considerset.analysis.predict.measures import BINS, FORECASTS, Tally, calibration_table, scores_table, tally
 from considerset.analysis.predict.probabilities import Basis, forecast
 from considerset.arrays import Floats, Integers, Singles
 from considerset.draws.store import Draws
@@ -26,13 +26,15 @@ class Prediction(NamedTuple):
     """Four tables about the hold-out. All are empty if there is none."""
 
     predictive: pd.DataFrame
-    """`subject, occasions, log_predictive`: the log of the posterior mean of Π_t P(choice_t)."""
+    """`subject, occasions, log_predictive`: the log of the posterior mean of Π_t P(choice_t); and the sums
+    of the single choices' log probabilities, `marginal_log_predictive` and `next_trip_log_predictive`."""
     probabilities: pd.DataFrame
     """`subject, occasion, item, mean, lower, upper, chosen`, for available items. A hold-out too large for
     that keeps each occasion's likeliest items and the chosen one."""
     scores: pd.DataFrame
     """`measure, value, se`: `log_score` (log predictive per occasion), and how often the chosen item was the
-    likeliest (`hit_rate`) or among the five likeliest (`top5_rate`)."""
+    likeliest (`hit_rate`) or among the five likeliest (`top5_rate`); `marginal_log_score`, the mean log
+    probability of a choice given the training occasions, and `next_trip_log_score`, given all earlier trips."""
     calibration: pd.DataFrame
     """`bin_lower, bin_upper, count, predicted, observed, se`: the `count` offers whose probability is in the
     bin, their mean probability, and the share of them that were chosen."""
@@ -62,7 +64,7 @@ def predict(panel: Panel, draws: Draws, **options: Unpack[Options]) -> Predictio
 
 def predict_subjects(sweep: Sweep, basis: NDArray[np.str_]) -> Prediction:
     """Predict the hold-out of `sweep.panel`, each subject on its own `Basis`."""
-    occasions = sweep.panel.occasions
+    occasions = sweep.panel.occasions.assign(trip=sweep.panel.trips)
     future = occasions[occasions["holdout"]]
     rows = occasions[occasions["subject"].isin(future["subject"])]
     most_items = _items_to_list(len(future), len(sweep.panel.items))
@@ -77,7 +79,7 @@ def predict_subjects(sweep: Sweep, basis: NDArray[np.str_]) -> Prediction:
         {
             "subject": sweep.panel.subjects[subjects],
             "occasions": counts.occasions,
-            "log_predictive": counts.log_predictive,
+            **{name: getattr(counts, name) for name in ("log_predictive", *FORECASTS.values())},
             **({"weight": weights} if sweep.settings.weighted else {}),
         }
     )
@@ -118,7 +120,7 @@ def _predict_block(block: Block, basis: Basis, most_items: int) -> list[tuple[In
 def _nothing() -> tuple[Integers, Tally, _Listed]:
     """A piece without subjects, which gives the tables their types when there is no hold-out."""
     positions, numbers, binned = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, len(BINS) - 1))
-    counts = Tally(positions, numbers, numbers, numbers, binned, binned, binned)
+    counts = Tally(positions, numbers, numbers, numbers, numbers, numbers, binned, binned, binned)
     return positions, counts, _Listed._make([positions] * 3 + [numbers.astype(np.float32)] * 3)
 
 

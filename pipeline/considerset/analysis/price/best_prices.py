@@ -141,7 +141,9 @@ def _block_demand(block: Block, items: Integers) -> list[_Demand]:
         slopes = states.slopes[:, occasions.subject]
         values = occasions.values[..., items]
         values[:, prices.terms] = 0
-        base = choice.utility(states.delta[:, None, items], slopes, values).transpose(2, 0, 1)
+        base = choice.utility(states.intercepts(occasions.subject[:, None], items[None]), slopes, values).transpose(
+            2, 0, 1
+        )
         offered = states.sets[..., items][:, occasions.subject] & occasions.available[:, items]
         base = np.where(offered.transpose(2, 0, 1), base - np.maximum(rest, -1e6), -np.inf)
         linear, logged = (

@@ -4,6 +4,7 @@ Covariates are centred within each menu, which changes no choice probability, an
 that single precision is enough whatever units the user has. The fixed covariates come first.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -36,6 +37,8 @@ class Choices(NamedTuple):
     """(subject + 1): where each subject's occasions begin."""
     sure: Masks
     """(subject, vector): the items that must be in the set, being bought or always considered."""
+    purchases: Singles
+    """(subject, padded item): n_ij. No columns without tastes."""
     blocks: Integers
     """(block + 1): where each block of subjects begins."""
     random_column: Integers
@@ -67,6 +70,10 @@ class Model(NamedTuple):
     clustered: bool
     """Dirichlet-process mixture, not one cluster."""
     learns_attention: bool
+    repeats: Floats
+    """(k): how many pairs of a subject and an item have more than k purchases. Empty without tastes."""
+    log_shape_prior: tuple[float, float]
+    """The mean and the sd of log a."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +96,11 @@ class Problem:
     @cached_property
     def has_sets(self) -> bool:
         return self.specification.has_sets
+
+    @cached_property
+    def has_latents(self) -> bool:
+        """Whether an iteration draws u, to sum out the sets or the tastes."""
+        return self.has_sets or self.specification.tastes
 
     @property
     def cells(self) -> int:
@@ -116,6 +128,7 @@ def _select(choices: Choices, blocks: Integers) -> Choices:
         choice=choices.choice[occasions].copy(),
         start=choices.start[first : last + 1] - choices.start[first],
         sure=choices.sure[first:last].copy(),
+        purchases=choices.purchases[first:last].copy(),
         blocks=blocks - first,
         first_subject=first,
     )
@@ -142,6 +155,9 @@ def _choices(panel: Panel, specification: Specification, spreads: dict[str, floa
     sure = np.zeros((subjects, items), bool)
     sure[subject, choice] = True
     sure[:, ~specification.latent(panel.items)] = True
+    purchases = zeros(subjects, padded(items) * specification.tastes)
+    if specification.tastes:
+        np.add.at(purchases, (subject, choice), 1)
     return Choices(
         covariates=covariates,
         available=to_masks(panel.available[menus]),
@@ -149,10 +165,15 @@ def _choices(panel: Panel, specification: Specification, spreads: dict[str, floa
         choice=choice,
         start=np.append(0, np.bincount(subject).cumsum()),
         sure=to_masks(sure),
+        purchases=purchases,
         blocks=np.append(np.arange(0, subjects, min(max(subjects // 8, 1), 32)), subjects),
         random_column=specification.random_columns,
         first_subject=0,
     )
+
+
+def count_repeats(purchases: Singles) -> Floats:
+    return np.bincount(purchases[purchases > 0].astype(np.int64))[:0:-1].cumsum()[::-1].astype(float)
 
 
 def _model(items: pd.Index, specification: Specification, spreads: dict[str, float], choices: Choices) -> Model:
@@ -174,4 +195,6 @@ def _model(items: pd.Index, specification: Specification, spreads: dict[str, flo
         alpha_rate=prior.alpha.rate,
         clustered=specification.has_mixture,
         learns_attention=specification.learns_attention,
+        repeats=count_repeats(choices.purchases),
+        log_shape_prior=(math.log(prior.taste_shape.median), prior.taste_shape.log_sd),
     )

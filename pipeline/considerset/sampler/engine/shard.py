@@ -69,7 +69,7 @@ class Part:
     subjects: Subjects
     work: Workspace
     exposure: Singles
-    """(subject, padded item): A, while u exists. No rows without latent sets."""
+    """(subject, padded item): A, while u exists. No rows without sets and tastes."""
     tally: Singles
     draws: list[Variables] = field(default_factory=list)
     cache: Any = None
@@ -91,15 +91,17 @@ class Shard:
         choices = choices._replace(covariates=aligned(choices.covariates))
         _, covariates, width = choices.covariates.shape
         longest = int(np.diff(choices.start).max())
+        delta, has_tastes = zeros(width), choices.purchases.size > 0
         work = Workspace(
-            delta=zeros(width),
+            delta=delta,
+            intercepts=zeros(width) if has_tastes else delta,
             partial=zeros(width),
             coefficients=np.zeros(covariates, np.float32),
             exponentials=zeros(longest, width),
             inverse=zeros(padded(longest)),
             stream=open_stream(),
         )
-        exposed = len(choices.sure) if population.tally.size else 0
+        exposed = len(choices.sure) if population.tally.size or has_tastes else 0
         self._population = population
         self._parts = [
             Part(choices, subjects, work, zeros(exposed, width), population.tally) for subjects in population.chains

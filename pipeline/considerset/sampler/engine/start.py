@@ -28,7 +28,7 @@ def dispersed_start(rng: np.random.Generator, problem: Problem, clusters: int) -
     delta[model.free] = shares[model.free] * (0.5 if problem.has_sets else 1) + rng.normal(0, 0.3, len(model.free))
     beta = rng.normal(0, np.minimum(0.5, model.beta_precision**-0.5))
     variance = np.minimum(model.wishart_rate / model.wishart_df, 0.5) * rng.lognormal(0, 0.5, len(model.wishart_rate))
-    return {
+    start = {
         "delta": delta,
         "beta": beta,
         "random_cov": np.diag(variance),
@@ -36,6 +36,11 @@ def dispersed_start(rng: np.random.Generator, problem: Problem, clusters: int) -
         "sets": rng.integers(0, 10, (model.subjects, len(delta)), np.uint8) == 0,
         "membership": rng.integers(clusters if model.clustered else 1, size=model.subjects),
     }
+    if problem.specification.tastes:
+        centre, width = model.log_shape_prior
+        start["taste_shape"] = np.array(rng.lognormal(centre, min(width, 0.5)))
+        start["tastes"] = np.zeros((model.subjects, len(delta)), np.float32)
+    return start
 
 
 def _attention_law(problem: Problem) -> AttentionLaw:
@@ -58,13 +63,17 @@ def open_chain(problem: Problem, key: int, start: Variables) -> tuple[Chain, Sub
         root=np.eye(position),
         angle=np.ones(1),
         ridge_step=(1 + model.purchases) ** -0.5 * bool(len(model.free)),
+        shape_step=np.array([subjects**-0.5]),
     )
     logit = LogitParameters(start["delta"], start["beta"], np.linalg.inv(start["random_cov"]))
-    return Chain(key, logit, _attention_law(problem), mixture, tuning, nothing_pending(size)), Subjects(
+    tastes, shape = np.zeros_like(problem.choices.purchases), float(start.get("taste_shape", math.inf))
+    tastes[:, :items] = start.get("tastes", 0)
+    return Chain(key, logit, _attention_law(problem), mixture, tuning, nothing_pending(size), shape), Subjects(
         effects=start["effects"].copy(),
         sets=to_masks(start["sets"] | from_masks(problem.choices.sure, items)),
         cluster=start["membership"].astype(np.int64),
         score=np.zeros((subjects, 2, 1 + size)),
         information=np.zeros((subjects, size, size)),
         angle=np.full(subjects, 1.5),
+        tastes=tastes,
     )

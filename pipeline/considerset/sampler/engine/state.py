@@ -44,6 +44,14 @@ class Mixture(NamedTuple):
     """Whose number that is."""
 
 
+class Survival(NamedTuple):
+    """How the exposures that the shards hold turn into likelihoods."""
+
+    growth: Floats
+    """(1, item): the factor by which A has grown since it was drawn."""
+    taste_shape: float
+
+
 class PendingChanges(NamedTuple):
     """What the coordinator decided since the shards last heard. It travels with the next message."""
 
@@ -76,6 +84,8 @@ class Tuning(NamedTuple):
     """(1): the step of the Langevin proposal."""
     ridge_step: Floats
     """(item)."""
+    shape_step: Floats
+    """(1): the same for the tastes' shape."""
 
 
 @dataclass
@@ -86,6 +96,8 @@ class Chain:
     mixture: Mixture
     tuning: Tuning
     pending: PendingChanges
+    taste_shape: float
+    """a; infinite without tastes."""
 
     def take_pending(self) -> PendingChanges:
         pending, self.pending = self.pending, nothing_pending(len(self.logit.precision))
@@ -107,6 +119,8 @@ class Subjects(NamedTuple):
     """(subject, random covariate, random covariate): the log-likelihood's curvature in b, from warm-up."""
     angle: Floats
     """The step of the proposal for b."""
+    tastes: Singles
+    """(subject, padded item): log θ. No columns without tastes."""
 
 
 class Workspace(NamedTuple):
@@ -114,6 +128,8 @@ class Workspace(NamedTuple):
 
     delta: Singles
     """(padded item)."""
+    intercepts: Singles
+    """(padded item): δ + log θ. Without tastes it is the same array as `delta`."""
     partial: Singles
     """(padded item): part of V."""
     coefficients: Singles

@@ -11,6 +11,9 @@ from considerset.model.parameters import PARAMETERS, Variables, axis_sizes
 from considerset.sampler.engine.problem import Model, Problem
 from considerset.sampler.engine.state import Chain, Subjects
 
+_GRAIN = 32
+"""log θ is stored to the nearest 32nd, so that it compresses."""
+
 
 def _covariance(chain: Chain, model: Model) -> NDArray:
     covariance = np.linalg.inv(chain.logit.precision)
@@ -30,6 +33,7 @@ OF_CHAIN: dict[str, Callable[[Chain, Model], Any]] = {
     "beta": lambda chain, _: chain.logit.beta,
     "delta": lambda chain, _: chain.logit.delta,
     "random_cov": _covariance,
+    "taste_shape": lambda chain, _: chain.taste_shape,
     "accepted": lambda chain, _: chain.pending.accepted,
     "alpha": lambda chain, _: chain.mixture.alpha,
     "n_clusters": lambda chain, _: np.count_nonzero(chain.mixture.sizes),
@@ -45,6 +49,7 @@ OF_CHAIN: dict[str, Callable[[Chain, Model], Any]] = {
 OF_SUBJECTS: dict[str, Callable[[Subjects], NDArray]] = {
     "effects": lambda subjects: subjects.effects.copy(),
     "sets": lambda subjects: subjects.sets.view(np.uint8).copy(),
+    "tastes": lambda subjects: (np.rint(_GRAIN * subjects.tastes) / _GRAIN).astype(np.float16),
     "membership": lambda subjects: subjects.cluster.copy(),
 }
 

@@ -103,5 +103,7 @@ def _sets_and_clusters(
     choices, subjects, work = part.choices, part.subjects, part.work
     denominators.apply_move(part.cache, last_move)
     denominators.flip_sets(choices, subjects, work, part.cache, keys[0], logit, mixture.attention)
-    assign_clusters(choices._replace(sure=subjects.sets), subjects, work, part.exposure[:0], keys[1], mixture, NO_CAP)
+    assign_clusters(
+        choices._replace(sure=subjects.sets), subjects, work, part.exposure[:0], keys[1], mixture, NO_CAP, np.inf
+    )
     return count_sets(subjects, *mixture.attention.shape)

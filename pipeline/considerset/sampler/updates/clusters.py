@@ -36,7 +36,14 @@ def open_weight(log_weights: Floats, cluster: int, log_slice: float, log_cap: fl
 
 @kernel
 def assign_clusters(
-    choices: Choices, subjects: Subjects, work: Workspace, exposure: Singles, key: int, mixture: Mixture, log_cap: float
+    choices: Choices,
+    subjects: Subjects,
+    work: Workspace,
+    exposure: Singles,
+    key: int,
+    mixture: Mixture,
+    log_cap: float,
+    taste_shape: float,
 ) -> Integers:
     """Draw every S_i and return the clusters' sizes.
 
@@ -53,7 +60,7 @@ def assign_clusters(
         work.stream[0] = branch(key, choices.first_subject + i)
         log_slice = draw_log_slice(work.stream, mixture, choices.first_subject + i, subjects.cluster[i], log_cap)
         if len(exposure):
-            fill_unchosen(unchosen, exposure[i], unchanged)
+            fill_unchosen(unchosen, exposure[i], unchanged, taste_shape)
         for h in range(clusters):
             weights[h] = open_weight(mixture.log_weights, h, log_slice, log_cap)
             if weights[h] > -math.inf:

@@ -1,4 +1,4 @@
-"""δ, β and the scale of the random effects in one Langevin step, given the sets.
+"""δ, β and the scale of the random effects in one Langevin step, given the sets and the tastes.
 
 They move together because price levels are collinear with intercepts. The position is (δ of the free items,
 β, τ), where moving τ_r by t multiplies every b_ir and the r-th row and column of D by e^t.
@@ -17,7 +17,14 @@ from considerset.numerics.sums import UNIT, Sums, flush
 from considerset.sampler.engine.problem import Choices, Model
 from considerset.sampler.engine.state import LogitParameters, Phase, Subjects, Tuning, Workspace
 from considerset.sampler.updates import langevin
-from considerset.sampler.updates.likelihood import exponentiate, over_occasions, set_coefficients, set_intercepts, slope
+from considerset.sampler.updates.likelihood import (
+    add_tastes,
+    exponentiate,
+    over_occasions,
+    set_coefficients,
+    set_intercepts,
+    slope,
+)
 
 _TARGET_ACCEPTANCE = 0.6
 
@@ -51,6 +58,7 @@ def sum_scores(
             members, occasions = subjects.sets[i], choices.start[i + 1] - choices.start[i]
             for r in range(size):
                 effects[r] = scale[r] * subjects.effects[i, r]
+            add_tastes(work, subjects.tastes[i])
             set_coefficients(work, choices, beta, effects)
             subjects.score[i, slot, 0] = exponentiate(work, choices, i, members)
             block[-1] += subjects.score[i, slot, 0]

@@ -12,7 +12,7 @@ from considerset.numerics.compile import hot, kernel
 from considerset.numerics.sums import UNIT, Sums, flush
 from considerset.sampler.engine.problem import Choices, Model
 from considerset.sampler.engine.state import LogitParameters, Subjects, Tuning, Workspace
-from considerset.sampler.updates.likelihood import contains, exponentiate, set_coefficients, set_intercepts
+from considerset.sampler.updates.likelihood import add_tastes, contains, exponentiate, set_coefficients, set_intercepts
 
 
 @hot
@@ -57,6 +57,7 @@ def sum_curvature(choices: Choices, subjects: Subjects, work: Workspace, logit: 
     for b in range(len(choices.blocks) - 1):
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
             cross, own = np.zeros((covariates, items)), np.zeros((covariates, covariates))
+            add_tastes(work, subjects.tastes[i])
             set_coefficients(work, choices, logit.beta, subjects.effects[i])
             exponentiate(work, choices, i, subjects.sets[i])
             for t in range(choices.start[i], choices.start[i + 1]):

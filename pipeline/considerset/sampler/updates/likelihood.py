@@ -1,4 +1,4 @@
-"""One subject's logit given its set: P_jt = exp V_jt / Σ_{l ∈ C} exp V_lt, with V_jt = δ_j + x_jt'(β + b).
+"""One subject's logit given its set: P_jt = exp V_jt / Σ_{l ∈ C} exp V_lt, with V_jt = δ_j + log θ_j + x_jt'(β + b).
 
 `exponentiate` fills the workspace; the other functions reuse its exponentials. All items are computed, in or
 out of the set, because whole vectors cost less than gathering the considered ones.
@@ -25,6 +25,12 @@ def set_intercepts(work: Workspace, delta: Floats) -> None:
 
 
 @inlined
+def add_tastes(work: Workspace, tastes: Singles) -> None:
+    for j in range(0, len(tastes), WIDTH):
+        store(work.intercepts, j, load(work.delta, j) + load(tastes, j))
+
+
+@inlined
 def set_coefficients(work: Workspace, choices: Choices, beta: Floats, effects: Floats) -> None:
     for k in range(len(beta)):
         work.coefficients[k] = beta[k]
@@ -40,7 +46,7 @@ def contains(items: Masks, item: int) -> bool:
 
 @inlined
 def utility(work: Workspace, choices: Choices, market: int, item: int) -> float:
-    value = work.delta[item] + work.coefficients[0] * choices.covariates[market, 0, item]
+    value = work.intercepts[item] + work.coefficients[0] * choices.covariates[market, 0, item]
     for k in range(1, len(work.coefficients)):
         value += work.coefficients[k] * choices.covariates[market, k, item]
     return value
@@ -49,7 +55,7 @@ def utility(work: Workspace, choices: Choices, market: int, item: int) -> float:
 @inlined
 def _fill(work: Workspace, choices: Choices, row: int, market: int, members: Masks, offset: float) -> float:
     """Store exp(V − offset) of every available item, and return their sum over the set."""
-    rest = work.delta  # all of V but the first covariate's term, which keeps the main loop free of inner ones
+    rest = work.intercepts  # all of V but the first covariate's term, which keeps the main loop free of inner ones
     for k in range(1, len(work.coefficients)):
         for j in range(0, len(rest), WIDTH):
             store(work.partial, j, load(rest, j) + load(choices.covariates, (market, k, j)) * work.coefficients[k])
@@ -74,7 +80,7 @@ def best_utility(work: Workspace, choices: Choices, market: int, members: Masks)
 
 @hot
 def exponentiate(work: Workspace, choices: Choices, subject: int, members: Masks) -> float:
-    """The subject's log-likelihood at the workspace's δ and coefficients.
+    """The subject's log-likelihood at the workspace's intercepts and coefficients.
 
     Utilities are measured from the chosen item's, or from the best where that is far better. The first loop
     calls no function, so that the constants of exp stay in registers.

@@ -15,7 +15,14 @@ from considerset.numerics.random import branch, word
 from considerset.sampler.engine.problem import Choices
 from considerset.sampler.engine.state import LogitParameters, Phase, Subjects, Workspace
 from considerset.sampler.updates import langevin
-from considerset.sampler.updates.likelihood import exponentiate, over_occasions, set_coefficients, set_intercepts, slope
+from considerset.sampler.updates.likelihood import (
+    add_tastes,
+    exponentiate,
+    over_occasions,
+    set_coefficients,
+    set_intercepts,
+    slope,
+)
 
 _TARGET_ACCEPTANCE = 0.7
 
@@ -36,12 +43,15 @@ def update_random_effects(
     set_intercepts(work, logit.delta)
     for i in range(len(subjects.cluster)):
         work.stream[0] = branch(key, choices.first_subject + i)
+        add_tastes(work, subjects.tastes[i])
         moved = size > 0 and _move(choices, subjects, work, i, logit, phase, root, vectors)
         if len(exposure):
             if not moved:  # an accepted proposal has left its exponentials in the workspace
                 set_coefficients(work, choices, logit.beta, subjects.effects[i])
                 exponentiate(work, choices, i, subjects.sets[i])
             _draw_exposure(work, choices.start[i + 1] - choices.start[i], exposure[i])
+            for j in range(0, subjects.tastes.shape[1], WIDTH):  # A is taken without θ
+                store(exposure, (i, j), load(exposure, (i, j)) * lanes.exp(0 - load(subjects.tastes, (i, j))))
 
 
 @inlined

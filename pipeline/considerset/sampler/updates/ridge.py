@@ -6,71 +6,30 @@ e^ε. Item j's log target is
 
     n_j·ε + Σ_sure (log q − A) + Σ_others log(1 − q + q·e^(−A)) + the log priors of δ_j and logit q_hj.
 
-Each item gets a grid of ε that holds 0 at a uniformly random place, so the same grid is as likely from any of
-its points. One round of messages evaluates all points, and a step that is reversible on the grid picks one.
+Each item gets its own `grid` of ε.
 """
 
 import math
 
 import numpy as np
 
-from considerset.arrays import Floats, Singles
-from considerset.numerics import lanes
+from considerset.arrays import Floats
 from considerset.numerics.algebra import log_beta, logit_beta_kernel
 from considerset.numerics.compile import hot, kernel
-from considerset.numerics.lanes import WIDTH, load, spread, store, where
-from considerset.numerics.random import Stream, uniform
-from considerset.numerics.sums import UNIT, Sums, flush
-from considerset.sampler.engine.problem import Choices, Model
-from considerset.sampler.engine.state import CERTAIN, AttentionLaw, LogitParameters, Mixture, Phase, Subjects
+from considerset.numerics.random import Stream
+from considerset.numerics.sums import UNIT, Sums
+from considerset.sampler.engine.problem import Model
+from considerset.sampler.engine.state import AttentionLaw, LogitParameters, Mixture, Phase
 from considerset.sampler.updates.attention import beta_shapes, log_mean_prior
-from considerset.sampler.updates.sets import attention_table, item_likelihood, to_lanes
+from considerset.sampler.updates.grid import Points, reflect
 
 SLOPE = 0.9
 POINTS = 8
 _TARGET_POINTS = 3.3  # the effective number of points that the step is tuned to give
 
 
-@kernel
-def draw_grid(stream: Stream, step: Floats) -> Floats:
-    """(point, item): the values of ε."""
-    grid = np.empty((POINTS, len(step)))
-    for j in range(len(step)):
-        here, spacing = int(uniform(stream) * POINTS), step[j] * (0.8 + 0.4 * uniform(stream))
-        for point in range(POINTS):
-            grid[point, j] = (point - here) * spacing
-    return grid
-
-
-@kernel
-def sum_ridge(choices: Choices, subjects: Subjects, exposure: Singles, attention: Floats, grid: Floats) -> Sums:
-    """(point, item): the two sums over subjects in the log target."""
-    (clusters, items), width = attention.shape, exposure.shape[1]
-    moved, growth = np.empty((clusters * POINTS, items)), np.empty((POINTS, items))
-    for point in range(POINTS):
-        for j in range(items):
-            growth[point, j] = math.exp(grid[point, j])
-            for h in range(clusters):
-                slope = 0.0 if attention[h, j] == CERTAIN else SLOPE
-                moved[h * POINTS + point, j] = attention[h, j] - slope * grid[point, j]
-    table, factor = attention_table(moved, width), to_lanes(growth, width, 1.0)
-
-    sums, block = np.zeros((POINTS, items), np.int64), np.zeros(width, np.float32)
-    for b in range(len(choices.blocks) - 1):
-        for point in range(POINTS):
-            for v in range(width // WIDTH):
-                product, total = spread(1), spread(0)
-                for i in range(choices.blocks[b], choices.blocks[b + 1]):
-                    sure, row = choices.sure[i, v], subjects.cluster[i] * POINTS + point
-                    exponent = 0 - load(exposure, (i, v * WIDTH)) * load(factor, (point, v * WIDTH))
-                    total = where(sure, total + exponent, total)
-                    product *= item_likelihood(table, row, v, sure, lanes.exp(exponent))
-                    if lanes.below(product, 1e-11):  # one more factor could underflow
-                        total += lanes.log(product)
-                        product = spread(1)
-                store(block, v * WIDTH, total + lanes.log(product))
-            flush(block, sums[point])
-    return sums
+def ridge_points(grid: Floats, taste_shape: float) -> Points:
+    return Points(grid, -SLOPE * grid, np.full(POINTS, taste_shape))
 
 
 @hot
@@ -84,29 +43,6 @@ def _attention_prior(model: Model, law: AttentionLaw, mixture: Mixture, item: in
         if mixture.sizes[h]:
             log_density += logit_beta_kernel(mixture.attention[h, item] + shift, a, b) - constant
     return log_density
-
-
-@hot
-def _reflect(stream: Stream, weights: Floats, here: int) -> tuple[int, float]:
-    """Over-relax: go to the point at the opposite quantile of the weights, which are given as logs.
-
-    Also returns the effective number of points.
-    """
-    top = -math.inf
-    for point in range(POINTS):
-        top = max(top, weights[point])
-    total = squares = quantile = 0.0
-    for point in range(POINTS):
-        weights[point] = math.exp(weights[point] - top)
-        if point == here:
-            quantile = total + uniform(stream) * weights[point]
-        total += weights[point]
-        squares += weights[point] ** 2
-    for point in range(POINTS - 1, -1, -1):
-        quantile -= weights[point]
-        if quantile < 0:
-            return point, total * total / squares
-    return here, 1.0
 
 
 @kernel
@@ -141,7 +77,7 @@ def move_along_ridge(
             weights[point] -= 0.5 * model.delta_precision * others * (distance + move) ** 2
             if model.latent[j]:
                 weights[point] += _attention_prior(model, law, mixture, j, -SLOPE * move)
-        chosen, effective = _reflect(stream, weights, here)
+        chosen, effective = reflect(stream, weights, here)
         step[j] = min(step[j] * math.exp(0.3 * phase.learning_rate * (effective - _TARGET_POINTS)), 1.5)
 
         move = grid[chosen, j]

@@ -2,7 +2,11 @@
 
 In a cluster with attention q, an item that is surely in the set contributes q·e^(−A) to the likelihood and any
 other 1 − q + q·e^(−A). The latter is considered with probability p = q·e^(−A) / (1 − q + q·e^(−A)).
+
+With tastes, here and wherever the sets are summed out, e^(−A) stands for (1 + A/a)^(−a − n), which sums out θ too.
 """
+
+import math
 
 import numpy as np
 
@@ -12,7 +16,7 @@ from considerset.numerics.compile import hot, inlined, kernel
 from considerset.numerics.lanes import WIDTH, Lanes, add_members, load, spread, store, where
 from considerset.numerics.random import branch, word
 from considerset.sampler.engine.problem import Choices
-from considerset.sampler.engine.state import CERTAIN, Subjects, Workspace
+from considerset.sampler.engine.state import CERTAIN, Subjects, Survival, Workspace
 
 
 @kernel
@@ -46,10 +50,17 @@ def item_likelihood(table: Singles, row: int, vector: int, sure: int, unchosen: 
 
 
 @inlined
-def fill_unchosen(unchosen: Singles, exposure: Singles, growth: Singles) -> None:
+def log_survival(exposure: Lanes, taste_shape: float, purchases: Lanes) -> Lanes:
+    if taste_shape == math.inf:
+        return 0 - exposure
+    return (-taste_shape - purchases) * lanes.log1p(exposure * (1 / taste_shape))
+
+
+@inlined
+def fill_unchosen(unchosen: Singles, exposure: Singles, growth: Singles, taste_shape: float) -> None:
     """e^(−A) of one subject, where A has grown by a factor per item since it was drawn."""
     for j in range(0, len(unchosen), WIDTH):
-        store(unchosen, j, lanes.exp(0 - load(exposure, j) * load(growth, j)))
+        store(unchosen, j, lanes.exp(log_survival(load(exposure, j) * load(growth, j), taste_shape, spread(0))))
 
 
 @hot
@@ -72,17 +83,19 @@ def draw_sets(
     exposure: Singles,
     key: int,
     attention: Floats,
-    growth: Floats,
+    survival: Survival,
 ) -> None:
-    """C_ij ~ Bernoulli(p_ij) for every item that is not sure. `growth` is (1, item)."""
+    """C_ij ~ Bernoulli(p_ij) for every item that is not sure."""
     width = exposure.shape[1]
-    table, factor = attention_table(attention, width), to_lanes(growth, width, 1.0)
+    unchosen = np.empty(width, np.float32)
+    table, factor = attention_table(attention, width), to_lanes(survival.growth, width, 1.0)
     for i in range(len(subjects.cluster)):
         work.stream[0] = branch(key, choices.first_subject + i)
         h = subjects.cluster[i]
+        fill_unchosen(unchosen, exposure[i], factor[0], survival.taste_shape)
         for v in range(width // WIDTH):
             j = v * WIDTH
-            inside = load(table, (h, 0, j)) * lanes.exp(0 - load(exposure, (i, j)) * load(factor, (0, j)))
+            inside = load(table, (h, 0, j)) * load(unchosen, j)
             point = lanes.uniforms(word(work.stream)) * (load(table, (h, 1, j)) + inside)
             subjects.sets[i, v] = choices.sure[i, v] | lanes.below(point, inside)
 

@@ -27,7 +27,7 @@ from considerset.numerics.random import Stream, accept, branch, new_key, uniform
 from considerset.numerics.sums import UNIT, Sums, flush
 from considerset.sampler.engine.problem import Choices, Model
 from considerset.sampler.engine.shard import Part, Rounds, ask
-from considerset.sampler.engine.state import CERTAIN, AttentionLaw, Mixture, Subjects, Workspace
+from considerset.sampler.engine.state import CERTAIN, AttentionLaw, Mixture, Subjects, Survival, Workspace
 from considerset.sampler.updates.sets import attention_table, cluster_log_likelihood, fill_unchosen, to_lanes
 
 _EM_STEPS = 8
@@ -41,7 +41,7 @@ class Division(NamedTuple):
     """(3, item): the logits of q_0, q_1 and q_2."""
     share: float
     """logit w."""
-    growth: Floats
+    survival: Survival
     key: int
 
 
@@ -65,7 +65,7 @@ def _sum_division(
     Σ m acts on q like a count of subjects known not to consider the item.
     """
     width, items = exposure.shape[1], division.attention.shape[1]
-    table, growth = attention_table(division.attention, width), to_lanes(division.growth, width, 1.0)
+    table, growth = attention_table(division.attention, width), to_lanes(division.survival.growth, width, 1.0)
     totals, sums = np.zeros(5, np.int64), np.zeros((3, 3, items), np.int64)
     block_totals, block = np.zeros(5), np.zeros((3, 3, width), np.float32)
     unchosen, fit = np.empty(width, np.float32), np.empty(3)
@@ -73,7 +73,7 @@ def _sum_division(
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
             if subjects.cluster[i] not in division.clusters:
                 continue
-            fill_unchosen(unchosen, exposure[i], growth[0])
+            fill_unchosen(unchosen, exposure[i], growth[0], division.survival.taste_shape)
             for h in range(3):
                 fit[h] = cluster_log_likelihood(table, h, choices.sure[i], unchosen)
             log_first = log_sigmoid(division.share + fit[1] - fit[2])
@@ -155,7 +155,9 @@ def _merge(part: Part, kept: int, emptied: int) -> None:
     part.subjects.cluster[part.subjects.cluster == emptied] = kept
 
 
-def split_or_merge(stream: Stream, model: Model, law: AttentionLaw, mixture: Mixture, growth: Floats) -> Rounds[Floats]:
+def split_or_merge(
+    stream: Stream, model: Model, law: AttentionLaw, mixture: Mixture, survival: Survival
+) -> Rounds[Floats]:
     """Return the attention of all clusters after one attempt. The shards keep the new labels.
 
     Half the time it splits the cluster of a random subject; otherwise it merges those of two random subjects.
@@ -170,7 +172,7 @@ def split_or_merge(stream: Stream, model: Model, law: AttentionLaw, mixture: Mix
         return mixture.attention
 
     prior = law.strength * expit(law.mean_logit), law.strength * expit(-law.mean_logit)
-    division = Division((first, second), mixture.attention, 0.0, growth, new_key(stream))
+    division = Division((first, second), mixture.attention, 0.0, survival, new_key(stream))
     fit = yield from _launch(rng, model, prior, division)
     attention = np.where(model.latent, _draw_logit(rng, fit.a, fit.b), CERTAIN)
     if splitting:

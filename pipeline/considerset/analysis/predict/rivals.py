@@ -1,0 +1,139 @@
+"""Two simple predictors that a model has to beat. They are fitted to the training occasions by maximum likelihood.
+
+Both give item j the utility β·(price − its mean) + κ·log(k·s_j + h_j), where s is the item's share of buyers and h
+what the household has bought of it before.
+
+- *Own counts* has β = 0 and κ = 1, and h counts occasions. Its k is that of a Dirichlet-multinomial.
+- The *loyalty logit* fits β, κ and k. Its h counts trips, and fades by a factor per trip.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize, minimize_scalar
+from scipy.signal import lfilter
+from scipy.special import gammaln
+
+from considerset.analysis.engine.fitted import ratio, subject_weights
+from considerset.analysis.predict.measures import FORECASTS
+from considerset.arrays import Floats, Integers
+from considerset.config.scenario import AnalysisSettings
+from considerset.model.choice import log_probabilities
+from considerset.panel.panel import Panel
+
+_CELLS = 2**21
+"""Occasions × items at a time. The loyalty logit is fitted to a random sample of households of that size."""
+_FADING = (0.6, 0.8, 0.9, 0.95, 1.0)
+
+
+class _Rival(NamedTuple):
+    slope: float
+    power: float
+    log_strength: float
+    fading: float
+    by_trip: bool
+
+
+class _Market:
+    """What the rivals take from all training occasions together."""
+
+    def __init__(self, panel: Panel, price: str) -> None:
+        self.panel, self.counts = panel, panel.training.value_counts(["subject", "choice"], sort=False)
+        buyers = np.bincount(self.counts.index.get_level_values("choice"), minlength=len(panel.items)) + 0.5
+        self.shares = buyers / buyers.sum()
+        self.prices = np.zeros(panel.available.shape)
+        if column := next((name for name in (price, f"log_{price}") if name in panel.covariates), None):
+            prices, menus = panel.values[:, panel.covariates.index(column)], panel.training["market"].unique()
+            means = ratio(prices[menus].sum(axis=0), panel.available[menus].sum(axis=0))
+            self.prices = (prices - means) * panel.available * panel.available[menus].any(axis=0)
+            self.prices /= self.prices[menus].std() or 1.0
+
+    def log_chances(self, rival: _Rival, rows: pd.DataFrame, history: Floats) -> Floats:
+        """(row, item)."""
+        market, habit = rows["market"].to_numpy(), np.log(np.exp(rival.log_strength) * self.shares + history)
+        return log_probabilities(rival.slope * self.prices[market] + rival.power * habit, self.panel.available[market])
+
+
+def predict_rivals(panel: Panel, settings: AnalysisSettings) -> dict[str, pd.DataFrame]:
+    """For each rival, a table like a model's `predictive`, without the joint likelihood. The panel has a hold-out."""
+    market, occasions = _Market(panel, settings.price), panel.occasions.assign(trip=panel.trips)
+    occasions = occasions.sort_values(["subject", "holdout"], kind="stable")
+    rivals = {
+        "own_counts": _fit_own_counts(market),
+        "loyalty_logit": _fit_loyalty(market, occasions[~occasions["holdout"]]),
+    }
+    scored = occasions[occasions["subject"].isin(occasions.loc[occasions["holdout"], "subject"])]
+    tables = {}
+    for name, rival in rivals.items():
+        table = pd.concat(_score(market, rival, rows) for rows in _in_pieces(scored, len(panel.items)))
+        if settings.weighted:
+            table["weight"] = subject_weights(panel, weighted=True)[table.index]
+        tables[name] = table.set_axis(panel.subjects[table.index]).reset_index(names="subject")
+    return tables
+
+
+def _in_pieces(rows: pd.DataFrame, items: int) -> Iterator[pd.DataFrame]:
+    """Of whole subjects."""
+    piece = _starts(rows[["subject"]]) * items // _CELLS
+    return (some for _, some in rows.groupby(piece))
+
+
+def _starts(keys: pd.DataFrame) -> Integers:
+    """(row): where its run of equal keys begins."""
+    return np.maximum.accumulate(np.arange(len(keys)) * (keys != keys.shift()).any(axis=1).to_numpy())
+
+
+def _history(rival: _Rival, rows: pd.DataFrame, items: int) -> Floats:
+    """(row, item): h before the row's trip. A trip that is partly held out counts as two."""
+    _, trip = np.unique(_starts(rows[["subject", "holdout", "trip"]]), return_inverse=True)
+    bought = np.zeros((trip[-1] + 2, items))
+    np.add.at(bought, (trip + 1, rows["choice"].to_numpy()), 1)
+    running = lfilter([1], [1, -rival.fading], np.minimum(bought, 1) if rival.by_trip else bought, axis=0)
+    first = trip[_starts(rows[["subject"]])]  # what is left of the subjects before has to go
+    return np.maximum(running[trip] - rival.fading ** (trip - first)[:, None] * running[first], 0)
+
+
+def _score(market: _Market, rival: _Rival, rows: pd.DataFrame) -> pd.DataFrame:
+    held = rows["holdout"].to_numpy()
+    history, future = _history(rival, rows, len(market.shares))[held], rows[held]
+    known = {"marginal_log_score": history[_starts(future[["subject"]])], "next_trip_log_score": history}
+    chosen = np.arange(len(future)), future["choice"].to_numpy()
+    sums = {FORECASTS[score]: market.log_chances(rival, future, h)[chosen] for score, h in known.items()}
+    return pd.DataFrame({"occasions": 1} | sums).groupby(future["subject"].to_numpy()).sum()
+
+
+def _fit_own_counts(market: _Market) -> _Rival:
+    counts, totals = market.counts.to_numpy(), market.counts.groupby("subject").sum().to_numpy()
+    shares = market.shares[market.counts.index.get_level_values("choice")]
+
+    def loss(log_strength: float) -> float:
+        k = np.exp(log_strength)
+        return (gammaln(k + totals) - gammaln(k)).sum() - (gammaln(k * shares + counts) - gammaln(k * shares)).sum()
+
+    return _Rival(0.0, 1.0, minimize_scalar(loss, bounds=(-5, 10)).x, 1.0, by_trip=False)
+
+
+def _fit_loyalty(market: _Market, training: pd.DataFrame) -> _Rival:
+    order = np.random.default_rng(0).permutation(len(market.panel.subjects))[training["subject"]]
+    rows = next(_in_pieces(training.iloc[np.argsort(order, kind="stable")], len(market.shares)))
+    chosen, prices = (np.arange(len(rows)), rows["choice"].to_numpy()), market.prices[rows["market"]]
+    available = market.panel.available[rows["market"]]
+
+    def loss(position: Floats, history: Floats) -> tuple[float, Floats]:
+        slope, power, log_strength = position
+        prior = np.exp(log_strength) * market.shares
+        habit = np.log(prior + history)
+        log_chances = log_probabilities(slope * prices + power * habit, available)
+        surprise = np.exp(log_chances)
+        surprise[chosen] -= 1
+        gradient = [(surprise * slopes).sum() for slopes in (prices, habit, power * prior / (prior + history))]
+        return -log_chances[chosen].mean(), np.array(gradient) / len(rows)
+
+    fits, rival = {}, _Rival(0.0, 1.0, 1.0, 1.0, by_trip=True)
+    for fading in _FADING:
+        history = _history(rival._replace(fading=fading), rows, len(market.shares))
+        found = minimize(loss, rival[:3], (history,), "L-BFGS-B", True, bounds=[(-20, 20), (0, 5), (-5, 10)], tol=1e-5)
+        rival = fits[found.fun] = _Rival._make([*found.x, fading, True])
+    return fits[min(fits)]

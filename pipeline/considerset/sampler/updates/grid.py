@@ -1,0 +1,96 @@
+"""Moves along a line, given u and with the sets and the tastes summed out.
+
+The line gets a grid of steps that holds 0 at a uniformly random place, so the same grid is as likely from any of its
+points. One round of messages evaluates all points, and a step that is reversible on the grid picks one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from considerset.arrays import Floats, Singles
+from considerset.numerics import lanes
+from considerset.numerics.compile import hot, kernel
+from considerset.numerics.lanes import WIDTH, load, spread, store, where
+from considerset.numerics.random import Stream, uniform
+from considerset.numerics.sums import Sums, flush
+from considerset.sampler.engine.problem import Choices
+from considerset.sampler.engine.state import CERTAIN, Subjects
+from considerset.sampler.updates.sets import attention_table, item_likelihood, log_survival, to_lanes
+
+
+class Points(NamedTuple):
+    log_growth: Floats
+    """(point, item): of A."""
+    shift: Floats
+    """(point, item): of logit q, where the item is latent."""
+    taste_shape: Floats
+    """(point)."""
+
+
+@kernel
+def draw_grid(stream: Stream, step: Floats, count: int) -> Floats:
+    """(point, item): the values of ε."""
+    grid = np.empty((count, len(step)))
+    for j in range(len(step)):
+        here, spacing = int(uniform(stream) * count), step[j] * (0.8 + 0.4 * uniform(stream))
+        for point in range(count):
+            grid[point, j] = (point - here) * spacing
+    return grid
+
+
+@kernel
+def sum_points(choices: Choices, subjects: Subjects, exposure: Singles, attention: Floats, points: Points) -> Sums:
+    """(point, item): Σ_sure (log q − A) + Σ_others log(1 − q + q·e^(−A)), over the subjects."""
+    (clusters, items), width, count = attention.shape, exposure.shape[1], len(points.taste_shape)
+    moved, growth = np.empty((clusters * count, items)), np.empty((count, items))
+    for point in range(count):
+        for j in range(items):
+            growth[point, j] = math.exp(points.log_growth[point, j])
+            for h in range(clusters):
+                shift = 0.0 if attention[h, j] == CERTAIN else points.shift[point, j]
+                moved[h * count + point, j] = attention[h, j] + shift
+    table, factor = attention_table(moved, width), to_lanes(growth, width, 1.0)
+
+    sums, block = np.zeros((count, items), np.int64), np.zeros(width, np.float32)
+    for b in range(len(choices.blocks) - 1):
+        for point in range(count):
+            shape = points.taste_shape[point]
+            for v in range(width // WIDTH):
+                product, total, j = spread(1), spread(0), v * WIDTH
+                for i in range(choices.blocks[b], choices.blocks[b + 1]):
+                    sure, row = choices.sure[i, v], subjects.cluster[i] * count + point
+                    purchases = load(choices.purchases, (i, j)) if shape < math.inf else spread(0)
+                    exponent = log_survival(load(exposure, (i, j)) * load(factor, (point, j)), shape, purchases)
+                    total = where(sure, total + exponent, total)
+                    product *= item_likelihood(table, row, v, sure, lanes.exp(exponent))
+                    if lanes.below(product, 1e-11):  # one more factor could underflow
+                        total += lanes.log(product)
+                        product = spread(1)
+                store(block, j, total + lanes.log(product))
+            flush(block, sums[point])
+    return sums
+
+
+@hot
+def reflect(stream: Stream, weights: Floats, here: int) -> tuple[int, float]:
+    """Over-relax: go to the point at the opposite quantile of the weights, which are given as logs.
+
+    Also returns the effective number of points.
+    """
+    count, top = len(weights), -math.inf
+    for point in range(count):
+        top = max(top, weights[point])
+    total = squares = quantile = 0.0
+    for point in range(count):
+        weights[point] = math.exp(weights[point] - top)
+        if point == here:
+            quantile = total + uniform(stream) * weights[point]
+        total += weights[point]
+        squares += weights[point] ** 2
+    for point in range(count - 1, -1, -1):
+        quantile -= weights[point]
+        if quantile < 0:
+            return point, total * total / squares
+    return here, 1.0
