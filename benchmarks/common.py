@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from considerset.config.model import ModelSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.fitting.fit import fit_model
 from considerset.model.simulation import Truth, simulate_panel
@@ -18,9 +19,13 @@ from considerset.workers import Workers
 STORE_WEEKS = 239 * 52
 
 
-def paper_panel(subjects: int = 1880, items: int = 101, occasions: float = 11.7, seed: int = 0) -> tuple[Panel, Truth]:
+def paper_panel(
+    subjects: int = 1880, items: int = 101, occasions: float = 11.7, seed: int = 0, taste_shape: float | None = None
+) -> tuple[Panel, Truth]:
     """Six clusters with skewed attention, over shared store-week menus; by default of the paper's size."""
-    return simulate_panel(subjects, items, occasions, clusters=6, holdout=2, seed=seed, markets=STORE_WEEKS)
+    return simulate_panel(
+        subjects, items, occasions, clusters=6, holdout=2, seed=seed, markets=STORE_WEEKS, taste_shape=taste_shape
+    )
 
 
 def demo_panel() -> Panel:
@@ -55,7 +60,11 @@ def exp_pass(panel: Panel) -> float:
 
 
 def seconds_per_iteration(
-    panel: Panel, variant: str = "MNL_RC", workers: Workers | None = None, **settings: Any
+    panel: Panel,
+    variant: str = "MNL_RC",
+    workers: Workers | None = None,
+    model: ModelSettings = ModelSettings(),
+    **settings: Any,
 ) -> float:
     """Wall time per iteration of all chains after warm-up, from one checkpoint to another, so storage is included."""
     sampler, clock = SamplerSettings(**settings), {}
@@ -65,7 +74,7 @@ def seconds_per_iteration(
 
     with tempfile.TemporaryDirectory() as folder:
         timed = sampler.model_copy(update={"draws": sampler.draws + 1})
-        fit_model(panel, variant, folder, sampler=timed, workers=workers, progress=note)
+        fit_model(panel, variant, folder, model=model, sampler=timed, workers=workers, progress=note)
     return (clock[sampler.warmup + sampler.draws + 1] - clock[sampler.warmup + 1]) / sampler.draws
 
 

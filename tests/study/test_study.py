@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from considerset.errors import InputError
+from considerset.study import tastes
 from considerset.study.data import SMALL_PROBABILITIES, Process, generate
 from considerset.study.designs import DESIGNS
 from considerset.study.run import run_study
@@ -40,7 +41,8 @@ def test_the_data_follow_their_designs():
 
 
 @pytest.mark.parametrize("name", DESIGNS)
-def test_every_design_runs_and_scores(name):
+def test_every_design_runs_and_scores(name, monkeypatch):
+    monkeypatch.setattr(tastes, "SUBJECTS", 30)
     design = DESIGNS[name]
     rows = [design.cells[0].replicate(np.random.default_rng(r)).assign(replication=r) for r in range(2)]
     table = design.score(pd.concat(rows, ignore_index=True))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from considerset.config.prior import PriorSettings
-from considerset.study import calibration, replications, scores
+from considerset.study import calibration, replications, scores, tastes
 from considerset.study.data import Process
 
 _VARIANTS = {"inf": ("MNL_C", "MNL_RC"), "1": ("MNL_C_K1", "MNL_RC_K1")}
@@ -79,6 +79,18 @@ DESIGNS = {
         "One subject's posterior over sets as its occasions grow",
         [Cell({"T": length}, partial(replications.follow_one_subject, length), 1) for length in range(1, 16)],
         scores.as_they_are,
+    ),
+    "tastes": Design(
+        "The tastes' shape, and the verdict on sets, with and without true sets",
+        [
+            Cell({"true_sets": sets, "attention": name}, partial(tastes.weigh_sets, sets, prior), 20)
+            for sets, name, prior in (
+                (False, "fixed", PriorSettings()),
+                (True, "fixed", PriorSettings()),
+                (True, "learned", PriorSettings(attention="learned")),
+            )
+        ],
+        tastes.verdicts,
     ),
     "calibration": Design(
         "Simulation-based calibration of both samplers",

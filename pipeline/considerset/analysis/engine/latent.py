@@ -28,7 +28,7 @@ def draw_exposure(
     waits = rng.standard_exponential(totals.shape, np.float32) / totals
     subject, waits, odds = plain(history.subject, waits, odds)
     _add_exposure(subject, waits, odds, exposure)
-    return exposure
+    return np.minimum(exposure, 1e30, out=exposure)  # an infinite one would leave no taste to draw
 
 
 def certain_items(history: Occasions, states: States) -> Flags:
