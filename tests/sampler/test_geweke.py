@@ -37,6 +37,7 @@ SETUPS = {
         PRIOR,
     ),
     "tastes": ("MNL_RC", WITH_TASTES, PRIOR),
+    "tastes, learned": ("MNL_RC", WITH_TASTES, PRIOR.model_copy(update={"attention": "learned"})),
     "tastes without sets": ("MNL_R", WITH_TASTES, PRIOR),
 }
 
@@ -101,7 +102,7 @@ def worst_error(setup, iterations, **options):
     return errors_from(chain[200:], *prior_means(setup)).max()
 
 
-@pytest.mark.parametrize("setup", SETUPS)
+@pytest.mark.parametrize("setup", [setup for setup in SETUPS if setup != "tastes, learned"])
 def test_the_default_sampler_keeps_the_joint_distribution(setup):
     assert worst_error(setup, 10_000) < MOST_ERRORS
 

@@ -41,11 +41,13 @@ def iterate(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -> Rou
     if grid is None:
         moments, sums = yield from ask(_subjects_and_scores, step)
     else:
-        moments, sizes, ridge = yield from ask(_subjects_and_clusters, step, new_key(stream), chain.mixture, grid)
+        moments, sizes, ridge, buyers = yield from ask(
+            _subjects_and_clusters, step, new_key(stream), chain.mixture, grid
+        )
         mixture = chain.mixture._replace(sizes=sizes)
         growth = move_along_ridge(stream, model, (logit, chain.law, mixture), grid, ridge, tuning.ridge_step, phase)
-        if problem.specification.tastes:
-            chain.taste_shape = yield from update_shape(stream, model, chain, mixture.attention, growth, phase)
+        if buyers is not None:
+            growth = yield from update_shape(stream, model, chain, buyers, growth, phase)
         attention, survival = mixture.attention, Survival(growth, chain.taste_shape)
         if phase.split_merge and model.clustered:
             attention = yield from split_or_merge(stream, model, chain.law, mixture, survival)
@@ -104,13 +106,17 @@ def _subjects(part: Part, step: _SubjectStep) -> Sums:
 
 def _subjects_and_clusters(
     part: Part, step: _SubjectStep, key: int, mixture: Mixture, grid: Floats
-) -> tuple[Sums, Integers, Sums]:
+) -> tuple[Sums, Integers, Sums, Integers | None]:
     moments = _subjects(part, step)
     sizes = assign_clusters(
         part.choices, part.subjects, part.work, part.exposure, key, mixture, LOG_CAP, step.taste_shape
     )
-    points = ridge_points(grid, step.taste_shape)
-    return moments, sizes, sum_points(part.choices, part.subjects, part.exposure, mixture.attention, points)
+    ridge = sum_points(
+        part.choices, part.subjects, part.exposure, ridge_points(grid, mixture.attention, step.taste_shape)
+    )
+    if not part.subjects.tastes.size:
+        return moments, sizes, ridge, None
+    return moments, sizes, ridge, count_sets(part.subjects._replace(sets=part.choices.sure), *mixture.attention.shape)
 
 
 def _subjects_and_scores(part: Part, step: _SubjectStep) -> tuple[Sums, Sums]:

@@ -16,15 +16,15 @@ from considerset.numerics.lanes import WIDTH, load, spread, store, where
 from considerset.numerics.random import Stream, uniform
 from considerset.numerics.sums import Sums, flush
 from considerset.sampler.engine.problem import Choices
-from considerset.sampler.engine.state import CERTAIN, Subjects
+from considerset.sampler.engine.state import Subjects
 from considerset.sampler.updates.sets import attention_table, item_likelihood, log_survival, to_lanes
 
 
 class Points(NamedTuple):
     log_growth: Floats
     """(point, item): of A."""
-    shift: Floats
-    """(point, item): of logit q, where the item is latent."""
+    attention: Floats
+    """(cluster, point, item): logit q."""
     taste_shape: Floats
     """(point)."""
 
@@ -41,17 +41,17 @@ def draw_grid(stream: Stream, step: Floats, count: int) -> Floats:
 
 
 @kernel
-def sum_points(choices: Choices, subjects: Subjects, exposure: Singles, attention: Floats, points: Points) -> Sums:
+def sum_points(choices: Choices, subjects: Subjects, exposure: Singles, points: Points) -> Sums:
     """(point, item): Σ_sure (log q − A) + Σ_others log(1 − q + q·e^(−A)), over the subjects."""
-    (clusters, items), width, count = attention.shape, exposure.shape[1], len(points.taste_shape)
-    moved, growth = np.empty((clusters * count, items)), np.empty((count, items))
+    (clusters, count, items), width = points.attention.shape, exposure.shape[1]
+    growth = np.empty((count, items))
     for point in range(count):
         for j in range(items):
             growth[point, j] = math.exp(points.log_growth[point, j])
-            for h in range(clusters):
-                shift = 0.0 if attention[h, j] == CERTAIN else points.shift[point, j]
-                moved[h * count + point, j] = attention[h, j] + shift
-    table, factor = attention_table(moved, width), to_lanes(growth, width, 1.0)
+    table, factor = (
+        attention_table(points.attention.reshape(clusters * count, items), width),
+        to_lanes(growth, width, 1.0),
+    )
 
     sums, block = np.zeros((count, items), np.int64), np.zeros(width, np.float32)
     for b in range(len(choices.blocks) - 1):

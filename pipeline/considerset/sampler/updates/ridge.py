@@ -19,7 +19,7 @@ from considerset.numerics.compile import hot, kernel
 from considerset.numerics.random import Stream
 from considerset.numerics.sums import UNIT, Sums
 from considerset.sampler.engine.problem import Model
-from considerset.sampler.engine.state import AttentionLaw, LogitParameters, Mixture, Phase
+from considerset.sampler.engine.state import CERTAIN, AttentionLaw, LogitParameters, Mixture, Phase
 from considerset.sampler.updates.attention import beta_shapes, log_mean_prior
 from considerset.sampler.updates.grid import Points, reflect
 
@@ -28,8 +28,9 @@ POINTS = 8
 _TARGET_POINTS = 3.3  # the effective number of points that the step is tuned to give
 
 
-def ridge_points(grid: Floats, taste_shape: float) -> Points:
-    return Points(grid, -SLOPE * grid, np.full(POINTS, taste_shape))
+def ridge_points(grid: Floats, attention: Floats, taste_shape: float) -> Points:
+    slopes = SLOPE * (attention[:, None] != CERTAIN)
+    return Points(grid, attention[:, None] - slopes * grid, np.full(POINTS, taste_shape))
 
 
 @hot

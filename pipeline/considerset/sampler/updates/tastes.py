@@ -1,22 +1,28 @@
 """The tastes' shape a, with the sets and the tastes summed out; and then the tastes, given u and the sets.
 
-The shape moves on a `grid` of log a. Beside the terms of the grid and its log prior, the log target has
-Σ_ij Σ_{k < n_ij} log(1 + k/a).
+A smaller a and smaller sets both make households buy fewer different items, so a moves together with the attention.
+With Δ the change in log(1 + 1/a), logit q_hj gains Δ·(0.45 + 2.5·p_hj), where p is the share of the cluster that bought
+the item, and every u is scaled by e^g, g = −Δ/2. That roughly keeps what the data pin down; any such line is valid.
+On a `grid` of log a, the log target has the grid's own terms, the log priors of log a and of logit q, and
+
+    Σ_ij Σ_{k < n_ij} log(1 + k/a) + g·Σ_ij n_ij.
 """
 
 import math
 
 import numpy as np
 
-from considerset.arrays import Floats, Singles
+from considerset.arrays import Floats, Integers, Singles
 from considerset.numerics import lanes
+from considerset.numerics.algebra import logit_beta_kernel
 from considerset.numerics.compile import kernel
 from considerset.numerics.lanes import WIDTH, load, spread, store, where
 from considerset.numerics.random import Stream, branch, categorical, log_gamma, log_gamma_lanes
 from considerset.numerics.sums import UNIT, Sums
 from considerset.sampler.engine.problem import Choices, Model
 from considerset.sampler.engine.shard import Part, Rounds, ask
-from considerset.sampler.engine.state import Chain, Phase, Subjects, Survival, Workspace
+from considerset.sampler.engine.state import AttentionLaw, Chain, Phase, Subjects, Survival, Workspace
+from considerset.sampler.updates.attention import beta_shapes
 from considerset.sampler.updates.grid import Points, draw_grid, reflect, sum_points
 from considerset.sampler.updates.sets import to_lanes
 
@@ -27,26 +33,51 @@ _LEAST_TOTAL, _LEAST_SHARE = -25.0, -30.0
 
 
 def update_shape(
-    stream: Stream, model: Model, chain: Chain, attention: Floats, growth: Floats, phase: Phase
-) -> Rounds[float]:
-    spacing = chain.tuning.shape_step
-    steps = draw_grid(stream, spacing, _POINTS)[:, 0]
-    shapes, (centre, width) = chain.taste_shape * np.exp(steps), model.log_shape_prior
-    weights = UNIT * (yield from ask(_sum_shapes, attention, growth, shapes))
+    stream: Stream, model: Model, chain: Chain, buyers: Integers, growth: Floats, phase: Phase
+) -> Rounds[Floats]:
+    """Move a, and in place the attention. Return the factors by which A has now grown.
+
+    `buyers` is (cluster, item + 1): how many members bought each item and, last, how many there are.
+    """
+    steps, attention = draw_grid(stream, chain.tuning.shape_step, _POINTS)[:, 0], chain.mixture.attention
+    shapes = chain.taste_shape * np.exp(steps)
+    change = (np.log1p(1 / shapes) - math.log1p(1 / chain.taste_shape)) * model.latent.any()
+    slopes = (0.45 + 2.5 * buyers[:, :-1] / np.maximum(buyers[:, -1:], 1)) * model.latent
+    points = Points(
+        np.log(growth) - change[:, None] / 2, attention[:, None] + slopes[:, None] * change[:, None], shapes
+    )
+
+    weights = UNIT * (yield from ask(_sum_shapes, points)) - model.purchases.sum() * change / 2
     weights += np.log1p(np.arange(len(model.repeats)) / shapes[:, None]) @ model.repeats
-    weights -= 0.5 * ((np.log(shapes) - centre) / width) ** 2
+    weights -= 0.5 * ((np.log(shapes) - model.log_shape_prior[0]) / model.log_shape_prior[1]) ** 2
+    weights += _attention_priors(model, chain.law, points.attention[buyers[:, -1] > 0])
+    chosen = _pick(stream, weights, int((steps < 0).sum()), chain.tuning.shape_step, phase)
+    chain.taste_shape, attention[:] = float(shapes[chosen]), points.attention[:, chosen]
+    return np.exp(points.log_growth[[chosen]])
+
+
+def _pick(stream: Stream, weights: Floats, here: int, spacing: Floats, phase: Phase) -> int:
+    """Warm-up may start on a steep slope, where a reflection does not move and only the bend shows the sd."""
     if not phase.learning_rate:
-        return float(shapes[reflect(stream, weights, int((steps < 0).sum()))[0]])
-    # Warm-up may start on a steep slope, down which a reflection does not move and where only the bend shows the width.
+        return reflect(stream, weights, here)[0]
     bend = np.clip(-np.diff(weights, 2).mean() / _SPACING**2, 0.1, 10)
     spacing[:] = np.minimum(spacing * bend ** (-0.2 * phase.learning_rate), 1.5)
-    return float(shapes[categorical(stream, weights, _POINTS)])
+    return categorical(stream, weights, _POINTS)
 
 
-def _sum_shapes(part: Part, attention: Floats, growth: Floats, shapes: Floats) -> Sums:
-    log_growth = np.log(growth).repeat(_POINTS, axis=0)
-    points = Points(log_growth, np.zeros_like(log_growth), shapes)
-    return sum_points(part.choices, part.subjects, part.exposure, attention, points).sum(axis=1)
+def _sum_shapes(part: Part, points: Points) -> Sums:
+    return sum_points(part.choices, part.subjects, part.exposure, points).sum(axis=1)
+
+
+@kernel
+def _attention_priors(model: Model, law: AttentionLaw, attention: Floats) -> Floats:
+    priors = np.zeros(_POINTS)
+    for j in range(len(model.latent)):
+        a, b = beta_shapes(law.mean_logit[j], law.strength)
+        for h in range(len(attention) * model.latent[j]):
+            for point in range(_POINTS):
+                priors[point] += logit_beta_kernel(attention[h, point, j], a, b)
+    return priors
 
 
 @kernel
