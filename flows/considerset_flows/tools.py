@@ -3,6 +3,7 @@
 import shlex
 from typing import Any
 
+from considerset.config.document import GAP, dotted, parse_document
 from considerset.errors import InputError
 from considerset.panel.validate import validate_panel
 from considerset.starter import starter_config
@@ -19,7 +20,9 @@ def write_starter(data: str, config: str) -> None:
         text = starter_config(data, path.parent)
     with replacing(path) as file:
         file.write(text.encode())
-    say(f"{text}\nWrote this to {config}. Check it, then: considerset run {shlex.quote(config)}")
+    gaps = ", ".join(map(dotted, parse_document(text, path.name).gaps()))
+    task = f"Replace each {GAP} ({gaps})" if gaps else "Check it"
+    say(f"{text}\nWrote this to {config}. {task}, then: considerset run {shlex.quote(config)}")
 
 
 def check_panel(folder: str) -> None:

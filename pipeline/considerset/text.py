@@ -60,7 +60,7 @@ def first_bytes(file: IO[bytes], count: int) -> bytes:
 
 
 @contextmanager
-def decoding(raw: IO[bytes], name: str, encoding: str | None = None) -> Iterator[IO[str]]:
+def decoding(raw: IO[bytes], name: str, encoding: str | None = None) -> Iterator[io.TextIOWrapper]:
     """The file as a stream of text with plain line ends. A byte-order mark overrules `encoding`."""
     try:
         with ExitStack() as stack:

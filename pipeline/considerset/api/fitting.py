@@ -12,11 +12,14 @@ from upath import UPath
 
 from considerset.api.arguments import Cluster, into_sections, require_panel
 from considerset.api.result import Result, Run
+from considerset.config.loading import validated
 from considerset.config.model import ModelSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.panel.format import read_manifest, read_panel, write_panel
 from considerset.panel.panel import Panel
+from considerset.panel.spare import with_columns
 from considerset.progress import Progress, silent
+from considerset.stages.data import with_terms
 from considerset.stages.results import run_fit
 from considerset.storage import Location, locate, set_aside
 
@@ -37,6 +40,7 @@ def fit(
 
     The keywords are those of the config's `model` section (`fixed`, `random`, `terms`, `define`...)
     and `sampler` section (`chains`, `warmup`, `draws`, `seed`...), and `prior` is its `prior` section.
+    `fixed` and `random` take columns, categorical ones too, and terms such as `log(price)` or `item * income`.
 
     With `output`, the panel and the draws are kept there as the command line keeps them: the same call skips
     a finished fit, resumes an interrupted one, and extends one if `draws` is larger. Without it they go to
@@ -48,7 +52,8 @@ def fit(
     require_panel(panel)
     sections = into_sections({"variants": variants, **settings}, model=ModelSettings, sampler=SamplerSettings)
     folder = locate(mkdtemp(prefix="considerset-") if output is None else output)
-    run = Run(folder, _as_stored(panel), workers, progress)
+    model = validated(ModelSettings, sections["model"])
+    run = Run(folder, _as_stored(with_terms(with_columns(panel, model.all_terms), model, folder)), workers, progress)
     if output is None:
         weakref.finalize(run, shutil.rmtree, folder.path, ignore_errors=True)
     with run.job(prior=prior, **sections) as job:
@@ -73,7 +78,9 @@ def _keep_panel(panel: Panel, output: UPath) -> None:
     """Store the panel. Another one is set aside, since its fits are of no use without it."""
     folder = output / "panel"
     if read_manifest(folder) is not None:
-        if read_panel(folder).fingerprint == panel.fingerprint:
+        stored = read_panel(folder)
+        if stored.fingerprint != panel.fingerprint:
+            set_aside(folder)
+        elif set(panel.covariates) <= set(stored.covariates):
             return
-        set_aside(folder)
     write_panel(panel, folder)

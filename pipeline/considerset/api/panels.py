@@ -1,11 +1,15 @@
 """Panels from data frames."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.feather
+from upath import UPath
 
 from considerset.config import source
 from considerset.config.base import Section
@@ -13,6 +17,8 @@ from considerset.config.loading import validated
 from considerset.config.panel import PanelRules
 from considerset.errors import InputError
 from considerset.ingest.ingest import ingest
+from considerset.ingest.reading.formats import to_arrow
+from considerset.ingest.reading.reader import AnyFrame, is_frame
 from considerset.panel.build import build_panel
 from considerset.panel.choices import panel_from_choices, panel_from_frame
 from considerset.panel.panel import Panel
@@ -29,8 +35,8 @@ _ROLES: dict[str, type[Section]] = {
 }
 
 
-def choice_panel(data: pd.DataFrame | Location, *, holdout: Mapping[str, Any] | None = None, **columns: Any) -> Panel:
-    """The panel of a table of choices, which is a data frame or a file.
+def choice_panel(data: AnyFrame | Location, *, holdout: Mapping[str, Any] | None = None, **columns: Any) -> Panel:
+    """The panel of a table of choices, which is a file, a pandas or Polars data frame, or an Arrow table.
 
     A long table has a row per occasion and available item, and by default the columns `subject, occasion,
     item, chosen` and the covariates. With `layout="wide"` it has a row per occasion, with `subject, choice`
@@ -38,27 +44,28 @@ def choice_panel(data: pd.DataFrame | Location, *, holdout: Mapping[str, Any] | 
     column. `holdout` is `{"last": 1}` per subject, or `{"from": a date or week}`.
     """
     rule = validated(source.Holdout, holdout or {})
-    if isinstance(data, pd.DataFrame):
+    if not isinstance(data, str | os.PathLike | UPath):
+        _require_frame("data", data, "Give one, or the path of a file.")
         return panel_from_frame(data, validated(source.ChoiceColumns, columns), rule)
     with explaining_faults():
         return panel_from_choices(validated(source.ChoicesSource, {"path": data, **columns}), rule)
 
 
 def scanner_panel(
-    purchases: pd.DataFrame,
-    products: pd.DataFrame,
+    purchases: AnyFrame,
+    products: AnyFrame | None = None,
     *,
-    prices: pd.DataFrame | None = None,
-    promotions: pd.DataFrame | None = None,
-    households: pd.DataFrame | None = None,
-    stores: pd.DataFrame | None = None,
+    prices: AnyFrame | None = None,
+    promotions: AnyFrame | None = None,
+    households: AnyFrame | None = None,
+    stores: AnyFrame | None = None,
     columns: Mapping[str, str | Sequence[str]] | None = None,
     holdout: Mapping[str, Any] | None = None,
     retailer: str | int | None = None,
     items: Iterable[str] | None = None,
     **rules: Any,
 ) -> Panel:
-    """The panel of scanner tables, as a `tables` source builds it.
+    """The panel of scanner tables, as a `tables` source builds it. Without `products`, the purchases describe them.
 
     A column plays the role that it is named after (`household`, `product`, `week`, `paid`, `brand`...), and
     `columns` gives other names, for all tables at once: `{"household": "household_id"}`. The other keywords
@@ -68,6 +75,9 @@ def scanner_panel(
     given = zip(_ROLES, (purchases, products, prices, promotions, households, stores), strict=True)
     frames = {name: _flat(name, frame) for name, frame in given if frame is not None}
     roles = {name: _roles_in(frame, _ROLES[name], columns or {}) for name, frame in frames.items()}
+    described = ("brand", "size", "unit") if "products" in frames else ()
+    priced = ("price",) if "prices" in frames or "paid" in roles["purchases"] else ()
+    roles["purchases"] = {role: name for role, name in roles["purchases"].items() if role not in described + priced}
     for role, name in (columns or {}).items():
         if not any(role in found for found in roles.values()):
             known = dict.fromkeys(field for table in frames for field in _ROLES[table].model_fields)
@@ -81,30 +91,36 @@ def scanner_panel(
         files = {name: {"path": folder / name, "columns": roles[name]} for name in frames}
         tables = validated(source.TablesSource, {**files, "retailer": retailer})
         for name, frame in frames.items():
-            frame.to_parquet(folder / name, index=False)
+            pyarrow.feather.write_feather(frame, folder / name, "uncompressed")
         ingest(tables, folder / "tables")
         return build_panel(folder / "tables", settings, rule, None if items is None else list(items))
 
 
-def _flat(name: str, frame: pd.DataFrame) -> pd.DataFrame:
-    """As Parquet can hold it: named index levels become columns, and mixed columns text."""
+def _require_frame(name: str, frame: object, remedy: str) -> None:
+    if not is_frame(frame):
+        lazy = "Call its `collect()` first." if hasattr(frame, "collect") else remedy
+        raise InputError(f"`{name}` must be a data frame, not a {type(frame).__name__}. {lazy}")
+
+
+def _flat(name: str, frame: AnyFrame) -> pa.Table:
+    """As Arrow can hold it: named index levels become columns, and mixed columns text."""
+    _require_frame(name, frame, "For files, write a config with a `tables` source.")
     if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"`{name}` must be a data frame. For files, write a config with a `tables` source.")
-    frame = frame.reset_index([level for level in frame.index.names if level and level not in frame])
-    frame = frame.rename(columns=str)
-    if frame.columns.has_duplicates:
-        twice = frame.columns[frame.columns.duplicated()][0]
-        raise InputError(f'`{name}` has two columns named "{twice}". Rename or drop one.')
-    return frame.astype({column: "str" for column, kind in frame.dtypes.items() if kind == "object"})
+        return pa.table(frame).unify_dictionaries()
+    flat = frame.reset_index([level for level in frame.index.names if level and level not in frame])
+    columns = [to_arrow(column.astype("str") if column.dtype == "object" else column) for _, column in flat.items()]
+    return pa.Table.from_arrays(columns, [str(label) for label in flat.columns])
 
 
 def _roles_in(
-    frame: pd.DataFrame, table: type[Section], columns: Mapping[str, str | Sequence[str]]
+    frame: pa.Table, table: type[Section], columns: Mapping[str, str | Sequence[str]]
 ) -> dict[str, str | Sequence[str]]:
     """Required roles are always named, so that the reader can say which column is missing."""
     roles = {}
     for role, field in table.model_fields.items():
         name = columns.get(role, role)
-        if field.is_required() or all(part in frame for part in ([name] if isinstance(name, str) else name)):
+        if field.is_required() or all(
+            part in frame.column_names for part in ([name] if isinstance(name, str) else name)
+        ):
             roles[role] = name
     return roles

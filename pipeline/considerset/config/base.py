@@ -1,10 +1,12 @@
 """What all sections of the config share."""
 
 import os
+from collections import Counter
+from collections.abc import Iterable
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 from upath import UPath
 
 from considerset.storage import locate
@@ -28,7 +30,18 @@ def listed(value: Any) -> Any:
     return [value] if isinstance(value, str | int) else value
 
 
-Labels = Annotated[tuple[str, ...], BeforeValidator(listed)]
+def repeated(names: Iterable[str]) -> str | None:
+    """The first name that comes twice."""
+    return next((name for name, count in Counter(names).items() if count > 1), None)
+
+
+def each_once(names: tuple[str, ...]) -> tuple[str, ...]:
+    if (name := repeated(names)) is not None:
+        raise ValueError(f'"{name}" is listed twice; list it once')
+    return names
+
+
+Labels = Annotated[tuple[str, ...], BeforeValidator(listed), AfterValidator(each_once)]
 
 
 def later(default: Any) -> Any:

@@ -1,7 +1,7 @@
 """YAML as people type it: labels stay as they are spelt, and every key knows its place."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,8 @@ Key = tuple[str | int, ...]
 
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]*")
 _NOTHING = ("", "~", "null")
+GAP = "FILL_IN"
+"""What `init` writes for a value that it cannot tell."""
 
 
 @dataclass
@@ -31,6 +33,10 @@ class Document:
         while key and key not in self.places:
             key = key[:-1]
         return self.places.get(key, self.name)
+
+    def gaps(self) -> Iterator[Key]:
+        """The keys that have yet to be filled in."""
+        return _gaps(self.content, ())
 
     def override(self, assignment: str) -> None:
         """Apply one `section.key=value`, whose value is YAML too."""
@@ -105,6 +111,14 @@ class _Reader:
             self.places[*key, name] = place
             content[name] = self._value(value_node, (*key, name))
         return content
+
+
+def _gaps(content: Any, key: Key) -> Iterator[Key]:
+    if isinstance(content, dict):
+        for name, value in content.items():
+            yield from _gaps(value, (*key, name))
+    elif content in (GAP, [GAP]):
+        yield key
 
 
 def _plain(text: str) -> str | int | None:

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 from upath import UPath
 
-from considerset.config.document import Document, Key, dotted, parse_document
+from considerset.config.document import GAP, Document, Key, dotted, parse_document
 from considerset.errors import InputError
 from considerset.storage import Location, locate
 from considerset.text import decoding, open_bytes, read_text
@@ -24,8 +24,22 @@ def load_settings(model: type[Settings], location: Location, overrides: Sequence
     path = locate(location)
     if not path.is_file():
         raise InputError(f"{path}: no such file. Give the path of a YAML file.")
-    document = parse_document(_read(path), path.name, overrides)
+    text = _read(path)
+    document = parse_document(text, path.name, overrides)
+    _refuse_gaps(document, text)
     return _validate(model, document, {"folder": path.parent})
+
+
+def _refuse_gaps(document: Document, text: str) -> None:
+    """Each is named with the comment beside it, which lists the candidates."""
+    lines = {f"{document.name}, line {number}": line for number, line in enumerate(text.split("\n"), 1)}
+    messages = []
+    for key in document.gaps():
+        place = document.place_of(key)
+        hint = lines.get(place, "").partition(" #")[2].strip()
+        messages.append(f"{place}: `{dotted(key)}` is still {GAP}. Fill it in{f' ({hint})' if hint else ''}.")
+    if messages:
+        raise InputError("\n".join(messages))
 
 
 def _read(path: UPath) -> str:

@@ -50,6 +50,7 @@ class ModelOptions(Section):
     """What can be said of all models at once, or of a defined one."""
 
     fixed: Labels = ("price",)
+    """Columns, or terms such as `log(price)` and `item * income`."""
     random: Labels | None = None
     """Covariates whose coefficient differs between subjects. Unset: `price`, if it is among `fixed`."""
     reference: str | None = None
@@ -60,13 +61,6 @@ class ModelOptions(Section):
     """Whether each household has its own liking for each item."""
     terms: dict[str, Formula] = later({})
     """How covariates of the panel were made, which says how they move with the price."""
-
-    @field_validator("variants", "fixed", "random", "always_considered", check_fields=False)
-    @classmethod
-    def _each_once(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
-        if names and len(set(names)) < len(names):
-            raise ValueError("a name is listed twice; list each once")
-        return names
 
     @property
     def random_covariates(self) -> tuple[str, ...]:
@@ -112,6 +106,12 @@ class ModelSettings(ModelOptions):
         if unknown := [name for name in names if name not in known]:
             raise ValueError(f"there is no model {unknown[0]!r}; choose from {', '.join(known)}, or `define` it")
         return names
+
+    @property
+    def all_terms(self) -> tuple[str, ...]:
+        """The fixed and the random terms of all the `variants`."""
+        models = map(self.definition, self.variants)
+        return tuple(sorted({term for model in models for term in (*model.fixed, *model.random_covariates)}))
 
     def definition(self, variant: str) -> Definition:
         """A defined model or a preset, with every option that it does not set taken from this section."""

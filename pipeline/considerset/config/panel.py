@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, PositiveInt, model_validator
 
-from considerset.config.base import Labels, Section, later, listed
+from considerset.config.base import Labels, Section, later, listed, repeated
 
 Covariate = Literal["log_price", "feature", "display", "bought_last"]
 
@@ -36,14 +36,16 @@ class PanelRules(Section):
     blank_promotions: Literal["zero", "chain", "drop"] | None = None
     """What stands in for `feature` or `display` at a store that was not audited."""
     interactions: tuple[Interaction, ...] = ()
+    traits: Labels = later(())
+    """Columns of the households for models to use. Households that lack one are left out."""
     outside: bool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.pool_brands is not None and self.pool_brands < self.top_brands:
             raise ValueError("`pool_brands` is a rank, not a count: make it at least `top_brands`")
-        if len(set(self.all_covariates)) < len(self.all_covariates):
-            raise ValueError("two covariates share a name; list each once, and give interactions a `name`")
+        if name := repeated(self.all_covariates):
+            raise ValueError(f'two covariates share a name, "{name}"; list each once, and give interactions a `name`')
         for interaction in self.interactions:
             if interaction.covariate not in self.plain_covariates:
                 raise ValueError(f"an interaction uses `{interaction.covariate}`; add it to `covariates`")

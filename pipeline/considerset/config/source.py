@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveInt, StrictInt, field_validator, model_validator
 
-from considerset.config.base import Labels, PathOrUrl, Section
+from considerset.config.base import Labels, PathOrUrl, Section, later, repeated
 from considerset.config.kilts import KiltsSource
 
 
@@ -41,6 +41,14 @@ class TableFile(ReaderOptions):
     path: PathOrUrl
 
 
+def _refuse_shared(section: Section, *roles: str) -> None:
+    """Refuse one column for two of the roles."""
+    named = {role: getattr(section, role).casefold() for role in roles if getattr(section, role)}
+    if column := repeated(named.values()):
+        first, second, *_ = (role for role in named if named[role] == column)
+        raise ValueError(f'`{first}` and `{second}` both name "{getattr(section, first)}"; give each its own column')
+
+
 class _Timed(Section):
     week: str | None = None
     date: str | None = None
@@ -60,6 +68,19 @@ class PurchaseColumns(_Timed):
     quantity: str | None = None
     """Unset: every row is one pack."""
     paid: str | None = None
+    price: str | None = later(None)
+    """Of one pack, in place of `paid`."""
+    brand: Labels = later(())
+    """Like `size` and `unit`, for a source without a table of products."""
+    size: str | None = later(None)
+    unit: str | None = later(None)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _refuse_shared(self, "household", "product", "quantity", "paid", "price", "week")
+        if self.paid and self.price:
+            raise ValueError("name `paid`, for the whole line, or `price`, for one pack, but not both")
+        return self
 
 
 class ProductColumns(Section):
@@ -77,6 +98,11 @@ class PriceColumns(_Timed):
     units: str | None = None
     feature: str | None = None
     display: str | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        _refuse_shared(self, "store", "product", "price", "units", "week")
+        return self
 
 
 class PromotionColumns(_Timed):
@@ -134,7 +160,7 @@ class TablesSource(Section):
 
     kind: Literal["tables"] = "tables"
     purchases: PurchasesFile
-    products: ProductsFile
+    products: ProductsFile | None = None
     prices: PricesFile | None = None
     promotions: PromotionsFile | None = None
     households: HouseholdsFile | None = None
@@ -143,15 +169,28 @@ class TablesSource(Section):
     """A value of the stores' `retailer` column. Unset: the one with the most purchases."""
 
     @property
-    def files(self) -> dict[str, TableFile]:
-        """The tables that were given, by name."""
-        return {name: file for name, file in self if isinstance(file, TableFile)}
+    def files(self) -> dict[str, Any]:
+        """The tables that were given, and the products in any case, by name."""
+        files = dict(self) | {"products": self.catalogue}
+        return {name: file for name, file in files.items() if isinstance(file, TableFile)}
+
+    @property
+    def catalogue(self) -> ProductsFile:
+        """The table of products. Without one, the purchases describe their own."""
+        if self.products is not None:
+            return self.products
+        columns = ProductColumns(
+            **{role: getattr(self.purchases.columns, role) for role in ProductColumns.model_fields}
+        )
+        return ProductsFile(**dict(self.purchases) | {"columns": columns})
 
     @model_validator(mode="after")
     def _joinable(self) -> Self:
         bought = self.purchases.columns
-        if bought.paid is None and self.prices is None:
-            raise ValueError("prices are unknown: name `purchases.columns.paid`, or give a `prices` table")
+        if bought.paid is None and bought.price is None and self.prices is None:
+            raise ValueError("prices are unknown: name `purchases.columns.paid` or `price`, or give a `prices` table")
+        if self.products and (bought.brand or bought.size or bought.unit):
+            raise ValueError("with a `products` table, name `brand`, `size` and `unit` there, not in `purchases`")
         if bought.store is None and (self.prices or self.promotions or self.stores):
             raise ValueError("name `purchases.columns.store`, through which the other tables are joined")
         if self.retailer is not None and not (self.stores and self.stores.columns.retailer):
@@ -168,26 +207,35 @@ class ChoiceColumns(ReaderOptions):
     layout: Literal["long", "wide"] = "long"
     subject: str = "subject"
     occasion: str | None = None
-    """Unset: `occasion` in a long table; in a wide one, a subject's rows are numbered from the top."""
+    """Unset: `occasion` in a long table, or one for each subject; in a wide one, its rows are numbered."""
     item: str = "item"
     chosen: str = "chosen"
     choice: str = "choice"
     time: str | None = None
     available: str | None = None
-    """A column of a long table, or what the columns of a wide one begin with."""
+    """A column of a long table, or the variable of a wide one: `avail` for `avail.Chex`."""
     weight: str | None = None
     outside: str | None = None
     covariates: Labels | None = None
-    """Unset: every other column that holds numbers."""
+    """Unset: every other column that holds numbers, and any that a model uses."""
+    traits: Labels = later(())
+    """Columns about the subject, which the panel is to hold whether or not a model uses them."""
     items: Labels | None = None
     """The items of a wide table. Unset: they are read off the column names."""
+    codes: dict[str, str | None] = later({})
+    """The item that each value of `choice` stands for. None leaves its rows out."""
 
     @model_validator(mode="after")
     def _fits_layout(self) -> Self:
-        foreign = ("item", "chosen") if self.layout == "wide" else ("choice", "items")
+        foreign = ("item", "chosen") if self.layout == "wide" else ("choice", "items", "codes")
         for key in foreign:
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise ValueError(f"`{key}` has no meaning with `layout: {self.layout}`; change one of them")
+        own = ("choice",) if self.layout == "wide" else ("item", "chosen", "available")
+        _refuse_shared(self, "subject", *own, "weight")
+        _refuse_shared(self, "occasion", *own)
+        if item := repeated(filter(None, self.codes.values())):
+            raise ValueError(f'`codes` gives "{item}" twice; give each item one code')
         return self
 
 

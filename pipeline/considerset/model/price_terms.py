@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections.abc import Collection
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -11,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from considerset.arrays import Flags, Floats, Integers
+from considerset.config.formula import Factor, Term
 from considerset.config.scenario import AnalysisSettings
 from considerset.errors import InputError
 from considerset.model.specification import Specification
-from considerset.model.terms import Factor, Term, declared_terms, stated_formulas
+from considerset.model.terms import declared_terms, stated_formulas
+from considerset.panel.computed import term_values
 from considerset.panel.panel import Panel
 
 logger = logging.getLogger(__name__)
@@ -56,7 +59,7 @@ class PriceTerms(NamedTuple):
 def has_price(panel: Panel, model: Specification, price: str = "price") -> bool:
     """Whether choices depend on `price` in the model, so that it has elasticities."""
     reading = _PriceReading(panel, model, price)
-    return reading.column is not None and any(map(reading.moves, model.covariates))
+    return reading.column is not None and any(map(reading.has_slope, model.covariates))
 
 
 def require_price(panel: Panel, model: Specification, price: str) -> None:
@@ -69,15 +72,15 @@ def require_price(panel: Panel, model: Specification, price: str) -> None:
 
 def find_prices(panel: Panel, model: Specification, settings: AnalysisSettings) -> PriceTerms:
     """The prices of the panel's markets. A panel without a price has prices of 0 and no terms."""
-    reading = _PriceReading(panel, model, settings.price)
+    reading = _PriceReading(panel, model, settings.price, settings.held_fixed)
     level, priced = reading.levels
     free = [name for name in model.covariates if name not in settings.held_fixed and priced.any()]
-    names = [name for name in free if reading.moves(name)]
+    names = [name for name in free if reading.moves(name)] if any(map(reading.has_slope, free)) else []
     factor, logged = np.zeros((len(level), len(names), len(panel.items))), np.zeros(len(names), bool)
     for term, name in enumerate(names):
         factor[:, term], logged[term] = reading.factor(name)
     for name in free:
-        if name not in (*names, *reading.stated) and reading.simplest_factor(name):
+        if name not in (*names, *reading.stated, *model.computed) and reading.simplest_factor(name):
             logger.warning(
                 '"%s" is held fixed when prices change, though it is a multiple of the price or of its logarithm. '
                 "Declare it under `model.terms`, or list it under `held_fixed`.",
@@ -91,11 +94,12 @@ def find_prices(panel: Panel, model: Specification, settings: AnalysisSettings) 
 class _PriceReading:
     """Which covariates move with the price, and how. Only where nobody has stated a term do names decide."""
 
-    def __init__(self, panel: Panel, model: Specification, price: str) -> None:
+    def __init__(self, panel: Panel, model: Specification, price: str, held_fixed: Collection[str] = ()) -> None:
         self.panel, self.stated = panel, stated_formulas(panel, model)
+        self.computed, self.held_fixed = model.computed, held_fixed
         self.terms = declared_terms(panel, model, price.removeprefix("log_"))
         self.price = self._term(price)[0].variable
-        forms = [(Factor(self.price, logged),) for logged in (False, True)]
+        forms = [(Factor(self.price, function),) for function in ("", "log")]
         self.column = next((name for form in forms for name in panel.covariates if self._term(name) == form), None)
 
     @cached_property
@@ -107,13 +111,21 @@ class _PriceReading:
         return np.where(priced, np.exp(values) if self._term(self.column)[0].logged else values, 0.0), priced
 
     def moves(self, name: str) -> bool:
+        if name in self.computed:
+            return bool(self._moving(name))
         if self.stated or name in self.terms:
             return any(factor.variable == self.price for factor in self._term(name))
         return self.price.lower() in name.lower()
 
+    def has_slope(self, name: str) -> bool:
+        """Whether it moves, and not just in steps, as a level of `C(price)` does."""
+        return self.moves(name) and all(factor.level is None for factor in self._moving(name))
+
     def factor(self, name: str) -> tuple[Floats, bool]:
         """What makes the covariate a multiple of the price or, if True, of its logarithm."""
-        if name in self.terms:
+        if name in self.computed:
+            found, claim = self._computed_factor(name), "depends on the price"
+        elif name in self.terms:
             found, claim = self._declared_factor(name), "is declared to move with the price"
         else:
             found, claim = self.simplest_factor(name), "is named after the price"
@@ -137,15 +149,37 @@ class _PriceReading:
                 return factor * priced, logged
         return None
 
+    def _moving(self, name: str) -> list[Factor]:
+        """The factors of a computed covariate that move with the price."""
+        free = (factor for factor in self.computed.get(name, ()) if factor.variable not in self.held_fixed)
+        return [
+            each for each in free if (self.moves(each.variable) if each.level is None else each.variable == self.column)
+        ]
+
+    def _computed_factor(self, name: str) -> tuple[Floats, bool] | None:
+        """That of its one moving factor, times the others."""
+        moving, *again = self._moving(name)
+        if (
+            again
+            or moving.level is not None
+            or (moving.logged and self._term(moving.variable) != (Factor(self.price),))
+        ):
+            return None
+        factor, logged = self.factor(moving.variable)
+        others = tuple(each for each in self.computed[name] if each != moving)
+        if moving.logged:  # the log of an item that is always free counts as 0
+            factor = factor * self._values(moving.variable).any(axis=0)
+        return factor * term_values(self.panel, others), logged or moving.logged
+
     def _declared_factor(self, name: str) -> tuple[Floats, bool] | None:
         """The product of the term's other factors. Where the panel lacks one, it is the covariate over the price."""
         others = [factor for factor in self.terms[name] if factor.variable != self.price]
         logged, *again = (factor.logged for factor in self.terms[name] if factor.variable == self.price)
         level, priced = self.levels
         base, values = _log(level) if logged else level, self._values(name) * priced
-        if all(variable in self.panel.covariates for variable, _ in others):
+        if all(other.variable in self.panel.covariates for other in others):
             factor: Floats = math.prod(
-                (_log(self._values(v)) if log else self._values(v) for v, log in others),
+                (_log(self._values(v)) if function else self._values(v) for v, function, _ in others),
                 start=priced.astype(np.float64),
             )
         elif (base == 0)[priced].any():
@@ -159,7 +193,7 @@ class _PriceReading:
         return self.terms.get(name, (Factor(name),))
 
     def _values(self, name: str) -> Floats:
-        return self.panel.values[:, self.panel.covariates.index(name)]
+        return self.panel.column(name)
 
 
 def _log(level: Floats) -> Floats:

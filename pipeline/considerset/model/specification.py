@@ -9,11 +9,15 @@ import pandas as pd
 from pydantic_core import to_jsonable_python
 
 from considerset.arrays import Flags, Integers
-from considerset.config.model import PRESETS, ModelOptions, ModelSettings, Sets
+from considerset.config.base import later
+from considerset.config.formula import Factor, Term
+from considerset.config.model import PRESETS, Definition, ModelOptions, ModelSettings, Sets
 from considerset.config.prior import PriorSettings
 from considerset.errors import InputError
 from considerset.model.terms import stated_formulas
 from considerset.panel.checks import check_design
+from considerset.panel.computed import with_computed
+from considerset.panel.expansion import expand
 from considerset.panel.panel import Panel
 
 
@@ -28,6 +32,8 @@ class Specification(ModelOptions):
     reference: str
     outside: str | None = None
     prior: PriorSettings = PriorSettings()
+    computed: dict[str, Term] = later({})
+    """The covariates that are no plain column, and their factors. `fixed` and `random` name covariates, not terms."""
 
     def record(self) -> dict[str, Any]:
         return to_jsonable_python(dict(self))
@@ -82,21 +88,24 @@ def specify(panel: Panel, variant: str, settings: ModelSettings, prior: PriorSet
         raise InputError("Every occasion is held out, so there is nothing to fit. Start `holdout` later.")
     model = settings.definition(variant)
     preset = PRESETS[model.like]
-    random = model.random_covariates if preset.random_slopes else ()
+    fixed, random, computed = covariates_of(panel, model)
     if preset.random_slopes and not random:
         raise InputError(
             f"{variant} has random effects, but `model.random` names no covariate. "
-            f"List some of {list(panel.covariates)} there, or choose MNL, MNL_C or MNL_C_K1."
+            f"List some of {list(fixed or panel.given)} there, or choose MNL, MNL_C or MNL_C_K1."
         )
     if not (model.fixed or random or model.intercepts):
         raise InputError("The model has no covariate and no intercepts. Name a covariate in `model.fixed`.")
-    check_design(panel, model.fixed, random, model.intercepts)
+    complete = computed.keys() <= set(panel.covariates)
+    check_design(panel if complete else with_computed(panel, computed), fixed, random, model.intercepts)
     stated_formulas(panel, model)
     for label in model.always_considered:
         _require_item(panel, label, "model.always_considered")
     outside = () if panel.outside is None else (panel.outside,)
     settled = {
+        "fixed": fixed,
         "random": random,
+        "computed": computed,
         "reference": _reference(panel, model.reference),
         "always_considered": tuple(dict.fromkeys(model.always_considered + outside)),
     }
@@ -111,6 +120,14 @@ def specify(panel: Panel, variant: str, settings: ModelSettings, prior: PriorSet
     return specification
 
 
+def covariates_of(panel: Panel, model: Definition) -> tuple[tuple[str, ...], tuple[str, ...], dict[str, Term]]:
+    """The fixed and the random covariates that the model's terms stand for, and those of them that are computed."""
+    terms = model.random_covariates if PRESETS[model.like].random_slopes else ()
+    fixed, random = expand(panel, model.fixed, terms, _reference(panel, model.reference), model.intercepts)
+    computed = {name: term for name, term in (fixed | random).items() if term != (Factor(name),)}
+    return tuple(fixed), tuple(random), computed
+
+
 def _require_item(panel: Panel, label: str, key: str) -> None:
     if label not in panel.items:
         nearest = difflib.get_close_matches(label, list(panel.items), n=5, cutoff=0)
@@ -123,4 +140,4 @@ def _reference(panel: Panel, chosen: str | None) -> str:
         return chosen
     if "other" in panel.items:
         return "other"
-    return panel.outside or str(panel.items[np.bincount(panel.training["choice"]).argmax()])
+    return panel.outside or str(panel.items[np.bincount(panel.training["choice"], minlength=1).argmax()])

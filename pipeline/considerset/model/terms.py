@@ -1,22 +1,12 @@
 """Covariates as declared terms: products of variables and of their logarithms, such as `log(price) * income`."""
 
-import re
-from typing import NamedTuple
-
 from pydantic import TypeAdapter, ValidationError
 
+from considerset.config.formula import Factor, Term, parse_term
 from considerset.config.model import Formula, ModelOptions
 from considerset.config.panel import PanelRules
 from considerset.errors import InputError
 from considerset.panel.panel import Panel
-
-
-class Factor(NamedTuple):
-    variable: str
-    logged: bool = False
-
-
-Term = tuple[Factor, ...]
 
 
 def stated_formulas(panel: Panel, model: ModelOptions) -> dict[str, str]:
@@ -26,22 +16,20 @@ def stated_formulas(panel: Panel, model: ModelOptions) -> dict[str, str]:
     except ValidationError:
         raise InputError('The panel\'s manifest has faulty `terms`. Write them as {"lnp": "log(price)"}.') from None
     if unknown := [name for name in model.terms if name not in panel.covariates]:
-        raise InputError(f'`model.terms` declares "{unknown[0]}", but the panel has only {list(panel.covariates)}.')
+        raise InputError(
+            f'`model.terms` declares "{unknown[0]}", but the panel has only {list(panel.given)}. It says how a column '
+            f"was made; to have one computed, write {model.terms[unknown[0]]} itself in `model.fixed`."
+        )
     return formulas | model.terms
 
 
 def declared_terms(panel: Panel, model: ModelOptions, price: str) -> dict[str, Term]:
     """The terms that are stated, and those that the panel rules made. Unless stated, `log_price` is the price's log."""
     rules = PanelRules.model_validate(panel.manifest.get("settings", {}).get("panel", {}))
-    terms: dict[str, Term] = {f"log_{price}": (Factor(price, True),)}
+    terms: dict[str, Term] = {f"log_{price}": (Factor(price, "log"),)}
     terms |= {made.label: (Factor(made.covariate), Factor(made.demographic)) for made in rules.interactions}
-    terms |= {name: tuple(map(_factor, text.split("*"))) for name, text in stated_formulas(panel, model).items()}
+    terms |= {name: parse_term(text) for name, text in stated_formulas(panel, model).items()}
     return {name: _expanded(term, terms, {name}) for name, term in terms.items()}
-
-
-def _factor(text: str) -> Factor:
-    inner = re.fullmatch(r"log\((.*)\)", text.strip())
-    return Factor(inner[1].strip(), True) if inner else Factor(text.strip())
 
 
 def _expanded(term: Term, terms: dict[str, Term], within: set[str]) -> Term:

@@ -1,6 +1,7 @@
 """From ingested scanner tables to a choice panel, rule by rule."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from considerset.ingest.store import Tables
 from considerset.panel.database import Database, open_database
 from considerset.panel.format import panel_from_tables
 from considerset.panel.holdout import mark_holdout
-from considerset.panel.households import previous_baskets, survey_weights, trait
+from considerset.panel.households import column_named, previous_baskets, spare_traits, survey_weights, trait
 from considerset.panel.items import NO_ITEM, OUTSIDE, Items, choose_items, rank_brands
 from considerset.panel.lines import counts_weeks_from_dates, in_order, read_lines, refuse_padded_ids, with_empty_trips
 from considerset.panel.menus import Menus, build_menus, market_keys
@@ -23,6 +24,7 @@ from considerset.panel.offers import label_markets, occasions_table, offers_tabl
 from considerset.panel.panel import Panel
 from considerset.panel.prices import count_unusable_prices, sum_by_brand
 from considerset.panel.products import with_sizes
+from considerset.panel.spare import with_columns
 from considerset.storage import Location, locate
 
 
@@ -40,7 +42,8 @@ def build_panel(
         chosen = builder.keep_items(items)
         menus = builder.keep_offered(chosen)
     builder.keep_households()
-    return builder.assemble(chosen.labels, menus, holdout, keep_unoffered=items is not None)
+    panel = builder.assemble(chosen.labels, menus, holdout, keep_unoffered=items is not None)
+    return with_columns(replace(panel, spare=builder.spare), builder.traits)
 
 
 class _Builder:
@@ -53,6 +56,8 @@ class _Builder:
         self.coverage = Coverage([*tables.manifest.get("coverage", ())])
         self.source = {key: tables.manifest.get(key) for key in ("inputs", "retailer")}
         self.households = database.table("households").distinct().df()
+        self.spare = spare_traits(self.households)
+        self.traits = [column_named(self.households, name, "traits") for name in rules.traits]
         self.stores = database.table("stores").distinct().df().set_index("store")
         self.goods = with_sizes(database.table("products").distinct().df())
         database.register("goods", self.goods.astype({"product": "string", "brand": "string"}))
@@ -113,6 +118,9 @@ class _Builder:
             self.lines = self.lines.assign(**{f"trait_{number}": values})
             self.personal.append(f"trait_{number}")
             self._keep(values.notna(), f"Household's {interaction.demographic} unknown")
+        for name in self.traits:
+            known = (self.spare.numbers | self.spare.labels)[name].dropna().index
+            self._keep(self.lines["household"].isin(known), f"Household's {name} unknown")
         least, households = self.rules.min_purchases, self.lines["household"]
         purchases = packs(self.lines)
         if self.rules.occasion == "line":
@@ -157,6 +165,7 @@ class _Builder:
                 "holdout": holdout and holdout.model_dump(mode="json", by_alias=True),
             },
             "coverage": self.coverage.steps,
+            "spare": self.spare.names,
             "filled": {
                 "sizes": int(self.goods["size_filled"].sum()),
                 "of_products": len(self.goods),

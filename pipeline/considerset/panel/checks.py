@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 
 _UNEXPLAINED = 1e-9
 """A covariate is redundant if the others leave less than this share of its variation."""
+_FEWEST_TO_TELL = 15
 _CELLS_PER_BATCH = 2**21
 
 
@@ -36,7 +37,7 @@ def check_design(panel: Panel, fixed: Sequence[str], random: Sequence[str], inte
     """Refuse unknown, constant, absorbed and collinear covariates, and warn of items that nobody bought."""
     names = list(dict.fromkeys((*fixed, *random)))
     for name in names:
-        _require_covariate(panel, name)
+        require_covariate(panel, name)
     if len(panel.items) < 2:
         raise InputError(f"The panel's only item is {panel.items[0]}. A choice needs two: check the item column.")
     if names:
@@ -49,16 +50,38 @@ def never_bought(panel: Panel) -> list[str]:
     return list(panel.items[np.bincount(panel.training["choice"], minlength=len(panel.items)) == 0])
 
 
-def _require_covariate(panel: Panel, name: str) -> None:
+def require_covariate(panel: Panel, name: str) -> None:
     if name in panel.covariates:
         return
     if reason := panel.manifest.get("left_out", {}).get(name):
         raise InputError(reason)
-    close = difflib.get_close_matches(name.casefold(), panel.covariates, 1)
-    raise InputError(
-        f'The panel has no covariate "{name}"; it has {", ".join(panel.covariates) or "none"}. '
-        + (f'Did you mean "{close[0]}"?' if close else "Change `model.fixed` or `model.random`.")
-    )
+    spare, source = panel.manifest.get("spare", []), panel.manifest.get("settings", {}).get("source", {})
+    if name in spare:
+        raise InputError(
+            f'The panel was stored without "{name}", which no model used then. Build it again from its source, with '
+            f"{name} under `traits` if it describes the subject, or else under `covariates`."
+        )
+    known = list(dict.fromkeys([*panel.given, *panel.levels, *spare]))
+    remedy = "Change `model.fixed` or `model.random`."
+    if name.casefold() == source.get("item", "").casefold():
+        remedy = "In a term, the items are called `item`."
+    elif len(parts := name.split(":")) > 1:
+        remedy = f"Write a product as `{' * '.join(parts)}`."
+    elif close := difflib.get_close_matches(name.casefold(), known, 1):
+        remedy = f'Did you mean "{close[0]}"?'
+    raise InputError(f'The panel has no covariate "{name}"; it has {", ".join(known) or "none"}. {remedy}')
+
+
+def predicts_every_choice(panel: Panel, name: str) -> bool:
+    """Whether the chosen item always has the menu's highest value, or always its lowest, and often alone."""
+    market, choice = panel.training["market"].to_numpy(), panel.training["choice"].to_numpy()
+    for sign in (1, -1):
+        values = np.where(panel.available, sign * panel.column(name), -np.inf)
+        is_top = values == values.max(axis=1, keepdims=True)
+        alone = (is_top.sum(axis=1) == 1) & (panel.available.sum(axis=1) > 1)
+        if is_top[market, choice].all() and alone[market].sum() >= max(_FEWEST_TO_TELL, len(market) / 10):
+            return True
+    return False
 
 
 def _sum_products(panel: Panel, columns: list[int]) -> _Products:
@@ -84,7 +107,7 @@ def check_identified(panel: Panel, fixed: Sequence[str], random: Sequence[str], 
     variation = np.diag(products.covariates)
     for name, left, raw in zip(names, variation, products.raw_squares, strict=True):
         if left <= 1e-24 * raw:  # nothing but rounding
-            raise InputError(constant_message(name))
+            raise InputError(_constant_message(name))
     scale = np.sqrt(np.outer(variation, variation))
     for group in (fixed, random):
         _refuse_collinear(products.covariates / scale, names, group, "")
@@ -104,10 +127,11 @@ def check_identified(panel: Panel, fixed: Sequence[str], random: Sequence[str], 
     _refuse_collinear(remaining, names, fixed, " and the item intercepts")
 
 
-def constant_message(name: str) -> str:
+def _constant_message(name: str) -> str:
     return (
         f'The covariate "{name}" is constant within every occasion, so it cannot explain a choice. '
-        "Leave it out of the model, or multiply it by something that differs between items, such as price."
+        "Leave it out of the model, or multiply it by something that differs between items: "
+        f"`price * {name}` or `item * {name}`."
     )
 
 
@@ -135,8 +159,15 @@ def _warn_of_oddities(panel: Panel, names: list[str]) -> None:
         )
     if alike := list(panel.items[panel.items.str.lower().duplicated(keep=False)]):
         logger.warning("These count as different items, though only their letter case differs: %s.", alike)
+    for name in names:
+        if predicts_every_choice(panel, name):
+            logger.warning(
+                '"%s" predicts every choice, so only the prior limits its coefficient and the others mean nothing. '
+                "If it records the outcome, as a quantity bought does, leave it out of the model.",
+                name,
+            )
     if "price" in names:
         market, choice = panel.training["market"].to_numpy(), panel.training["choice"].to_numpy()
-        paid = panel.values[market, panel.covariates.index("price"), choice][panel.items[choice] != panel.outside]
+        paid = panel.column("price")[market, choice][panel.items[choice] != panel.outside]
         if 0 < (free := int((paid == 0).sum())) < len(paid) / 20:
             logger.warning("%d chosen items have a price of 0. If that means unknown, delete those occasions.", free)

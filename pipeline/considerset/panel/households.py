@@ -11,7 +11,9 @@ from considerset.config.panel import Interaction
 from considerset.errors import InputError
 from considerset.ingest.choices.covariates import NOT_COVARIATES
 from considerset.ingest.reading.header import name_key
+from considerset.ingest.reading.numbers import ANSWERS, MISSING
 from considerset.ingest.schema import HOUSEHOLDS
+from considerset.ingest.spare import Spare
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +33,9 @@ def trait(households: pd.DataFrame, interaction: Interaction) -> pd.Series:
     """The number that multiplies the covariate, by household; NaN where the demographic is blank."""
     if name_key(interaction.label) in NOT_COVARIATES:
         raise InputError(f"panel.interactions: `{interaction.label}` is a reserved name. Give another `name`.")
-    values = households.set_index("household")[_column(households, interaction.demographic)].astype("str")
+    values = households.set_index("household")[
+        column_named(households, interaction.demographic, "interactions")
+    ].astype("str")
     known = ", ".join(sorted(values.dropna().unique())[:20])
     place = f"panel.interactions: the demographic `{interaction.demographic}`"
     if interaction.levels:
@@ -42,6 +46,18 @@ def trait(households: pd.DataFrame, interaction: Interaction) -> pd.Series:
     if (values.notna() & ~np.isfinite(numbers)).any():
         raise InputError(f"{place} is not a number. List under `levels` the values that count as 1, of: {known}.")
     return numbers
+
+
+def spare_traits(households: pd.DataFrame) -> Spare:
+    """The demographics, by household: numbers where all are, and otherwise labels."""
+    spare = Spare()
+    for name, values in households.set_index("household").iloc[:, len(HOUSEHOLDS) - 1 :].astype("str").items():
+        numbers = values.str.casefold().map(ANSWERS).fillna(pd.to_numeric(values, errors="coerce")).astype(float)
+        if (np.isfinite(numbers) | values.isna() | values.str.casefold().isin(MISSING - {"none"})).all():
+            spare.numbers[name] = numbers
+        else:
+            spare.labels[name] = values.astype("category")
+    return spare
 
 
 def previous_baskets(lines: pd.DataFrame, items: int) -> tuple[Integers, Flags]:
@@ -58,10 +74,10 @@ def previous_baskets(lines: pd.DataFrame, items: int) -> tuple[Integers, Flags]:
     return of_visit[lines["visit"]], np.unpackbits(baskets, axis=1, count=items, bitorder="little").view(bool)
 
 
-def _column(households: pd.DataFrame, name: str) -> str:
+def column_named(households: pd.DataFrame, name: str, key: str) -> str:
     columns = {column.casefold(): column for column in households.columns[len(HOUSEHOLDS) :]}
     if name.casefold() not in columns:
         near = difflib.get_close_matches(name.casefold(), columns, 5, 0)
         remedy = f"The nearest are: {', '.join(near)}." if near else "Add a table of households to the source."
-        raise InputError(f"panel.interactions: the households have no column `{name}`. {remedy}")
+        raise InputError(f"panel.{key}: the households have no column `{name}`. {remedy}")
     return columns[name.casefold()]

@@ -13,7 +13,7 @@ from considerset.ingest.choices.covariates import NOT_COVARIATES
 from considerset.ingest.reading.cells import Column
 from considerset.ingest.reading.header import name_key
 from considerset.ingest.reading.reader import Rows, Table
-from considerset.panel.order import in_natural_order
+from considerset.panel.order import in_natural_order, with_ranks
 
 Parser = Callable[[Column], Any]
 
@@ -33,6 +33,7 @@ OCCASION_KEYS = ("subject", "occasion", "market", "choice")
 OCCASION_DETAILS: dict[str, Parser] = {
     "time": Column.times,
     "week": Column.times,
+    "occasion_rank": Column.numbers,
     "trip": partial(Column.labels, optional=True),
     "store": _labels,
     "region": _labels,
@@ -68,10 +69,13 @@ class Inspection:
             self.problems.append(str(error))
 
     def read_occasions(self, table: Table, with_packs: bool = True) -> None:
-        required = {**dict.fromkeys(OCCASION_KEYS, _labels), "holdout": Column.flags}
+        required: dict[str, Parser] = {**dict.fromkeys(OCCASION_KEYS, _labels), "holdout": Column.flags}
+        required["occasion"] = partial(Column.levels, optional=True)
         details = OCCASION_DETAILS | ({"packs": _packs} if with_packs else {})
         self._occasion_rows = rows = self._read(table, list(required), list(details))
         self.occasions = self._parse(rows, required, details)
+        if "occasion" in self.occasions:
+            self.occasions = with_ranks(self.occasions)
 
     def read_offers(self, table: Table) -> None:
         others = [name for name in table.names if name_key(name) not in NOT_COVARIATES]

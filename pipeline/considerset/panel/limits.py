@@ -6,7 +6,16 @@ from considerset.memory import require_memory
 MAX_ITEMS = 10_000
 MAX_COVARIATES = 1_000
 MAX_OCCASIONS = 500_000_000
+MAX_LEVELS = 100
 _BYTES_PER_OCCASION = 200
+
+
+def check_levels(variable: str, count: int) -> None:
+    if count > MAX_LEVELS:
+        raise InputError(
+            f"As categories, {variable} has {count:,} levels, and the limit is {MAX_LEVELS}. Group them or, if it "
+            f"holds numbers, write I({variable}) in the model for one slope."
+        )
 
 
 def check_size(*, markets: int, items: int, covariates: int, occasions: int) -> None:

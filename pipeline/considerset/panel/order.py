@@ -30,7 +30,15 @@ def in_natural_order(labels: pd.Categorical) -> pd.Categorical:
     return labels.reorder_categories(labels.categories[natural_order(labels.categories)])
 
 
+def with_ranks(occasions: pd.DataFrame) -> pd.DataFrame:
+    """The occasions with their labels in natural order, and `occasion_rank` if those came in another of their own."""
+    labels = occasions["occasion"].array
+    natural = in_natural_order(labels).as_unordered()
+    has_order = labels.ordered and not natural.categories.equals(labels.categories)
+    return occasions.assign(occasion=natural, **{"occasion_rank": labels.codes + 1.0} if has_order else {})
+
+
 def occasion_order(occasions: pd.DataFrame) -> Integers:
     """The positions that sort by subject, time and occasion. Labels are categoricals in natural order."""
-    keys = occasions.filter(["subject", "time", "occasion"]).reset_index(drop=True)
+    keys = occasions.filter(["subject", "time", "occasion_rank", "occasion"]).reset_index(drop=True)
     return keys.sort_values(list(keys.columns)).index.to_numpy()

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from considerset.arrays import Flags, Floats, Integers
+from considerset.ingest.spare import Spare
 
 _MENUS_AT_A_TIME = 5000
 
@@ -29,13 +30,16 @@ class Panel:
     occasions: pd.DataFrame
     """Sorted by subject, then by time. `subject`, `market` and `choice` are positions, `occasion` is a label
     and `holdout` a flag; `time`, `trip`, `store`, `region`, `weight` (the subject's survey weight) and
-    `packs` (how many the occasion stands for) are there where known."""
+    `packs` (how many the occasion stands for) are there where known, and `occasion_rank` if the labels of the
+    occasions have an order of their own."""
     outside: str | None = None
     """The item that stands for buying nothing."""
     manifest: dict[str, Any] = field(default_factory=dict)
     """How the panel was made: settings, input fingerprints, rows kept and dropped."""
     imputed: Flags | None = None
     """(market, item): whether the price was filled in, where that is known."""
+    spare: Spare = field(default_factory=Spare)
+    """Columns of the source that a model may yet ask for. They are not stored."""
 
     def __repr__(self) -> str:
         held_out = int(self.occasions["holdout"].sum())
@@ -63,6 +67,21 @@ class Panel:
         same = ((keys == before) | (~known & before.isna())).all(axis=1) & known.any(axis=1)
         return np.cumsum(~(same & (self.occasions["subject"].diff() == 0)).to_numpy(bool)) - 1
 
+    @property
+    def given(self) -> tuple[str, ...]:
+        """The covariates that were not computed from others for a model."""
+        computed = self.manifest.get("computed", ())
+        return tuple(name for name in self.covariates if name not in computed)
+
+    @property
+    def levels(self) -> dict[str, list[str]]:
+        """The levels of each categorical column, in order. Each has a covariate, such as `colour[red]`."""
+        return self.manifest.get("levels", {})
+
+    def column(self, covariate: str) -> Floats:
+        """(market, item)."""
+        return self.values[:, self.covariates.index(covariate)]
+
     def spread(self, covariate: str) -> float:
         """The covariate's standard deviation within the training menus."""
         menus = self.training["market"].unique()
@@ -77,9 +96,11 @@ class Panel:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Changes whenever a label, a menu, a choice, a weight or the hold-out does."""
-        state = hashlib.sha256(repr((list(self.subjects), list(self.items), self.covariates, self.outside)).encode())
+        """Changes whenever a label, a menu, a choice, a weight or the hold-out does, but not with a new term."""
+        given = self.given
+        values = self.values if given == self.covariates else self.values[:, [*map(self.covariates.index, given)]]
+        state = hashlib.sha256(repr((list(self.subjects), list(self.items), given, self.outside)).encode())
         numbers = self.occasions.filter(["subject", "market", "choice", "holdout", "weight", "packs"])
-        for array in (self.values, self.available, numbers.to_numpy(np.float64)):
+        for array in (values, self.available, numbers.to_numpy(np.float64)):
             state.update(np.ascontiguousarray(array).reshape(-1).data)
         return state.hexdigest()[:16]

@@ -2,22 +2,31 @@
 
 import logging
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from upath import UPath
 
+from considerset.config.formula import Term
 from considerset.config.kilts import KiltsSource
+from considerset.config.model import ModelSettings
 from considerset.config.run import RunConfig
 from considerset.config.source import ChoicesSource, PanelSource
+from considerset.draws.store import Draws
+from considerset.errors import InputError
+from considerset.fitting.fit import DRAWS_FOLDER
 from considerset.ingest.ingest import ingest
+from considerset.model.specification import covariates_of
 from considerset.panel.build import build_panel
 from considerset.panel.choices import panel_from_choices
+from considerset.panel.computed import can_compute, with_computed
 from considerset.panel.format import OCCASIONS, OFFERS, read_manifest, read_panel, write_panel
 from considerset.panel.holdout import with_holdout
 from considerset.panel.panel import Panel
+from considerset.panel.spare import with_columns
 from considerset.stages.job import Job
 from considerset.stages.stamps import fingerprint
-from considerset.storage import locate, move, remove
+from considerset.storage import digest, locate, move, remove
 from considerset.synthetic.extract import write_extract
 
 logger = logging.getLogger(__name__)
@@ -45,13 +54,13 @@ def _simulate_if_missing(source: KiltsSource) -> None:
 def run_panel(job: Job) -> None:
     config, folder = job.config, job.folder / "panel"
     if isinstance(config.source, PanelSource) and locate(config.source.path) == folder:
-        job.loaded_panel = make_panel(config, job.output / "tables")  # an input is never written over
+        job.loaded_panel = _panel_with_terms(job)  # an input is never written over
         return
-    inputs = fingerprint(job.inputs, config.settings_of("panel", "holdout"), _needed(config))
+    inputs = fingerprint(job.inputs, config.settings_of("panel", "holdout"), _terms(config.model))
     if _is_current(folder, inputs):
         logger.info("The panel is up to date.")
     else:
-        panel = make_panel(config, job.output / "tables")
+        panel = _panel_with_terms(job)
         write_panel(replace(panel, manifest=panel.manifest | {"stage": inputs}), folder)
     job.loaded_panel = read_panel(folder)
 
@@ -61,18 +70,38 @@ def _is_current(folder: UPath, inputs: str) -> bool:
     return whole and (read_manifest(folder) or {}).get("stage") == inputs
 
 
+def _panel_with_terms(job: Job) -> Panel:
+    return with_terms(make_panel(job.config, job.output / "tables"), job.config.model, job.folder)
+
+
+def _terms(settings: ModelSettings) -> list[str]:
+    """All that decides which columns the models ask of the panel."""
+    models = map(settings.definition, settings.variants)
+    return sorted({digest([m.fixed, m.random_covariates, m.like, m.reference, m.intercepts]) for m in models})
+
+
 def make_panel(config: RunConfig, tables: UPath, items: Sequence[str] | None = None) -> Panel:
-    """The panel of any source. For scanner data, `items` takes the place of the ranking of brands."""
+    """The panel of any source, with the columns that the models use.
+
+    For scanner data, `items` takes the place of the ranking of brands.
+    """
     match config.source:
         case PanelSource(path=path):
             return with_holdout(read_panel(locate(path)), config.holdout)
         case ChoicesSource() as source:
-            return panel_from_choices(source, config.holdout, needed=_needed(config))
-    return build_panel(tables, config.panel, config.holdout, items=items)
+            return panel_from_choices(source, config.holdout, needed=config.model.all_terms)
+    return with_columns(build_panel(tables, config.panel, config.holdout, items=items), config.model.all_terms)
 
 
-def _needed(config: RunConfig) -> tuple[str, ...]:
-    """The columns of a table of choices that must be free of bad cells."""
-    models = map(config.model.definition, config.model.variants)
-    named = {name for model in models for name in (*model.fixed, *model.random_covariates)}
-    return tuple(sorted(named)) if isinstance(config.source, ChoicesSource) else ()
+def with_terms(panel: Panel, settings: ModelSettings, output: UPath) -> Panel:
+    """The panel with the computed covariates of the models, and of the fits that `output` holds already."""
+    computed: dict[str, Term] = {}
+    for path in sorted(output.glob(f"*/{DRAWS_FOLDER}"), key=str):
+        with suppress(InputError):  # a fit of other data, or no fit at all
+            earlier = Draws(path).model.computed
+            computed |= {name: term for name, term in earlier.items() if can_compute(panel, term)}
+    for variant in settings.variants:
+        with suppress(InputError):  # the fit refuses it, and by then the panel is there to be looked at
+            own = covariates_of(panel, settings.definition(variant))[2]
+            computed |= {name: term for name, term in own.items() if can_compute(panel, term)}
+    return with_computed(panel, dict(sorted(computed.items())))

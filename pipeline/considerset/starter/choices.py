@@ -1,72 +1,81 @@
-"""The `source` section for a table of choices."""
+"""The `source` and `model` sections for a table of choices."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
+from considerset.config.loading import validated
 from considerset.config.source import ChoicesSource
-from considerset.ingest.choices.wide import find_grid
+from considerset.errors import InputError
 from considerset.ingest.reading.header import name_key
+from considerset.panel.choices import panel_from_choices
+from considerset.starter.long import long_keys
+from considerset.starter.model import WIDE_SPREAD, model_lines, model_of, standardize_line
 from considerset.starter.roles import Glance
-from considerset.starter.writing import entry
+from considerset.starter.wide import wide_keys
+from considerset.starter.writing import Gap, entry, has_gap, mend_first
 
 _MEANINGS = {
     "subject": "who chooses",
     "occasion": "tells one subject's choices apart",
     "item": "one row for each item on offer",
     "chosen": "1 for the chosen item, 0 for the others",
-    "choice": "the label of the chosen item",
+    "choice": "the label or the code of the chosen item",
     "time": "orders a subject's occasions",
     "available": "1 where the item was on offer",
 }
-_NOTHING = ("none", "nothing", "outside", "no_purchase", "nopurchase", "no_choice", "0")
 
 
-def guess_choices(table: Glance) -> ChoicesSource | None:
-    """The source, if the table looks like one of choices, long or wide."""
-    keys = _long(table) or _wide(table)
-    if keys is None:
-        return None
-    keys |= table.guess(["time"])
-    return ChoicesSource(path=str(table.path), **keys)
+class Choices(NamedTuple):
+    """A guess at a table of choices."""
+
+    table: Glance
+    keys: dict[str, Any]
+    variables: dict[str, list[str]]
+    """What may be covariates, with their columns."""
+
+    @property
+    def is_likely(self) -> bool:
+        """Whether the table shows what was chosen."""
+        return self.keys["layout"] == "wide" or not isinstance(self.keys["chosen"], Gap)
 
 
-def choices_lines(source: ChoicesSource, path: str) -> list[str]:
+def guess_choices(table: Glance) -> Choices:
+    keys = long_keys(table)
+    is_long = not has_gap([keys["item"], keys["chosen"]])
+    if not is_long and (wide := wide_keys(table)):
+        keys, grid = wide
+        columns = {name: [names[0] for names in cells.values()] for name, cells in grid.variables.items()}
+        return Choices(table, keys, {name: own for name, own in columns.items() if name != keys.get("available")})
+    return Choices(table, keys, {name: [name] for name in table.names if name not in keys.values()})
+
+
+def source_lines(keys: dict[str, Any], path: str | Gap) -> list[str]:
+    lines = ["source:", entry("kind", "choices"), entry("path", path), entry("layout", keys["layout"])]
+    lines += [entry(key, keys[key], meaning) for key, meaning in _MEANINGS.items() if key in keys]
+    if "codes" in keys:
+        lines += ["  codes:", *(entry(code, item, "the item", depth=2) for code, item in keys["codes"].items())]
     return [
-        "source:",
-        entry("kind", "choices"),
-        entry("path", path),
-        entry("layout", source.layout),
-        *(
-            entry(key, getattr(source, key), meaning)
-            for key, meaning in _MEANINGS.items()
-            if key in source.model_fields_set
-        ),
-        entry("outside", source.outside or "none", "the label for buying nothing", active=bool(source.outside)),
+        *lines,
+        entry("outside", keys.get("outside", "none"), "the label for buying nothing", active="outside" in keys),
     ]
 
 
-def _long(table: Glance) -> dict[str, Any] | None:
-    chosen = next(filter(table.holds_flags, table.candidates("chosen")), None)
-    keys = table.guess(["item", "subject", "occasion", "available"])
-    if "occasion" not in keys and "subject" in keys:  # a cross-section: one occasion each
-        keys["occasion"] = keys["subject"]
-    if chosen is None or not {"item", "subject"} <= set(keys):
-        return None
-    nothing = [item for item in table.distinct(keys["item"]) if name_key(item) in _NOTHING and item != "0"]
-    return {"layout": "long", "chosen": chosen} | keys | ({"outside": nothing[0]} if nothing else {})
+def model_of_choices(choices: Choices) -> list[str]:
+    """A table with a fault still gets a config, since the remedy may be one of its keys."""
+    if has_gap(choices.keys):
+        return _model_by_names(choices)
+    try:
+        return model_of(panel_from_choices(validated(ChoicesSource, {"path": choices.table.path, **choices.keys})))
+    except InputError as error:
+        return [mend_first(error), *_model_by_names(choices)]
 
 
-def _wide(table: Glance) -> dict[str, Any] | None:
-    keys = table.guess(["choice", "subject", "occasion"])
-    if not {"choice", "subject"} <= set(keys):
-        return None
-    labels = table.distinct(keys["choice"])
-    items, grid = find_grid([name for name in table.rows.columns if name not in keys.values()], labels)
-    if len(items) < 2:
-        return None
-    if "occasion" in keys and name_key(keys["occasion"]) in ("date", "week", "time", "period"):
-        del keys["occasion"]  # a subject may choose twice in a week
-    if available := [name for name in grid if name_key(name) in ("available", "avail", "av")]:
-        keys["available"] = available[0]
-    if nothing := [label for label in labels if name_key(label) in _NOTHING and label not in items]:
-        keys["outside"] = nothing[0]
-    return {"layout": "wide"} | keys
+def _model_by_names(choices: Choices) -> list[str]:
+    """Where no panel can be built yet."""
+    prices = ["price" for name in choices.variables if name_key(name) == "price"][:1]
+    others = [name for name in choices.variables if name_key(name) != "price"]
+    fixed: Sequence[str] | Gap = [*prices, *others] if choices.keys["layout"] == "wide" else prices or Gap(others)
+    used = [] if isinstance(fixed, Gap) else [name_key(name) for name in fixed]
+    columns = [column for name, own in choices.variables.items() if name_key(name) in used for column in own]
+    is_wide = any(choices.table.numbers(column).std() > WIDE_SPREAD for column in columns)
+    return [*model_lines(fixed, prices), *[standardize_line()] * is_wide]

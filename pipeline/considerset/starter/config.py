@@ -1,37 +1,31 @@
 """Telling what kind of data is there, and writing the sections that suit it."""
 
-import logging
 import re
 from collections.abc import Sequence
 
-import numpy as np
 from upath import UPath
 
-from considerset.config.source import ChoicesSource
 from considerset.errors import InputError
-from considerset.panel.checks import check_identified
-from considerset.panel.choices import panel_from_choices
 from considerset.panel.format import MANIFEST, OCCASIONS, OFFERS, read_panel
-from considerset.panel.panel import Panel
-from considerset.starter.choices import choices_lines, guess_choices
+from considerset.starter.choices import guess_choices, model_of_choices, source_lines
 from considerset.starter.kilts import kilts_lines
+from considerset.starter.model import model_lines, model_of
 from considerset.starter.roles import Glance, glance
 from considerset.starter.tables import guess_tables, tables_lines
-from considerset.starter.writing import entry, path_from
+from considerset.starter.writing import Gap, comment, encoding_lines, entry, has_gap, mend_first, path_from
 from considerset.storage import Location, locate
 
-logger = logging.getLogger(__name__)
-
-_TABLE_FILE = re.compile(r"(?i)[^.~].*\.(parquet|pq|xlsx|dta|zip|(csv|tsv|txt)(\.(gz|bz2|xz))?)")
-_MOST_COVARIATES = 12
-_WIDE_SPREAD = 10.0
+_TABLE_FILE = re.compile(
+    r"(?i)[^.~].*\.(parquet|pq|feather|arrows?|ipc|xlsx|dta|z?sav|sas7bdat|xpt|zip|(csv|tsv|txt)(\.(gz|bz2|xz))?)"
+)
 _NO_HOLDOUT = "# holdout: {last: 1}                  # score each subject's last occasion; or {from: 2019-11-01}"
+_OTHER_KINDS = "This is the config of a long table of choices. For wide tables and till lines, see docs/your-data.md."
 
 
 def starter_config(path: Location, config_folder: Location) -> str:
     """Commented YAML for a Kilts extract, a retailer's tables, a table of choices or a panel.
 
-    Its paths are relative to `config_folder`, where the text is to be saved.
+    Its paths are relative to `config_folder`, where the text is to be saved. What cannot be told is left as a gap.
     """
     data, folder = locate(path), locate(config_folder)
     if not data.exists():
@@ -40,7 +34,7 @@ def starter_config(path: Location, config_folder: Location) -> str:
         data = data.parent
     name = re.sub(r"[^\w-]+", "-", data.name.split(".")[0]).strip("-") or "first"
     lines = [
-        "# A starting config. The meaning of each column was guessed from its name: check them.",
+        "# A starting config. The meaning of each column was guessed from its name and values: check them.",
         "# Paths are relative to this file. Run it with `considerset run THIS_FILE`.",
         entry("output", f"runs/{name}", depth=0),
         "",
@@ -55,38 +49,62 @@ def starter_config(path: Location, config_folder: Location) -> str:
 def _sections(data: UPath, folder: UPath) -> list[str]:
     if data.is_dir() and (data / OCCASIONS).exists():
         source = entry("source", {"kind": "panel", "path": path_from(folder, data)}, depth=0)
-        return [source, "", _NO_HOLDOUT, "", *_model_of(read_panel(data))]
+        return [source, "", _NO_HOLDOUT, "", *_model_of_panel(data)]
     if kilts := kilts_lines(data, path_from(folder, data)):
         return [*kilts, "", *_scanner_sections(promoted=[])]
     glances, faults = _glance_at(data)
-    for table in glances:
-        if choices := guess_choices(table):
-            lines = choices_lines(choices, path_from(folder, table.path))
-            return [*lines, "", _NO_HOLDOUT, "", *_model_of_choices(choices)]
-    if found := guess_tables(glances):
+    guesses = [guess_choices(table) for table in glances]
+    likely = [guess for guess in guesses if guess.is_likely]
+    found = guess_tables(glances)
+    if found and all(has_gap(guess.keys) for guess in likely) and not (likely and has_gap(found["purchases"][1])):
         promoted = [role for role in ("feature", "display") if any(role in each for _, each in found.values())]
         return [*tables_lines(found, folder), "", *_scanner_sections(promoted)]
-    seen = [f"{table.path.name} has the columns {', '.join(list(table.rows.columns)[:30])}." for table in glances]
-    raise InputError(
-        " ".join(
-            [f"{data} holds no Kilts extract, panel, purchases or choices that can be recognised.", *faults, *seen]
-        )
-        + " Name the columns subject, occasion, item and chosen (or subject, choice and price.ITEM), "
-        "or write the config from docs/your-data.md."
-    )
+    if not guesses:
+        return _without_a_table(data, folder, faults)
+    best = min(likely or guesses, key=lambda guess: (sum(map(has_gap, guess.keys.values())), -len(guess.table.rows)))
+    columns = comment(f"{best.table.path.name} has the columns {', '.join(best.table.header[:30])}.")
+    return [
+        *source_lines(best.keys, path_from(folder, best.table.path)),
+        *encoding_lines(best.table),
+        *([] if best.is_likely else [columns, comment(_OTHER_KINDS)]),
+        "",
+        _NO_HOLDOUT,
+        "",
+        *model_of_choices(best),
+    ]
 
 
-def _glance_at(data: UPath) -> tuple[list[Glance], list[str]]:
+def _model_of_panel(data: UPath) -> list[str]:
+    try:
+        return model_of(read_panel(data))
+    except InputError as error:
+        return [mend_first(error), *model_lines(["price"], ["price"])]
+
+
+def _without_a_table(data: UPath, folder: UPath, faults: Sequence[InputError]) -> list[str]:
+    faults = faults or [InputError(f"{data} holds no table, Kilts extract or panel. Give the path of your data.")]
+    keys = {"layout": "long"} | dict.fromkeys(("subject", "occasion", "item", "chosen"), Gap())
+    source = source_lines(keys, Gap() if data.is_dir() else path_from(folder, data))
+    return [
+        *map(mend_first, faults),
+        *source,
+        comment(_OTHER_KINDS),
+        "",
+        _NO_HOLDOUT,
+        "",
+        *model_lines(["price"], ["price"]),
+    ]
+
+
+def _glance_at(data: UPath) -> tuple[list[Glance], list[InputError]]:
     """The tables that can be read, and what is wrong with the others."""
-    if not data.is_dir():
-        return [glance(data)], []
+    paths = [path for path in data.iterdir() if _TABLE_FILE.fullmatch(path.name)] if data.is_dir() else [data]
     glances, faults = [], []
-    for path in sorted(data.iterdir(), key=str):
-        if _TABLE_FILE.fullmatch(path.name):
-            try:
-                glances.append(glance(path))
-            except InputError as error:
-                faults.append(str(error))
+    for path in sorted(paths, key=str):
+        try:
+            glances.append(glance(path))
+        except InputError as error:
+            faults.append(error)
     return glances, faults
 
 
@@ -100,44 +118,5 @@ def _scanner_sections(promoted: Sequence[str]) -> list[str]:
         "",
         _NO_HOLDOUT,
         "",
-        *_model_lines(["price"], ["price"]),
-    ]
-
-
-def _model_of_choices(source: ChoicesSource) -> list[str]:
-    """A table with a fault still gets a config, since the remedy may be one of its keys."""
-    try:
-        return _model_of(panel_from_choices(source))
-    except InputError as error:
-        logger.warning("The config will not run until this is mended: %s", error)
-        return [f"# MEND FIRST: {_one_line(error)}", *_model_lines(["price"], ["price"])]
-
-
-def _one_line(error: InputError) -> str:
-    return " ".join(str(error).split())
-
-
-def _model_of(panel: Panel) -> list[str]:
-    """A model with the covariates that the panel can identify, price first."""
-    fixed: list[str] = []
-    notes = []
-    for name in sorted(panel.covariates, key=lambda name: name != "price")[:_MOST_COVARIATES]:
-        try:
-            check_identified(panel, [*fixed, name], (), intercepts=True)
-            fixed.append(name)
-        except InputError as error:
-            notes.append(f"  # {_one_line(error)}")
-    spreads = [np.std(panel.values[:, panel.covariates.index(name)][panel.available]) for name in fixed]
-    if max(spreads, default=0) > _WIDE_SPREAD:
-        notes.append(entry("standardize", True, "large units would make the default priors strong"))
-    return [*_model_lines(fixed, fixed[:1] if "price" in fixed else []), *notes]
-
-
-def _model_lines(fixed: Sequence[str], random: Sequence[str]) -> list[str]:
-    variants = ["MNL_R", "MNL_RC"] if random else ["MNL", "MNL_C"]
-    return [
-        "model:",
-        entry("variants", variants, "R: random coefficients; C: consideration sets"),
-        entry("fixed", fixed, "the covariates"),
-        entry("random", random, "those whose coefficient differs between subjects"),
+        *model_lines(["price"], ["price"]),
     ]

@@ -1,23 +1,64 @@
 """Lines of commented YAML."""
 
 import json
+import logging
 import os
 import re
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from upath import UPath
 
+from considerset.config.document import GAP
+from considerset.errors import InputError
+from considerset.ingest.reading.codepage import WESTERN
+from considerset.starter.roles import Glance
 from considerset.storage import is_local
 
+logger = logging.getLogger(__name__)
+
+_MOST_CANDIDATES = 20
 _COMMENT_COLUMN = 36
 _PLAIN = re.compile(r"(?!(?i:null|true|false|yes|no|on|off|y|n)$)(\.*/)*[^\W\d][\w./-]*")
 
 
-def entry(key: str, value: Any, comment: str = "", depth: int = 1, active: bool = True) -> str:
-    """`key: value  # comment`. One that is not active is commented out, as a suggestion."""
-    line = f"{'  ' * depth}{'' if active else '# '}{key}: {_yaml(value)}"
-    return f"{line:<{_COMMENT_COLUMN}}  # {' '.join(comment.split())}" if comment else line
+@dataclass(frozen=True)
+class Gap:
+    """A value that cannot be told, and what it may be."""
+
+    candidates: Sequence[str] = ()
+
+
+def has_gap(value: Any) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(has_gap, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, Gap)
+
+
+def entry(key: str, value: Any, remark: str = "", depth: int = 1, active: bool = True) -> str:
+    """`key: value  # remark`. One that is not active is commented out, as a suggestion."""
+    if isinstance(value, Gap) and value.candidates:
+        remark = f"{remark}; candidates: {', '.join(value.candidates[:_MOST_CANDIDATES])}".removeprefix("; ")
+    line = f"{'  ' * depth}{'' if active else '# '}{key if key.isdecimal() else _yaml(key)}: {_yaml(value)}"
+    return f"{line:<{_COMMENT_COLUMN}}  # {' '.join(remark.split())}" if remark else line
+
+
+def comment(text: str) -> str:
+    return textwrap.fill(" ".join(text.split()), 110, initial_indent="  # ", subsequent_indent="  # ")
+
+
+def encoding_lines(table: Glance, depth: int = 1) -> list[str]:
+    """The encoding, if it had to be guessed."""
+    example = table.western_example
+    return [entry("encoding", WESTERN, f'CHECK: a guess, which gives "{example}"', depth)] if example else []
+
+
+def mend_first(error: InputError) -> str:
+    logger.warning("The config will not run until this is mended: %s", error)
+    return f"# MEND FIRST: {' '.join(str(error).split())}"
 
 
 def path_from(folder: UPath, path: UPath) -> str:
@@ -33,6 +74,8 @@ def path_from(folder: UPath, path: UPath) -> str:
 
 
 def _yaml(value: Any) -> str:
+    if isinstance(value, Gap):
+        return GAP
     if isinstance(value, dict):
         return "{" + ", ".join(f"{_yaml(key)}: {_yaml(each)}" for key, each in value.items()) + "}"
     if isinstance(value, list | tuple):

@@ -91,7 +91,7 @@ def test_ids_that_cannot_join_are_refused(tmp_path):
     with pytest.raises(InputError, match=r'line 2: upc is "7".*leading zeros'):
         ingested(tmp_path, "purchases", {"purchases": FILES["purchases"].replace("007", "7")})
     with pytest.raises(InputError, match=r"no value of shop.*is among the products"):
-        ingested(tmp_path, "prices", prices={"columns": COLUMNS["prices"] | {"product": "shop"}})
+        ingested(tmp_path, "prices", prices={"columns": COLUMNS["prices"] | {"product": "shop", "store": "upc"}})
 
 
 def test_sizes_with_a_unit_column_or_a_doubtful_mark(tmp_path):

@@ -10,9 +10,13 @@ from considerset.analysis.engine.blocks import Options, Sweep
 from considerset.analysis.engine.fitted import require_fitted
 from considerset.analysis.predict.holdout import Prediction, predict_subjects
 from considerset.arrays import Flags
+from considerset.config.formula import ITEM, Factor
 from considerset.draws.store import Draws
 from considerset.errors import InputError
+from considerset.model.specification import Specification
+from considerset.panel.computed import has_variable, levels_of, with_computed
 from considerset.panel.panel import Panel
+from considerset.panel.spare import with_variables
 
 logger = logging.getLogger(__name__)
 
@@ -32,8 +36,7 @@ def score(
     """
     require_fitted(panel, draws)
     covariates = draws.model.covariates
-    _require_covariates(new, covariates)
-    new = _in_terms_of(new, panel.items, covariates, drop_unknown)
+    new = _in_terms_of(_with_covariates(new, panel, draws.model), panel.items, covariates, drop_unknown)
     fitted = _in_terms_of(panel, panel.items, covariates, drop_unknown=False)
     unseen = ~_is_fitted(new, fitted)
     if new.occasions["holdout"].any():
@@ -52,12 +55,24 @@ def score(
     return prediction._replace(predictive=predictive)
 
 
-def _require_covariates(new: Panel, covariates: tuple[str, ...]) -> None:
-    if missing := [name for name in covariates if name not in new.covariates]:
+def _with_covariates(new: Panel, fitted: Panel, model: Specification) -> Panel:
+    """The new data with the model's covariates, computed at the levels of the fitted data."""
+    factors = [factor for name in model.covariates for factor in model.computed.get(name, (Factor(name),))]
+    new = with_variables(new, [each if each.level or each.function else Factor(each.variable, "I") for each in factors])
+    if missing := [factor.variable for factor in factors if not has_variable(new, factor)]:
         raise InputError(
-            f'The new data lack the covariate "{missing[0]}", which the model uses; they have '
-            f"{list(new.covariates)}. Add it, under that name."
+            new.manifest.get("left_out", {}).get(missing[0])
+            or f'The new data lack the covariate "{missing[0]}", which the model uses; they have '
+            f"{list(new.given)}. Add it, under that name."
         )
+    for variable in dict.fromkeys(each.variable for each in factors if each.level and each.variable != ITEM):
+        known = levels_of(fitted, variable)
+        if unknown := [level for level in levels_of(new, variable) if level not in known]:
+            raise InputError(
+                f'In the new data {variable} is "{unknown[0]}", a level that the fit does not know; it knows {known}. '
+                "Use the fit's spelling, leave those occasions out, or fit again."
+            )
+    return with_computed(new, model.computed)
 
 
 def _in_terms_of(panel: Panel, items: pd.Index, covariates: tuple[str, ...], drop_unknown: bool) -> Panel:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from considerset.arrays import Flags
 from considerset.config.source import ChoiceColumns
-from considerset.ingest.choices.covariates import ChoiceTables, Covariates, occasion_details, other_columns
+from considerset.ingest.choices.covariates import Covariates, Selection, other_columns, readable
+from considerset.ingest.choices.occasions import ChoiceTables, check_traits, occasion_details
 from considerset.ingest.reading.reader import Rows, Table
 
 _REMEDY = "Give a number, or delete the row to mark the item unavailable."
@@ -20,35 +21,46 @@ def long_names(columns: ChoiceColumns) -> list[str]:
 
 
 def read_long(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> ChoiceTables:
-    roles = long_names(columns)
+    occasion_name = columns.occasion or ("occasion" if table.has("occasion") else None)
+    roles = [name for name in long_names(columns) if occasion_name or name != "occasion"]
     for name in (*roles, *(columns.covariates or ())):
         table.find(name)
-    covariates = Covariates(columns, needed)
-    candidates = covariates.select(other_columns(table, [*roles, *columns.where]))
-    rows = table.read([*roles, *candidates])
+    selection, others = Selection(columns, needed), other_columns(table, roles)
+    candidates = selection.among(others)
+    rows = table.read([*roles, *columns.traits, *readable(table, candidates)])
 
-    subject, occasion, item = (rows[name].labels() for name in roles[:3])
+    subject = rows[columns.subject].labels()
+    occasion = rows[occasion_name].levels() if occasion_name else pd.Categorical(["1"] * len(rows))
+    item = rows[columns.item].labels()
     number, _ = pd.factorize(subject.codes.astype(np.int64) * len(occasion.categories) + occasion.codes)
     keys = pd.DataFrame({"subject": subject, "occasion": occasion, "number": number, "item": item})
     chosen = rows[columns.chosen].flags()
     offered = rows[columns.available].flags() if columns.available else np.ones(len(rows), bool)
+    if occasion_name is None:
+        rows[columns.item].refuse(
+            keys.duplicated(["number", "item"]).to_numpy(),
+            lambda row: (
+                f'Subject "{subject[row]}" has it already, and there is no column "occasion". Set `occasion` to the '
+                f"column that tells a subject's choices apart; the others are: {', '.join(others) or 'none'}."
+            ),
+        )
     _check_choices(rows, columns, keys, chosen, offered)
+    check_traits(rows, columns, subject, offered & (item != columns.outside))
 
-    details = occasion_details(rows, columns, roles[1], subject, number)
+    details = occasion_details(rows, columns, occasion_name, subject, number)
     occasions = keys.assign(**details).drop_duplicates("number").set_index("number").drop(columns="item")
     choice = np.full(len(occasions), columns.outside, object)
     choice[number[chosen]] = item[chosen]
 
-    on_offer = rows.keep(offered)
-    is_outside = item[offered] == columns.outside
+    on_offer, filters = rows.keep(offered), {table.find(name) for name in columns.where}
     offers = pd.DataFrame({"item": item[offered]}, index=number[offered])
+    covariates = Covariates(selection, offers, columns.outside, _REMEDY)
     for name in candidates:
-        with covariates.trying(name) as label:
-            covariates.require_numbers(name, [on_offer[name]])
-            values = on_offer[name].numbers(optional=True, remedy=_REMEDY)
-            on_offer[name].refuse(np.isnan(values) & ~is_outside, _REMEDY)
-            offers[label] = np.nan_to_num(values)
-    return ChoiceTables(occasions.assign(choice=pd.Categorical(choice)), offers, covariates.left_out)
+        with covariates.trying(name):
+            if name not in rows.columns or (len(others[name]) > 1 and selection.is_needed(name)):
+                raise table.rivalry(selection.label(name), others[name])
+            covariates.read(name, [on_offer[name]], spare=name in filters)
+    return covariates.tables(occasions.assign(choice=pd.Categorical(choice)))
 
 
 def _check_choices(rows: Rows, columns: ChoiceColumns, keys: pd.DataFrame, chosen: Flags, offered: Flags) -> None:

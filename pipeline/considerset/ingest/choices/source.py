@@ -6,27 +6,27 @@ import numpy as np
 import pandas as pd
 
 from considerset.config.source import ChoiceColumns, ChoicesSource
-from considerset.ingest.choices.covariates import ChoiceTables
 from considerset.ingest.choices.long import long_names, read_long
+from considerset.ingest.choices.occasions import ChoiceTables
 from considerset.ingest.choices.wide import read_wide, wide_names
-from considerset.ingest.reading.reader import Table, frame_table, open_table
+from considerset.ingest.reading.reader import AnyFrame, Table, frame_table, open_table
 from considerset.storage import Location, locate, write_parquet
 
 
 def read_choices(source: ChoicesSource, needed: Collection[str] = ()) -> ChoiceTables:
-    """Read and check a file. `needed` names the covariates that a model will use."""
+    """Read and check a file. `needed` holds the terms of the models that will be fitted."""
     wanted = long_names(source) if source.layout == "long" else wide_names(source)
     with open_table(source.path, source, wanted) as table:
         return _read(table, source, needed)
 
 
-def frame_choices(frame: pd.DataFrame, columns: ChoiceColumns, needed: Collection[str] = ()) -> ChoiceTables:
+def frame_choices(frame: AnyFrame, columns: ChoiceColumns, needed: Collection[str] = ()) -> ChoiceTables:
     return _read(frame_table(frame, "the data frame", columns), columns, needed)
 
 
 def ingest_choices(source: ChoicesSource, folder: Location) -> None:
     """Write the choices as one long, typed table."""
-    occasions, offers, _ = read_choices(source)
+    occasions, offers, *_ = read_choices(source)
     table = occasions.take(offers.index).reset_index(drop=True)
     table["item"] = offers["item"].array
     table["chosen"] = table.pop("choice").astype("str") == table["item"].astype("str")

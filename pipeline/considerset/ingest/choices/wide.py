@@ -1,26 +1,22 @@
-"""A wide table of choices: a row for each occasion, and columns such as price.dannon, price_dannon or pf1."""
+"""A wide table of choices: a row for each occasion, and columns such as price.dannon, pf1 or TRAIN_TT."""
 
 import logging
-import re
-from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
-from considerset.arrays import Flags, Floats
+from considerset.arrays import Flags
 from considerset.config.source import ChoiceColumns
 from considerset.errors import InputError
-from considerset.ingest.choices.covariates import ChoiceTables, Covariates, occasion_details, other_columns
-from considerset.ingest.reading.header import name_key
+from considerset.ingest.choices.covariates import Covariates, Parts, Selection, other_columns, readable
+from considerset.ingest.choices.grid import Grid, find_grid
+from considerset.ingest.choices.occasions import ChoiceTables, check_traits, occasion_details
+from considerset.ingest.reading.header import name_key, tidy
 from considerset.ingest.reading.reader import Rows, Table
 
 logger = logging.getLogger(__name__)
 
-Grid = dict[str, dict[str, str]]
-"""The name of the column for each variable and item."""
-
-_SEPARATORS = "._ -:"
 _REMEDY = "Give a number, or mark the item unavailable in the columns that `available` names."
 
 
@@ -31,124 +27,120 @@ def wide_names(columns: ChoiceColumns) -> list[str]:
 
 def read_wide(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> ChoiceTables:
     roles = wide_names(columns)
-    others = other_columns(table, [*roles, *columns.where])
-    rows = table.read([*roles, *others])
+    others = other_columns(table, roles)
+    rows = _answered(table.read([*roles, *columns.traits, *readable(table, others)]), columns)
     occasions = _occasions(rows, columns)
-    items, grid = find_grid(others, columns.items or list(occasions["choice"].cat.categories), columns.items is None)
+    filters = {table.find(name) for name in columns.where}
+    grid = _grid(table, rows, columns, [name for name in table.names if name in others.keys() - filters], occasions)
+    offered = _availability(table, rows, columns, grid)
+    choice = pd.Index(grid.items).get_indexer(occasions["choice"].astype("str"))
     rows[columns.choice].refuse(
-        ~occasions["choice"].isin([*items, columns.outside]).to_numpy(),
-        f"No column belongs to that item; the items found are {items}. Columns are named like price.ITEM, "
-        "price_ITEM or price1. If it means buying nothing, set `outside` to it.",
-    )
-    offered = _availability(table, rows, columns, grid, items)
-    choice = pd.Index(items).get_indexer(occasions["choice"].astype("str"))
-    rows[columns.choice].refuse(
-        (choice >= 0) & ~offered[np.arange(len(rows)), choice],
+        (choice >= 0) & ~offered[choice, np.arange(len(rows))],
         "That item is marked unavailable in this row. Mend one of the two.",
     )
 
-    number, item = np.nonzero(offered)
-    offers = pd.DataFrame({"item": pd.Categorical.from_codes(item, items)}, index=number)
-    covariates = Covariates(columns, needed)
+    item, number = np.nonzero(offered)
+    offers = pd.DataFrame({"item": pd.Categorical.from_codes(item, grid.items)}, index=number)
+    selection = Selection(columns, needed)
+    covariates = Covariates(selection, offers, columns.outside, _REMEDY)
+
+    def parts(cells: dict[str, str]) -> Parts:
+        pairs = zip(grid.items, offered, strict=True)
+        return [rows[cells[item]].keep(on) if item in cells else int(on.sum()) for item, on in pairs]
+
+    shared = {name for cells in grid.variables.values() if len(cells) > 1 for names in cells.values() for name in names}
+    single = [name for name in others if name not in shared and grid.find(name) is None]
     for name in columns.covariates or ():
-        _variable(table, grid, name)
-    for name in covariates.select([name for name in grid if name_key(name) != name_key(columns.available or "")]):
-        with covariates.trying(name) as label:
-            covariates.require_numbers(name, [rows[column] for column in grid[name].values()])
-            inside = [item for item in items if item != columns.outside]
-            cells = _variable(table, grid, name, inside)
-            offers[label] = _values(rows, cells, items, offered, columns.outside)[offered]
-    return ChoiceTables(occasions, offers, covariates.left_out)
+        if name_key(name) not in map(name_key, single):
+            _variable(table, grid, name)
+    for name in selection.among(
+        [name for name in grid.variables if name_key(name) != name_key(columns.available or "")]
+    ):
+        with covariates.trying(name):
+            cells = _variable(table, grid, name)
+            lacking = [item for item in grid.items if item not in (*cells, columns.outside)]
+            if lacking and name_key(name) == "price" and not (columns.items or columns.codes):
+                raise InputError(
+                    f'{table.name} has no {name} column for item "{lacking[0]}". If it is free, list the `items`.'
+                )
+            covariates.read(name, parts(cells), spare=bool(lacking))
+    for name in selection.among([name for name in single if name_key(name) != "price"]):
+        with covariates.trying(name):
+            if len(others[name]) > 1:
+                raise table.rivalry(name, others[name])
+            covariates.read(name, parts(dict.fromkeys(grid.items, name)), spare=True)
+    return covariates.tables(occasions)
 
 
-def find_grid(names: Sequence[str], labels: Sequence[str], discover: bool = True) -> tuple[list[str], Grid]:
-    """Split column names into variable and item, given some of the items' labels.
-
-    With `discover`, an item that is not among the labels is found too, if all the full variables have it.
-    """
-    spelling = {name_key(label): label for label in labels}
-    splits = {name: _splits(name, spelling) for name in names}
-    reach = Counter(name_key(prefix) for options in splits.values() for prefix, _ in options)
-    by_prefix: Grid = defaultdict(dict)
-    prefixes: dict[str, str] = {}
-    for name, options in splits.items():
-        if options:  # the prefix that serves the most items wins, so pf11 is pf and 11, not pf1 and 1
-            prefix, item = max(options, key=lambda option: reach[name_key(option[0])])
-            by_prefix[prefixes.setdefault(name_key(prefix), prefix)][item] = name
-    widest = max(map(len, by_prefix.values()), default=0)
-    full = [prefix for prefix, cells in by_prefix.items() if len(cells) == widest]
-    if discover:
-        taken = {name for prefix in full for name in by_prefix[prefix].values()}
-        _add_unchosen(by_prefix, full, [name for name in names if name not in taken])
-    items = list(dict.fromkeys(item for prefix in full for item in by_prefix[prefix]))
-    grid: Grid = defaultdict(dict)
-    for prefix, cells in by_prefix.items():
-        if prefix in full or len(cells) > 1 or prefix[-1] in _SEPARATORS:
-            grid[prefix.rstrip(_SEPARATORS)] |= cells
-    return items if discover else list(labels), dict(grid)
+def _answered(rows: Rows, columns: ChoiceColumns) -> Rows:
+    """Without the rows whose code stands for no answer."""
+    codes = [tidy(code) for code, item in columns.codes.items() if item is None]
+    if not codes:
+        return rows
+    unanswered = rows[columns.choice].matches(codes)
+    if unanswered.all():
+        rows[columns.choice].refuse(unanswered, "`codes` leaves out every row. Give that code an item.")
+    logger.info("Left out %d rows in which %s is %s.", unanswered.sum(), columns.choice, " or ".join(codes))
+    return rows.keep(~unanswered)
 
 
-def _splits(name: str, spelling: dict[str, str]) -> list[tuple[str, str]]:
-    ends = ((name[:cut], name_key(name[cut:])) for cut in range(1, len(name)) if name[cut] != " ")
-    return [(prefix, spelling[end]) for prefix, end in ends if end in spelling and prefix.strip(_SEPARATORS)]
-
-
-def _add_unchosen(by_prefix: Grid, full: list[str], names: list[str]) -> None:
-    found: Grid = defaultdict(dict)
-    spelling: dict[str, str] = {}
-    for name in names:
-        for prefix in sorted(full, key=len, reverse=True):
-            end = name[len(prefix) :]
-            fits = prefix[-1] in _SEPARATORS or re.fullmatch(r"\d+|[A-Z]\w*", end)
-            if end and fits and name_key(name[: len(prefix)]) == name_key(prefix):
-                found[spelling.setdefault(name_key(end), end)][prefix] = name
-                break
-    for item, cells in found.items():
-        if len(cells) < len(full):
-            logger.warning("%s is not used. If %s is an item, list the `items`.", ", ".join(cells.values()), item)
-            continue
-        for prefix, name in cells.items():
-            by_prefix[prefix][item] = name
+def _item_names(rows: Rows, columns: ChoiceColumns) -> dict[str, str]:
+    """The item that each code stands for: as the config says, or else as the file's value labels do."""
+    given = {tidy(code): tidy(item) for code, item in columns.codes.items() if item is not None}
+    return {code: given.get(label, label) for code, label in rows[columns.choice].categories.labels.items()} | given
 
 
 def _occasions(rows: Rows, columns: ChoiceColumns) -> pd.DataFrame:
-    subject = rows[columns.subject].labels()
-    occasions = pd.DataFrame({"subject": subject, "choice": rows[columns.choice].labels()})
+    subject, choice = rows[columns.subject].labels(), rows[columns.choice].labels()
+    if columns.codes:
+        labelled = rows[columns.choice].categories.labels
+        names = {labelled.get(code, code): item for code, item in _item_names(rows, columns).items()}
+        choice = pd.Categorical(pd.Series(choice).astype("str").replace(names))
+    occasions = pd.DataFrame({"subject": subject, "choice": choice})
     if columns.occasion is None:
         counted = occasions.groupby("subject").cumcount() + 1
         occasions["occasion"] = counted.astype("category").cat.rename_categories(str)
     else:
-        occasions["occasion"] = rows[columns.occasion].labels()
+        occasions["occasion"] = rows[columns.occasion].levels()
         rows[columns.occasion].refuse(
             occasions.duplicated(["subject", "occasion"]).to_numpy(),
             lambda row: f'Subject "{subject[row]}" has it already. Delete the duplicate, or relabel it.',
         )
+    check_traits(rows, columns, subject, np.ones(len(rows), bool))
     return occasions.assign(**occasion_details(rows, columns, columns.occasion, subject, np.arange(len(rows))))
 
 
-def _variable(table: Table, grid: Grid, name: str, items: Sequence[str] = ()) -> dict[str, str]:
-    """The variable's column for each item. It must have one for each of `items`."""
-    cells = next((cells for own, cells in grid.items() if name_key(own) == name_key(name)), None)
+def _grid(table: Table, rows: Rows, columns: ChoiceColumns, names: list[str], occasions: pd.DataFrame) -> Grid:
+    codes = _item_names(rows, columns)
+    named = [tidy(item) for item in columns.codes.values() if item is not None]
+    labels = columns.items or list(dict.fromkeys([*occasions["choice"].cat.categories, *named]))
+    grid = find_grid(names, labels, codes, discover=columns.items is None)
+    advice = "Columns are named like price.ITEM, price_ITEM, price1 or ITEM_price."
+    if bare := [item for item in columns.items or () if item not in (*grid.items, columns.outside)]:
+        raise InputError(f'{table.name} has no column for "{bare[0]}", which `items` lists. {advice}')
+    grid = grid._replace(items=list(columns.items or grid.items))
+    rows[columns.choice].refuse(
+        ~occasions["choice"].isin([*grid.items, columns.outside]).to_numpy(),
+        f"No column belongs to that item; the items found are {grid.items}. {advice} If it is a code, give its item "
+        "under `codes`, or null there for no answer. If it means buying nothing, set `outside` to it.",
+    )
+    return grid
+
+
+def _variable(table: Table, grid: Grid, name: str) -> dict[str, str]:
+    """The variable's column for each item that has one."""
+    cells = grid.find(name)
     if cells is None:
-        raise InputError(f"{table.name} has no columns like {name}.ITEM. Its variables are {list(grid)}.")
-    if lacking := [item for item in items if item not in cells]:
-        raise InputError(f'{table.name} has no {name} column for item "{lacking[0]}". Add one, if only of zeros.')
-    return cells
+        raise InputError(f"{table.name} has no columns like {name}.ITEM. Its variables are {list(grid.variables)}.")
+    for item, names in cells.items():
+        if len(names) > 1:
+            raise table.rivalry(f'the {name} of item "{item}"', names)
+    return {item: names[0] for item, names in cells.items()}
 
 
-def _availability(table: Table, rows: Rows, columns: ChoiceColumns, grid: Grid, items: list[str]) -> Flags:
-    offered = np.ones((len(rows), len(items)), bool)
+def _availability(table: Table, rows: Rows, columns: ChoiceColumns, grid: Grid) -> Flags:
+    """(item, row)."""
     cells = _variable(table, grid, columns.available) if columns.available else {}
-    for position, item in enumerate(items):
-        if item in cells:
-            offered[:, position] = rows[cells[item]].flags()
-    return offered
-
-
-def _values(rows: Rows, cells: dict[str, str], items: list[str], offered: Flags, outside: str | None) -> Floats:
-    values = np.zeros(offered.shape)
-    for position, item in enumerate(items):
-        if item in cells:
-            column = rows[cells[item]].keep(offered[:, position])
-            values[offered[:, position], position] = column.numbers(optional=item == outside, remedy=_REMEDY)
-    return np.nan_to_num(values)
+    everywhere = np.ones(len(rows), bool)
+    offered = [rows[cells[item]].flags() if item in cells else everywhere for item in grid.items]
+    return np.array(offered, bool).reshape(len(grid.items), len(rows))

@@ -1,9 +1,9 @@
 """A column of a user's table, read as labels, numbers, flags or dates. What cannot be read is refused."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -15,29 +15,14 @@ from numpy.typing import NDArray
 
 from considerset.arrays import Flags, Floats
 from considerset.errors import InputError
-from considerset.ingest.reading import ids, numbers
+from considerset.ingest.reading import codepage, ids, numbers
+from considerset.ingest.reading.categories import Categories
+from considerset.ingest.reading.context import Context
 from considerset.ingest.reading.dates import best_readings
 from considerset.ingest.reading.header import tidy
 from considerset.text import UNDECODED
 
 logger = logging.getLogger(__name__)
-
-
-@dataclass
-class Context:
-    """Where columns come from, and what is known so far of how that file writes numbers and dates."""
-
-    name: str
-    row_word: str
-    delimiter: str | None = None
-    usual_decimal: str | None = None
-    """The mark that the file's first rows agree on. It settles a column that proves nothing itself."""
-    decimals: dict[str, str] = field(default_factory=dict)
-    date_patterns: dict[str, list[str]] = field(default_factory=dict)
-    codes: dict[str, set[str]] = field(default_factory=dict)
-
-    def place(self, row: Any) -> str:
-        return f"{self.name}, {self.row_word} {row}"
 
 
 @dataclass(frozen=True)
@@ -78,21 +63,39 @@ class Column:
         texts, codes = self._distinct
         return np.array([not text for text in texts])[codes]
 
+    def texts(self) -> pd.Categorical:
+        """The cells as they stand, for a first look. An empty one is missing."""
+        texts, codes = self._distinct
+        return _categorical(pd.Series([UNDECODED.sub("\ufffd", text) for text in texts], dtype="str"), codes)
+
     def labels(self, optional: bool = False) -> pd.Categorical:
         """The cells as text, so `007` and `NA` stay as they are. An empty cell is missing."""
         texts, codes = self._distinct
-        self.refuse(
-            np.array([not text.isascii() and bool(UNDECODED.search(text)) for text in texts])[codes],
-            "The file's encoding is not UTF-8, or not the one that was set. Save it as UTF-8, or set "
-            "`encoding` to its code page: cp1252 for Western Windows, or cp1251, gbk, cp932...",
-        )
+        self._refuse_undecoded()
         names = pd.Series(texts, dtype="str")
-        if self.cells.type == pa.binary() or pa.types.is_floating(self.cells.type):  # untyped text, or floats
+        if (self.cells.type == pa.binary() or pa.types.is_floating(self.cells.type)) and not self.categories.labels:
             names = self._restore_ids(names)
         if not optional:
             self.refuse((names == "").to_numpy()[codes], "Fill it in, or delete the row.")
-        positions, categories = pd.factorize(names.where(names != ""))
-        return pd.Categorical.from_codes(positions[codes], categories).remove_unused_categories()
+        return _categorical(names, codes)
+
+    def levels(self, optional: bool = False) -> pd.Categorical:
+        """The labels, `ordered` if the table itself gives them an order."""
+        labels = self.labels(optional)
+        order = [level for level in self.categories.order() if level in labels.categories]
+        return labels.reorder_categories(order, ordered=True) if order else labels
+
+    def matches(self, values: Collection[str]) -> Flags:
+        """Which cells have one of the values as their label or, failing that, as their code."""
+        named = self.categories.labels
+        by_code = [label for code, label in named.items() if code in values and code not in named.values()]
+        return self.labels(optional=True).isin([*values, *by_code])
+
+    @cached_property
+    def categories(self) -> Categories:
+        given = {_text(code): tidy(label) for code, label in self.context.value_labels.get(self.name, {}).items()}
+        codes = self._stored[0] if given or pa.types.is_dictionary(self.cells.type) else []
+        return Categories(self.cells.type, codes, given)
 
     def numbers(self, optional: bool = False, remedy: str = "Give a number.") -> Floats:
         """Finite numbers, with 1 and 0 for yes and no. If `optional`, a missing one is NaN."""
@@ -119,13 +122,15 @@ class Column:
 
     def flags(self) -> Flags:
         remedy = "Give 1 or 0, true or false, or yes or no."
+        if self.categories.are_labelled_with_answers():
+            return self.labels().map(lambda label: numbers.ANSWERS[label.casefold()]).astype(float) == 1
         values = self.numbers(remedy=remedy)
         self.refuse((values != 0) & (values != 1), remedy)
         return values == 1
 
     def presence(self) -> Floats:
         """0 for zero or no, NaN for a blank, and 1 for anything else, such as a display's place code."""
-        texts, codes = self._distinct
+        texts, codes = self._distinct if self.categories.are_labelled_with_answers() else self._stored
         words = [text.casefold() for text in texts]
         seen = self.context.codes.setdefault(self.name, set())
         seen |= set(words) - numbers.MISSING
@@ -149,9 +154,14 @@ class Column:
         return values.astype("datetime64[us]")
 
     def times(self) -> NDArray[Any]:
-        """Numbers, such as weeks, if that is what the column holds; else dates."""
+        """Numbers, such as weeks, if that is what the column holds; else dates, or places in its own order."""
         if self.name in self.context.date_patterns or not self.holds_numbers():
-            return self.moments()
+            try:
+                return self.moments()
+            except InputError:
+                if not (order := self.categories.order()) or self.name in self.context.date_patterns:
+                    raise
+                return pd.Index(order).get_indexer(self.labels()) + 1
         values = self.numbers(remedy="Give a date or a week number.")
         return values.astype(np.int64) if (values == np.round(values)).all() else values
 
@@ -165,14 +175,30 @@ class Column:
         return bool(said.any() and 2 * numeric.sum() >= said.sum())
 
     @cached_property
-    def _distinct(self) -> tuple[list[str], NDArray[np.int32]]:
+    def _stored(self) -> tuple[list[str], NDArray[np.int32]]:
         """The distinct cells as text, the last being that of a null, and each row's position among them."""
-        cells = self.cells.field("label") if _is_labelled(self.cells.type) else self.cells
-        if pa.types.is_nested(cells.type):
+        if pa.types.is_nested(self.cells.type):
             raise InputError(f"{self.context.name}: {self.name} holds lists. Give one value in each cell.")
-        encoded = pc.dictionary_encode(cells)
-        texts = _texts(encoded.dictionary)
+        encoded = pc.dictionary_encode(self.cells)
+        texts = _texts(encoded.dictionary, self.context)
         return [*texts, ""], encoded.indices.cast(pa.int32()).fill_null(len(texts)).to_numpy()
+
+    @cached_property
+    def _distinct(self) -> tuple[list[str], NDArray[np.int32]]:
+        """`_stored`, with value labels in place of their codes."""
+        (texts, codes), labels = self._stored, self.categories.labels
+        return ([labels.get(text, text) for text in texts] if labels else texts), codes
+
+    def _refuse_undecoded(self) -> None:
+        texts, codes = self._distinct
+        stray = np.array([not text.isascii() and bool(UNDECODED.search(text)) for text in texts])
+
+        def remedy(row: int) -> str:
+            found = codepage.readings(texts[codes[row]].encode(errors="surrogateescape"))
+            hint = f": it reads {found}" if found and self.context.guesses_encoding else ""
+            return f"The file's encoding is in doubt{hint}. Set `encoding` to its code page, or save it as UTF-8."
+
+        self.refuse(stray[codes], remedy)
 
     def _restore_ids(self, names: pd.Series) -> pd.Series:
         lost = ids.have_lost_digits(names)
@@ -190,7 +216,9 @@ class Column:
 
     def _cast_numbers(self) -> Floats | None:
         """The numbers, if Arrow alone can be trusted with them."""
-        cells = self.cells.field("code") if _is_labelled(self.cells.type) else self.cells
+        cells = self.cells
+        if self.categories.are_labelled_with_numbers():
+            return None
         if _is_text(cells.type):
             assumed = "." if self.context.delimiter in (",", None) else None
             if self.context.decimals.get(self.name, assumed) != ".":
@@ -245,22 +273,24 @@ class Column:
         return first
 
 
+def _categorical(names: pd.Series, codes: NDArray[np.int32]) -> pd.Categorical:
+    positions, categories = pd.factorize(names.where(names != ""))
+    return pd.Categorical.from_codes(positions[codes], categories).remove_unused_categories()
+
+
 def _is_text(kind: pa.DataType) -> bool:
     texts = (pa.string(), pa.large_string(), pa.string_view(), pa.binary(), pa.large_binary())
     return kind in texts or pa.types.is_dictionary(kind)
 
 
-def _is_labelled(kind: pa.DataType) -> bool:
-    return pa.types.is_struct(kind) and kind.names == ["label", "code"]
-
-
-def _texts(values: pa.Array) -> list[str]:
+def _texts(values: pa.Array, context: Context) -> list[str]:
     if pa.types.is_integer(values.type) or _is_text(values.type):
         with suppress(pa.ArrowInvalid):  # not UTF-8
             plain = values.cast(pa.string())
             if pc.all(pc.ascii_is_printable(plain), skip_nulls=False).as_py():
                 return pc.ascii_trim_whitespace(plain).to_pylist()
-    return [_text(value) for value in values.to_pylist()]
+    cells = values.to_pylist()
+    return [_text(value) for value in (context.decode(cells) if values.type == pa.binary() else cells)]
 
 
 def _text(value: Any) -> str:

@@ -40,6 +40,18 @@ class Delimited(Format):
         self.header = rows[self._lines_read - 1]
         self.sample = rows[self._lines_read :]
         self._waiting = lines[self._lines_read :]
+        if self._has_row_names():
+            self.header = ["", *self.header]
+
+    def _has_row_names(self) -> bool:
+        """R begins each row with a name of its own, in a column that the header does not mention."""
+        rows = [(row, line) for row, line in zip(self.sample, self._waiting, strict=False) if row]
+        return (
+            all(len(row) == len(self.header) + 1 for row, _ in rows)
+            and any(row[-1].strip() for row, _ in rows)
+            and len({row[0] for row, _ in rows}) == len(rows)
+            and (self.delimiter != "," or all(line.startswith('"') for _, line in rows))  # or it is a decimal comma
+        )
 
     def blocks(self, positions: Sequence[int]) -> Iterator[RawRows]:
         here = self._raw.tell()
@@ -115,7 +127,7 @@ def _top_lines(file: IO[str], name: str) -> list[str]:
     if not text.strip():
         raise InputError(f"{name} is empty. Export it again.")
     if len(text) > _SAMPLE_LIMIT or len(re.findall("[\0-\x08\x0e-\x19]", text)) > 2 + len(text) // 20:
-        raise InputError(f"{name} is not a table that can be read. Save it as CSV, Parquet, .xlsx or .dta.")
+        raise InputError(f"{name} is not a table that can be read. Save it as CSV, Parquet or .xlsx.")
     return io.StringIO(text).readlines()
 
 

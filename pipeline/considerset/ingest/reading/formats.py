@@ -5,7 +5,7 @@ import re
 import struct
 import warnings
 import zipfile
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from typing import IO, Any, NamedTuple
@@ -13,6 +13,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.feather
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
@@ -40,16 +41,22 @@ class Format:
     delimiter: str | None = None
     sample: Sequence[Sequence[str]] = ()
     """The first rows of a text file."""
+    value_labels: Mapping[str, Mapping[Any, str]] = {}
+    """By column, what its codes stand for."""
+    guesses_encoding = False
+    """Whether it is text of which nobody has said how it is encoded."""
 
     def blocks(self, positions: Sequence[int]) -> Iterator[RawRows]:
         raise NotImplementedError
 
 
 @contextmanager
-def _parsing(name: str, kind: str) -> Iterator[None]:
+def parsing(name: str, kind: str, *faults: type[Exception]) -> Iterator[None]:
+    """Explain a library's failure to read a file. `faults` are that library's own exceptions."""
+    faults += (ValueError, KeyError, SyntaxError, OSError, struct.error, zipfile.BadZipFile)
     try:
         yield
-    except (ValueError, KeyError, SyntaxError, OSError, struct.error, zipfile.BadZipFile) as error:
+    except faults as error:
         if isinstance(error, InputError) or getattr(error, "errno", None):
             raise
         raise InputError(f"{name} cannot be read as {kind} ({error}). Copy or export it again.") from None
@@ -58,17 +65,51 @@ def _parsing(name: str, kind: str) -> Iterator[None]:
 class Parquet(Format):
     def __init__(self, raw: IO[bytes], name: str) -> None:
         self._name = name
-        with _parsing(name, "Parquet"):
+        with parsing(name, "Parquet"):
             self._file = pq.ParquetFile(raw, buffer_size=2**20, pre_buffer=False)
+            described = (self._file.schema_arrow.pandas_metadata or {}).get("columns", ())
         self.header = self._file.schema_arrow.names
+        self._categorical = {each["name"] for each in described if each["pandas_type"] == "categorical"}
 
     def blocks(self, positions: Sequence[int]) -> Iterator[RawRows]:
         names, done = [self.header[position] for position in positions], 0
-        with _parsing(self._name, "Parquet"):
+        with parsing(self._name, "Parquet"):
             for batch in self._file.iter_batches(BATCH_ROWS, columns=names, use_threads=False):
                 places = np.arange(done, done + len(batch)) + 1
                 done += len(batch)
-                yield RawRows([batch[name] for name in names], places, done / self._file.metadata.num_rows)
+                columns = [self._as_written(name, batch[name]) for name in names]
+                yield RawRows(columns, places, done / self._file.metadata.num_rows)
+
+    def _as_written(self, name: str, cells: pa.Array) -> pa.Array:
+        """Only categories of text come back as categories by themselves."""
+        is_coded = name in self._categorical and pa.types.is_integer(cells.type)
+        return cells.dictionary_encode() if is_coded else _plain(cells)
+
+
+class Arrow(Format):
+    """An Arrow table, whose rows are numbered from `first_row`."""
+
+    def __init__(self, table: pa.Table, first_row: int) -> None:
+        self._table, self._first_row = table, first_row
+        self.header = table.column_names
+
+    def blocks(self, positions: Sequence[int]) -> Iterator[RawRows]:
+        columns = [_plain(self._table.column(position)).combine_chunks() for position in positions]
+        yield RawRows(columns, np.arange(len(self._table)) + self._first_row, 1.0)
+
+
+def read_arrow(raw: IO[bytes], name: str, is_stream: bool) -> Arrow:
+    """A Feather file, which is Arrow's file format, or a saved stream."""
+    with parsing(name, "an Arrow file", pa.ArrowException):
+        return Arrow(pa.ipc.open_stream(raw).read_all() if is_stream else pyarrow.feather.read_table(raw), 1)
+
+
+def _plain(cells: Any) -> Any:
+    """Without string views, which Polars writes and few of Arrow's functions take."""
+    kind = cells.type
+    if pa.types.is_dictionary(kind) and kind.value_type == pa.string_view():
+        return cells.cast(pa.dictionary(pa.int32(), pa.large_string(), kind.ordered))
+    return cells.cast(pa.large_string()) if kind == pa.string_view() else cells
 
 
 class Frame(Format):
@@ -80,42 +121,20 @@ class Frame(Format):
         self.header = [str(name) for name in self._frame.columns]
 
     def blocks(self, positions: Sequence[int]) -> Iterator[RawRows]:
-        columns = [_to_arrow(self._frame.iloc[:, position]) for position in positions]
+        columns = [to_arrow(self._frame.iloc[:, position]) for position in positions]
         yield RawRows(columns, np.arange(len(self._frame)), 1.0)
 
 
-def _to_arrow(series: pd.Series) -> pa.Array:
+def to_arrow(series: pd.Series) -> pa.Array:
     if isinstance(series.dtype, pd.PeriodDtype):
         series = series.dt.start_time
+    if isinstance(series.dtype, pd.CategoricalDtype) and isinstance(series.cat.categories, pd.IntervalIndex):
+        series = series.cat.rename_categories(str)
     try:
         array = pa.array(series, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # mixed types, or integers beyond 64 bits
         array = pa.array(series.astype("str"), from_pandas=True)
     return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
-
-
-class Stata(Format):
-    """A variable with value labels comes as pairs of `label` and `code`."""
-
-    def __init__(self, raw: IO[bytes], name: str) -> None:
-        self._raw, self._name = raw, name
-        with _parsing(name, "a Stata file"), pd.read_stata(raw, iterator=True) as file:
-            self.header = list(file.variable_labels())
-
-    def blocks(self, positions: Sequence[int]) -> Iterator[RawRows]:
-        names = [self.header[position] for position in positions]
-        labelled, coded = self._read(names, labelled=True), self._read(names, labelled=False)
-        columns = [_to_arrow(coded[name]) for name in names]
-        for position, name in enumerate(names):
-            if isinstance(labelled[name].dtype, pd.CategoricalDtype):
-                pair = [_to_arrow(labelled[name].astype("str")), columns[position]]
-                columns[position] = pa.StructArray.from_arrays(pair, ["label", "code"])
-        yield RawRows(columns, np.arange(len(coded)) + 1, 1.0)
-
-    def _read(self, names: list[str], labelled: bool) -> pd.DataFrame:
-        self._raw.seek(0)
-        with _parsing(self._name, "a Stata file"):
-            return pd.read_stata(self._raw, columns=names, convert_categoricals=labelled)
 
 
 class Workbook(Format):
@@ -127,7 +146,7 @@ class Workbook(Format):
         import openpyxl
 
         self._name, self._decimal = name, decimal or "."
-        with _parsing(name, "a workbook"), warnings.catch_warnings(action="ignore"):
+        with parsing(name, "a workbook"), warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(raw, read_only=True, data_only=True)
             tops = {each.title: list(islice(self._rows(each), SAMPLE_ROWS)) for each in book.worksheets}
         title = _choose_sheet(name, tops, wanted, sheet)
@@ -136,7 +155,7 @@ class Workbook(Format):
         self.header = tops[title][self._header_row]
 
     def blocks(self, positions: Sequence[int]) -> Iterator[RawRows]:
-        with _parsing(self._name, "a workbook"):
+        with parsing(self._name, "a workbook"):
             rows = [
                 [row[position] if position < len(row) else "" for position in positions]
                 for row in islice(self._rows(self._sheet), self._header_row + 1, None)

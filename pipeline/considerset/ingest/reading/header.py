@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 
+from considerset.ingest.reading.numbers import is_number
+
 SAMPLE_ROWS = 200
 """How many rows from the top are searched for the header."""
 
@@ -28,10 +30,17 @@ def count_wanted(cells: Sequence[str], wanted: Collection[str]) -> int:
 
 
 def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> int:
-    """The position of the first row with the most wanted names and, among those, the most distinct words."""
+    """The position of the first row with the most wanted names and, among those, the most distinct words.
+
+    If that row has no wanted name and holds numbers, it may be data: then the full rows above it come first.
+    """
 
     def likeness(position: int) -> tuple[int, int]:
         words = {cell for cell in rows[position] if any(map(str.isalpha, cell))}
         return count_wanted(rows[position], wanted), len(words)
 
-    return max(range(len(rows)), key=likeness)
+    best = max(range(len(rows)), key=likeness)
+    if not likeness(best)[0] and any(map(is_number, rows[best])):
+        while best and len(rows[best - 1]) == len(rows[best]) > 1 and all(rows[best - 1][1:]):
+            best -= 1
+    return best

@@ -1,4 +1,4 @@
-"""The one reader of users' tables: delimited text, Parquet, .xlsx, .dta and data frames.
+"""The one reader of users' tables: delimited text, Parquet, Arrow, .xlsx, Stata, SPSS, SAS and data frames.
 
 The format is told from the content, not from the extension.
 """
@@ -11,7 +11,7 @@ import zipfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO, Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -21,18 +21,28 @@ from numpy.typing import NDArray
 from considerset.arrays import Flags
 from considerset.config.source import ReaderOptions
 from considerset.errors import InputError
-from considerset.ingest.reading.cells import Column, Context
+from considerset.ingest.reading.cells import Column
+from considerset.ingest.reading.context import Context
 from considerset.ingest.reading.delimited import Delimited
-from considerset.ingest.reading.formats import Format, Frame, Parquet, Stata, Workbook
+from considerset.ingest.reading.formats import Arrow, Format, Frame, Parquet, Workbook, read_arrow
 from considerset.ingest.reading.header import name_key, tidy
 from considerset.ingest.reading.numbers import proven_mark
+from considerset.ingest.reading.statistical import ReadStat, Stata
 from considerset.memory import require_memory
 from considerset.storage import Location, locate
 from considerset.text import UNDECODED, decoding, first_bytes, open_bytes
 
 _STATA = re.compile(rb"<stata_dta>|[\x71-\x73][\x01\x02]\x01\x00")
+_READSTAT = {b"$FL2": "sav", b"$FL3": "sav", bytes(12) + b"\xc2\xea": "sas7bdat", b"HEADER RECORD***": "xport"}
+_ARROW_STREAM = b"\xff\xff\xff\xff"
 _WORKING_COPIES = 4
 _DEFAULTS = ReaderOptions()
+
+
+class AnyFrame(Protocol):
+    """A pandas or Polars data frame, or an Arrow table."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -61,11 +71,19 @@ class Table:
 
     def __init__(self, source: Format, name: str, options: ReaderOptions) -> None:
         self._source, self._options = source, options
-        self._header = [UNDECODED.sub("\ufffd", tidy(cell)) for cell in source.header]
         self.name = name
-        self.names = [cell for cell in self._header if cell]
         marks = {proven_mark(tidy(cell)) for row in source.sample for cell in row} - {None}
-        self.context = Context(name, source.row_word, source.delimiter, marks.pop() if len(marks) == 1 else None)
+        self.context = Context(
+            name,
+            source.row_word,
+            source.delimiter,
+            usual_decimal=marks.pop() if len(marks) == 1 else None,
+            value_labels=source.value_labels,
+            guesses_encoding=source.guesses_encoding,
+        )
+        header = self.context.decode([cell.encode(errors="surrogateescape") for cell in source.header])
+        self._header = [UNDECODED.sub("\ufffd", tidy(cell)) for cell in header]
+        self.names = [cell for cell in self._header if cell]
 
     def has(self, name: str) -> bool:
         return name_key(name) in map(name_key, self.names)
@@ -75,16 +93,23 @@ class Table:
         found = [each for each in self.names if each == tidy(name)]
         found = found or [each for each in self.names if name_key(each) == name_key(name)]
         if len(found) > 1:
-            raise InputError(f'{self.name} has {len(found)} columns named "{name}". Rename all but one.')
+            raise self.rivalry(name, found)
         if found:
             return found[0]
         remedy = "Name one of those in the settings, or rename the column."
         if close := difflib.get_close_matches(name, self.names, 1):
             remedy = f'Did you mean "{close[0]}"?'
         if any("\ufffd" in each for each in self.names):
-            remedy = "The header is not UTF-8: set `encoding`, for example to cp1252."
+            remedy = "The header is not UTF-8: set `encoding`, for example to cp1250 or cp1251."
         listed = ", ".join(each[:40] for each in self.names[:40])
         raise InputError(f'{self.name} has no column "{name}". Its columns are: {listed}. {remedy}')
+
+    def rivalry(self, role: str, names: Collection[str]) -> InputError:
+        """The error for several columns that each claim to be `role`."""
+        if len(set(names)) == 1:
+            return InputError(f'{self.name} has {len(names)} columns named "{min(names)}". Rename all but one.')
+        rivals = " and ".join(f'"{name}"' for name in names)
+        return InputError(f"{self.name}: the columns {rivals} each give {role}. Rename or delete all but one.")
 
     def batches(self, names: Iterable[str]) -> Iterator[Rows]:
         """The named columns, a bounded number of rows at a time. Empty rows are passed over."""
@@ -101,7 +126,7 @@ class Table:
             rows = _without_empty(rows)
             seen += len(rows)
             for name, values in self._options.where.items():
-                rows = rows.keep(rows[name].labels(optional=True).isin([tidy(value) for value in values]))
+                rows = rows.keep(rows[name].matches([tidy(value) for value in values]))
             kept += len(rows)
             if len(rows):
                 yield rows
@@ -146,18 +171,28 @@ def open_table(location: Location, options: ReaderOptions = _DEFAULTS, wanted: C
         source: Format
         if start.startswith(b"PAR1"):
             source = Parquet(raw, path.name)
+        elif start.startswith((b"ARROW1", b"FEA1", _ARROW_STREAM)):
+            source = read_arrow(raw, path.name, is_stream=start.startswith(_ARROW_STREAM))
         elif _STATA.match(start):
             source = Stata(raw, path.name)
+        elif kind := next((kind for mark, kind in _READSTAT.items() if start.startswith(mark)), None):
+            source = ReadStat(raw, path.name, kind)
         elif start.startswith(b"PK") and _is_workbook(raw):
             source = Workbook(raw, path.name, wanted, options.sheet, options.decimal)
         else:
             text = stack.enter_context(decoding(raw, path.name, options.encoding))
             source = Delimited(text, raw, path.name, wanted, options.delimiter)
+            source.guesses_encoding = options.encoding is None and text.encoding == "utf-8"
         yield Table(source, path.name, options)
 
 
-def frame_table(frame: pd.DataFrame, name: str, options: ReaderOptions = _DEFAULTS) -> Table:
-    return Table(Frame(frame), name, options)
+def is_frame(data: object) -> bool:
+    """Whether it is a table in memory: of pandas, or of Polars or any other library that speaks Arrow."""
+    return isinstance(data, pd.DataFrame) or hasattr(data, "__arrow_c_stream__")
+
+
+def frame_table(frame: AnyFrame, name: str, options: ReaderOptions = _DEFAULTS) -> Table:
+    return Table(Frame(frame) if isinstance(frame, pd.DataFrame) else Arrow(pa.table(frame), 0), name, options)
 
 
 def _is_workbook(raw: IO[bytes]) -> bool:

@@ -20,7 +20,7 @@ from considerset.config.source import (
 )
 from considerset.errors import InputError
 from considerset.ingest.batches import write_batches
-from considerset.ingest.choices.covariates import other_columns
+from considerset.ingest.choices.covariates import other_columns, readable
 from considerset.ingest.reading import numbers
 from considerset.ingest.reading.cells import Column
 from considerset.ingest.reading.reader import Rows, open_table
@@ -44,29 +44,32 @@ def ingest_table(source: TablesSource, name: str, folder: Location, progress: Pr
     Prices and promotions keep the listed products only. With `products.where` so do purchases, and
     `folder/trips` then records every trip, whatever was bought on it.
     """
-    columns, folder = getattr(source, name).columns, locate(folder)
+    columns, folder = source.files[name].columns, locate(folder)
     batches = _batches(source, name, progress)
-    if name in ("purchases", "prices", "promotions"):
+    if name in ("prices", "promotions") or (name == "purchases" and source.products):
         batches = _of_products(source, name, batches)
     tables = (_to_table(name, _CONVERTERS[name](rows, columns), len(rows)) for rows in batches)
-    write_batches(folder / name / _PART, tables)
-    if name == "purchases" and source.products.where:
+    write_batches(
+        folder / name / _PART, map(_distinct, tables) if name == "products" and not source.products else tables
+    )
+    if name == "purchases" and source.products and source.products.where:
         trips = (_distinct_trips(rows, columns) for rows in _batches(source, name, progress, "Listing trips in"))
         write_batches(folder / "trips" / _PART, trips)
 
 
 def _batches(source: TablesSource, name: str, progress: Progress = silent, doing: str = "Reading") -> Iterator[Rows]:
-    file = getattr(source, name)
+    file = source.files[name]
     wanted = [each for _, given in file.columns if given for each in ([given] if isinstance(given, str) else given)]
     with open_table(file.path, file, wanted) as table:
-        demographics = other_columns(table, wanted) if name == "households" else []
-        for rows in table.batches([*wanted, *demographics]):
+        whole = name == "households"  # so that a faulty demographic can be left out throughout
+        demographics = readable(table, other_columns(table, wanted)) if whole else []
+        for rows in [table.read([*wanted, *demographics])] if whole else table.batches(wanted):
             yield rows
             progress(f"{doing} {table.name}", round(100 * rows.progress), 100)
 
 
 def _of_products(source: TablesSource, name: str, batches: Iterator[Rows]) -> Iterator[Rows]:
-    key = source.products.columns.product
+    key = source.catalogue.columns.product
     listed = pd.Index(np.concatenate([rows[key].labels().categories for rows in _batches(source, "products")]))
     unpadded = listed.str.lstrip("0")
     matched = 0
@@ -79,7 +82,7 @@ def _of_products(source: TablesSource, name: str, batches: Iterator[Rows]) -> It
             "The products table has this id with other leading zeros. Export the ids of both tables as text.",
         )
         matched += known.sum()
-        kept = rows if name == "purchases" and not source.products.where else rows.keep(known[product.codes])
+        kept = rows if name == "purchases" and not source.catalogue.where else rows.keep(known[product.codes])
         if len(kept):
             yield kept
     if not matched:
@@ -122,16 +125,19 @@ def _trips(rows: Rows, columns: PurchaseColumns) -> Typed:
 
 
 def _distinct_trips(rows: Rows, columns: PurchaseColumns) -> pa.Table:
-    lines = _to_table("trips", _trips(rows, columns), len(rows))
-    return lines.group_by(lines.column_names, use_threads=False).aggregate([])
+    return _distinct(_to_table("trips", _trips(rows, columns), len(rows)))
+
+
+def _distinct(table: pa.Table) -> pa.Table:
+    return table.group_by(table.column_names, use_threads=False).aggregate([])
 
 
 def _purchases(rows: Rows, columns: PurchaseColumns) -> Typed:
-    return _trips(rows, columns) | {
-        "product": rows[columns.product].labels(),
-        "quantity": rows[columns.quantity].numbers() if columns.quantity else np.ones(len(rows)),
-        "paid": rows[columns.paid].numbers() if columns.paid else None,
-    }
+    typed = _trips(rows, columns) | {"product": rows[columns.product].labels()}
+    typed["quantity"] = rows[columns.quantity].numbers() if columns.quantity else np.ones(len(rows))
+    if columns.price:
+        return typed | {"paid": rows[columns.price].numbers() * typed["quantity"]}
+    return typed | {"paid": rows[columns.paid].numbers() if columns.paid else None}
 
 
 def _products(rows: Rows, columns: ProductColumns) -> Typed:
@@ -182,10 +188,16 @@ def _prices(rows: Rows, columns: PriceColumns) -> Typed:
 
 def _households(rows: Rows, columns: HouseholdColumns) -> Typed:
     others = [name for name in rows.columns if name not in (columns.household, columns.weight, "household", "weight")]
-    return {
+    typed = {
         "household": rows[columns.household].labels(),
         "weight": rows[columns.weight].weights() if columns.weight else None,
-    } | {name: _demographic(rows[name]) for name in others}
+    }
+    for name in others:
+        try:
+            typed[name] = _demographic(rows[name])
+        except InputError as error:
+            logger.warning("The demographic %s is left out. %s", name, error)
+    return typed
 
 
 def _demographic(column: Column) -> pd.Categorical:

@@ -1,0 +1,54 @@
+"""What long and wide tables of choices say about their occasions."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from considerset.config.source import ChoiceColumns
+from considerset.ingest.reading.reader import Rows
+from considerset.ingest.spare import Spare
+
+_SPELLED_DATE = r"\d{1,2}[-/. ]\w{1,9}[-/. ](\d\d){1,2}\b"
+
+
+class ChoiceTables(NamedTuple):
+    occasions: pd.DataFrame
+    """`subject`, `occasion` and `choice`; `time` and `weight` where known."""
+    offers: pd.DataFrame
+    """`item` and the covariates, for the available items. The index is a position in `occasions`."""
+    left_out: dict[str, str]
+    """Why a column cannot be a covariate: the message for whoever asks for it in a model."""
+    spare: Spare
+
+
+def offer_labels(occasions: pd.DataFrame, offers: pd.DataFrame) -> pd.MultiIndex:
+    """The subject, the occasion and the item of each offer."""
+    whose = occasions[["subject", "occasion"]].take(offers.index)
+    return pd.MultiIndex.from_frame(whose.assign(item=offers["item"].array))
+
+
+def occasion_details(
+    rows: Rows, columns: ChoiceColumns, occasion: str | None, subject: pd.Categorical, number: NDArray[Any]
+) -> dict[str, NDArray[Any]]:
+    """Each row's `time` and `weight`, where known. `number` tells the rows' occasions apart."""
+    details: dict[str, NDArray[Any]] = {}
+    time = columns.time
+    if time is None and occasion and rows[occasion].labels().categories.str.match(_SPELLED_DATE).all():
+        time = occasion  # as text, such dates would sort wrongly
+    if time is not None:
+        details["time"] = rows[time].times()
+        rows[time].refuse_varying(details["time"], number, "occasion")
+    if columns.weight is not None:
+        details["weight"] = rows[columns.weight].weights()
+        rows[columns.weight].refuse_varying(details["weight"], np.asarray(subject.codes), "subject")
+    return details
+
+
+def check_traits(rows: Rows, columns: ChoiceColumns, subject: pd.Categorical, inside: NDArray[np.bool_]) -> None:
+    """Refuse a trait that differs among a subject's rows. Those of the outside option are not `inside`."""
+    for name in columns.traits:
+        trait = rows[name].keep(inside)
+        values = trait.numbers() if trait.holds_numbers() else trait.labels()
+        trait.refuse_varying(values, np.asarray(subject.codes)[inside], "subject")

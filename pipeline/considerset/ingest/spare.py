@@ -1,0 +1,21 @@
+"""Columns that a table has and its panel does without, until a model asks for one."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Spare:
+    """Each column is indexed by the label of the subject, or by those of the subject, the occasion and the item.
+
+    A column with value labels is among both kinds.
+    """
+
+    numbers: dict[str, pd.Series] = field(default_factory=dict)
+    labels: dict[str, pd.Series] = field(default_factory=dict)
+    """Categoricals, which are `ordered` if the table gives their levels an order."""
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.numbers | self.labels)
