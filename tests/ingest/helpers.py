@@ -2,6 +2,7 @@
 
 import io
 
+import numpy as np
 import pandas as pd
 
 from considerset.config.run import load_config
@@ -21,6 +22,28 @@ subject,occasion,day,item,price,chosen
 7,1,2019-03-15,Café,2.25,0
 7,1,2019-03-15,NA,3.1,1
 """
+TRIPS = """\
+ID,GA,TRAIN_TT,TRAIN_HE,TRAIN_AV,SM_TT,SM_HE,SM_SEATS,CAR_TT,CAR_AV,CHOICE
+1,0,112,120,1,63,20,0,117,1,2
+1,0,103,30,1,60,10,1,,0,1
+2,1,130,60,1,67,30,0,90,1,3
+2,1,100,60,1,70,30,0,95,1,0
+"""
+
+
+def shoppers(subjects=30, seed=0):
+    """A long table with attributes and traits, of numbers and of text."""
+    rng = np.random.default_rng(seed)
+    frame = pd.MultiIndex.from_product([range(subjects), range(5), [*"ABC"]], names=["subject", "occasion", "item"])
+    frame = frame.to_frame(index=False).assign(
+        price=rng.choice([1.0, 1.5, 2, 3], len(frame)),
+        colour=rng.choice(["red", "green", "blue"], len(frame)),
+        size=rng.choice([6, 12, 24], len(frame)),
+        income=rng.uniform(1, 2, subjects).round(2).repeat(15),
+        region=rng.choice(["north", "south"], subjects).repeat(15),
+    )
+    utility = rng.gumbel(size=len(frame)) - frame["price"] + (frame["colour"] == "red")
+    return frame.assign(chosen=utility == utility.groupby([frame["subject"], frame["occasion"]]).transform("max"))
 
 
 def long_frame():

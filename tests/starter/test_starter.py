@@ -96,7 +96,6 @@ def test_a_table_that_needs_an_option_still_gets_a_config(tmp_path):
 
 def test_other_data_is_described(tmp_path):
     save(tmp_path, "city,rain\nOslo,3\n", "weather.csv")
-    with pytest.raises(InputError, match=r"weather\.csv has the columns city, rain"):
-        starter_config(tmp_path, tmp_path)
+    assert "weather.csv has the columns city, rain" in starter_config(tmp_path, tmp_path)
     with pytest.raises(InputError, match="does not exist"):
         starter_config(tmp_path / "absent", tmp_path)

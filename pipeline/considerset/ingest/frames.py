@@ -17,9 +17,9 @@ def commonest(key: pd.Series, value: pd.Series) -> pd.Series:
     return ranked.drop_duplicates("key").set_index("key")["value"]
 
 
-def unique_by(key: str, rows: pd.DataFrame, file: str) -> pd.DataFrame:
+def unique_by(key: str, rows: pd.DataFrame, file: str, remedy: str = "Keep only one of them.") -> pd.DataFrame:
     """One row for each key, so that a join cannot multiply rows."""
     rows = rows.dropna(subset=key).drop_duplicates()
     if len(repeated := rows[key][rows[key].duplicated()].convert_dtypes()):
-        raise InputError(f"{file}: {key} {repeated.iloc[0]} has two rows that differ. Keep only one of them.")
+        raise InputError(f"{file}: {key} {repeated.iloc[0]} has two rows that differ. {remedy}")
     return rows

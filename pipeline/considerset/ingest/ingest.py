@@ -64,7 +64,11 @@ def _make_tables(
         if not part.is_whole:
             ingest_table(source, name, part.begin(), progress)
             part.finish()
-        if name in _KEYS:
+        if name == "products" and source.products is None:
+            unique_by(
+                "product", read_frame(paths_of([part])), file.path, "Give it one brand and size on all its lines."
+            )
+        elif name in _KEYS:
             unique_by(_KEYS[name], read_frame(paths_of([part])), file.path)
     return {"retailer": source.retailer}
 

@@ -44,7 +44,8 @@ def with_variables(panel: Panel, factors: Iterable[Factor]) -> Panel:
     numbers, labels = set(), set()
     for factor in factors:
         name = factor.variable
-        if name in panel.spare.labels and wants_levels(panel, factor):
+        has_numbers = name in (*panel.covariates, *panel.spare.numbers, *panel.manifest.get("left_out", ()))
+        if name in panel.spare.labels and (wants_levels(panel, factor) or not has_numbers):
             labels |= {name} - panel.levels.keys()
         elif name in panel.spare.numbers and name not in panel.covariates:
             numbers.add(name)

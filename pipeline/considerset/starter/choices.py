@@ -9,7 +9,7 @@ from considerset.errors import InputError
 from considerset.ingest.reading.header import name_key
 from considerset.panel.choices import panel_from_choices
 from considerset.starter.long import long_keys
-from considerset.starter.model import WIDE_SPREAD, model_lines, model_of, standardize_line
+from considerset.starter.model import WIDE_SPREAD, model_lines, model_of, price_hint, standardize_line
 from considerset.starter.roles import Glance
 from considerset.starter.wide import wide_keys
 from considerset.starter.writing import Gap, entry, has_gap, mend_first
@@ -78,4 +78,4 @@ def _model_by_names(choices: Choices) -> list[str]:
     used = [] if isinstance(fixed, Gap) else [name_key(name) for name in fixed]
     columns = [column for name, own in choices.variables.items() if name_key(name) in used for column in own]
     is_wide = any(choices.table.numbers(column).std() > WIDE_SPREAD for column in columns)
-    return [*model_lines(fixed, prices), *[standardize_line()] * is_wide]
+    return [*model_lines(fixed, prices), *[standardize_line()] * is_wide, *[price_hint()] * (not prices)]

@@ -41,6 +41,10 @@ def standardize_line() -> str:
     return entry("standardize", True, "large units would make the default priors strong")
 
 
+def price_hint() -> str:
+    return entry("analysis", {"price": "COLUMN"}, "for elasticities, name the price", depth=0, active=False)
+
+
 def model_of(panel: Panel) -> list[str]:
     """A model with the covariates that the panel can identify, price first."""
     attributes, traits = _attributes_and_traits(panel)
@@ -72,8 +76,7 @@ def model_of(panel: Panel) -> list[str]:
     if panel.occasions["subject"].value_counts().max() <= 2:
         random, variants = [], ["MNL"]
         notes.append(comment("With so few choices by each subject, sets and random coefficients cannot be estimated."))
-    unpriced = [entry("analysis", {"price": "COLUMN"}, "for elasticities, name the price", depth=0, active=False)]
-    return [*model_lines(fixed, random, variants), *notes, *unpriced * ("price" not in fixed)]
+    return [*model_lines(fixed, random, variants), *notes, *[price_hint()] * ("price" not in names)]
 
 
 def _attributes_and_traits(panel: Panel) -> tuple[list[str], list[str]]:

@@ -8,12 +8,16 @@ import pandas as pd
 import pytest
 
 from considerset import memory
+from considerset.config.model import ModelSettings
+from considerset.config.prior import PriorSettings
 from considerset.config.source import ChoicesSource, Holdout
 from considerset.errors import InputError
 from considerset.ingest.choices.source import ingest_choices
+from considerset.model.specification import specify
 from considerset.panel.checks import check_design
 from considerset.panel.holdout import with_holdout
 from considerset.panel.limits import MAX_ITEMS
+from considerset.panel.spare import with_columns
 from tests.ingest.helpers import LONG, assert_same_panel, frame_panel, panel_of, panel_tables, save
 
 HUGE = 2**70 + 1
@@ -78,12 +82,12 @@ def test_unused_columns_do_no_harm_until_a_model_asks_for_them(long):
     panel = frame_panel(extra.assign(tags=[[1]] * len(long), when=pd.Timestamp("2019-01-01"), week=3))
     assert_same_panel(panel, frame_panel(long))
     for name, message in (
-        ("note", "no numbers"),
+        ("note", "too few levels"),
         ("row", "constant within"),
         ("rating", "row 5: rating is empty"),
     ):
         with pytest.raises(InputError, match=message):
-            check_design(panel, [name], [], intercepts=True)
+            specify(with_columns(panel, [name]), "MNL", ModelSettings(fixed=name), PriorSettings())
     with pytest.raises(InputError, match="row 5: rating is empty"):
         frame_panel(extra, needed=["rating"])
 

@@ -85,7 +85,7 @@ def test_same_panel(way, clean, tmp_path):
 
 
 REFUSED = {
-    "code page": (LONG.encode("cp1252"), r"line 2: item is .*`encoding`"),
+    "code page": (LONG.encode("mac_roman"), r"line 2: item is .*`encoding`"),
     "empty": ("\n", "is empty"),
     "header only": (HEADER, "no rows"),
     "binary": (bytes(range(256)) * 9, "not a table"),

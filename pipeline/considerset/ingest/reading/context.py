@@ -34,7 +34,8 @@ class Context:
     def decode(self, texts: Sequence[bytes]) -> list[str]:
         """A header, or a column's values. Where the encoding is in doubt, the stray bytes stay undecoded."""
         stray = [text for text in texts if not codepage.is_utf8(text)]
-        if not (stray and self.guesses_encoding) or codepage.doubtful(texts):
+        may_be_western = self.guesses_encoding and (stray or self.western_example)
+        if not may_be_western or codepage.doubtful(texts):
             return [text.decode(errors="surrogateescape") for text in texts]
         if self.western_example is None:
             self.western_example = stray[0].decode(codepage.WESTERN).strip()[:60]

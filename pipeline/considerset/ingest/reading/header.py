@@ -35,9 +35,9 @@ def find_header(rows: Sequence[Sequence[str]], wanted: Collection[str]) -> int:
     If that row has no wanted name and holds numbers, it may be data: then the full rows above it come first.
     """
 
-    def likeness(position: int) -> tuple[int, int]:
+    def likeness(position: int) -> tuple[int, bool, int]:
         words = {cell for cell in rows[position] if any(map(str.isalpha, cell))}
-        return count_wanted(rows[position], wanted), len(words)
+        return count_wanted(rows[position], wanted), sum(map(bool, rows[position])) > 1, len(words)
 
     best = max(range(len(rows)), key=likeness)
     if not likeness(best)[0] and any(map(is_number, rows[best])):
