@@ -59,7 +59,7 @@ def test_the_duckdb_example_gives_the_same_panel(folder):
 def test_the_long_and_wide_examples_agree(tmp_path):
     for name, text in zip(("long.csv", "wide.csv"), examples("your-data.md", "csv"), strict=True):
         save(tmp_path, text, name)
-    long, wide = (configured_panel(tmp_path, text)[1] for text in examples("your-data.md", "yaml")[1:])
+    long, wide = (configured_panel(tmp_path, text)[1] for text in examples("your-data.md", "yaml")[1:3])
     assert long.values[:, 0].tolist() == [[3.49, 2.99], [2.79, 3.19]]
     assert_same_panel(wide, long)
 

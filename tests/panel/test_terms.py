@@ -102,6 +102,22 @@ def test_a_covariate_that_gives_the_choice_away_is_pointed_out(caplog):
     assert '"units" predicts every choice' in caplog.text
 
 
+def test_levels_that_differ_in_spelling_only_are_pointed_out(caplog):
+    specified(cs.choice_panel(FRAME.replace({"green": "Red."})), fixed=["colour"])
+    assert "only their spelling differs: ['Red.', 'red']" in caplog.text
+
+
+def test_traits_of_a_wide_table_give_the_terms_of_a_long_one():
+    wide = FRAME.pivot(index=["subject", "occasion", "income", "region"], columns="item", values="colour")
+    wide = wide.add_suffix("_colour").assign(choice=FRAME.loc[FRAME["chosen"], "item"].array)
+    terms, found = ["colour * income", "item * region"], []
+    for panel in (cs.choice_panel(wide, layout="wide"), PANEL):
+        panel, model = specified(panel, fixed=terms)
+        panel = with_computed(panel, model.computed)
+        found.append({name: panel.column(name)[panel.occasions["market"]].tolist() for name in model.fixed})
+    assert found[0] == found[1] and len(found[0]) == 4
+
+
 def test_traits_of_scanner_households():
     lines = FRAME[FRAME["chosen"]].rename(columns={"subject": "household", "occasion": "week", "item": "product"})
     households = lines.drop_duplicates("household")[["household", "income", "region"]]

@@ -41,6 +41,11 @@ def test_a_gap_is_named_with_its_candidates_until_it_is_filled(tmp_path):
     assert (config.model.fixed, len(panel.occasions)) == (("TT", "HE", "SEATS"), 3)
 
 
+def test_a_faulty_cell_or_a_point_after_a_code_misleads_no_guess(tmp_path):
+    assert "paid: paid" in starter_config(save(tmp_path, "hh,sku,week,paid\n1,1,1,2.5\n1,2,2,?\n1,1,3,2\n"), tmp_path)
+    assert " 3: FILL_IN" in starter_config(save(tmp_path, re.sub(r"(\d)\n", r"\1.0\n", TRIPS)), tmp_path)
+
+
 def test_roles_are_told_from_values_where_names_fail(tmp_path):
     frame = FRAME.rename(columns={"occasion": "runde", "chosen": "wahl"}).assign(
         task=1, choice=FRAME["size"], time=FRAME["size"]

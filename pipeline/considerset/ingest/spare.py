@@ -7,7 +7,7 @@ import pandas as pd
 
 @dataclass(frozen=True, eq=False)
 class Spare:
-    """Each column is indexed by the label of the subject, or by those of the subject, the occasion and the item.
+    """Each column is indexed by the labels of the subject, then of the occasion and the item if it varies by them.
 
     A column with value labels is among both kinds.
     """
@@ -19,3 +19,6 @@ class Spare:
     @property
     def names(self) -> list[str]:
         return list(self.numbers | self.labels)
+
+    def __or__(self, other: "Spare") -> "Spare":
+        return Spare(self.numbers | other.numbers, self.labels | other.labels)

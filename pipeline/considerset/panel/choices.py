@@ -38,8 +38,7 @@ def _build(choices: ChoiceTables, columns: ChoiceColumns, holdout: Holdout | Non
     traits = _traits(choices.offers, {"price", *(columns.covariates or ())})
     offers = choices.offers.drop(columns=traits)
     index = offer_labels(choices.occasions, offers) if traits else None
-    numbers = choices.spare.numbers | {name: choices.offers[name].set_axis(index) for name in traits}
-    spare = Spare(numbers, choices.spare.labels)
+    spare = choices.spare | Spare({name: choices.offers[name].set_axis(index) for name in traits})
     occasions = with_ranks(choices.occasions.reset_index(drop=True))
     occasions["subject"] = in_natural_order(occasions["subject"].array)
     occasions = occasions.take(occasion_order(occasions))

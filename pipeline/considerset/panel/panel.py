@@ -67,16 +67,21 @@ class Panel:
         same = ((keys == before) | (~known & before.isna())).all(axis=1) & known.any(axis=1)
         return np.cumsum(~(same & (self.occasions["subject"].diff() == 0)).to_numpy(bool)) - 1
 
-    @property
+    @cached_property
     def given(self) -> tuple[str, ...]:
         """The covariates that were not computed from others for a model."""
-        computed = self.manifest.get("computed", ())
-        return tuple(name for name in self.covariates if name not in computed)
+        computed = self.manifest.get("computed")
+        return tuple(name for name in self.covariates if not (isinstance(computed, list) and name in computed))
 
-    @property
+    @cached_property
     def levels(self) -> dict[str, list[str]]:
         """The levels of each categorical column, in order. Each has a covariate, such as `colour[red]`."""
-        return self.manifest.get("levels", {})
+        listed = self.manifest.get("levels")
+        return {
+            name: list(map(str, levels))
+            for name, levels in (listed.items() if isinstance(listed, dict) else ())
+            if isinstance(levels, list) and all(f"{name}[{level}]" in self.covariates for level in levels)
+        }
 
     def column(self, covariate: str) -> Floats:
         """(market, item)."""

@@ -4,6 +4,7 @@ Numbers become a covariate. Labels become one covariate of 0 and 1 for each leve
 manifest's `levels` lists them in their order. Occasions that shared a market and differ in a new column part.
 """
 
+import logging
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -18,6 +19,8 @@ from considerset.ingest.reading.header import name_key
 from considerset.panel.limits import check_levels, check_size
 from considerset.panel.order import in_natural_order
 from considerset.panel.panel import Panel
+
+logger = logging.getLogger(__name__)
 
 
 def read_term(panel: Panel, text: str) -> Term:
@@ -64,6 +67,7 @@ def _taking(panel: Panel, numbers: list[str], labels: list[str]) -> Panel:
         codes = _by_occasion(panel, name, pd.Series(coded.codes + 1.0, column.index).where(column.notna()))
         levels[name] = {coded.categories[int(code) - 1]: code for code in np.unique(codes) if code}
         check_levels(name, len(levels[name]))
+        _warn_of_twins(name, pd.Index(levels[name], dtype="str"))
         cells.append(codes)
 
     keys = np.hstack([panel.occasions[["market"]].to_numpy(np.float64), *cells])
@@ -90,8 +94,14 @@ def _taking(panel: Panel, numbers: list[str], labels: list[str]) -> Panel:
     )
 
 
+def _warn_of_twins(name: str, levels: pd.Index) -> None:
+    plain = levels.str.normalize("NFKC").str.casefold().str.replace(r"[\s_]+|\.$", "", regex=True)
+    if twins := list(levels[plain.duplicated(keep=False)]):
+        logger.warning("These count as different levels of %s, though only their spelling differs: %s.", name, twins)
+
+
 def _by_occasion(panel: Panel, name: str, column: pd.Series) -> Floats:
-    """(occasion, item), with 0 for an item that has no value; or (occasion, 1) for a column about subjects."""
+    """(occasion, item), with 0 for an item that has no value; or (occasion, 1) for a trait."""
     subjects = panel.subjects[panel.occasions["subject"]]
     if column.index.nlevels == 1:
         values = column.reindex(subjects).to_numpy(np.float64)
@@ -102,6 +112,8 @@ def _by_occasion(panel: Panel, name: str, column: pd.Series) -> Floats:
             )
         return values[:, None]
     own = pd.MultiIndex.from_arrays([subjects, panel.occasions["occasion"]])
+    if column.index.nlevels == 2:
+        return column.reindex(own).fillna(0).to_numpy(np.float64)[:, None]
     occasion = own.get_indexer(column.index.droplevel("item"))
     item = panel.items.get_indexer(column.index.get_level_values("item"))
     known = (occasion >= 0) & (item >= 0)

@@ -83,8 +83,9 @@ def _model_of_panel(data: UPath) -> list[str]:
 
 def _without_a_table(data: UPath, folder: UPath, faults: Sequence[InputError]) -> list[str]:
     faults = faults or [InputError(f"{data} holds no table, Kilts extract or panel. Give the path of your data.")]
-    keys = {"layout": "long"} | dict.fromkeys(("subject", "occasion", "item", "chosen"), Gap())
-    source = source_lines(keys, Gap() if data.is_dir() else path_from(folder, data))
+    gap = Gap(reason="no table could be read; mend what MEND FIRST says, and run `init` again")
+    keys = {"layout": "long"} | dict.fromkeys(("subject", "occasion", "item", "chosen"), gap)
+    source = source_lines(keys, gap if data.is_dir() else path_from(folder, data))
     return [
         *map(mend_first, faults),
         *source,

@@ -87,12 +87,16 @@ def _attributes_and_traits(panel: Panel) -> tuple[list[str], list[str]]:
         is_text = name not in panel.spare.numbers
         if name in attributes or name in panel.manifest["left_out"] or (is_text and column.nunique() > _MOST_LEVELS):
             continue
-        inside = column[column.index.get_level_values("item") != panel.outside]
-        if inside.groupby(level=["subject", "occasion"]).nunique(dropna=False).max() > 1:
+        if "item" in column.index.names and _varies_by_item(column, panel.outside):
             attributes.append(name)
         elif column.nunique() > 1:
             traits.append(name)
     return attributes, traits
+
+
+def _varies_by_item(column: pd.Series, outside: str | None) -> bool:
+    inside = column[column.index.get_level_values("item") != outside]
+    return inside.groupby(level=["subject", "occasion"]).nunique(dropna=False).max() > 1
 
 
 def _fault(panel: Panel, terms: list[str], intercepts: bool) -> str | None:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -120,11 +119,13 @@ class Glance:
         return labels.groupby(list(labels), sort=False, dropna=False).ngroup().to_numpy()
 
     def numbers(self, name: str) -> pd.Series:
-        """NaN throughout, if the column holds anything else."""
-        with suppress(InputError):
-            if self.rows[name].holds_numbers():
-                return pd.Series(self.rows[name].numbers(optional=True))
-        return pd.Series(np.nan, range(len(self.rows)))
+        """NaN where a cell holds anything else."""
+        if not self.rows[name].holds_numbers():
+            return pd.Series(np.nan, range(len(self.rows)))
+        try:
+            return pd.Series(self.rows[name].numbers(optional=True))
+        except InputError:  # the run will name the cell
+            return pd.to_numeric(self.labels(name).astype("str").str.replace(",", "."), errors="coerce")
 
     def is_empty(self, name: str) -> Flags:
         """Which cells are blank, zero, or say that there is nothing."""

@@ -30,6 +30,7 @@ class Gap:
     """A value that cannot be told, and what it may be."""
 
     candidates: Sequence[str] = ()
+    reason: str = ""
 
 
 def has_gap(value: Any) -> bool:
@@ -40,7 +41,9 @@ def has_gap(value: Any) -> bool:
 
 def entry(key: str, value: Any, remark: str = "", depth: int = 1, active: bool = True) -> str:
     """`key: value  # remark`. One that is not active is commented out, as a suggestion."""
-    if isinstance(value, Gap) and value.candidates:
+    if isinstance(value, Gap) and value.reason:
+        remark = value.reason
+    elif isinstance(value, Gap) and value.candidates:
         remark = f"{remark}; candidates: {', '.join(value.candidates[:_MOST_CANDIDATES])}".removeprefix("; ")
     line = f"{'  ' * depth}{'' if active else '# '}{key if key.isdecimal() else _yaml(key)}: {_yaml(value)}"
     return f"{line:<{_COMMENT_COLUMN}}  # {' '.join(remark.split())}" if remark else line

@@ -139,7 +139,8 @@ def test_till_lines_may_describe_their_own_products(till):
 def test_faults_in_unused_columns_of_scanner_tables_refuse_nothing(till, caplog):
     lines, products = till
     odd = pd.concat([lines, lines[["week", "week"]].set_axis(["note", "note"], axis=1)], axis=1).assign(z=1j)
-    households = pd.DataFrame({"household": [1, 2], "income": ["$5", "€6"], "size": [1, 2]})
+    households = pd.DataFrame({"household": [1, 2], "income": ["$5", "€6"], "size": [1, 2], "age": 1, "Age": 2})
     panel = cs.scanner_panel(odd, products, households=households)
     assert_same_panel(panel, cs.scanner_panel(lines, products))
     assert (panel.spare.names, "income is left out" in caplog.text) == (["size"], True)
+    assert 'the columns "age" and "Age"' in caplog.text

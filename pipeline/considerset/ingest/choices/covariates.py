@@ -12,7 +12,7 @@ from considerset.arrays import Flags
 from considerset.config.formula import ITEM, mentions
 from considerset.config.source import ChoiceColumns
 from considerset.errors import InputError
-from considerset.ingest.choices.occasions import ChoiceTables, offer_labels
+from considerset.ingest.choices.occasions import OFFER_KEYS, ChoiceTables, offer_labels
 from considerset.ingest.reading.cells import Column
 from considerset.ingest.reading.header import name_key
 from considerset.ingest.reading.reader import Table
@@ -103,8 +103,9 @@ class Covariates:
         target = self._numbers if spare or is_partial or self._selection.is_trait(name) else self._offers
         target[label] = np.nan_to_num(values)
 
-    def tables(self, occasions: pd.DataFrame) -> ChoiceTables:
-        index = offer_labels(occasions, self._offers) if self._numbers or self._labels else None
+    def tables(self, occasions: pd.DataFrame, keys: Sequence[str] = OFFER_KEYS) -> ChoiceTables:
+        """`keys` index the spare columns."""
+        index = offer_labels(occasions, self._offers, keys) if self._numbers or self._labels else None
         numbers, labels = (
             {name: pd.Series(values, index) for name, values in kind.items()} for kind in (self._numbers, self._labels)
         )

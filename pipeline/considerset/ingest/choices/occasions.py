@@ -1,5 +1,6 @@
 """What long and wide tables of choices say about their occasions."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from considerset.config.source import ChoiceColumns
 from considerset.ingest.reading.reader import Rows
 from considerset.ingest.spare import Spare
 
+OFFER_KEYS = ("subject", "occasion", "item")
 _SPELLED_DATE = r"\d{1,2}[-/. ]\w{1,9}[-/. ](\d\d){1,2}\b"
 
 
@@ -23,10 +25,10 @@ class ChoiceTables(NamedTuple):
     spare: Spare
 
 
-def offer_labels(occasions: pd.DataFrame, offers: pd.DataFrame) -> pd.MultiIndex:
+def offer_labels(occasions: pd.DataFrame, offers: pd.DataFrame, keys: Sequence[str] = OFFER_KEYS) -> pd.MultiIndex:
     """The subject, the occasion and the item of each offer."""
     whose = occasions[["subject", "occasion"]].take(offers.index)
-    return pd.MultiIndex.from_frame(whose.assign(item=offers["item"].array))
+    return pd.MultiIndex.from_frame(whose.assign(item=offers["item"].array)[list(keys)])
 
 
 def occasion_details(

@@ -9,7 +9,7 @@ import pandas as pd
 from considerset.arrays import Flags
 from considerset.config.source import ChoiceColumns
 from considerset.errors import InputError
-from considerset.ingest.choices.covariates import Covariates, Parts, Selection, other_columns, readable
+from considerset.ingest.choices.covariates import Covariates, Selection, other_columns, readable
 from considerset.ingest.choices.grid import Grid, find_grid
 from considerset.ingest.choices.occasions import ChoiceTables, check_traits, occasion_details
 from considerset.ingest.reading.header import name_key, tidy
@@ -41,21 +41,15 @@ def read_wide(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> 
 
     item, number = np.nonzero(offered)
     offers = pd.DataFrame({"item": pd.Categorical.from_codes(item, grid.items)}, index=number)
-    selection = Selection(columns, needed)
-    covariates = Covariates(selection, offers, columns.outside, _REMEDY)
-
-    def parts(cells: dict[str, str]) -> Parts:
-        pairs = zip(grid.items, offered, strict=True)
-        return [rows[cells[item]].keep(on) if item in cells else int(on.sum()) for item, on in pairs]
-
     shared = {name for cells in grid.variables.values() if len(cells) > 1 for names in cells.values() for name in names}
-    single = [name for name in others if name not in shared and grid.find(name) is None]
+    single = {name: alike for name, alike in others.items() if name not in shared and grid.find(name) is None}
     for name in columns.covariates or ():
         if name_key(name) not in map(name_key, single):
             _variable(table, grid, name)
-    for name in selection.among(
-        [name for name in grid.variables if name_key(name) != name_key(columns.available or "")]
-    ):
+
+    selection = Selection(columns, needed)
+    covariates = Covariates(selection, offers, columns.outside, _REMEDY)
+    for name in selection.among([own for own in grid.variables if name_key(own) != name_key(columns.available or "")]):
         with covariates.trying(name):
             cells = _variable(table, grid, name)
             lacking = [item for item in grid.items if item not in (*cells, columns.outside)]
@@ -63,13 +57,24 @@ def read_wide(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> 
                 raise InputError(
                     f'{table.name} has no {name} column for item "{lacking[0]}". If it is free, list the `items`.'
                 )
-            covariates.read(name, parts(cells), spare=bool(lacking))
-    for name in selection.among([name for name in single if name_key(name) != "price"]):
-        with covariates.trying(name):
-            if len(others[name]) > 1:
-                raise table.rivalry(name, others[name])
-            covariates.read(name, parts(dict.fromkeys(grid.items, name)), spare=True)
-    return covariates.tables(occasions)
+            pairs = zip(grid.items, offered, strict=True)
+            parts = [rows[cells[item]].keep(on) if item in cells else int(on.sum()) for item, on in pairs]
+            covariates.read(name, parts, spare=bool(lacking))
+    found, traits = covariates.tables(occasions), _traits(table, rows, selection, single, occasions)
+    return found._replace(left_out=traits.left_out | found.left_out, spare=traits.spare | found.spare)
+
+
+def _traits(
+    table: Table, rows: Rows, selection: Selection, names: dict[str, list[str]], occasions: pd.DataFrame
+) -> ChoiceTables:
+    """The columns that belong to no item, read as those of a single one and indexed by occasion."""
+    traits = Covariates(selection, pd.DataFrame({"item": pd.Categorical([""] * len(rows))}), None, "Give a number.")
+    for name in selection.among([name for name in names if name_key(name) != "price"]):
+        with traits.trying(name):
+            if len(names[name]) > 1:
+                raise table.rivalry(name, names[name])
+            traits.read(name, [rows[name]], spare=True)
+    return traits.tables(occasions, keys=("subject", "occasion"))
 
 
 def _answered(rows: Rows, columns: ChoiceColumns) -> Rows:

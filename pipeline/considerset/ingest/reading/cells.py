@@ -66,7 +66,8 @@ class Column:
     def texts(self) -> pd.Categorical:
         """The cells as they stand, for a first look. An empty one is missing."""
         texts, codes = self._distinct
-        return _categorical(pd.Series([UNDECODED.sub("\ufffd", text) for text in texts], dtype="str"), codes)
+        names = pd.Series([UNDECODED.sub("\ufffd", text) for text in texts], dtype="str")
+        return _categorical(ids.restore(names, ".") if self.cells.type == pa.binary() else names, codes)
 
     def labels(self, optional: bool = False) -> pd.Categorical:
         """The cells as text, so `007` and `NA` stay as they are. An empty cell is missing."""

@@ -94,8 +94,11 @@ class Arrow(Format):
         self.header = table.column_names
 
     def blocks(self, positions: Sequence[int]) -> Iterator[RawRows]:
-        columns = [_plain(self._table.column(position)).combine_chunks() for position in positions]
-        yield RawRows(columns, np.arange(len(self._table)) + self._first_row, 1.0)
+        for start in range(0, len(self._table), BATCH_ROWS):
+            rows = self._table.slice(start, BATCH_ROWS)
+            columns = [_plain(rows.column(position)).combine_chunks() for position in positions]
+            places = np.arange(len(rows)) + start + self._first_row
+            yield RawRows(columns, places, (start + len(rows)) / len(self._table))
 
 
 def read_arrow(raw: IO[bytes], name: str, is_stream: bool) -> Arrow:

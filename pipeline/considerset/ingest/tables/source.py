@@ -20,10 +20,10 @@ from considerset.config.source import (
 )
 from considerset.errors import InputError
 from considerset.ingest.batches import write_batches
-from considerset.ingest.choices.covariates import other_columns, readable
+from considerset.ingest.choices.covariates import other_columns
 from considerset.ingest.reading import numbers
 from considerset.ingest.reading.cells import Column
-from considerset.ingest.reading.reader import Rows, open_table
+from considerset.ingest.reading.reader import Rows, Table, open_table
 from considerset.ingest.schema import TABLES, week_of
 from considerset.ingest.tables.sizes import parse_size
 from considerset.progress import Progress, silent
@@ -62,10 +62,17 @@ def _batches(source: TablesSource, name: str, progress: Progress = silent, doing
     wanted = [each for _, given in file.columns if given for each in ([given] if isinstance(given, str) else given)]
     with open_table(file.path, file, wanted) as table:
         whole = name == "households"  # so that a faulty demographic can be left out throughout
-        demographics = readable(table, other_columns(table, wanted)) if whole else []
+        demographics = _demographics(table, wanted) if whole else []
         for rows in [table.read([*wanted, *demographics])] if whole else table.batches(wanted):
             yield rows
             progress(f"{doing} {table.name}", round(100 * rows.progress), 100)
+
+
+def _demographics(table: Table, roles: list[str]) -> list[str]:
+    others = other_columns(table, roles)
+    for rivals in {tuple(alike) for alike in others.values() if len(alike) > 1}:
+        logger.warning("The demographic %s is left out. %s", rivals[0], table.rivalry("it", rivals))
+    return [name for name, alike in others.items() if len(alike) == 1]
 
 
 def _of_products(source: TablesSource, name: str, batches: Iterator[Rows]) -> Iterator[Rows]:
