@@ -30,7 +30,11 @@ def test_item_first_names_coded_choices_and_attributes_of_some_items(tmp_path, c
     assert "HE is not given for CAR, and counts as 0 there" in caplog.text
 
 
-def test_a_code_without_an_item_is_refused(tmp_path):
+def test_a_code_without_an_item_and_an_item_without_columns_are_refused(tmp_path):
+    with pytest.raises(InputError, match='no column for "BUS", which `codes` lists'):
+        panel_of(save(tmp_path, TRIPS), codes=CODES | {"4": "BUS"}, **KEYS)
+    with pytest.raises(InputError, match="no item is ever chosen"):
+        panel_of(save(tmp_path, "subject,choice,price.a\n1,none,2\n"), layout="wide", outside="none")
     with pytest.raises(InputError, match=r'line 5: CHOICE is "0".*`codes`'):
         panel_of(save(tmp_path, TRIPS), codes={code: item for code, item in CODES.items() if item}, **KEYS)
 

@@ -121,14 +121,17 @@ def _grid(table: Table, rows: Rows, columns: ChoiceColumns, names: list[str], oc
     labels = columns.items or list(dict.fromkeys([*occasions["choice"].cat.categories, *named]))
     grid = find_grid(names, labels, codes, discover=columns.items is None)
     advice = "Columns are named like price.ITEM, price_ITEM, price1 or ITEM_price."
-    if bare := [item for item in columns.items or () if item not in (*grid.items, columns.outside)]:
-        raise InputError(f'{table.name} has no column for "{bare[0]}", which `items` lists. {advice}')
+    for key, listed in (("items", columns.items or ()), ("codes", named)):
+        if bare := [item for item in listed if item not in (*grid.items, columns.outside)]:
+            raise InputError(f'{table.name} has no column for "{bare[0]}", which `{key}` lists. {advice}')
     grid = grid._replace(items=list(columns.items or grid.items))
     rows[columns.choice].refuse(
         ~occasions["choice"].isin([*grid.items, columns.outside]).to_numpy(),
         f"No column belongs to that item; the items found are {grid.items}. {advice} If it is a code, give its item "
         "under `codes`, or null there for no answer. If it means buying nothing, set `outside` to it.",
     )
+    if not grid.items:
+        raise InputError(f"{table.name}: no item is ever chosen, so the items' columns are unknown. List the `items`.")
     return grid
 
 
