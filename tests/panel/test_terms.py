@@ -190,3 +190,10 @@ def test_a_new_term_refits_no_other_model(tmp_path):
     assert len(score_new_data(job, tmp_path / "new.csv", drop_unknown=False)["logs"]["predictive"]) == 3
     bring_up("fit", config)
     assert (cs.open_result(tmp_path / "out")["logs"].elasticities().query("item == price_of")["mean"] < 0).all()
+
+
+def test_a_result_reopens_on_a_panel_that_is_its_own_source(tmp_path):
+    cs.write_panel(PANEL, tmp_path / "out" / "panel")
+    model = {"variants": ["MNL"], "fixed": ["log(price)"]}
+    bring_up("fit", write_config(tmp_path, source={"kind": "panel", "path": "out/panel"}, holdout={}, model=model))
+    assert (cs.open_result(tmp_path / "out").elasticities().query("item == price_of")["mean"] < 0).all()

@@ -25,7 +25,7 @@ from considerset.analysis.price.elasticities import price_response
 from considerset.analysis.price.scenario import ScenarioOutcome, run_scenario
 from considerset.api.arguments import Cluster, cluster_settings, into_sections, require_panel
 from considerset.config.loading import validated
-from considerset.config.model import PRESETS
+from considerset.config.model import PRESETS, ModelSettings
 from considerset.config.report import ReportSettings
 from considerset.config.run import RunConfig
 from considerset.config.scenario import AnalysisSettings, Scenario
@@ -37,6 +37,7 @@ from considerset.fitting.fit import DRAWS_FOLDER
 from considerset.panel.format import read_panel
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
+from considerset.stages.data import with_terms
 from considerset.stages.dated import read_latest
 from considerset.stages.faults import explaining_faults
 from considerset.stages.job import Job, open_job
@@ -243,7 +244,7 @@ def open_result(output: Location, *, workers: Cluster = 0, progress: Progress = 
         finished = [name for name in dict.fromkeys([*PRESETS, *found]) if name in found]
         if not finished:
             raise InputError(f"{folder} holds no finished fit. Give the `output` folder of one.")
-        panel = read_panel(folder / "panel")
+        panel = with_terms(read_panel(folder / "panel"), ModelSettings(), folder)
         fits = [Draws(folder / name / DRAWS_FOLDER) for name in finished]
     current = [
         draws.variant

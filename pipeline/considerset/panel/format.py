@@ -22,7 +22,7 @@ from considerset.storage import Location, locate, refuse_newer, remove, write_js
 from considerset.text import read_text
 
 FORMAT_VERSION = 2
-"""Version 2 has `packs`, a column that version 1 ignores. A panel without it is still written as version 1."""
+"""Version 2 has `packs` and `occasion_rank`. A panel with neither is still written as version 1."""
 OCCASIONS, OFFERS, MANIFEST = "occasions.parquet", "offers.parquet", "manifest.json"
 _OFFERS_PER_GROUP = 2**19
 
@@ -74,7 +74,7 @@ def write_panel(panel: Panel, folder: Location) -> None:
     """Store the panel. An earlier one stays until all is written, and the folder never passes for a mix."""
     folder = locate(folder)
     staged = {name: folder / f".new.{name}" for name in (OCCASIONS, OFFERS, MANIFEST)}
-    version = FORMAT_VERSION if "packs" in panel.occasions else 1
+    version = FORMAT_VERSION if {"packs", "occasion_rank"} & {*panel.occasions} else 1
     own = {"format_version": version, "items": list(panel.items), "outside": panel.outside}
     try:
         write_parquet(staged[OCCASIONS], _occasions_table(panel))
