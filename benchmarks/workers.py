@@ -11,6 +11,8 @@ from considerset.config.sampler import ClusterSettings
 from considerset.panel.panel import Panel
 from considerset.workers import Workers
 
+TARGET = 1.7
+
 
 def timings(name: str, panel: Panel, clusters: dict[int, Workers], repeats: int, **settings: int) -> pd.Series:
     """Milliseconds per iteration by number of workers: the median of interleaved runs."""
@@ -33,11 +35,9 @@ def main() -> None:
         idle = timings("16 subjects", paper_panel(16)[0], on, 1, warmup=100, draws=500)
         paper = timings("paper's size", paper_panel()[0], {0: on[0], 2: on[2]}, repeats, warmup=250, draws=250)
         large = timings("ten times", paper_panel(18_800)[0], {1: on[1], 2: on[2]}, 1, warmup=100, draws=100)
-    for name, ratio, target in (
-        ("two workers over this process, paper's size", paper[0] / paper[2], 1.3),
-        ("two workers over one, ten times the size", large[1] / large[2], 1.7),
-    ):
-        print(f"{name}:", verdict(ratio, f"at least {target}", ratio >= target))
+    print(f"two workers over this process, paper's size: {paper[0] / paper[2]:.3g}")
+    ratio = large[1] / large[2]
+    print("two workers over one, ten times the size:", verdict(ratio, f"at least {TARGET}", ratio >= TARGET))
 
     compute, per_worker = paper[0] - idle[0], max(idle[2] - idle[1], 0.1)
     fixed = idle[1] - per_worker

@@ -1,86 +1,141 @@
 """Shards as Dask actors, which hold their subjects for as long as the workers live.
 
 Each actor is sent its own subjects and their menus and nothing else, so workers need no disk and no
-credentials. A step is never retried, since a frozen worker may still run it later: after any failure the
+credentials. A step is never retried, since a frozen worker may still run it later: after a loss the
 actors are dropped and new ones are built from the last checkpoint.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
-from typing import Any
+import asyncio
+import traceback
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, Future
+from typing import Any, NamedTuple, cast
 
 from considerset.cluster.messages import pack, unpack
+from considerset.errors import RunError
+from considerset.memory import is_lack_of_memory
 from considerset.sampler.engine.problem import Problem
 from considerset.sampler.engine.shard import Harvest, Population, Request, Shard, add_replies, join
+from considerset.sampler.sampler import DistantShards
 from considerset.workers import Workers
+from considerset.workers.roster import DISCONNECTED
 
 
 class ShardLostError(Exception):
-    """A worker died, froze or failed, and took its subjects' state with it."""
+    """A worker died, froze or ran out of memory, and took its subjects' state with it."""
 
 
-@contextmanager
-def _noticing_loss() -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        gone = isinstance(error, OSError) or "Actor was lost" in str(error)
-        raise ShardLostError("a worker is gone" if gone else f"a worker failed with {error!r}") from error
+class KernelError(RuntimeError):
+    """The sampler's own code failed on a worker. Any other worker would fail in the same way."""
+
+
+class _Loss(NamedTuple):
+    why: str
+
+
+class _Failure(NamedTuple):
+    error: str
+    traceback: str
 
 
 class ShardActor:
-    _shard: Shard  # an actor that Dask has restarted on its own has none, and so fails instead of starting over
+    _shard: Shard | None = None  # in an actor that Dask has restarted on its own, it stays so
 
-    def load(self, message: bytes) -> bytes:
-        self._shard = Shard(*unpack(message))
-        return pack(None)
+    def answer(self, message: bytes) -> bytes:
+        """Errors travel as replies, so that they are never mistaken for those of the connection."""
+        try:
+            method, *arguments = unpack(message)
+            if method == "load":
+                self._shard = Shard(*arguments)
+                return pack(None)
+            return pack(getattr(self._shard, method)(*arguments) if self._shard else _Loss("has restarted"))
+        except Exception as error:
+            lacking = is_lack_of_memory(error)
+            return pack(_Loss("ran out of memory") if lacking else _Failure(repr(error), traceback.format_exc()))
 
-    def run(self, message: bytes) -> bytes:
-        return pack(self._shard.run(unpack(message)))
 
-    def harvest(self, message: bytes) -> bytes:
-        return pack(self._shard.harvest())
-
-
-class ActorShards:
+class ActorShards(DistantShards):
     """The coordinator's end."""
 
     def __init__(self, workers: Workers) -> None:
         self.addresses = workers.addresses()
-        self._workers = workers
-        self._actors: dict[str, Any] = {}
+        self._client, self._roster, self._timeout = workers.client, workers.roster, workers.settings.timeout
+        self._loop = cast(Any, self._client.loop).asyncio_loop
+        self._made: dict[str, Any] = {}
+        """By address, Dask's future of each actor."""
+        self._answer: dict[str, Callable[[bytes], Any]] = {}
 
     def load(self, problem: Problem, population: Population) -> None:
-        from distributed import Actor, wait
-
-        client = self._workers.client
         for address, choices in zip(self.addresses, problem.split(len(self.addresses)), strict=False):
-            with _noticing_loss(), client.as_current():  # an actor binds itself to the current client
-                made = client.submit(ShardActor, actor=True, workers=[address], pure=False)
-                actor = self._actors[address] = Actor(ShardActor, address, made.key)
-                self._wait(partial(wait, made))
-                self._wait(actor.load(pack((choices, population.select(choices)))).result)
+            self._create(address)
+            self._receive(self._ask([address], "load", choices, population.select(choices)))
+
+    def send(self, requests: Sequence[tuple[int, Request]]) -> Callable[[], list[Any]]:
+        replies = self._ask(list(self._answer), "run", requests)
+        return lambda: add_replies(self._receive(replies))
 
     def run(self, requests: Sequence[tuple[int, Request]]) -> list[Any]:
-        return add_replies(self._call("run", pack(requests)))
+        return self.send(requests)()
 
     def harvest(self) -> Harvest:
-        return join(self._call("harvest", b""))
+        return join(self._receive(self._ask(list(self._answer), "harvest")))
 
     def close(self) -> None:
-        self._actors = {}
+        self._made, self._answer = {}, {}
 
-    def _call(self, method: str, message: bytes) -> list[Any]:
-        with _noticing_loss():
-            calls = [getattr(actor, method)(message) for actor in self._actors.values()]
-            return [unpack(self._wait(call.result)) for call in calls]
+    def _create(self, address: str) -> None:
+        from distributed import Actor, wait
 
-    def _wait(self, result: Callable[..., Any]) -> Any:
+        try:
+            with self._client.as_current():  # an actor binds itself to the current client
+                made = self._made[address] = self._client.submit(ShardActor, actor=True, workers=[address], pure=False)
+                self._wait(lambda timeout: wait(made, timeout))
+                if made.status == "error":
+                    made.result()
+                self._answer[address] = Actor(ShardActor, address, made.key).answer
+        except (ShardLostError, RunError):
+            raise
+        except Exception as error:  # no kernel has run yet, so the fault is the cluster's
+            raise ShardLostError(self._roster.give_up(address, f"could not take its subjects ({error!r})")) from error
+
+    def _ask(self, addresses: list[str], *request: Any) -> Future[dict[str, Any]]:
+        """All calls of a round are made and awaited in Dask's own thread, so that it is woken only once."""
+        message, actors = pack(request), {address: self._answer[address] for address in addresses}
+
+        async def call_all() -> dict[str, Any]:
+            calls, replies = {address: answer(message) for address, answer in actors.items()}, {}
+            for address, call in calls.items():
+                try:
+                    replies[address] = await call
+                except Exception:
+                    return {address: pack(_Loss("is gone, or cannot be reached from here"))}
+            return replies
+
+        try:
+            return asyncio.run_coroutine_threadsafe(call_all(), self._loop)
+        except RuntimeError as error:
+            raise ShardLostError(DISCONNECTED) from error
+
+    def _receive(self, replies: Future[dict[str, Any]]) -> list[Any]:
+        try:
+            answers = {address: unpack(message) for address, message in self._wait(replies.result).items()}
+        except CancelledError as error:
+            raise ShardLostError(DISCONNECTED) from error
+        for address, answer in answers.items():
+            if isinstance(answer, _Loss):
+                raise ShardLostError(self._roster.give_up(address, answer.why))
+            if isinstance(answer, _Failure):
+                failure = KernelError(f"The sampler failed on the Dask worker at {address}: {answer.error}")
+                failure.add_note(answer.traceback)
+                raise failure
+        return list(answers.values())
+
+    def _wait(self, result: Callable[[float], Any]) -> Any:
         """Wait for as long as the workers show signs of life: compiling, or a large shard, can take minutes."""
         while True:
             try:
-                return result(timeout=self._workers.settings.timeout)
+                return result(self._timeout)
             except TimeoutError:
-                if not self._workers.all_alive(list(self._actors)):
-                    raise
+                trouble = self._roster.trouble(list(self._made))
+            if trouble or any(self._made[address].status != "finished" for address in self._answer):
+                raise ShardLostError(trouble or "the Dask scheduler has dropped some subjects")

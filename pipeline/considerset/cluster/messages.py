@@ -16,12 +16,13 @@ def _array(shape: tuple[int, ...], dtype: str, content: bytearray) -> np.ndarray
 
 
 def _reduce(array: np.ndarray) -> tuple:
+    """The type goes with its width and byte order, since C's names for types differ between platforms."""
     content = (
         pickle.PickleBuffer(np.require(array, requirements=["C", "W"]).data)
         if array.nbytes > 65536
         else bytearray(array.data)
     )
-    return _array, (array.shape, array.dtype.char, content)
+    return _array, (array.shape, array.dtype.str, content)
 
 
 class _Pickler(pickle.Pickler):

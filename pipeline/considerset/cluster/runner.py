@@ -11,10 +11,9 @@ from considerset.errors import RunError
 from considerset.sampler.engine.shard import Shard
 from considerset.sampler.sampler import Checkpoint, Sampler, Segment
 from considerset.workers import Workers
+from considerset.workers.roster import MEMORY_ADVICE
 
 logger = logging.getLogger(__name__)
-
-_ATTEMPTS = 5
 
 
 def run_segments(
@@ -44,7 +43,8 @@ class _Remote:
         self._shards: ActorShards | None = None
 
     def advance(self, checkpoint: Checkpoint, stop: int, on_iteration: Callable[[int], None]) -> Segment:
-        for _ in range(_ATTEMPTS):
+        attempts = self._workers.roster.attempts()
+        for _ in range(attempts):
             try:
                 if self._shards is None or self._shards.addresses != self._workers.addresses():
                     self.close()
@@ -57,8 +57,8 @@ class _Remote:
                 logger.warning("Going back to iteration %d, because %s.", checkpoint.iteration, cause)
                 self.close()
         raise RunError(
-            f"The Dask workers failed {_ATTEMPTS} times in a row, last of all because {cause}. "
-            "Check their logs and memory, then run the same command to resume."
+            f"The Dask workers failed {attempts} times in a row, last of all because {cause}. "
+            f"{MEMORY_ADVICE} The same command then resumes."
         )
 
     def close(self) -> None:

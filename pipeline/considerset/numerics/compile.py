@@ -5,7 +5,9 @@ would break the checks for NaN and infinity.
 """
 
 import inspect
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -16,19 +18,36 @@ from considerset.installation import source_digest
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    # Numba notices a change to a kernel's own file but not to the files of the kernels that it calls, and
-    # would go on running the old code. So each state of the source gets a cache folder of its own.
-    folder = Path(inspect.getfile(function)).parent
-    digest = source_digest("numerics", "model", function.__module__.split(".")[1])  # all that it may call
+def _cache_places(function: Callable[..., Any]) -> Iterator[Path]:
+    if configured := numba.config.CACHE_DIR:  # type: ignore[attr-defined]
+        yield Path(configured)
+    yield Path(inspect.getfile(function)).parent / "__pycache__"
+    with suppress(RuntimeError):  # a user may have no home
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "considerset"
+
+
+def _cached_in(folder: Path, function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """The kernel, or None if Numba cannot write there: it would then pick a folder of its own, or find none."""
     configured = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    own = Path(configured or folder / "__pycache__") / f"kernels-{digest}"
-    numba.config.CACHE_DIR = str(own)  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]
     try:
-        options |= {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        return cast(Function, numba.njit(**options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        return None
     finally:
         numba.config.CACHE_DIR = configured  # type: ignore[attr-defined]
+    return compiled if compiled is function or Path(compiled.stats.cache_path).is_relative_to(folder) else None
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    # Numba notices a change to a kernel's own file but not to the files of the kernels that it calls, and
+    # would go on running the old code. So each state of the source gets a cache folder of its own, or no cache.
+    digest = source_digest("numerics", "model", function.__module__.split(".")[1])  # all that it may call
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    for place in _cache_places(function):
+        if compiled := _cached_in(place / f"kernels-{digest}", function, options):
+            return cast(Function, compiled)
+    return cast(Function, numba.njit(**options)(function))
 
 
 def kernel(function: Function) -> Function:

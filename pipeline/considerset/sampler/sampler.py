@@ -1,7 +1,11 @@
-"""Advance all chains together, so that they share each round of messages."""
+"""Advance all chains together, so that they share rounds of messages."""
 
+from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +16,7 @@ from considerset.numerics.random import branch, open_stream
 from considerset.sampler import iteration as fast
 from considerset.sampler.engine.problem import Problem
 from considerset.sampler.engine.schedule import Schedule
-from considerset.sampler.engine.shard import Population, Rounds, Shards, ask, settle
+from considerset.sampler.engine.shard import Population, Request, Rounds, Shards, ask, settle
 from considerset.sampler.engine.start import dispersed_start, open_chain
 from considerset.sampler.engine.state import Chain
 from considerset.sampler.engine.trace import collect, note
@@ -40,20 +44,39 @@ class Segment(NamedTuple):
     """Empty if no subject-level draw fell in the stretch."""
 
 
+class DistantShards(ABC):
+    """Shards in other processes, which work while this one does."""
+
+    @abstractmethod
+    def send(self, requests: Sequence[tuple[int, Request]]) -> Callable[[], list[Any]]:
+        """Start what `run` does, and return what waits for its replies."""
+
+
 def converse(shards: Shards, updates: Iterable[Rounds[None]]) -> None:
-    """Run one update per chain to its end. Each round of messages serves all that are still going."""
-    going = dict(enumerate(updates))
-    replies: Sequence[Any] = [None] * len(going)
-    while True:
+    """Run one update per chain to its end.
+
+    Distant shards serve the chains in two teams, so that they have one's requests to work on while the other's
+    replies travel and are dealt with. No chain reads another's state, so the order changes no draw.
+    """
+    going = list(updates)
+    send = shards.send if isinstance(shards, DistantShards) else None
+    under_way: deque[tuple[list[int], Callable[[], list[Any]]]] = deque()
+
+    def go_on(team: Iterable[int], replies: list[Any]) -> None:
         requests = []
-        for (chain, update), reply in zip(list(going.items()), replies, strict=True):
-            try:
-                requests.append((chain, update.send(reply)))
-            except StopIteration:
-                del going[chain]
-        if not requests:
-            return
-        replies = shards.run(requests)
+        for chain, reply in zip(team, replies, strict=True):
+            with suppress(StopIteration):
+                requests.append((chain, going[chain].send(reply)))
+        if requests:
+            receive = send(requests) if send else partial(shards.run, requests)
+            under_way.append(([chain for chain, _ in requests], receive))
+
+    chains = range(len(going))
+    for team in (chains[::2], chains[1::2]) if send else (chains,):
+        go_on(team, [None] * len(team))
+    while under_way:
+        asked, receive = under_way.popleft()
+        go_on(asked, receive())
 
 
 def settled(chain: Chain) -> Rounds[None]:
@@ -83,30 +106,38 @@ class Sampler:
         self, shards: Shards, checkpoint: Checkpoint, until: int, on_iteration: Callable[[int], None] = lambda _: None
     ) -> Segment:
         """Run from the checkpoint, whose subjects the shards hold, up to iteration `until`. Its chains change."""
-        problem, schedule, chains = self.problem, self.schedule, checkpoint.chains
+        problem, chains = self.problem, checkpoint.chains
         if checkpoint.iteration == 0:
             self._prime(shards, checkpoint)
         draws: list[list[Variables]] = [[] for _ in chains]
         thinned: list[list[Variables]] = [[] for _ in chains]
-        for iteration in range(checkpoint.iteration, until):
-            self.step(shards, chains, iteration)
-            if iteration >= schedule.warmup:
-                keep = schedule.keeps_subjects(iteration)
-                for chain, own, kept in zip(chains, draws, thinned, strict=True):
+
+        def stretch(number: int, chain: Chain) -> Rounds[None]:
+            """No chain waits for another at the end of an iteration. The last one reports for all."""
+            for iteration in range(checkpoint.iteration, until):
+                yield from self._iterate(chain, iteration)
+                if iteration >= self.schedule.warmup:
+                    keep = self.schedule.keeps_subjects(iteration)
                     chain.pending = chain.pending._replace(tally=True, snapshot=keep)
-                    own.append(note(problem, chain, thinned=False))
+                    draws[number].append(note(problem, chain, thinned=False))
                     if keep:
-                        kept.append(note(problem, chain, thinned=True))
-            on_iteration(iteration + 1)
-        converse(shards, map(settled, chains))
+                        thinned[number].append(note(problem, chain, thinned=True))
+                if chain is chains[-1]:
+                    on_iteration(iteration + 1)
+            yield from settled(chain)
+
+        converse(shards, map(stretch, range(len(chains)), chains))
         harvest = shards.harvest()
         snapshots = collect(problem, thinned) | collect(problem, harvest.draws)
         return Segment(Checkpoint(until, chains, harvest.population), collect(problem, draws), snapshots)
 
     def step(self, shards: Shards, chains: list[Chain], iteration: int) -> None:
         """One iteration of every chain."""
-        phase, iterate = self.schedule.phase(iteration), self._method.iterate
-        converse(shards, [iterate(open_stream(branch(c.key, iteration)), self.problem, c, phase) for c in chains])
+        converse(shards, [self._iterate(chain, iteration) for chain in chains])
+
+    def _iterate(self, chain: Chain, iteration: int) -> Rounds[None]:
+        stream = open_stream(branch(chain.key, iteration))
+        return self._method.iterate(stream, self.problem, chain, self.schedule.phase(iteration))
 
     def _prime(self, shards: Shards, checkpoint: Checkpoint) -> None:
         items, updates = len(self.problem.model.purchases), []
