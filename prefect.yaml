@@ -15,7 +15,7 @@ definitions:
     name: "{{ config.name }}"
     parameters:
       config: "{{ config.path }}"
-    concurrency_limit: 1
+    concurrency_limit: null  # a crash would hold its slot for good; the worker's --limit and the lock keep runs apart
     work_pool:
       name: considerset
       job_variables:

@@ -1,10 +1,12 @@
 """What Prefect's UI shows of a run: progress, the coverage and the estimates."""
 
+import logging
 import re
-import time
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import cast
+from contextvars import copy_context
+from typing import Self, cast
 from uuid import UUID
 
 import pandas as pd
@@ -13,37 +15,60 @@ from prefect.artifacts import create_progress_artifact, create_table_artifact, u
 from considerset.fitting.diagnostics import convergence_warnings, read_summary
 from considerset.stages.job import Job
 
+logger = logging.getLogger("considerset.flows")
+
 _SECONDS_BETWEEN_UPDATES = 3.0
+_SECONDS_FOR_THE_LAST_UPDATE = 10.0
 
 
 class ProgressBars:
-    """One artifact per label. An update costs a request, so most are dropped."""
+    """One artifact per label. A thread of their own sends them, so that the server never holds up or fails a job."""
 
     def __init__(self) -> None:
-        self.artifacts: dict[str, UUID] = {}
-        self.complete: set[str] = set()
-        self.next_update = 0.0
+        self._percents: dict[str, float] = {}
+        self._shown: dict[str, tuple[UUID, float]] = {}
+        self._done = threading.Event()
+        self._sender = threading.Thread(target=copy_context().run, args=(self._keep_sending,), daemon=True)
+
+    def __enter__(self) -> Self:
+        self._sender.start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._done.set()
+        self._sender.join(_SECONDS_FOR_THE_LAST_UPDATE)
 
     def __call__(self, label: str, done: int, total: int) -> None:
-        percent = 100 * min(done / total, 1.0) if total else 100.0
-        if label not in self.artifacts:
-            self.artifacts[label] = cast(UUID, create_progress_artifact(percent, description=label))
-        elif time.monotonic() >= self.next_update or (percent == 100 and label not in self.complete):
-            update_progress_artifact(self.artifacts[label], percent)
-        else:
-            return
-        self.next_update = time.monotonic() + _SECONDS_BETWEEN_UPDATES
-        if percent == 100:
-            self.complete.add(label)
+        self._percents[label] = 100 * min(done / total, 1.0) if total else 100.0
+
+    def _keep_sending(self) -> None:
+        last = warned = False
+        while not last:
+            last = self._done.wait(_SECONDS_BETWEEN_UPDATES)
+            try:
+                self._send()
+            except Exception as error:
+                if not warned:
+                    logger.warning("Progress could not be sent to Prefect (%r). The work goes on.", error)
+                warned = True
+
+    def _send(self) -> None:
+        for label, percent in self._percents.copy().items():
+            if label not in self._shown:
+                self._shown[label] = cast(UUID, create_progress_artifact(percent, description=label)), percent
+            elif percent != self._shown[label][1]:
+                update_progress_artifact(artifact := self._shown[label][0], percent)
+                self._shown[label] = artifact, percent
 
 
 @contextmanager
 def showing_progress(job: Job) -> Iterator[None]:
-    job.listeners.append(ProgressBars())
-    try:
-        yield
-    finally:
-        job.listeners.pop()
+    with ProgressBars() as bars:
+        job.listeners.append(bars)
+        try:
+            yield
+        finally:
+            job.listeners.pop()
 
 
 def publish_coverage(job: Job) -> None:
@@ -60,4 +85,7 @@ def publish_estimates(job: Job) -> None:
 def publish_table(name: str, table: pd.DataFrame, description: str) -> None:
     key = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")
     rows = table.round(4).astype(object).where(table.notna(), None).to_dict("records")
-    create_table_artifact(rows, key=key, description=description)
+    try:
+        create_table_artifact(rows, key=key, description=description)
+    except Exception as error:
+        logger.warning("The table %s could not be sent to Prefect (%r). The work goes on.", key, error)

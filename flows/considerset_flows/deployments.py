@@ -3,6 +3,7 @@
 from typing import Any
 
 from prefect import Flow, serve
+from prefect.client.schemas.schedules import CronSchedule
 from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
@@ -24,12 +25,27 @@ DEPLOYED = (
     flows.refresh,
     flows.refit,
 )
+_PAUSED_CRON = "0 0 1 1 *"
 
 
 def deployments(config: str, overrides: list[str]) -> list[RunnerDeployment]:
     """One deployment per flow, named after the config file."""
-    schedule = load_config(config, overrides).schedule
+    schedule = _schedule(config, overrides)
     return [_deployment(flow, config, overrides, schedule) for flow in DEPLOYED]
+
+
+def _schedule(config: str, overrides: list[str]) -> ScheduleSettings:
+    """The config's own check of cron lines knows no Prefect, which is what runs them."""
+    schedule = load_config(config, overrides).schedule
+    for name in ("refresh", "refit"):
+        try:
+            CronSchedule(cron=getattr(schedule, name) or _PAUSED_CRON)
+        except ValueError:
+            raise InputError(
+                f"{config}: Prefect cannot run `schedule.{name}`, {getattr(schedule, name)!r}. "
+                "Use only numbers, names, `*`, ranges, lists and steps, as in '0 6 * * mon'."
+            ) from None
+    return schedule
 
 
 def _deployment(flow: Flow, config: str, overrides: list[str], schedule: ScheduleSettings) -> RunnerDeployment:
@@ -39,7 +55,7 @@ def _deployment(flow: Flow, config: str, overrides: list[str], schedule: Schedul
         name=path.stem,
         parameters={"config": str(path), "overrides": overrides},
         schedules=[Cron(cron, timezone=schedule.timezone)] if cron else [],
-        concurrency_limit=1,
+        concurrency_limit=None,  # a crash would hold its slot for good; `limit` and the lock keep runs apart
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
 
@@ -53,12 +69,12 @@ def describe_config(path: str = "") -> dict[str, Any]:
     """The build step of prefect.yaml, whose templates cannot leave a schedule out, only pause it."""
     if not path or "{{" in path:
         raise InputError("Set CONSIDERSET_CONFIG to the path of the config that is to be deployed.")
-    schedule = load_config(path).schedule
+    schedule = _schedule(path, [])
     crons = {"refresh": schedule.refresh, "refit": schedule.refit}
     return {
         "name": locate(path).stem,
         "path": str(locate(path)),
         "timezone": schedule.timezone,
         "environment": TELEMETRY_SETTINGS,
-        **{name: {"cron": cron or "0 0 1 1 *", "active": cron is not None} for name, cron in crons.items()},
+        **{name: {"cron": cron or _PAUSED_CRON, "active": cron is not None} for name, cron in crons.items()},
     }

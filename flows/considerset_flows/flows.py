@@ -6,7 +6,8 @@ from prefect import flow
 from prefect.states import Completed, State
 
 from considerset.config.sampler import ClusterSettings
-from considerset.stages.dated import begin_refit, finish_refit, read_latest, refresh_scores
+from considerset.stages.arrivals import settled_inputs
+from considerset.stages.dated import begin_refit, finish_refit, refresh_scores, usable_latest
 from considerset.stages.job import Job
 from considerset.stages.pipeline import run_stage
 from considerset.stages.study import conduct_study
@@ -17,7 +18,9 @@ from considerset_flows.artifacts import (
     publish_table,
     showing_progress,
 )
-from considerset_flows.session import send_logs_to_prefect, sharing, with_job
+from considerset_flows.crashes import attending, mark_dead_runs
+from considerset_flows.logs import send_logs_to_prefect
+from considerset_flows.session import sharing, with_job
 
 Overrides = list[str] | None
 
@@ -78,8 +81,7 @@ def refit(config: str, overrides: Overrides = None) -> State:
     """If the data or the settings are new, run every stage into a dated folder."""
 
     def work(job: Job) -> State:
-        for stage in _DATA:
-            stage(config, overrides)
+        _read_new_data(job, config, overrides)
         return _fit_dated(job, config, overrides)
 
     return with_job(config, overrides, work)
@@ -87,12 +89,11 @@ def refit(config: str, overrides: Overrides = None) -> State:
 
 @flow
 def refresh(config: str, overrides: Overrides = None) -> State:
-    """Score new data with the latest fit, into a dated folder. The first run makes that fit."""
+    """Score new data with the latest fit, into a dated folder. If there is no whole fit, make one."""
 
     def work(job: Job) -> State:
-        for stage in _DATA:
-            stage(config, overrides)
-        if (latest := read_latest(job.output)) is None:
+        _read_new_data(job, config, overrides)
+        if (latest := usable_latest(job)) is None:
             return _fit_dated(job, config, overrides)
         with showing_progress(job):
             return Completed() if refresh_scores(job, latest) else Completed(name="NothingNew")
@@ -107,7 +108,10 @@ def study(
     """Repeat the paper's simulation studies: the named designs, or `all`."""
     send_logs_to_prefect()
     cluster = ClusterSettings(workers=workers, address=address)
-    for name, table in conduct_study(designs, output, replications, cluster, ProgressBars()).items():
+    with attending(output), ProgressBars() as progress:
+        mark_dead_runs({"output": output}, lambda parameters: output)
+        tables = conduct_study(designs, output, replications, cluster, progress)
+    for name, table in tables.items():
         publish_table(f"study-{name}", table, f"The simulation study {name}.")
 
 
@@ -120,6 +124,12 @@ def _stage(name: str, config: str, overrides: Overrides, publish: Callable[[Job]
         return Completed() if applied else Completed(name="Skipped")
 
     return with_job(config, overrides, work)
+
+
+def _read_new_data(job: Job, config: str, overrides: Overrides) -> None:
+    with settled_inputs(job):
+        for stage in _DATA:
+            stage(config, overrides)
 
 
 def _fit_dated(job: Job, config: str, overrides: Overrides) -> State:

@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from urllib.request import getproxies
 
 import httpx
 from prefect import get_client
@@ -29,17 +30,38 @@ def prefect_server(port: int | None = None) -> Iterator[None]:
     on Prefect's usual database; without, a bare one that is thrown away. Prefect can start such a one by
     itself, but that one prints tracebacks as it stops, and outlives a killed parent.
     """
+    _bypass_proxies()
     if PREFECT_API_URL.value():
         _check_reachable()
-        yield
+        with explaining_outages():
+            yield
         return
     logger.info("Starting a Prefect server.")
-    with _started(port) as url, temporary_settings({PREFECT_API_URL: url}):
+    with _started(port) as url, temporary_settings({PREFECT_API_URL: url}), explaining_outages():
         try:
             yield
         finally:
             APILogWorker.drain_all(timeout=5)
             EventsWorker.drain_all(timeout=5)
+
+
+@contextmanager
+def explaining_outages() -> Iterator[None]:
+    try:
+        yield
+    except httpx.HTTPError as error:
+        raise RunError(
+            f"The Prefect server did not answer as it should ({type(error).__name__}). "
+            "When it is back, the same command goes on from what was stored."
+        ) from error
+
+
+def _bypass_proxies() -> None:
+    """Prefect's client would send even its requests to this machine through HTTP_PROXY. Runs inherit the setting."""
+    proxies = getproxies()
+    exempt = [host for host in proxies.pop("no", "").split(",") if host]
+    if proxies and exempt != ["*"]:
+        os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(dict.fromkeys([*exempt, "127.0.0.1", "localhost"]))
 
 
 def _check_reachable() -> None:

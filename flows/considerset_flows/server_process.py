@@ -9,6 +9,33 @@ import shutil
 import socket
 import sys
 import threading
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers
+from starlette.responses import PlainTextResponse
+from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.websockets import WebSocketClose
+
+
+def _only_own_origin(app: ASGIApp) -> ASGIApp:
+    """Whoever reaches the API can run commands, and any page in the user's browser can reach 127.0.0.1.
+
+    CORS alone would stop neither a form, nor a WebSocket, nor a site whose name is made to resolve to this machine.
+    """
+
+    async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
+        answer = app
+        if scope["type"] != "lifespan" and not _is_own(Headers(scope=scope)):
+            refusal = PlainTextResponse("This server answers only its own pages, at 127.0.0.1 or localhost.", 403)
+            answer = refusal if scope["type"] == "http" else WebSocketClose()
+        await answer(scope, receive, send)
+
+    return guarded
+
+
+def _is_own(headers: Headers) -> bool:
+    own = f"http://{headers.get('host', '')}"
+    return urlsplit(own).hostname in ("127.0.0.1", "localhost", "::1") and headers.get("origin", own) == own
 
 
 def _exit_with_parent(scratch: str | None) -> None:
@@ -28,7 +55,7 @@ def _serve(port: str, scratch: str | None = None) -> None:
     from prefect.server.api.server import create_app
 
     app = create_app(ephemeral=scratch is not None, final=True)
-    uvicorn.Server(uvicorn.Config(app, log_level="error")).run(sockets=[listener])
+    uvicorn.Server(uvicorn.Config(_only_own_origin(app), log_level="error")).run(sockets=[listener])
 
 
 if __name__ == "__main__":

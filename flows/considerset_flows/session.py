@@ -7,13 +7,13 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
-from prefect.context import FlowRunContext
-from prefect.logging.handlers import APILogHandler
-
 from considerset.config.run import load_config
 from considerset.errors import RunError
 from considerset.stages.faults import explaining_faults
 from considerset.stages.job import Job, open_job
+from considerset_flows.crashes import attending, mark_dead_runs_of
+from considerset_flows.logs import send_logs_to_prefect
+from considerset_flows.server import explaining_outages
 
 logger = logging.getLogger("considerset.flows")
 
@@ -40,28 +40,20 @@ def with_job(config: str, overrides: Sequence[str] | None, work: Callable[[Job],
     """
     send_logs_to_prefect()
     if job := _job.get():
-        with explaining_faults():
+        with explaining_faults(), explaining_outages(), attending(job.output):
             return work(job)
     settings = load_config(config, overrides or ())
 
     def attempt() -> Outcome:
-        with open_job(settings) as job, sharing(job):
+        with explaining_outages(), open_job(settings) as job, sharing(job):
+            mark_dead_runs_of(config)
             return work(job)
 
-    for _ in range(settings.schedule.retries):
-        try:
-            return attempt()
-        except RunError as error:
-            logger.warning("%s Trying again in %g seconds.", error, settings.schedule.retry_delay)
-            time.sleep(settings.schedule.retry_delay)
-    return attempt()
-
-
-def send_logs_to_prefect() -> None:
-    library = logging.getLogger("considerset")
-    if not any(isinstance(handler, APILogHandler) for handler in library.handlers):
-        handler = APILogHandler()
-        handler.addFilter(lambda record: FlowRunContext.get() is not None)
-        library.addHandler(handler)
-    if library.level == logging.NOTSET:
-        library.setLevel(logging.INFO)
+    with explaining_faults(), attending(settings.output):
+        for _ in range(settings.schedule.retries):
+            try:
+                return attempt()
+            except RunError as error:
+                logger.warning("%s Trying again in %g seconds.", error, settings.schedule.retry_delay)
+                time.sleep(settings.schedule.retry_delay)
+        return attempt()

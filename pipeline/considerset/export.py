@@ -2,14 +2,20 @@
 
 import codecs
 import csv
+import logging
 from collections.abc import Iterable
+from contextlib import suppress
+from functools import partial
 from typing import IO
 
 import pandas as pd
 import pyarrow.parquet as pq
 from upath import UPath
 
-from considerset.storage import Location, locate, remove, replacing, write_parquet
+from considerset.errors import DamageError
+from considerset.storage import Location, count_rows, locate, remove, replacing, write_parquet
+
+logger = logging.getLogger(__name__)
 
 _FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"
 
@@ -23,10 +29,31 @@ def write_table(table: pd.DataFrame, path: Location, csv: bool = False) -> None:
 
 
 def update_copies(tables: Iterable[UPath], create: bool, refresh: bool = True) -> None:
-    """`create` the CSV copies that these Parquet files lack, and `refresh` those that they have."""
+    """`create` the CSV copies that these Parquet files lack, and `refresh` those that they have.
+
+    A copy that was cut short is always written again. A damaged table is left to the stage that makes it.
+    """
     for table in list(tables):
-        if refresh if table.with_suffix(".csv").exists() else create:
-            copy_as_csv(table)
+        copy = table.with_suffix(".csv")
+        with suppress(DamageError):
+            if (refresh or _is_cut(copy, count_rows(table))) if copy.exists() else create:
+                copy_as_csv(table)
+
+
+def _is_cut(copy: UPath, rows: int) -> bool:
+    with copy.open("rb") as file:
+        lines = sum(block.count(b"\n") for block in iter(partial(file.read, 2**22), b""))
+    if lines <= rows:
+        logger.warning("%s is cut short, and is written again.", copy)
+    return lines <= rows
+
+
+def verify_result(path: UPath) -> None:
+    """Raise DamageError unless a table or a page is there, up to its end."""
+    if path.suffix == ".parquet":
+        count_rows(path)
+    elif not path.exists() or (path.suffix == ".html" and not path.read_bytes().rstrip().endswith(b"</html>")):
+        raise DamageError(path)
 
 
 def remove_table(parquet: UPath) -> None:
@@ -39,6 +66,7 @@ def copy_as_csv(parquet: UPath) -> None:
 
     Text is quoted, and text that a spreadsheet would run as a formula gets an apostrophe in front.
     """
+    verify_result(parquet)
     with parquet.open("rb") as source, replacing(parquet.with_suffix(".csv")) as target:
         stored = pq.ParquetFile(source)
         target.write(codecs.BOM_UTF8)

@@ -9,14 +9,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import filelock
 import psutil
 from upath import UPath
 
 from considerset.errors import InputError, RunError
-from considerset.storage import Location, is_local, locate, read_json, remove
+from considerset.storage import Location, is_local, locate, matching, read_json, remove
 
 logger = logging.getLogger(__name__)
 
@@ -32,6 +31,15 @@ def exclusive(location: Location) -> Iterator[Guard]:
     folder = locate(location)
     with _file_lock(folder) if is_local(folder) else _Lease(folder).held() as guard:
         yield guard
+
+
+def is_held(location: Location) -> bool:
+    """Whether a process that is still alive holds the folder."""
+    try:
+        with exclusive(location):
+            return False
+    except RunError:
+        return True
 
 
 def _busy(folder: UPath) -> str:
@@ -89,7 +97,7 @@ class _Lease:
     def _claim(self) -> None:
         earlier = self._numbers()
         try:
-            if earlier and _is_live(read_json(self._file(earlier[-1]))):
+            if earlier and _is_live(self._file(earlier[-1])):
                 raise RunError(
                     f"{_busy(self.folder)} The claim of a run that was killed on another machine lapses "
                     f"within {LEASE_SECONDS:.0f} seconds."
@@ -129,9 +137,13 @@ class _Lease:
 
     def _numbers(self) -> list[int]:
         self.folder.fs.invalidate_cache()
-        return sorted(int(file.stem) for file in (self.folder / ".lease").glob("*.json"))
+        return sorted(int(file.stem) for file in matching(self.folder / ".lease", "*.json"))
 
 
-def _is_live(claim: dict[str, Any]) -> bool:
+def _is_live(path: UPath) -> bool:
+    try:
+        claim = read_json(path)
+    except ValueError:  # cut short, or being written
+        return path.stat().st_mtime + LEASE_SECONDS > time.time()
     died_here = claim["host"] == socket.gethostname() and not psutil.pid_exists(claim["pid"])
     return claim["expires"] > time.time() and not died_here

@@ -14,7 +14,7 @@ from prefect.client.schemas.filters import FlowRunFilter, LogFilter
 from prefect.states import Cancelling
 
 from considerset.draws.store import Draws, NoDrawsError
-from considerset.stages.dated import read_latest
+from considerset.stages.history import read_latest
 from considerset.storage import locate
 from considerset_flows.deployments import deployments
 from scripts.compose_locally import free_port, running

@@ -12,7 +12,7 @@ from prefect.settings import PREFECT_API_URL, temporary_settings
 from considerset.draws.store import Draws
 from considerset.errors import InputError, RunError
 from considerset.stages import results
-from considerset.stages.dated import read_latest
+from considerset.stages.history import read_latest
 from considerset.storage import locate
 from considerset_flows import flows
 from considerset_flows.server import prefect_server

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -37,12 +38,12 @@ from considerset.fitting.fit import DRAWS_FOLDER
 from considerset.panel.format import read_panel
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
-from considerset.stages.dated import read_latest
 from considerset.stages.faults import explaining_faults
+from considerset.stages.history import read_latest
 from considerset.stages.job import Job, open_job
 from considerset.stages.pipeline import run_stage
 from considerset.stages.questions import ScenarioFile
-from considerset.storage import Location, locate, read_parquet, replacing
+from considerset.storage import Location, download, is_writable, locate, matching, read_parquet, replacing
 from considerset.workers import Workers
 
 Answer = TypeVar("Answer")
@@ -65,6 +66,23 @@ class Run:
         with open_job(validated(RunConfig, given | sections), self.progress) as job:
             job.loaded_panel = self.panel
             yield job
+
+    def report(self, sections: Mapping[str, Any]) -> UPath:
+        with self.job(**sections) as job:
+            job.finished.add("fit")
+            run_stage(job, "report")
+        return self.folder / "report.html"
+
+    @contextmanager
+    def writable(self, variants: Sequence[str]) -> Iterator[Run]:
+        """This run or, if its folder is read-only, a temporary copy of these models' fits."""
+        if is_writable(self.folder):
+            yield self
+            return
+        with TemporaryDirectory(prefix="considerset-") as scratch:
+            for variant in variants:
+                download(self.folder / variant, locate(scratch) / variant)
+            yield replace(self, folder=locate(scratch))
 
 
 class Result:
@@ -199,19 +217,19 @@ class Result:
     def report(self, path: Location | None = None, **settings: Any) -> UPath:
         """Write all models' tables and report.html into `folder`, and return the page's location.
 
-        With `path`, the page is copied there, and that is returned. Keywords are the config's `report` keys
-        (`title`, `csv`, `household_ids`...) and the settings.
+        With `path`, the page is copied there, and that is returned; `folder` may then be read-only. Keywords are
+        the config's `report` keys (`title`, `csv`, `household_ids`...) and the settings.
         """
         sections = into_sections(settings, report=ReportSettings, analysis=AnalysisSettings)
-        page = self.folder / "report.html"
         defined = {name: {"like": self[name]._draws.model.like} for name in self.variants if name not in PRESETS}
-        with self._run.job(model={"variants": self.variants, "define": defined}, **sections) as job:
-            job.finished.add("fit")
-            run_stage(job, "report")
-            if path is not None:
-                with replacing(locate(path)) as file:
-                    file.write(page.read_bytes())
-        return page if path is None else locate(path)
+        sections["model"] = {"variants": self.variants, "define": defined}
+        if path is None:
+            return self._run.report(sections)
+        with explaining_faults(), self._run.writable(self.variants) as run:
+            page = run.report(sections).read_bytes()
+            with replacing(locate(path)) as file:
+                file.write(page)
+        return locate(path)
 
     @property
     def _draws(self) -> Draws:
@@ -238,7 +256,7 @@ def open_result(output: Location, *, workers: Cluster = 0, progress: Progress = 
         if latest := read_latest(folder):
             folder /= latest.fit
         found = sorted(
-            path.parent.name for path in folder.glob(f"*/{SUMMARY_FILE}") if (path.parent / DRAWS_FOLDER).exists()
+            path.parent.name for path in matching(folder, f"*/{SUMMARY_FILE}") if (path.parent / DRAWS_FOLDER).exists()
         )
         finished = [name for name in dict.fromkeys([*PRESETS, *found]) if name in found]
         if not finished:

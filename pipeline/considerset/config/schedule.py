@@ -5,16 +5,19 @@ from typing import Annotated
 from zoneinfo import available_timezones
 
 from cronsim import CronSim, CronSimError
-from pydantic import AfterValidator, NonNegativeFloat, NonNegativeInt
+from pydantic import AfterValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
-from considerset.config.base import Section
+from considerset.config.base import Section, later
 
 
 def _check_cron(text: str) -> str:
+    example = "give a cron line, such as '0 6 * * mon' for Mondays at 6:00"
+    if len(text.split()) != 5:  # schedulers disagree on where a sixth field goes
+        raise ValueError(f"five fields are needed: minute, hour, day, month and weekday; {example}")
     try:
         CronSim(text, datetime.now(UTC))
     except CronSimError as error:
-        raise ValueError(f"{error}; give a cron line, such as '0 6 * * mon' for Mondays at 6:00") from None
+        raise ValueError(f"{error}; {example}") from None
     return text
 
 
@@ -38,3 +41,9 @@ class ScheduleSettings(Section):
     retries: NonNegativeInt = 3
     retry_delay: NonNegativeFloat = 120.0
     """Seconds between attempts after a passing fault."""
+    settle: NonNegativeFloat = later(60.0)
+    """Seconds for which the input files must have been left alone before a scheduled run reads them."""
+    max_shrink: Annotated[float, Field(ge=0, le=1)] = later(0.2)
+    """The share of its rows that an input may lose from one published result to the next."""
+    keep: PositiveInt | None = later(None)
+    """How many dated results of each flow to keep. Unset: all."""

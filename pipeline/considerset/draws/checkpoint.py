@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from upath import UPath
 
+from considerset.errors import DamageError
 from considerset.sampler.engine.shard import Population
 from considerset.sampler.engine.state import Chain
 from considerset.sampler.sampler import Checkpoint
@@ -36,16 +37,25 @@ def save_checkpoint(path: UPath, checkpoint: Checkpoint, identity: str) -> None:
         np.savez(file, allow_pickle=False, **arrays)
 
 
+def is_cut_short(path: UPath) -> bool:
+    """Told by the archive's end, without reading the state."""
+    try:
+        with path.open("rb") as file:
+            return not zipfile.is_zipfile(file)
+    except FileNotFoundError:
+        return False
+
+
 def load_checkpoint(path: UPath, identity: str, start: Checkpoint) -> Checkpoint | None:
-    """The checkpoint of the run with this identity; None if it is missing, damaged or another run's.
+    """The checkpoint of the run with this identity; None if it is another run's, DamageError if it is lost.
 
     A part of the state that came after the release that wrote it is as it is in `start`.
     """
     try:
         with path.open("rb") as file, np.load(file) as archive:
             arrays = {name: array if array.ndim else array.item() for name, array in archive.items()}
-    except (FileNotFoundError, EOFError, ValueError, zipfile.BadZipFile):
-        return None
+    except (FileNotFoundError, EOFError, ValueError, zipfile.BadZipFile) as error:
+        raise DamageError(path) from error
     refuse_newer(path, arrays["format_version"], FORMAT_VERSION)
     if arrays["identity"] != identity:
         return None

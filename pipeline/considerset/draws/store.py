@@ -3,48 +3,48 @@
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import groupby
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 import zarr
 from numpy.typing import NDArray
-from upath import UPath
 
 from considerset.arrays import Integers
+from considerset.draws.chunks import StrictStore
 from considerset.draws.snapshots import Snapshots
-from considerset.errors import InputError
+from considerset.errors import DamageError, InputError
 from considerset.model.parameters import PARAMETERS, Axes, axes_of, axis_sizes, parameters_of
 from considerset.model.specification import Specification
-from considerset.storage import Location, digest, is_local, locate, refuse_newer
+from considerset.storage import Location, digest, locate, refuse_newer
 
 FORMAT_VERSION = 2
 
 _BATCH_CELLS = 2**24
+_UNDECODABLE = (RuntimeError, ValueError)
 
 
 class NoDrawsError(InputError):
     """The place holds no draws store."""
 
 
-def open_group(path: UPath, mode: Literal["r", "r+", "w"]) -> zarr.Group:
-    if is_local(path):
-        return zarr.open_group(path.path, mode=mode, use_consolidated=False)
-    options = dict(path.storage_options) | {"use_listings_cache": False}
-    return zarr.open_group(str(path), mode=mode, use_consolidated=False, storage_options=options)
-
-
 class Draws:
-    """The posterior draws of one model, as they stood when the store was opened."""
+    """The posterior draws of one model, as they stood when the store was opened.
+
+    Reading any that are lost or cut short raises DamageError.
+    """
 
     def __init__(self, path: Location) -> None:
         self.path = locate(path)
         try:
-            self._root = open_group(self.path, "r")
+            self._store = StrictStore(self.path)
+            self._root = zarr.open_group(self._store, mode="r", use_consolidated=False)
             self.attributes: dict[str, Any] = dict(self._root.attrs)
             version = self.attributes["format_version"]
         except (FileNotFoundError, KeyError, ValueError) as error:
+            if not isinstance(error, KeyError) and (self.path / "posterior").exists():
+                raise DamageError(self.path / "zarr.json") from error
             raise NoDrawsError(f"{self.path} holds no draws. Run `considerset fit` first.") from error
         refuse_newer(self.path, version, FORMAT_VERSION)
         about = self.attributes
@@ -76,8 +76,25 @@ class Draws:
 
     def read(self, name: str, *index: Any) -> NDArray:
         """(chain, draw, ...): the committed draws of a variable, or the part that `index` picks from each."""
-        kept = -(-self.draws // self._thin) if PARAMETERS[name].thinned else self.draws
-        return np.asarray(self._array(name)[(slice(None), slice(kept), *index)])
+        return self._select(self._array(name), slice(None), slice(self._rows(name, self.draws)), *index)
+
+    def verify(self) -> None:
+        """Raise DamageError unless every file that holds a committed draw, or describes one, can be read."""
+        for group in {PARAMETERS[name].group for name in self.variables}:
+            self._node(group)
+            axes = {axis for name in self._of(group) for axis in PARAMETERS[name].dimensions if axis in self.axes}
+            for axis in ("chain", "draw", *axes):
+                self._labels(f"{group}/{axis}")
+        for name in self.variables:
+            array = self._array(name)
+            for row in range(0, self._rows(name, self.draws), array.chunks[1]):
+                self._select(array, slice(None), row)  # one draw decodes the whole chunk
+
+    def verify_open_chunks(self, draws: int) -> None:
+        """The same for the chunks that `draws` draws fill in part. Writing on in a lost one would hide the loss."""
+        for name in self.variables:
+            if (rows := self._rows(name, draws)) % self._array(name).chunks[1]:
+                self._select(self._array(name), slice(None), rows - 1)
 
     def posterior(self) -> xr.Dataset:
         return self._dataset("posterior")
@@ -135,8 +152,8 @@ class Draws:
                 return np.full(shape, [0, len(self.subjects)] if name == "size" else parameter.otherwise, dtype)
             step = 1 if parameter.thinned else self._thin
             index = (chain, slice(int(rows[0]) * step, int(rows[-1]) * step + 1, step))
-            values = self._array(name).oindex[(*index, who) if parameter.group == "subjects" else index]
-            return np.asarray(values)[rows - rows[0]].astype(dtype, copy=False)
+            values = self._select(self._array(name), *((*index, who) if parameter.group == "subjects" else index))
+            return values[rows - rows[0]].astype(dtype, copy=False)
 
         fields: dict[str, Any] = {name: read(name) for name in Snapshots._fields[1:]}
         columns = (fields["size"] > 0).sum(axis=1).max() + 1
@@ -145,24 +162,68 @@ class Draws:
         }
         return Snapshots(numbers, **fields)._replace(size=fields["size"].astype(np.int32))
 
+    def _of(self, group: str) -> list[str]:
+        return [name for name in self.variables if PARAMETERS[name].group == group]
+
+    def _rows(self, name: str, draws: int) -> int:
+        return -(-draws // self._thin) if PARAMETERS[name].thinned else draws
+
     def _array(self, name: str) -> zarr.Array:
         if name not in self._arrays:
-            self._arrays[name] = self._open(f"{PARAMETERS[name].group}/{name}")
+            array = self._node(f"{PARAMETERS[name].group}/{name}")
+            if PARAMETERS[name].group == "clusters" and array.cdata_shape[2] > 1:
+                self._store.unwritten.update(self._spare_chunks(array))
+            self._arrays[name] = array
         return self._arrays[name]
 
-    def _open(self, path: str) -> zarr.Array:
-        array = self._root[path]
-        assert isinstance(array, zarr.Array)
-        return array
+    def _spare_chunks(self, array: zarr.Array) -> Iterator[str]:
+        """Columns that were added for a draw with many clusters have no chunks for the draws before it."""
+        clusters = self.read("n_clusters")[:, :: self._thin]
+        _, rows, columns, *_ = array.chunks
+        for block in np.ndindex(array.cdata_shape):
+            if block[2] * columns > clusters[:, block[1] * rows : (block[1] + 1) * rows].max(initial=0):
+                yield _key(array, block)
+
+    def _node(self, path: str) -> Any:
+        try:
+            return self._root[path]
+        except (KeyError, ValueError) as error:
+            raise DamageError(self.path / path / "zarr.json") from error
 
     def _labels(self, path: str) -> list[str]:
-        return np.asarray(self._open(path)[:]).tolist()
+        array = self._node(path)
+        if array.shape == (1,) and array.dtype.kind == "i":  # Zarr stores no chunk for a lone 0
+            self._store.unwritten.add(_key(array, (0,)))
+        return self._select(array, slice(None)).tolist()
+
+    def _select(self, array: zarr.Array, *index: Any) -> NDArray:
+        try:
+            return np.asarray(array.oindex[index])
+        except DamageError:
+            raise
+        except _UNDECODABLE as error:
+            for block in np.ndindex(array.cdata_shape):  # Zarr does not say which chunk it was
+                if _is_undecodable(array, block):
+                    raise DamageError(self.path / _key(array, block)) from error
+            raise
 
     def _dataset(self, group: str) -> xr.Dataset:
-        names = [name for name in self.variables if PARAMETERS[name].group == group]
+        names = self._of(group)
         axes = {axis for name in names for axis in PARAMETERS[name].dimensions}
         return xr.Dataset(
             {name: (("chain", "draw", *PARAMETERS[name].dimensions), self.read(name)) for name in names},
             {"chain": np.arange(self.chains), "draw": np.arange(self.draws)}
             | {axis: self._labels(f"{group}/{axis}") for axis in sorted(axes)},
         )
+
+
+def _key(array: zarr.Array, block: tuple[int, ...]) -> str:
+    return f"{array.path}/{array.metadata.encode_chunk_key(block)}"
+
+
+def _is_undecodable(array: zarr.Array, block: tuple[int, ...]) -> bool:
+    try:
+        array.get_block_selection(block)
+    except _UNDECODABLE as error:
+        return not isinstance(error, DamageError)  # a missing one may be of draws yet to come
+    return False

@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 import zarr
 from upath import UPath
+from zarr.codecs import ZstdCodec
 
 from considerset import __version__
-from considerset.draws.store import FORMAT_VERSION, open_group
+from considerset.draws.chunks import open_for_writing
+from considerset.draws.store import FORMAT_VERSION
 from considerset.model.parameters import PARAMETERS, Variables, axis_sizes
 from considerset.sampler.engine.problem import Problem
 from considerset.storage import is_local
@@ -24,7 +26,7 @@ _CHUNK = {"subject": 2048, "item": 256, "cluster": _CLUSTER_COLUMNS}
 def create_store(path: UPath, problem: Problem, chains: int, draws: int, thin: int, chunk: int, **about: Any) -> None:
     """Make a store with no draws. On a local disk it appears whole or not at all."""
     building = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial") if is_local(path) else path
-    root = open_group(building, "w")
+    root = open_for_writing(building, "w")
     labels, sizes = problem.axes, axis_sizes(problem.axes, _CLUSTER_COLUMNS)
     groups: dict[str, zarr.Group] = {}
     labelled = set()
@@ -46,6 +48,7 @@ def create_store(path: UPath, problem: Problem, chains: int, draws: int, thin: i
             dtype=variable.dtype,
             fill_value=np.nan if variable.dtype.startswith("float") else 0,
             dimension_names=("chain", "draw", *rest),
+            compressors=ZstdCodec(checksum=True),
         )
         for axis in rest:
             if axis in labels and (variable.group, axis) not in labelled:
@@ -74,9 +77,10 @@ def _write_axis(group: zarr.Group, name: str, values: np.ndarray) -> None:
 
 class DrawsWriter:
     def __init__(self, path: UPath) -> None:
-        self._root = open_group(path, "r+")
+        self._root = open_for_writing(path, "r+")
         self._thin = int(self._root.attrs["subject_thin"])  # type: ignore[arg-type]
-        groups = {name: dict(group.arrays()) for name, group in self._root.groups()}
+        with zarr.config.set({"array.write_empty_chunks": True}):  # so that a missing chunk is always a lost one
+            groups = {name: dict(group.arrays()) for name, group in self._root.groups()}
         self._axes = {name: arrays["draw"] for name, arrays in groups.items()}
         self._arrays = {
             name: array for arrays in groups.values() for name, array in arrays.items() if name in PARAMETERS
@@ -101,7 +105,13 @@ class DrawsWriter:
             array = self._arrays[name]
             first = -(-first_draw // self._thin) if PARAMETERS[name].thinned else first_draw
             padding = [(0, 0), (0, 0), *((0, n - m) for n, m in zip(array.shape[2:], values.shape[2:], strict=True))]
-            array[:, first : first + values.shape[1]] = np.pad(values, padding).astype(array.dtype, copy=False)
+            padded = np.pad(values, padding).astype(array.dtype, copy=False)
+            # Filling the last chunk up spares Zarr from reading what a killed run may have left there.
+            end = min(-(-(first + values.shape[1]) // array.chunks[1]) * array.chunks[1], array.shape[1])
+            if spare := end - first - values.shape[1]:
+                filling = np.full((len(padded), spare, *array.shape[2:]), array.fill_value, array.dtype)
+                padded = np.concatenate([padded, filling], axis=1)
+            array[:, first:end] = padded
 
     def commit(self, **attributes: Any) -> None:
         self._root.attrs.update(attributes)

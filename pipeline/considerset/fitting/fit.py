@@ -14,13 +14,15 @@ from considerset.cluster.runner import run_segments
 from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
-from considerset.draws.checkpoint import load_checkpoint, save_checkpoint
+from considerset.draws.checkpoint import is_cut_short, load_checkpoint, save_checkpoint
 from considerset.draws.store import Draws, NoDrawsError
 from considerset.draws.writer import DrawsWriter, create_store
+from considerset.errors import DamageError
+from considerset.export import verify_result
 from considerset.fitting.consideration import CONSIDERATION_FILE, write_consideration
 from considerset.fitting.diagnostics import SUMMARY_FILE, summarise
 from considerset.fitting.warm_start import warm_start
-from considerset.memory import require_memory
+from considerset.memory import explaining_memory, require_memory
 from considerset.model.cautions import scale_warnings
 from considerset.model.specification import Specification, specify
 from considerset.numerics.lanes import padded
@@ -35,6 +37,9 @@ logger = logging.getLogger(__name__)
 
 DRAWS_FOLDER = "draws.zarr"
 _CHECKPOINT_FILE = "checkpoint.npz"
+_TABLES = (SUMMARY_FILE, CONSIDERATION_FILE)
+_OTHER_INPUTS = "cannot be continued with these data and settings"
+_LESS_MEMORY = "Pool more items into one, run fewer chains, or give the address of a cluster."
 
 
 def fit_model(
@@ -51,11 +56,15 @@ def fit_model(
 ) -> Draws:
     """Fit `variant` into `folder`, which the caller has to itself. `start_from` is an earlier fit's folder.
 
-    A fit of other data or settings that is found there moves to `superseded/`, beside the folder.
+    A damaged fit, or one of other data or settings, moves to `superseded/`, beside the folder.
     """
     folder, workers = locate(folder), workers or Workers()
     identity = fit_identity(panel, variant, model, prior, sampler)
-    stored = _stored_draws(folder, identity)
+    stored, obstacle = None, _OTHER_INPUTS
+    try:
+        stored = _stored_draws(folder, identity)
+    except DamageError as damage:
+        obstacle = f"is made again, because {damage.finding}"
     if stored and stored.model.terms != (terms := model.definition(variant).terms):  # no draw depends on them
         DrawsWriter(stored.path).commit(terms=terms)
         stored = Draws(stored.path)
@@ -66,30 +75,33 @@ def fit_model(
         remove(leftover)
     specification = specify(panel, variant, model, prior)
     _require_memory(panel, specification, sampler, workers)
-    chains = Sampler(prepare(panel, specification), sampler)
-    for warning in scale_warnings(specification, chains.problem.spreads):
-        logger.warning(warning)
-    checkpoint = load_checkpoint(folder / _CHECKPOINT_FILE, identity, chains.start()) if stored else None
-    if checkpoint is None:
-        earlier = None if start_from is None else Draws(locate(start_from) / DRAWS_FOLDER)
-        checkpoint = chains.start(warm_start(chains.problem, earlier)) if earlier else chains.start()
-        _clear(folder, keep=stored is None or stored.draws > 0)
-        create_store(
-            folder / DRAWS_FOLDER,
-            chains.problem,
-            sampler.chains,
-            sampler.draws,
-            chains.schedule.subject_thin,
-            _checkpoint_interval(chains),
-            identity=identity,
-            panel_fingerprint=panel.fingerprint,
-            started_from=earlier.fingerprint if earlier else None,
-            sampler=sampler.model_dump(mode="json", exclude={"draws", "checkpoint_every"}),
-        )
-    elif checkpoint.iteration < sampler.warmup + sampler.draws:
-        logger.info("%s resumes at iteration %d.", variant, checkpoint.iteration)
-    _sample(chains, workers, checkpoint, folder, progress)
+    with explaining_memory(f"Fitting {variant}", _LESS_MEMORY):
+        chains, checkpoint = Sampler(prepare(panel, specification), sampler), None
+        for warning in scale_warnings(specification, chains.problem.spreads):
+            logger.warning(warning)
+        try:
+            checkpoint = load_checkpoint(folder / _CHECKPOINT_FILE, identity, chains.start()) if stored else None
+        except DamageError as damage:
+            obstacle = f"is made again, because {damage.finding}"
+        if checkpoint is None:
+            earlier = _earlier_draws(start_from)
+            checkpoint = chains.start(warm_start(chains.problem, earlier)) if earlier else chains.start()
+            _clear(folder, stored, obstacle)
+            _create_store(folder, chains, earlier, identity=identity, panel_fingerprint=panel.fingerprint)
+        elif checkpoint.iteration < sampler.warmup + sampler.draws:
+            logger.info("%s resumes at iteration %d.", variant, checkpoint.iteration)
+        _sample(chains, workers, checkpoint, folder, progress)
     return Draws(folder / DRAWS_FOLDER)
+
+
+def verify_fit(folder: UPath) -> None:
+    """Raise DamageError unless the draws and the tables of a fit that was finished are all there."""
+    try:
+        Draws(folder / DRAWS_FOLDER).verify()
+    except NoDrawsError as error:
+        raise DamageError(folder / DRAWS_FOLDER) from error
+    for name in _TABLES:
+        verify_result(folder / name)
 
 
 def fit_identity(
@@ -112,24 +124,68 @@ def _stored_draws(folder: UPath, identity: str) -> Draws | None:
     try:
         draws = Draws(folder / DRAWS_FOLDER)
     except NoDrawsError:
+        if (folder / _CHECKPOINT_FILE).exists():
+            raise DamageError(folder / DRAWS_FOLDER) from None
         return None
-    return draws if draws.attributes["identity"] == identity else None
+    if draws.attributes["identity"] != identity:
+        return None
+    draws.verify()
+    return draws
 
 
 def _is_finished(draws: Draws, wanted: int) -> bool:
-    files = (draws.path.parent / name for name in (SUMMARY_FILE, CONSIDERATION_FILE))
-    return draws.attributes.get("summarised_draws") == draws.draws >= wanted and all(f.exists() for f in files)
-
-
-def _clear(folder: UPath, keep: bool) -> None:
-    """Empty the folder for a new fit, setting aside what it holds unless that is known to be worthless."""
-    if not keep:
-        remove(folder / DRAWS_FOLDER)
-    elif (folder / DRAWS_FOLDER).exists():
-        aside = set_aside(folder)
+    folder = draws.path.parent
+    if not draws.attributes.get("summarised_draws") == draws.draws >= wanted:
+        return False
+    try:
+        for name in _TABLES:
+            verify_result(folder / name)
+    except DamageError as damage:
+        logger.warning("%s, and is written again.", damage.finding)
+        return False
+    if is_cut_short(folder / _CHECKPOINT_FILE):
         logger.warning(
-            "The fit in %s cannot be continued with these data and settings; it is kept as %s.", folder, aside
+            "%s is damaged. The results are whole, but more draws need a new fit.", folder / _CHECKPOINT_FILE
         )
+    return True
+
+
+def _earlier_draws(start_from: Location | None) -> Draws | None:
+    if start_from is None:
+        return None
+    try:
+        earlier = Draws(locate(start_from) / DRAWS_FOLDER)
+        earlier.verify()
+    except DamageError as damage:
+        logger.warning("%s, so the new fit starts afresh.", damage.finding)
+        return None
+    return earlier if earlier.draws else None
+
+
+def _clear(folder: UPath, stored: Draws | None, obstacle: str) -> None:
+    """Empty the folder for a new fit, setting aside what it holds unless that is known to be worthless."""
+    if stored and not stored.draws:
+        if (folder / _CHECKPOINT_FILE).exists():
+            logger.warning("The fit in %s %s.", folder, obstacle)
+        remove(folder / _CHECKPOINT_FILE)
+        remove(folder / DRAWS_FOLDER)
+    elif any((folder / name).exists() for name in (DRAWS_FOLDER, _CHECKPOINT_FILE)):
+        logger.warning("The fit in %s %s; it is kept as %s.", folder, obstacle, set_aside(folder))
+
+
+def _create_store(folder: UPath, chains: Sampler, earlier: Draws | None, **about: str) -> None:
+    settings = chains.settings
+    create_store(
+        folder / DRAWS_FOLDER,
+        chains.problem,
+        settings.chains,
+        settings.draws,
+        chains.schedule.subject_thin,
+        _checkpoint_interval(chains),
+        started_from=earlier.fingerprint if earlier else None,
+        sampler=settings.model_dump(mode="json", exclude={"draws", "checkpoint_every"}),
+        **about,
+    )
 
 
 def _require_memory(panel: Panel, specification: Specification, sampler: SamplerSettings, workers: Workers) -> None:
@@ -143,8 +199,7 @@ def _require_memory(panel: Panel, specification: Specification, sampler: Sampler
         + 32 * (sampler.chains + 1) * (width + 2 * covariates) ** 2
         + (on_shards if workers.settings.address is None else 0)
     )
-    remedy = "Pool more items into one, run fewer chains, or give the address of a cluster."
-    require_memory(needed, f"Fitting {subjects:,} subjects and {len(panel.items):,} items", remedy)
+    require_memory(needed, f"Fitting {subjects:,} subjects and {len(panel.items):,} items", _LESS_MEMORY)
 
 
 def _checkpoint_interval(chains: Sampler) -> int:
@@ -157,6 +212,8 @@ def _sample(chains: Sampler, workers: Workers, checkpoint: Checkpoint, folder: U
     warmup, interval = chains.settings.warmup, _checkpoint_interval(chains)
     total = max(warmup + chains.settings.draws, checkpoint.iteration)
     writer.reserve(total - warmup)
+    if checkpoint.iteration - warmup > stored.draws:  # the last run stopped just before its commit
+        writer.commit(committed_draws=checkpoint.iteration - warmup)
     stops = [stop for stop in range(warmup % interval, total, interval) if stop > checkpoint.iteration]
     stops += [total] * (total > checkpoint.iteration)
 
@@ -164,14 +221,15 @@ def _sample(chains: Sampler, workers: Workers, checkpoint: Checkpoint, folder: U
     segments = run_segments(chains, workers, checkpoint, stops, lambda done: progress(stored.variant, done, total))
     with closing(segments):
         for segment in segments:
+            Draws(stored.path).verify_open_chunks(max(checkpoint.iteration - warmup, 0))
             writer.write(checkpoint.iteration - warmup, segment.draws | segment.snapshots)
             checkpoint = segment.checkpoint
             save_checkpoint(folder / _CHECKPOINT_FILE, checkpoint, stored.attributes["identity"])
             seconds = stored.seconds + time.monotonic() - began
             writer.commit(committed_draws=max(checkpoint.iteration - warmup, 0), seconds=seconds)
 
-    writer.commit(committed_draws=total - warmup)  # the last run may have stopped just before its commit
     finished = Draws(folder / DRAWS_FOLDER)
+    finished.verify()
     write_parquet(folder / SUMMARY_FILE, summarise(finished))
     write_consideration(folder / CONSIDERATION_FILE, finished, checkpoint.population.tally)
     writer.commit(summarised_draws=finished.draws)

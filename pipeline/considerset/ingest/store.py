@@ -5,6 +5,7 @@ unchanged input is never read twice. When all parts are whole their tables move 
 which alone says which files count, is replaced.
 """
 
+import logging
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -18,7 +19,9 @@ from upath import UPath
 
 from considerset.errors import InputError
 from considerset.ingest.schema import FORMAT_VERSION, TABLES
-from considerset.storage import digest, read_json, refuse_newer, remove, replacing, write_json
+from considerset.storage import digest, matching, move, read_json, refuse_newer, remove, replacing, write_json
+
+logger = logging.getLogger(__name__)
 
 _WORK = "_work"
 _PUBLISHED = (*TABLES, "choices")
@@ -46,7 +49,13 @@ class TablePart:
     def is_whole(self) -> bool:
         if not self._receipt.exists():
             return False
-        return all(_has_size(self.path(file), size) for file, size in self.sizes.items())
+        try:
+            damaged = [self.path(file) for file, size in self.sizes.items() if not _has_size(self.path(file), size)]
+        except ValueError:
+            damaged = [self._receipt]
+        if damaged:
+            logger.warning("%s is missing or damaged, and is made again from the source.", damaged[0])
+        return not damaged
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -64,7 +73,7 @@ class TablePart:
 
     def finish(self, facts: Any = None) -> None:
         self.root.fs.invalidate_cache()
-        files = sorted(self.folder.glob("*/*.parquet"))
+        files = matching(self.folder, "*/*.parquet")
         sizes = {f"{file.parent.name}/{file.name}": file.stat().st_size for file in files}
         write_json(self._receipt, {"sizes": sizes, "facts": facts})
 
@@ -178,7 +187,10 @@ def _read_manifest(path: UPath) -> dict[str, Any]:
         manifest = read_json(path)
         stored = int(manifest["format_version"])
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged, or is not ours. Delete it, or change `output`.") from None
+        if not (path.parent / _WORK).exists():
+            raise InputError(f"{path} is damaged, or is not ours. Delete it, or change `output`.") from None
+        logger.warning("%s is damaged, and is made again from the source.", path)
+        return {"tables": {}, "parts": []}
     refuse_newer(path, stored, FORMAT_VERSION)
     return manifest
 
@@ -189,5 +201,4 @@ def _has_size(path: UPath, size: int) -> bool:
 
 def _move(source: UPath, target: UPath) -> None:
     if source != target:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        source.fs.mv(source.path, target.path)
+        move(source, target)

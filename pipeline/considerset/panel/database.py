@@ -9,6 +9,7 @@ import duckdb
 import numpy as np
 
 from considerset.arrays import Floats
+from considerset.errors import RunError
 from considerset.ingest.schema import TABLES
 from considerset.ingest.store import Tables
 from considerset.storage import is_local
@@ -33,9 +34,24 @@ _EXACT_SUMS = """
 
 
 @contextmanager
+def _explaining_spills() -> Iterator[None]:
+    try:
+        yield
+    except (duckdb.Error, OSError) as error:
+        # Arrow's reader passes on DuckDB's errors as OSError, with their text.
+        if not any(kind in str(error) for kind in ("IO Error", "Out of Memory Error")):
+            raise
+        raise RunError(
+            f"The panel could not be built: {str(error).splitlines()[0].rstrip('.')}. It needs 1 GB of memory, and "
+            f"room for temporary files in {tempfile.gettempdir()}. Free some, or set TMPDIR to a larger disk."
+        ) from error
+
+
+@contextmanager
 def open_database(tables: Tables) -> Iterator[Database]:
     """A connection that spills to disk, with a view of each table. One that the source lacks is empty."""
     with (
+        _explaining_spills(),
         tempfile.TemporaryDirectory(prefix="considerset-") as spill,
         duckdb.connect(config={**_LIMITS, "temp_directory": spill}) as database,
     ):

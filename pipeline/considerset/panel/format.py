@@ -18,7 +18,7 @@ from considerset.panel.inspection import MARKET_DETAILS, Inspection, positions
 from considerset.panel.limits import check_size
 from considerset.panel.order import occasion_order
 from considerset.panel.panel import Panel
-from considerset.storage import Location, locate, refuse_newer, remove, write_json, write_parquet
+from considerset.storage import Location, locate, move, refuse_newer, remove, write_json, write_parquet
 from considerset.text import read_text
 
 FORMAT_VERSION = 2
@@ -83,7 +83,7 @@ def write_panel(panel: Panel, folder: Location) -> None:
         write_json(staged[MANIFEST], own | panel.manifest | own)
         remove(folder / MANIFEST)
         for name, path in staged.items():
-            folder.fs.mv(path.path, (folder / name).path)
+            move(path, folder / name)
     finally:
         for path in staged.values():
             remove(path)

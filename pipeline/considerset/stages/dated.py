@@ -1,44 +1,27 @@
-"""The results of scheduled runs: one dated folder each, and a pointer to the latest good ones.
-
-A folder's `result.json` is written first, so that a later run finds and resumes it, and again when it is
-whole. `latest.json` moves only after that.
-"""
+"""What scheduled runs do: fit or score new data in a dated folder, and publish it if it is whole and sound."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
 
 from upath import UPath
 
-from considerset.errors import InputError
+from considerset.errors import DamageError, InputError
+from considerset.export import write_table
 from considerset.fitting.diagnostics import has_converged
 from considerset.panel.format import write_panel
-from considerset.stages.data import make_panel
+from considerset.stages.arrivals import refuse_shrunken, row_counts
+from considerset.stages.damage import verify_fits, verify_panel, verify_refit, verify_refresh
+from considerset.stages.history import Latest, amend, name_of, prune, publish, read_latest, result_for, withdraw
 from considerset.stages.job import Job
-from considerset.stages.questions import for_scoring, store_scores, stored_fits
-from considerset.stages.stamps import fingerprint, read_record, write_record
+from considerset.stages.questions import Answers, for_scoring, panel_to_score, score_with, stored_fits
+from considerset.stages.stamps import Stamp, fingerprint
 from considerset.storage import digest
 
 logger = logging.getLogger(__name__)
 
 REFIT_SECTIONS = ("model", "prior", "sampler", "analysis", "report")
-
-
-class Latest(NamedTuple):
-    """Folders relative to `output`."""
-
-    fit: str
-    """The draws, elasticities and report."""
-    scores: str
-    """The newest predictions: the fit's own, or those of a later refresh."""
-    panel: str
-    """The fingerprint of the panel that the scores are up to date with."""
-
-
-def read_latest(output: UPath) -> Latest | None:
-    record = read_record(output / "latest.json")
-    return Latest(*(record[name] for name in Latest._fields)) if record else None
 
 
 def at_latest_fit(job: Job) -> Job:
@@ -50,80 +33,91 @@ def at_latest_fit(job: Job) -> Job:
 
 
 def begin_refit(job: Job) -> Job | None:
-    """The job that fits the current panel in a dated folder, or None if that has been done."""
-    latest = read_latest(job.output)
-    settings = job.config.settings_of(*REFIT_SECTIONS)
+    """The job that fits the current panel in a dated folder, or None if that is published and whole."""
+    if latest := read_latest(job.output, mend=True):
+        refuse_shrunken(job, latest)
+    inputs = digest([job.panel.fingerprint, job.config.settings_of(*REFIT_SECTIONS)])
     start_from = latest.fit if latest and job.config.schedule.warm_start else None
-    folder, record = _result_for(job, "refit", digest([job.panel.fingerprint, settings]), start_from)
-    dated = replace(
-        job,
-        folder=folder,
-        start_from=job.output / record["start_from"] if record["start_from"] else None,
-        finished={"ingest", "panel"},
-    )
-    if record["status"] == "unconverged":
-        logger.warning("Nothing is new since %s, which did not converge. Raise `sampler.draws`.", folder)
-        return None
-    if latest and folder == job.output / latest.fit:
+    folder, record = result_for(job.output, "refit", inputs, start_from)
+    published = latest and name_of(folder) == latest.fit and record["status"] == "complete"
+    if published and _is_whole(verify_refit, folder):
         logger.info("Nothing is new since %s.", folder)
+        prune(job.output, job.config.schedule.keep)
         return None
-    write_panel(job.panel, folder / "panel")
-    return dated
+    try:
+        verify_panel(folder / "panel")
+    except DamageError:
+        write_panel(job.panel, folder / "panel")
+    earlier = job.output / record["start_from"] if record["start_from"] else None
+    return replace(job, folder=folder, start_from=earlier, finished={"ingest", "panel"})
 
 
 def finish_refit(dated: Job) -> bool:
     """Record that the result is whole, and make it the latest if every model has converged."""
+    verify_refit(dated.folder)
     unsettled = [name for name in dated.config.model.variants if not has_converged(dated.draws(name))]
-    _set_status(dated, "unconverged" if unsettled else "complete")
     if unsettled:
         logger.warning(
             "%s did not converge, so latest.json stays as it is. Raise `sampler.draws` and `sampler.warmup`.",
             " and ".join(unsettled),
         )
-    else:
-        _publish(dated, fit=_name(dated))
+    _finish(dated, fit=None if unsettled else name_of(dated.folder))
     return not unsettled
+
+
+def usable_latest(job: Job) -> Latest | None:
+    """What is published, if its fit is whole. Otherwise there is nothing to score with, and a refit is due."""
+    latest = read_latest(job.output, mend=True)
+    if latest is None:
+        return None
+    in_use = latest.scores == latest.fit and latest.panel == job.panel.fingerprint
+    return latest if _is_whole(verify_refit if in_use else verify_fits, job.output / latest.fit) else None
 
 
 def refresh_scores(job: Job, latest: Latest) -> Job | None:
     """Score what the latest fit has not seen, in a dated folder. None if nothing is new."""
-    if latest.panel == job.panel.fingerprint:
-        logger.info("Nothing is new since %s.", job.output / latest.scores)
+    published = job.output / latest.scores
+    if latest.panel == job.panel.fingerprint and (latest.scores == latest.fit or _is_whole(verify_refresh, published)):
+        logger.info("Nothing is new since %s.", published)
+        prune(job.output, job.config.schedule.keep)
         return None
+    refuse_shrunken(job, latest)
     fitted, fits = stored_fits(at_latest_fit(job))
+    new = panel_to_score(for_scoring(job.config), job.output / "tables", fitted)
+    scores = score_with(job, fitted, fits, new, drop_unknown=True)
+    if any(tables["predictive"].empty for tables in scores.values()):
+        logger.warning("There are no scores to publish, so latest.json stays as it is.")
+        return None
     inputs = fingerprint(job.panel.fingerprint, latest.fit, job.config.settings_of("analysis"))
-    folder, _ = _result_for(job, "refresh", inputs, latest.fit)
-    new = make_panel(for_scoring(job.config), job.output / "tables", list(fitted.items))
-    for variant, draws in fits.items():
-        store_scores(job, fitted, draws, new, folder / variant, drop_unknown=True)
-    dated = replace(job, folder=folder)
-    _set_status(dated, "complete")
-    _publish(dated, fit=latest.fit)
+    dated = replace(job, folder=result_for(job.output, "refresh", inputs, latest.fit)[0])
+    Stamp(dated.folder, "scores").update(inputs, lambda: _store(dated, scores))
+    _finish(dated, fit=latest.fit)
     return dated
 
 
-def _result_for(job: Job, kind: str, inputs: str, start_from: str | None) -> tuple[UPath, dict[str, Any]]:
-    """The dated folder of these inputs and its record; a new one if no run has had them."""
-    for path in sorted((job.output / "results").glob(f"*-{kind}/result.json"), key=str, reverse=True):
-        if (record := read_record(path)) and record["inputs"] == inputs:
-            return path.parent, record
-    folder = job.output / "results" / f"{datetime.now(UTC):%Y-%m-%dT%H%M%S}Z-{inputs[:6]}-{kind}"
-    record = {"inputs": inputs, "start_from": start_from, "status": "unfinished"}
-    write_record(folder / "result.json", **record)
-    return folder, record
+def _store(dated: Job, scores: Answers) -> list[str]:
+    tables = {f"{variant}/{stem}": table for variant in scores for stem, table in scores[variant].items()}
+    for name, table in tables.items():
+        write_table(table, dated.folder / name, dated.config.report.csv)
+    return [f"{name}.parquet" for name in tables]
 
 
-def _set_status(dated: Job, status: str) -> None:
+def _is_whole(verify: Callable[[UPath], None], folder: UPath) -> bool:
+    try:
+        verify(folder)
+    except DamageError as damage:
+        logger.warning("%s, so this run makes that result again.", damage.finding)
+        return False
+    return True
+
+
+def _finish(dated: Job, fit: str | None) -> None:
+    """Close the folder's record, and publish it with `fit` unless that is None."""
     dated.guard()
-    path = dated.folder / "result.json"
-    write_record(path, **(read_record(path) or {}) | {"status": status})
-
-
-def _publish(dated: Job, fit: str) -> None:
-    latest = Latest(fit, scores=_name(dated), panel=dated.panel.fingerprint)
-    write_record(dated.output / "latest.json", **latest._asdict())
-    logger.info("The latest result is %s.", dated.folder)
-
-
-def _name(dated: Job) -> str:
-    return f"results/{dated.folder.name}"
+    panel, now = dated.panel.fingerprint, datetime.now(UTC).isoformat()
+    amend(dated.folder, status="complete" if fit else "unconverged", finished=now, panel=panel, rows=row_counts(dated))
+    if fit:
+        publish(dated.output, Latest(fit, name_of(dated.folder), panel))
+    else:
+        withdraw(dated.output, dated.folder)  # a fit that was made again need not converge again
+    prune(dated.output, dated.config.schedule.keep, dated.folder)

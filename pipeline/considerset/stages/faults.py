@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from considerset.errors import InputError, RunError
+from considerset.memory import is_lack_of_memory
 
 _WRONG_PLACE = (PermissionError, FileNotFoundError, FileExistsError, NotADirectoryError, IsADirectoryError)
 
@@ -29,8 +30,12 @@ def _interruption_behind(error: BaseException | None) -> BaseException | None:
 
 
 def _explain(error: Exception) -> Exception | None:
-    if isinstance(error, MemoryError):
-        return RunError("Memory ran out. Free some, or use fewer chains, and run the same command again.")
+    if isinstance(error, InputError | RunError):
+        return None
+    if is_lack_of_memory(error):
+        return RunError(
+            "Memory ran out. Free some, raise `ulimit -v` or use fewer chains, and run the same command again."
+        )
     if type(error).__module__.startswith(("botocore", "aiobotocore", "aiohttp")):
         return RunError(f"The object store failed: {error}. Check its address and the credentials.")
     if not isinstance(error, OSError):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from considerset.errors import InputError
 from considerset.stages import data, results
+from considerset.stages.damage import discard_damaged_panel
 from considerset.stages.job import Job
 
 logger = logging.getLogger(__name__)
@@ -18,9 +19,14 @@ class Stage(NamedTuple):
     """Why the stage does not apply, if it does not. It is asked as soon as the first of `needs` is done."""
 
 
+def _run_panel(job: Job) -> None:
+    discard_damaged_panel(job)
+    data.run_panel(job)
+
+
 STAGES = {
     "ingest": Stage(data.run_ingest),
-    "panel": Stage(data.run_panel, ("ingest",)),
+    "panel": Stage(_run_panel, ("ingest",)),
     "fit": Stage(results.run_fit, ("panel",)),
     "predict": Stage(results.run_predict, ("panel", "fit"), results.why_no_prediction),
     "elasticities": Stage(results.run_elasticities, ("fit",), results.why_no_elasticities),

@@ -1,5 +1,6 @@
 """What is asked of a stored fit: scenarios, and scores of new data."""
 
+import logging
 from collections.abc import Mapping
 
 import pandas as pd
@@ -17,11 +18,14 @@ from considerset.errors import InputError
 from considerset.export import write_table
 from considerset.fitting.diagnostics import SUMMARY_FILE
 from considerset.ingest.ingest import ingest
+from considerset.ingest.store import Tables
 from considerset.panel.format import OCCASIONS, read_panel
 from considerset.panel.panel import Panel
 from considerset.stages.data import make_panel
 from considerset.stages.job import Job
 from considerset.storage import remove
+
+logger = logging.getLogger(__name__)
 
 Answers = dict[str, dict[str, pd.DataFrame]]
 """Tables by variant and file stem."""
@@ -60,18 +64,28 @@ def score_new_data(job: Job, new: UPath, *, drop_unknown: bool) -> Answers:
         config = for_scoring(job.config).model_copy(update={"source": _stand_in(job.config.source, new)})
     tables = job.output / "scored" / new.stem / "tables"
     ingest(config.source, tables, job.workers, job.progress)
-    new_panel = make_panel(config, tables, list(panel.items))
+    scores = score_with(job, panel, fits, panel_to_score(config, tables, panel), drop_unknown)
+    return {variant: _store(job, job.folder / variant / "scored" / new.stem, scores[variant]) for variant in scores}
+
+
+def panel_to_score(config: RunConfig, tables: UPath, fitted: Panel) -> Panel:
+    """The new data with the fit's items. Purchases of scanner data that belong to none are left out, and said to be."""
+    new = make_panel(config, tables, list(fitted.items))
+    if isinstance(config.source, PanelSource | ChoicesSource):
+        return new
+    if lost := sum(step["dropped"] for step in new.manifest["coverage"] if step["step"] == "Brand ranked too low"):
+        brands = pd.Index(Tables(tables).read("products")["brand"].dropna()).difference(fitted.items)
+        names = ", ".join(f'"{brand}"' for brand in brands[:5]) + " and others" * (len(brands) > 5)
+        logger.warning("Left out %d purchases of brands that are not among the fit's items: %s.", lost, names)
+    return new
+
+
+def score_with(job: Job, fitted: Panel, fits: Mapping[str, Draws], new: Panel, drop_unknown: bool) -> Answers:
+    options = job.analysis_options
     return {
-        variant: store_scores(job, panel, draws, new_panel, job.folder / variant / "scored" / new.stem, drop_unknown)
+        variant: score(fitted, draws, new, drop_unknown=drop_unknown, **options)._asdict()
         for variant, draws in fits.items()
     }
-
-
-def store_scores(
-    job: Job, fitted: Panel, draws: Draws, new: Panel, folder: UPath, drop_unknown: bool
-) -> dict[str, pd.DataFrame]:
-    prediction = score(fitted, draws, new, drop_unknown=drop_unknown, **job.analysis_options)
-    return _store(job, folder, prediction._asdict())
 
 
 def for_scoring(config: RunConfig) -> RunConfig:

@@ -12,11 +12,12 @@ from considerset.analysis.predict.holdout import predict
 from considerset.analysis.price.elasticities import price_response
 from considerset.draws.store import Draws
 from considerset.export import update_copies, write_table
-from considerset.fitting.fit import fit_model
+from considerset.fitting.fit import DRAWS_FOLDER, fit_model
 from considerset.model.cautions import data_cautions
 from considerset.model.price_terms import has_price
 from considerset.stages.job import Job
 from considerset.stages.stamps import Stamp, fingerprint
+from considerset.storage import matching, remove
 
 logger = logging.getLogger(__name__)
 
@@ -40,10 +41,10 @@ def run_fit(job: Job) -> None:
             sampler=config.sampler,
             workers=job.workers,
             progress=job.progress,
-            start_from=earlier if earlier and earlier.exists() else None,
+            start_from=earlier if earlier and (earlier / DRAWS_FOLDER).exists() else None,
         )
         Stamp(folder, "fit").update(draws.fingerprint, partial(_forget_earlier_draws, folder))
-        update_copies(folder.glob("*.parquet"), job.config.report.csv, refresh=False)
+        update_copies(matching(folder, "*.parquet"), job.config.report.csv, refresh=False)
         cautions += data_cautions(job.panel, draws.model)
     for caution in dict.fromkeys(cautions):
         logger.warning(caution)
@@ -52,7 +53,7 @@ def run_fit(job: Job) -> None:
 def _forget_earlier_draws(folder: UPath) -> list[str]:
     for name in _ANALYSES:
         Stamp(folder, name).discard()
-    update_copies(folder.glob("*.parquet"), create=False)
+    update_copies(matching(folder, "*.parquet"), create=False)
     return []
 
 
@@ -97,13 +98,19 @@ def run_report(job: Job) -> None:
             weighted=config.analysis.weighted,
             progress=job.progress,
         )
-        yield from ("report.html", "comparison.parquet")
+        yield from ("report.html", *(table.name for table in matching(job.folder, "*.parquet") if _is_shared(table)))
         for variant in config.model.variants:
-            yield from (f"{variant}/{table.name}" for table in (job.folder / variant).glob("*.parquet"))
+            yield from (f"{variant}/{table.name}" for table in matching(job.folder / variant, "*.parquet"))
 
     fits = [_inputs(job, job.draws(variant)) for variant in config.model.variants]
     if not Stamp(job.folder, "report").update(fingerprint(fits, config.settings_of("report")), write):
         logger.info("The report is up to date.")
+        update_copies(filter(_is_shared, matching(job.folder, "*.parquet")), create=False, refresh=False)
+
+
+def _is_shared(table: UPath) -> bool:
+    """Whether it is one of the report's tables that belong to no one model, and not a file of the user's."""
+    return table.stem.endswith("comparison") or table.stem.startswith("purchases_by_")
 
 
 def discard_analysis(job: Job, name: str) -> None:
@@ -116,12 +123,13 @@ def _analyse(job: Job, name: str, analysis: Analysis) -> None:
     for variant in job.config.model.variants:
         draws, folder = job.draws(variant), job.folder / variant
         stamp = Stamp(folder, name)
-        if not stamp.update(_inputs(job, draws), partial(_store, analysis, draws, stamp)):
+        if not stamp.update(_inputs(job, draws), partial(_store, job, analysis, draws, stamp)):
             logger.info("%s: %s is up to date.", variant, name)
-        update_copies(folder.glob("*.parquet"), job.config.report.csv, refresh=False)
+        update_copies(matching(folder, "*.parquet"), job.config.report.csv, refresh=False)
 
 
-def _store(analysis: Analysis, draws: Draws, stamp: Stamp) -> list[str]:
+def _store(job: Job, analysis: Analysis, draws: Draws, stamp: Stamp) -> list[str]:
+    remove(Stamp(job.folder, "report").path)  # the page may have been written while a table was missing
     tables = analysis(draws)
     if not tables:
         stamp.discard()

@@ -1,0 +1,25 @@
+"""What a flow run logs."""
+
+import logging
+
+from prefect.context import FlowRunContext
+from prefect.logging.handlers import APILogHandler
+
+from considerset.errors import InputError, RunError
+
+
+def send_logs_to_prefect() -> None:
+    library = logging.getLogger("considerset")
+    if not any(isinstance(handler, APILogHandler) for handler in library.handlers):
+        handler = APILogHandler()
+        handler.addFilter(lambda record: FlowRunContext.get() is not None)
+        library.addHandler(handler)
+    if library.level == logging.NOTSET:
+        library.setLevel(logging.INFO)
+    for name in ("prefect.flow_runs", "prefect.engine"):
+        logging.getLogger(name).addFilter(_is_no_explained_error)
+
+
+def _is_no_explained_error(record: logging.LogRecord) -> bool:
+    """Prefect logs a traceback for each flow that an error passes through. The run's final state has the message."""
+    return not (record.exc_info and isinstance(record.exc_info[1], InputError | RunError))

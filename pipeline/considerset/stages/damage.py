@@ -1,0 +1,66 @@
+"""Checking that what the stages stored is still whole."""
+
+import logging
+
+from upath import UPath
+
+from considerset.config.source import PanelSource
+from considerset.errors import DamageError
+from considerset.export import verify_result
+from considerset.fitting.fit import DRAWS_FOLDER, verify_fit
+from considerset.panel.format import MANIFEST, OCCASIONS, OFFERS
+from considerset.stages.job import Job
+from considerset.stages.stamps import Stamp
+from considerset.storage import locate, matching, read_json, remove
+
+logger = logging.getLogger(__name__)
+
+
+def verify_panel(folder: UPath) -> None:
+    try:
+        read_json(folder / MANIFEST)
+    except (FileNotFoundError, ValueError) as error:
+        raise DamageError(folder / MANIFEST) from error
+    for name in (OCCASIONS, OFFERS):
+        verify_result(folder / name)
+
+
+def discard_damaged_panel(job: Job) -> None:
+    """Leave the stored panel to be built again if it is not whole. One that is the source is never touched."""
+    folder, source = job.folder / "panel", job.config.source
+    if not folder.exists() or (isinstance(source, PanelSource) and locate(source.path) == folder):
+        return
+    try:
+        verify_panel(folder)
+    except DamageError as damage:
+        logger.warning("%s, so the panel is built again.", damage.finding)
+        remove(folder / MANIFEST)
+
+
+def _variants(folder: UPath) -> set[UPath]:
+    return {path.parent for name in ("stamps", DRAWS_FOLDER) for path in matching(folder, f"*/{name}")}
+
+
+def verify_fits(folder: UPath) -> None:
+    """Raise DamageError unless the panel and the fits in a finished refit's folder are whole."""
+    verify_panel(folder / "panel")
+    for variant in _variants(folder):
+        verify_fit(variant)
+
+
+def verify_refit(folder: UPath) -> None:
+    """The same for all that it holds."""
+    verify_fits(folder)
+    Stamp(folder, "report").verify()
+    for variant in _variants(folder):
+        for stamp in matching(variant, "stamps/*.json"):
+            Stamp(variant, stamp.stem).verify()
+
+
+def verify_refresh(folder: UPath) -> None:
+    """The first release left no stamp here, so only the tables that remain of its results can be checked."""
+    stamp, tables = Stamp(folder, "scores"), matching(folder, "*/*.parquet")
+    if stamp.path.parent.exists() or not tables:
+        stamp.verify()
+    for table in tables:
+        verify_result(table)
