@@ -10,9 +10,10 @@ from prefect.types.entrypoint import EntrypointType
 
 from considerset.config.run import load_config
 from considerset.config.schedule import ScheduleSettings
-from considerset.errors import InputError
+from considerset.errors import InputError, RunError
 from considerset.storage import locate
 from considerset_flows import TELEMETRY_SETTINGS, flows
+from considerset_flows.server import require_server
 
 DEPLOYED = (
     flows.ingest,
@@ -62,7 +63,11 @@ def _deployment(flow: Flow, config: str, overrides: list[str], schedule: Schedul
 
 def serve_deployments(served: list[RunnerDeployment]) -> None:
     """Run the deployments, one run at a time, until the process is stopped."""
-    serve(*served, limit=1, print_starting_message=False)
+    try:
+        serve(*served, limit=1, print_starting_message=False)
+    except Exception as error:
+        require_server()
+        raise RunError(f"Prefect's runner has stopped: {error!r}.") from error
 
 
 def describe_config(path: str = "") -> dict[str, Any]:

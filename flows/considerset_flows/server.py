@@ -32,7 +32,7 @@ def prefect_server(port: int | None = None) -> Iterator[None]:
     """
     _bypass_proxies()
     if PREFECT_API_URL.value():
-        _check_reachable()
+        require_server()
         with explaining_outages():
             yield
         return
@@ -64,7 +64,7 @@ def _bypass_proxies() -> None:
         os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(dict.fromkeys([*exempt, "127.0.0.1", "localhost"]))
 
 
-def _check_reachable() -> None:
+def require_server() -> None:
     with get_client(sync_client=True) as client:
         if error := client.api_healthcheck():
             raise RunError(

@@ -1,8 +1,9 @@
 import json
 import os
+import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -37,14 +38,14 @@ def assert_first_draws_of(part: Draws, whole: Draws):
 class DaskProcesses:
     """`dask scheduler` and `dask worker` on loopback, each in a working folder of its own."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, *options):
         self.folder, self.processes = folder, []
         note = folder / "scheduler.json"
-        self._start("scheduler", "--port", "0", "--scheduler-file", note)
+        self._start("scheduler", "--port", "0", "--scheduler-file", note, *options)
         self.address = json.loads(wait_until(lambda: note.exists() and note.read_text()))["address"]
 
-    def add_worker(self, **environment):
-        return self._start("worker", self.address, "--no-nanny", "--nthreads", "1", **environment)
+    def add_worker(self, *options, **environment):
+        return self._start("worker", self.address, "--nthreads", "1", *options or ["--no-nanny"], **environment)
 
     def _start(self, *arguments, **environment):
         own = self.folder / f"process-{len(self.processes)}"
@@ -52,16 +53,19 @@ class DaskProcesses:
         loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         with (own / "log").open("w") as log:
             command = [sys.executable, "-m", "dask", *arguments, *loopback]
-            self.processes.append(subprocess.Popen(command, cwd=own, env=os.environ | environment, stderr=log))
+            self.processes.append(
+                subprocess.Popen(command, cwd=own, env=os.environ | environment, stderr=log, process_group=0)
+            )
         return self.processes[-1]
 
 
 @contextmanager
-def dask_processes(folder):
-    cluster = DaskProcesses(folder)
+def dask_processes(folder, *options):
+    cluster = DaskProcesses(folder, *options)
     try:
         yield cluster
     finally:
         for process in cluster.processes:
-            process.kill()
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
             process.wait()

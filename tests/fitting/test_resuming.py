@@ -108,12 +108,14 @@ def test_other_data_or_settings_start_afresh_and_keep_the_old_fit(tmp_path, undi
     assert_same_fit(Draws(kept / "draws.zarr"), undisturbed)
 
 
-def test_a_damaged_checkpoint_costs_time_but_no_draws(tmp_path, undisturbed):
+def test_a_damaged_checkpoint_costs_time_but_no_draws(tmp_path, undisturbed, caplog):
     fit(tmp_path / "MNL_RC", sampler={"draws": 20})
     checkpoint = tmp_path / "MNL_RC" / "checkpoint.npz"
     checkpoint.write_bytes(checkpoint.read_bytes()[:5000])
     assert_same_fit(fit(tmp_path / "MNL_RC"), undisturbed)
     assert Draws(next((tmp_path / "superseded").iterdir()) / "draws.zarr").draws == 20
+    assert f"because {checkpoint} is missing or damaged" in caplog.text
+    assert "data and settings" not in caplog.text
 
 
 def test_a_deleted_table_is_written_again_without_sampling(tmp_path, undisturbed):

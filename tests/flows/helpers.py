@@ -43,6 +43,7 @@ def write_config(folder, **sections):
         "sampler": {"chains": 2, "warmup": 150, "draws": 300},
         "cluster": {"workers": 0},
         "analysis": {"max_draws": 40},
+        "schedule": {"settle": 0},
     }
     path = folder / "cereal.yaml"
     path.write_text(yaml.safe_dump(content | sections))
@@ -59,6 +60,15 @@ def file_states(folder):
     """What changes when any file under `folder` is written again."""
     files = [path for path in folder.rglob("*") if path.is_file() and path.name != ".lock"]
     return {path.relative_to(folder).as_posix(): (path.stat().st_ino, path.stat().st_mtime_ns) for path in files}
+
+
+def cut(path, share=0.5):
+    content = path.read_bytes()
+    path.write_bytes(content[: int(share * len(content))])
+
+
+def lose(path):
+    path.unlink()
 
 
 def wait_until(condition, seconds=240):

@@ -14,6 +14,7 @@ from prefect.client.schemas.filters import FlowRunFilter, LogFilter
 from prefect.states import Cancelling
 
 from considerset.draws.store import Draws, NoDrawsError
+from considerset.errors import InputError
 from considerset.stages.history import read_latest
 from considerset.storage import locate
 from considerset_flows.deployments import deployments
@@ -26,7 +27,7 @@ def stack(tmp_path_factory):
     folder, prefect_port, dask_port = tmp_path_factory.mktemp("stack"), free_port(), free_port()
     api, scheduler = f"http://127.0.0.1:{prefect_port}/api", f"tcp://127.0.0.1:{dask_port}"
     write_choices(folder / "choices.csv")
-    config = write_config(folder, cluster={"address": scheduler}, schedule={"refit": "* * * * *"})
+    config = write_config(folder, cluster={"address": scheduler}, schedule={"refit": "* * * * *", "settle": 0})
     environment = os.environ | {
         "PATH": f"{PROGRAMS}{os.pathsep}{os.environ['PATH']}",
         "PREFECT_HOME": str(folder / "home"),
@@ -51,6 +52,8 @@ def stack(tmp_path_factory):
         wait_until(lambda: client.api_healthcheck() is None)
         start("worker", "prefect worker start --pool considerset --type process --limit 1")
         wait_until(lambda: httpx.get(f"{api}/work_pools/considerset").is_success)
+        # As the first release left it: with a limit, whose slot a crash would keep.
+        client.create_deployment(client.create_flow_from_name("refit"), "cereal", concurrency_limit=1)
         deploy = ["prefect", "--no-prompt", "deploy", "--all"]
         subprocess.run(deploy, env=environment, cwd=ROOT, check=True, capture_output=True)
         yield SimpleNamespace(client=client, api=api, folder=folder, config=config, start=start)
@@ -79,6 +82,7 @@ def test_a_schedule_fires_and_the_run_completes(stack):
     (run, *_) = wait_until(lambda: [run for run in runs_of(stack, refit) if not run.state.is_scheduled()])
     httpx.post(f"{stack.api}/deployments/{refit.id}/pause_deployment").raise_for_status()
     assert run.auto_scheduled
+    assert refit.global_concurrency_limit is None
     assert ending_of(stack, run) == "Completed", (stack.folder / "worker.log").read_text()
     output = stack.folder / "out"
     assert (output / read_latest(locate(output)).fit / "report.html").exists()
@@ -124,3 +128,9 @@ def test_serve_and_prefect_yaml_deploy_the_same_flows(config):
     assert [deployment.entrypoint for deployment in served] == listed
     (schedule,) = [entry.schedule for deployment in served for entry in deployment.schedules or ()]
     assert (schedule.cron, schedule.timezone) == ("0 6 * * mon", "Asia/Tokyo")
+
+
+@pytest.mark.parametrize(("line", "message"), [("0 0 6 * * *", "five fields"), ("0 6 LW * *", "Prefect cannot run")])
+def test_a_cron_line_that_prefect_would_read_otherwise_is_refused(config, line, message):
+    with pytest.raises(InputError, match=message):
+        deployments(str(config), [f"schedule.refit={line}"])

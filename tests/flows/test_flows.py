@@ -1,16 +1,22 @@
 """The flows, against the server that `considerset run` starts for itself."""
 
 import json
+import socket
 
+import httpx
 import pandas as pd
 import pytest
 from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, temporary_settings
+from prefect.states import Running
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
 
 from considerset.draws.store import Draws
 from considerset.errors import InputError, RunError
+from considerset.locking import exclusive
 from considerset.stages import results
 from considerset.stages.history import read_latest
 from considerset.storage import locate
@@ -22,8 +28,15 @@ from tests.flows.helpers import file_states, write_choices
 
 @pytest.fixture(scope="module", autouse=True)
 def client():
-    with prefect_server(), get_client(sync_client=True) as client:
-        yield client
+    """Behind a proxy that is down, as it is for 127.0.0.1 to many a company's."""
+    with socket.socket() as proxy, pytest.MonkeyPatch.context() as patch:
+        proxy.bind(("127.0.0.1", 0))
+        for name in ("http_proxy", "HTTP_PROXY"):
+            patch.setenv(name, f"http://127.0.0.1:{proxy.getsockname()[1]}")
+        for name in ("no_proxy", "NO_PROXY"):
+            patch.setenv(name, "")
+        with prefect_server(), get_client(sync_client=True) as client:
+            yield client
 
 
 def children_of(client, state):
@@ -99,8 +112,7 @@ def test_a_season_of_scheduled_runs(config, monkeypatch):
     assert refreshed.fit == first.fit != refreshed.scores
     assert set(pd.read_parquet(output / refreshed.scores / "MNL" / "predictive.parquet")["occasions"]) == {3}
 
-    assert run(flows.refit, "sampler.draws=12") == "NotConverged"
-    assert run(flows.refit, "sampler.draws=12") == "NothingNew"
+    assert [run(flows.refit, "sampler.draws=12") for _ in range(2)] == ["NotConverged"] * 2
     with monkeypatch.context() as patch:
         patch.setattr("considerset.report.page.write_report", disk_fills)
         assert run(flows.refit) == "Failed"
@@ -112,6 +124,42 @@ def test_a_season_of_scheduled_runs(config, monkeypatch):
     assert latest().fit == latest().scores != first.fit
     old, new = (Draws(output / result.fit / "MNL" / "draws.zarr") for result in (first, latest()))
     assert new.attributes["started_from"] == old.fingerprint
+
+
+def test_bad_input_is_logged_without_a_traceback(config, caplog):
+    with config.with_name("choices.csv").open("a") as file:
+        file.write("h1,9,NO,1,dear,0\n")
+    state = flows.refit(str(config), return_state=True)
+    assert (state.is_failed(), "choices.csv, line 722" in state.message) == (True, True)
+    assert [record for record in caplog.records if record.exc_info] == []
+
+
+def test_a_dead_run_is_marked_as_crashed_and_a_live_one_is_not(client, config):
+    def running(**parameters):
+        return client.create_flow_run(flows.refit, parameters={"config": str(config)} | parameters, state=Running())
+
+    dead, alive, starting, foreign = running(), running(), running(), running(config="another.yaml")
+    locks = config.parent / "out" / ".runs"
+    for run in (dead, foreign):
+        (locks / str(run.id)).mkdir(parents=True)
+    with exclusive(locks / str(alive.id)):
+        flows.ingest(str(config))
+    states = [client.read_flow_run(run.id).state_name for run in (dead, alive, starting, foreign)]
+    assert states == ["Crashed", "Running", "Running", "Running"]
+
+
+def test_the_server_answers_only_its_own_pages(client):
+    url = client.api_url
+    own = f"http://{url.host}:{url.port}"
+
+    def status(**headers):
+        return httpx.post(f"{own}/api/flow_runs/count", headers=headers, trust_env=False).status_code
+
+    assert (status(), status(origin=own)) == (200, 200)
+    renamed = f"site.invalid:{url.port}"
+    assert {status(origin="http://site.invalid"), status(origin="null"), status(host=renamed)} == {403}
+    with pytest.raises(InvalidStatus, match="403"):
+        connect(f"ws://{url.host}:{url.port}/api/events/in", origin="http://site.invalid", proxy=None)
 
 
 def test_the_study_flow_and_command_share_their_replications(client, considerset, tmp_path):

@@ -67,20 +67,20 @@ def test_from_extract_to_report_with_no_local_file_and_no_credential_stored(stor
     config = write_config(tmp_path, source=source, **SETTINGS)
     store.mkdir("cereal")
     store.put(str(tmp_path / "extract"), "cereal/extract", recursive=True)
-    remote = [config, "--set", "source.root=s3://cereal/extract", "--set", "output=s3://cereal/out"]
+    remote = [config, "--set", "source.root=s3://cereal/extract", "--set", "output=s3://cereal/out[a]"]
 
     first = on_s3("report", *remote)
     assert first.returncode == 0, first.stderr
     assert sorted(path.name for path in tmp_path.iterdir()) == ["cereal.yaml", "extract"]
-    stored = store.cat("cereal/out", recursive=True, on_error="omit")
-    assert {"cereal/out/report.html", "cereal/out/panel/manifest.json"} <= set(stored)
+    stored = {name: store.cat_file(name) for name in store.find("cereal/out[a]")}
+    assert {"cereal/out[a]/report.html", "cereal/out[a]/panel/manifest.json"} <= set(stored)
     for content in (*stored.values(), first.stdout.encode(), first.stderr.encode()):
         assert KEY.encode() not in content
         assert SECRET.encode() not in content
 
     local = bring_up("predict", config, "cluster.workers=0")
     for name in ("summary", "predictive"):
-        with store.open(f"cereal/out/MNL_RC/{name}.parquet") as file:
+        with store.open(f"cereal/out[a]/MNL_RC/{name}.parquet") as file:
             expected = pd.read_parquet(local.folder / "MNL_RC" / f"{name}.parquet")
             pd.testing.assert_frame_equal(pd.read_parquet(file), expected)
 
@@ -88,12 +88,12 @@ def test_from_extract_to_report_with_no_local_file_and_no_credential_stored(stor
 @pytest.mark.slow
 def test_at_a_url_unchanged_work_is_skipped_and_an_old_fit_is_kept(store, on_s3, config):
     store.mkdir("again")
-    remote = [config, "--set", "output=s3://again/out"]
+    remote = [config, "--set", "output=s3://again/out[1]"]
     on_s3("predict", *remote)
     assert "MNL: predict is up to date" in on_s3("predict", *remote).stderr
     changed = on_s3("fit", *remote, "--set", "sampler.seed=1")
     assert changed.returncode == 0, changed.stderr
-    assert len(store.glob("again/out/superseded/*/summary.parquet")) == 1
+    assert len([name for name in store.find("again/out[1]/superseded") if name.endswith("summary.parquet")]) == 1
 
 
 def test_a_missing_bucket_is_bad_input(on_s3, config):

@@ -75,13 +75,13 @@ class Run:
 
     @contextmanager
     def writable(self, variants: Sequence[str]) -> Iterator[Run]:
-        """This run or, if its folder is read-only, a temporary copy of these models' fits."""
+        """This run or, if its folder is read-only, a temporary copy of its panel and these models' fits."""
         if is_writable(self.folder):
             yield self
             return
         with TemporaryDirectory(prefix="considerset-") as scratch:
-            for variant in variants:
-                download(self.folder / variant, locate(scratch) / variant)
+            for name in ("panel", *variants):
+                download(self.folder / name, locate(scratch) / name)
             yield replace(self, folder=locate(scratch))
 
 

@@ -1,6 +1,6 @@
 """Reading a draws store. Only committed draws are ever shown."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import groupby
 from typing import Any
@@ -76,7 +76,7 @@ class Draws:
 
     def read(self, name: str, *index: Any) -> NDArray:
         """(chain, draw, ...): the committed draws of a variable, or the part that `index` picks from each."""
-        return self._select(self._array(name), slice(None), slice(self._rows(name, self.draws)), *index)
+        return self._select(self._array(name), slice(None), slice(self._rows(name)), *index)
 
     def verify(self) -> None:
         """Raise DamageError unless every file that holds a committed draw, or describes one, can be read."""
@@ -86,15 +86,13 @@ class Draws:
             for axis in ("chain", "draw", *axes):
                 self._labels(f"{group}/{axis}")
         for name in self.variables:
-            array = self._array(name)
-            for row in range(0, self._rows(name, self.draws), array.chunks[1]):
-                self._select(array, slice(None), row)  # one draw decodes the whole chunk
+            for row in range(0, self._rows(name), self._array(name).chunks[1]):
+                self.verify_rows({name: row})
 
-    def verify_open_chunks(self, draws: int) -> None:
-        """The same for the chunks that `draws` draws fill in part. Writing on in a lost one would hide the loss."""
-        for name in self.variables:
-            if (rows := self._rows(name, draws)) % self._array(name).chunks[1]:
-                self._select(self._array(name), slice(None), rows - 1)
+    def verify_rows(self, rows: Mapping[str, int]) -> None:
+        """The same for the chunks that hold one row of each of these variables."""
+        for name, row in rows.items():
+            self._select(self._array(name), slice(None), row)
 
     def posterior(self) -> xr.Dataset:
         return self._dataset("posterior")
@@ -165,8 +163,8 @@ class Draws:
     def _of(self, group: str) -> list[str]:
         return [name for name in self.variables if PARAMETERS[name].group == group]
 
-    def _rows(self, name: str, draws: int) -> int:
-        return -(-draws // self._thin) if PARAMETERS[name].thinned else draws
+    def _rows(self, name: str) -> int:
+        return -(-self.draws // self._thin) if PARAMETERS[name].thinned else self.draws
 
     def _array(self, name: str) -> zarr.Array:
         if name not in self._arrays:

@@ -14,7 +14,7 @@ from zarr.codecs import ZstdCodec
 
 from considerset import __version__
 from considerset.draws.chunks import open_for_writing
-from considerset.draws.store import FORMAT_VERSION
+from considerset.draws.store import FORMAT_VERSION, Draws
 from considerset.model.parameters import PARAMETERS, Variables, axis_sizes
 from considerset.sampler.engine.problem import Problem
 from considerset.storage import is_local
@@ -77,7 +77,7 @@ def _write_axis(group: zarr.Group, name: str, values: np.ndarray) -> None:
 
 class DrawsWriter:
     def __init__(self, path: UPath) -> None:
-        self._root = open_for_writing(path, "r+")
+        self._path, self._root = path, open_for_writing(path, "r+")
         self._thin = int(self._root.attrs["subject_thin"])  # type: ignore[arg-type]
         with zarr.config.set({"array.write_empty_chunks": True}):  # so that a missing chunk is always a lost one
             groups = {name: dict(group.arrays()) for name, group in self._root.groups()}
@@ -99,11 +99,13 @@ class DrawsWriter:
 
     def write(self, first_draw: int, variables: Variables) -> None:
         """Store consecutive draws, or the snapshots among them, from `first_draw` on."""
+        rows = {name: -(-first_draw // self._thin) if PARAMETERS[name].thinned else first_draw for name in variables}
+        if begun := {name: row - 1 for name, row in rows.items() if row % self._arrays[name].chunks[1]}:
+            Draws(self._path).verify_rows(begun)  # writing on in a chunk that was lost would hide the loss
         if "weight" in variables:
             self._widen(variables["weight"].shape[2])
         for name, values in variables.items():
-            array = self._arrays[name]
-            first = -(-first_draw // self._thin) if PARAMETERS[name].thinned else first_draw
+            array, first = self._arrays[name], rows[name]
             padding = [(0, 0), (0, 0), *((0, n - m) for n, m in zip(array.shape[2:], values.shape[2:], strict=True))]
             padded = np.pad(values, padding).astype(array.dtype, copy=False)
             # Filling the last chunk up spares Zarr from reading what a killed run may have left there.

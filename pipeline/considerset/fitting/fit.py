@@ -221,7 +221,6 @@ def _sample(chains: Sampler, workers: Workers, checkpoint: Checkpoint, folder: U
     segments = run_segments(chains, workers, checkpoint, stops, lambda done: progress(stored.variant, done, total))
     with closing(segments):
         for segment in segments:
-            Draws(stored.path).verify_open_chunks(max(checkpoint.iteration - warmup, 0))
             writer.write(checkpoint.iteration - warmup, segment.draws | segment.snapshots)
             checkpoint = segment.checkpoint
             save_checkpoint(folder / _CHECKPOINT_FILE, checkpoint, stored.attributes["identity"])
@@ -229,7 +228,6 @@ def _sample(chains: Sampler, workers: Workers, checkpoint: Checkpoint, folder: U
             writer.commit(committed_draws=max(checkpoint.iteration - warmup, 0), seconds=seconds)
 
     finished = Draws(folder / DRAWS_FOLDER)
-    finished.verify()
     write_parquet(folder / SUMMARY_FILE, summarise(finished))
     write_consideration(folder / CONSIDERATION_FILE, finished, checkpoint.population.tally)
     writer.commit(summarised_draws=finished.draws)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import ssl
 import threading
@@ -32,6 +33,7 @@ _TLS_ADVICE = (
 
 @contextmanager
 def connected(settings: ClusterSettings) -> Iterator[Client]:
+    gc.collect()  # a client that failed to connect earlier would deadlock the new one's start if it were freed then
     with ExitStack() as cleanup:
         client = _connect(settings.address or cleanup.enter_context(_local_cluster(settings.workers)), settings)
         cleanup.callback(_close, client, settings.timeout)
