@@ -4,7 +4,7 @@ from typing import Any
 
 from prefect import Flow, serve
 from prefect.client.schemas.schedules import CronSchedule
-from prefect.deployments.runner import RunnerDeployment
+from prefect.deployments.runner import DeploymentApplyError, RunnerDeployment
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
@@ -67,6 +67,8 @@ def serve_deployments(served: list[RunnerDeployment]) -> None:
         serve(*served, limit=1, print_starting_message=False)
     except Exception as error:
         require_server()
+        if isinstance(error, DeploymentApplyError):
+            raise InputError(f"The Prefect server refuses the deployments: {error}") from error
         raise RunError(f"Prefect's runner has stopped: {error!r}.") from error
 
 

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -43,13 +43,19 @@ def with_job(config: str, overrides: Sequence[str] | None, work: Callable[[Job],
         with explaining_faults(), explaining_outages(), attending(job.output):
             return work(job)
     settings = load_config(config, overrides or ())
+    presence, is_present = ExitStack(), False
 
     def attempt() -> Outcome:
-        with explaining_outages(), open_job(settings) as job, sharing(job):
-            mark_dead_runs_of(config)
-            return work(job)
+        nonlocal is_present
+        with explaining_faults(), explaining_outages():
+            if not is_present:  # it lasts through the pauses, but may itself need a second attempt
+                presence.enter_context(attending(settings.output))
+                is_present = True
+            with open_job(settings) as job, sharing(job):
+                mark_dead_runs_of(config)
+                return work(job)
 
-    with explaining_faults(), attending(settings.output):
+    with presence:
         for _ in range(settings.schedule.retries):
             try:
                 return attempt()

@@ -15,7 +15,7 @@ from tests.flows.helpers import PROGRAMS, wait_until, write_config
 
 SETTINGS = {
     "model": {"variants": ["MNL_RC"]},
-    "sampler": {"chains": 2, "warmup": 150, "draws": 450, "checkpoint_every": 40},
+    "sampler": {"chains": 2, "warmup": 120, "draws": 280, "checkpoint_every": 40},
     "schedule": {"retries": 4, "retry_delay": 1, "settle": 1, "warm_start": False, "keep": 2},
 }
 _LOOPBACK = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"

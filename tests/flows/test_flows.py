@@ -9,7 +9,7 @@ import pytest
 from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.logging.handlers import APILogWorker
-from prefect.settings import PREFECT_API_URL, temporary_settings
+from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 from prefect.states import Running
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
@@ -21,6 +21,7 @@ from considerset.stages import results
 from considerset.stages.history import read_latest
 from considerset.storage import locate
 from considerset_flows import flows
+from considerset_flows.artifacts import ProgressBars, publish_table
 from considerset_flows.server import prefect_server
 from scripts.compose_locally import free_port
 from tests.flows.helpers import file_states, write_choices
@@ -170,6 +171,14 @@ def test_the_study_flow_and_command_share_their_replications(client, considerset
     assert (ending.status, file_states(tmp_path / "changing-sets")) == (0, stored)
     assert set(pd.read_csv(tmp_path / "changing-sets.csv")["replications"]) == {2}
     assert "changing-sets" in considerset("study").out
+
+
+def test_progress_and_tables_that_cannot_be_sent_fail_nothing(caplog):
+    away = {PREFECT_API_URL: f"http://127.0.0.1:{free_port()}/api", PREFECT_CLIENT_MAX_RETRIES: 0}
+    with temporary_settings(away), ProgressBars() as progress:
+        progress("MNL", 1, 2)
+        publish_table("estimates", pd.DataFrame({"mean": [1.0]}), "")
+    assert caplog.text.count("could not be sent to Prefect") == 2
 
 
 def test_a_server_that_does_not_answer_is_reported():

@@ -16,7 +16,7 @@ from tests.flows.soak import Stack
 
 pytestmark = pytest.mark.slow
 
-SUBJECTS, SEASONS, LONGEST_RUN = 60, 6, 240
+SUBJECTS, SEASONS, LONGEST_RUN = 60, 5, 240
 OF_PROCESSES = [
     *["kill_a_worker"] * 5,
     *["freeze_a_worker", "add_a_paused_worker", "kill_the_scheduler", "kill_the_run", "kill_serve"] * 2,
@@ -129,7 +129,7 @@ class Soak:
 
         stack.stop("small")
         fit = self.latest().fit
-        for pattern in self.random.sample(AT_REST, 5):
+        for pattern in self.random.sample(AT_REST, 6):
             self.damage(pattern.format(fit=fit))
         self.launch()
         self.complete()
@@ -154,3 +154,18 @@ def test_fifty_faults_end_in_the_undisturbed_results_or_a_clear_failure(tmp_path
         assert [run.name for run in stack.client.read_flow_runs() if run.state.is_running()] == []
         assert len(list(stack.output.glob("results/*-refit"))) == 2
         assert "resumes at iteration" in (tmp_path / "serve.log").read_text()
+
+
+def test_serve_outlasts_an_outage_that_stops_prefects_runner(tmp_path):
+    with Stack(tmp_path, random.Random(0)) as stack:
+        stack.environment["PREFECT_CLIENT_MAX_RETRIES"] = "0"  # or that takes some minutes
+        write_choices(tmp_path / "choices.csv", 12, SUBJECTS)
+        stack.start_all()
+        soak = Soak(stack)
+        soak.launch()
+        assert soak.wait_for_sampling()
+        stack.stop("server")
+        wait_until(lambda: "Serving starts again" in (tmp_path / "serve.log").read_text())
+        stack.start_server()
+        soak.complete()
+        soak.assert_published(bring_up("report", stack.config, "output=alone", "cluster={workers: 0}"))

@@ -182,6 +182,8 @@ def content_digest(content: pd.DataFrame | pd.Series) -> str:
 def _read_manifest(path: UPath) -> dict[str, Any]:
     path.fs.invalidate_cache()
     if not path.exists():
+        if any((path.parent / table).exists() for table in _PUBLISHED):
+            logger.warning("%s is missing, and is made again from the source.", path)
         return {"tables": {}, "parts": []}
     try:
         manifest = read_json(path)
