@@ -15,7 +15,7 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
-from considerset.errors import RunError
+from considerset.errors import InputError, RunError
 
 logger = logging.getLogger("considerset.flows")
 
@@ -62,6 +62,13 @@ def _bypass_proxies() -> None:
     exempt = [host for host in proxies.pop("no", "").split(",") if host]
     if proxies and exempt != ["*"]:
         os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(dict.fromkeys([*exempt, "127.0.0.1", "localhost"]))
+    try:
+        httpx.Client().close()
+    except (ImportError, ValueError) as error:
+        raise InputError(
+            f"Prefect cannot use the proxy in ALL_PROXY, HTTP_PROXY or HTTPS_PROXY ({type(error).__name__}). "
+            "Give an http:// one, or install httpx[socks], or set NO_PROXY=* for this command."
+        ) from None
 
 
 def require_server() -> None:

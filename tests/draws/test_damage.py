@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from zarr.storage import LocalStore
 
 from considerset.config.prior import PriorSettings
 from considerset.draws.store import Draws
@@ -72,6 +73,18 @@ def test_a_chunk_that_is_lost_while_the_fit_fills_it_is_not_papered_over(tmp_pat
     with pytest.raises(DamageError, match="subjects/sets"):
         fit(tmp_path / "MNL_RC", progress=lose_open_chunk)
     assert_same_fit(fit(tmp_path / "MNL_RC"), undisturbed)
+
+
+def test_a_passing_fault_in_reading_is_no_damage(folder, monkeypatch):
+    async def fail(self, key, *arguments, get=LocalStore.get, **options):
+        if "/c/" in key:
+            raise RuntimeError("can't start new thread")
+        return await get(self, key, *arguments, **options)
+
+    monkeypatch.setattr(LocalStore, "get", fail)
+    with pytest.raises(RuntimeError, match="new thread"):
+        fit(folder)
+    assert not (folder.parent / "superseded").exists()
 
 
 def test_a_damaged_earlier_fit_is_not_started_from(folder, undisturbed, tmp_path, caplog):

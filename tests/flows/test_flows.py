@@ -181,6 +181,12 @@ def test_progress_and_tables_that_cannot_be_sent_fail_nothing(caplog):
     assert caplog.text.count("could not be sent to Prefect") == 2
 
 
+def test_a_proxy_that_prefect_cannot_use_is_named(monkeypatch):
+    monkeypatch.setenv("all_proxy", f"gopher://127.0.0.1:{free_port()}")
+    with pytest.raises(InputError, match="ALL_PROXY"), prefect_server():
+        pass
+
+
 def test_a_server_that_does_not_answer_is_reported():
     with (
         temporary_settings({PREFECT_API_URL: f"http://127.0.0.1:{free_port()}/api"}),

@@ -1,7 +1,7 @@
 """Reading a draws store. Only committed draws are ever shown."""
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby
 from typing import Any
 
@@ -22,7 +22,6 @@ from considerset.storage import Location, digest, locate, refuse_newer
 FORMAT_VERSION = 2
 
 _BATCH_CELLS = 2**24
-_UNDECODABLE = (RuntimeError, ValueError)
 
 
 class NoDrawsError(InputError):
@@ -197,11 +196,9 @@ class Draws:
     def _select(self, array: zarr.Array, *index: Any) -> NDArray:
         try:
             return np.asarray(array.oindex[index])
-        except DamageError:
-            raise
-        except _UNDECODABLE as error:
-            for block in np.ndindex(array.cdata_shape):  # Zarr does not say which chunk it was
-                if _is_undecodable(array, block):
+        except Exception as error:
+            if _is_of_decoding(error):  # Zarr does not say which chunk it was
+                for block in filter(partial(_is_undecodable, array), np.ndindex(array.cdata_shape)):
                     raise DamageError(self.path / _key(array, block)) from error
             raise
 
@@ -222,6 +219,11 @@ def _key(array: zarr.Array, block: tuple[int, ...]) -> str:
 def _is_undecodable(array: zarr.Array, block: tuple[int, ...]) -> bool:
     try:
         array.get_block_selection(block)
-    except _UNDECODABLE as error:
-        return not isinstance(error, DamageError)  # a missing one may be of draws yet to come
+    except Exception as error:
+        return _is_of_decoding(error)
     return False
+
+
+def _is_of_decoding(error: Exception) -> bool:
+    """A passing fault must not be taken for damage, which costs a new fit."""
+    return isinstance(error, ValueError) or str(error).startswith("Zstd decompression error")

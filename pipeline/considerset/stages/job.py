@@ -11,6 +11,7 @@ from considerset.config.run import RunConfig
 from considerset.draws.store import Draws
 from considerset.fitting.fit import DRAWS_FOLDER
 from considerset.locking import Guard, exclusive
+from considerset.memory import warn_of_tight_ulimit
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
 from considerset.stages.faults import explaining_faults
@@ -61,5 +62,6 @@ class Job:
 def open_job(config: RunConfig, progress: Progress = silent) -> Iterator[Job]:
     """Lock the output folder. Workers start when there is work for them, and stop with the block."""
     output = locate(config.output)
+    warn_of_tight_ulimit()
     with explaining_faults(), exclusive(output) as guard, Workers(config.cluster) as workers:
         yield Job(config, output, workers, guard, [progress])
