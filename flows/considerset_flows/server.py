@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from urllib.request import getproxies
 
 import httpx
 from prefect import get_client
@@ -14,7 +15,7 @@ from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
-from considerset.errors import RunError
+from considerset.errors import InputError, RunError
 
 logger = logging.getLogger("considerset.flows")
 
@@ -29,12 +30,14 @@ def prefect_server(port: int | None = None) -> Iterator[None]:
     on Prefect's usual database; without, a bare one that is thrown away. Prefect can start such a one by
     itself, but that one prints tracebacks as it stops, and outlives a killed parent.
     """
+    _bypass_proxies()
     if PREFECT_API_URL.value():
-        _check_reachable()
-        yield
+        require_server()
+        with explaining_outages():
+            yield
         return
     logger.info("Starting a Prefect server.")
-    with _started(port) as url, temporary_settings({PREFECT_API_URL: url}):
+    with _started(port) as url, temporary_settings({PREFECT_API_URL: url}), explaining_outages():
         try:
             yield
         finally:
@@ -42,7 +45,33 @@ def prefect_server(port: int | None = None) -> Iterator[None]:
             EventsWorker.drain_all(timeout=5)
 
 
-def _check_reachable() -> None:
+@contextmanager
+def explaining_outages() -> Iterator[None]:
+    try:
+        yield
+    except httpx.HTTPError as error:
+        raise RunError(
+            f"The Prefect server did not answer as it should ({type(error).__name__}). "
+            "When it is back, the same command goes on from what was stored."
+        ) from error
+
+
+def _bypass_proxies() -> None:
+    """Prefect's client would send even its requests to this machine through HTTP_PROXY. Runs inherit the setting."""
+    proxies = getproxies()
+    exempt = [host for host in proxies.pop("no", "").split(",") if host]
+    if proxies and exempt != ["*"]:
+        os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(dict.fromkeys([*exempt, "127.0.0.1", "localhost"]))
+    try:
+        httpx.Client().close()
+    except (ImportError, ValueError) as error:
+        raise InputError(
+            f"Prefect cannot use the proxy in ALL_PROXY, HTTP_PROXY or HTTPS_PROXY ({type(error).__name__}). "
+            "Give an http:// one, or install httpx[socks], or set NO_PROXY=* for this command."
+        ) from None
+
+
+def require_server() -> None:
     with get_client(sync_client=True) as client:
         if error := client.api_healthcheck():
             raise RunError(
