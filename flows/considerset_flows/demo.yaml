@@ -13,6 +13,7 @@ source:
 panel: {top_brands: 100, min_purchases: 3}
 holdout: {from: 45}
 model: {variants: [MNL_R, MNL_RC], fixed: [price], random: [price], reference: other}
+# These are the paper's models. A simple rival beats them, as the report says; docs/tutorial.md fits better ones.
 sampler: {chains: 4, warmup: 1000, draws: 1000, seed: 0}
 cluster: {workers: 2}
 report: {title: Cold cereal in The Complete Journey}

@@ -5,6 +5,7 @@ import pytest
 
 from considerset.config.model import ModelSettings
 from considerset.config.sampler import ClusterSettings
+from considerset.errors import InputError
 from considerset.model.simulation import simulate_panel
 from considerset.sampler import sampler
 from considerset.sampler.engine.start import open_chain
@@ -52,3 +53,8 @@ def test_a_warm_start_begins_at_the_earlier_tastes(tmp_path, whole, monkeypatch)
 def test_draws_are_the_same_on_any_number_of_workers(tmp_path, whole, count):
     with Workers(ClusterSettings(workers=count)) as workers:
         assert_same_fit(fit(tmp_path, workers=workers, **TASTES), whole)
+
+
+def test_the_papers_method_refuses_them(tmp_path):
+    with pytest.raises(InputError, match=r"`tastes`, which `sampler\.method: paper` cannot"):
+        fit(tmp_path, sampler={"method": "paper"}, **TASTES)

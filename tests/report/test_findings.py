@@ -38,6 +38,8 @@ def test_tastes_alone_do_not_support_sets(only_tastes):
     result, headlines, text = findings(only_tastes, ["MNL_C", "both", "tastes_only"])
     assert "The data do not support consideration sets" in headlines
     assert "assume equal tastes" not in text
+    for name in ("rivals", "sets_evidence"):
+        pd.testing.assert_frame_equal(getattr(result, name)(), pd.read_parquet(result.folder / f"{name}.parquet"))
     sizes = [result[name].funnel()["considered"].sum() for name in ("MNL_C", "both")]
     assert f"the size runs from {sizes[0]:.1f} to {sizes[1]:.1f}" in text
     assert "results are from both " in text

@@ -11,6 +11,7 @@ from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.report import ReportSettings
 from considerset.config.sampler import SamplerSettings
+from considerset.config.scenario import AnalysisSettings
 from considerset.errors import InputError
 from considerset.fitting.fit import fit_model
 from considerset.model.simulation import simulate_panel
@@ -36,7 +37,9 @@ def rewrite(small, tmp_path):
     shutil.copytree(small.folder, tmp_path, dirs_exist_ok=True)
 
     def write(variants, weighted=False, **settings):
-        page = write_report(tmp_path, small.panel, variants, ReportSettings(**settings), weighted=weighted)
+        page = write_report(
+            tmp_path, small.panel, variants, ReportSettings(**settings), analysis=AnalysisSettings(weighted=weighted)
+        )
         return page.read_text("utf-8")
 
     return write

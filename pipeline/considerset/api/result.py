@@ -21,6 +21,8 @@ from considerset.analysis.predict.checks import predictive_checks
 from considerset.analysis.predict.holdout import Prediction, predict
 from considerset.analysis.predict.measures import compare_predictions
 from considerset.analysis.predict.new_data import score
+from considerset.analysis.predict.rivals import predict_rivals
+from considerset.analysis.predict.verdicts import rivals_table, sets_evidence
 from considerset.analysis.price.best_prices import best_prices
 from considerset.analysis.price.elasticities import price_response
 from considerset.analysis.price.scenario import ScenarioOutcome, run_scenario
@@ -130,8 +132,19 @@ class Result:
 
     def compare_predictions(self, **settings: Any) -> pd.DataFrame:
         """A row per model, the best first: its hold-out score, and its `difference` from the best ± `se`."""
-        tables = {variant: self[variant].predict(**settings).predictive for variant in self.variants}
-        return compare_predictions(tables)
+        return compare_predictions(self._predictives(settings))
+
+    def rivals(self, **settings: Any) -> pd.DataFrame:
+        """Own counts and the loyalty logit: their log scores on the hold-out, and their lead over the best model."""
+        if not self.panel.occasions["holdout"].any():
+            raise InputError('The rivals are scored on the hold-out, and there is none. Give `holdout={"last": 1}`.')
+        return rivals_table(
+            predict_rivals(self.panel, validated(AnalysisSettings, settings)), self._predictives(settings)
+        )
+
+    def sets_evidence(self, **settings: Any) -> pd.DataFrame:
+        """Whether a model with sets has a better marginal log score than the same with tastes alone."""
+        return sets_evidence([self[variant]._draws.model for variant in self.variants], self._predictives(settings))
 
     def score(self, new: Panel, *, drop_unknown: bool = False, **settings: Any) -> Prediction:
         """Predict the hold-out of another panel, or without one all that the fit has not seen.
@@ -238,6 +251,9 @@ class Result:
         draws = Draws(self.folder / self.variant / DRAWS_FOLDER)
         require_fitted(self.panel, draws)
         return draws
+
+    def _predictives(self, settings: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+        return {variant: self[variant].predict(**settings).predictive for variant in self.variants}
 
     def _analyse(
         self, analysis: Callable[..., Answer], settings: Mapping[str, Any], *question: Any, **options: Any

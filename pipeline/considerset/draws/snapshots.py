@@ -34,7 +34,7 @@ class Snapshots(NamedTuple):
     sets: Flags
     """(draw, subject, item): C."""
     tastes: NDArray[np.float16]
-    """(draw, subject, item): θ. It has no item columns without tastes, or if they were not asked for."""
+    """(draw, subject, item): log θ. It has no item columns without tastes, or if they were not asked for."""
     membership: NDArray[np.int32]
     """(draw, subject): S, as a column of `weight`, so 1 or more. Labels switch between draws."""
     size: NDArray[np.int32]

@@ -1,6 +1,7 @@
 """report.html, and the tables that it is made from."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import get_args
 
 import pandas as pd
@@ -24,7 +25,7 @@ from considerset.report import sections
 from considerset.report.formats import FILTERS, Scale
 from considerset.report.prediction import prediction
 from considerset.report.results import Results
-from considerset.storage import Location, locate, replacing, write_parquet
+from considerset.storage import Location, locate, matching, replacing, write_parquet
 
 _SECTIONS = (
     sections.coverage,
@@ -37,27 +38,40 @@ _SECTIONS = (
 )
 
 
+def _by_place(place: Place, results: Results) -> pd.DataFrame | None:
+    return purchases_by(results.panel, place, weighted=results.weighted) if has_place(results.panel, place) else None
+
+
+_SHARED: dict[str, Callable[[Results], pd.DataFrame | None]] = {
+    "comparison": lambda run: compare_models(run.fits.values()),
+    "prediction_comparison": lambda run: compare_predictions(run.predictives) if run.predictives else None,
+    "rivals": lambda run: rivals_table(run.rivals, run.predictives) if run.predictives else None,
+    "sets_evidence": lambda run: sets_evidence([draws.model for draws in run.fits.values()], run.predictives),
+    **{f"purchases_by_{place}": partial(_by_place, place) for place in get_args(Place)},
+}
+"""What makes each table that belongs to no one model; it gives None if this run does not have it."""
+
+
 def write_report(
     output_folder: Location,
     panel: Panel,
     variants: Iterable[str],
     settings: ReportSettings,
     *,
-    weighted: bool = False,
-    price: str = "price",
+    analysis: AnalysisSettings = AnalysisSettings(),
     progress: Progress = silent,
 ) -> UPath:
     """Write the descriptive tables of the fitted `variants`, then the page, whose path is returned."""
     folder = locate(output_folder)
     fits: dict[str, Draws] = {variant: Draws(folder / variant / DRAWS_FOLDER) for variant in variants}
-    results = Results(folder, panel, fits, settings, AnalysisSettings(weighted=weighted, price=price))
+    results = Results(folder, panel, fits, settings, analysis)
     for done, (variant, draws) in enumerate(fits.items()):
         progress("report", done, len(fits) + 1)
-        for stem, table in describe(panel, draws, weighted=weighted, threshold=settings.threshold).items():
+        for stem, table in describe(panel, draws, weighted=analysis.weighted, threshold=settings.threshold).items():
             write_parquet(folder / variant / f"{stem}.parquet", table)
-        update_copies((folder / variant).glob("*.parquet"), settings.csv)
-    for stem, shared in _shared_tables(results):
-        if shared is None:
+        update_copies(matching(folder / variant, "*.parquet"), settings.csv)
+    for stem, make in _SHARED.items():
+        if (shared := make(results)) is None:
             remove_table(folder / f"{stem}.parquet")
         else:
             write_table(shared, folder / stem, settings.csv)
@@ -67,19 +81,9 @@ def write_report(
     return folder / "report.html"
 
 
-def _shared_tables(results: Results) -> Iterator[tuple[str, pd.DataFrame | None]]:
-    """The tables that belong to no one model; None for those that this run does not have."""
-    yield "comparison", compare_models(results.fits.values())
-    predictives = results.predictives
-    yield "prediction_comparison", compare_predictions(predictives) if predictives else None
-    yield "rivals", rivals_table(results.rivals, predictives) if predictives else None
-    yield "sets_evidence", sets_evidence([draws.model for draws in results.fits.values()], predictives)
-    panel, weighted = results.panel, results.weighted
-    for place in get_args(Place):
-        yield (
-            f"purchases_by_{place}",
-            purchases_by(panel, place, weighted=weighted) if has_place(panel, place) else None,
-        )
+def shared_tables(folder: UPath) -> list[UPath]:
+    """The stored tables that belong to no one model. The folder may hold the user's own files too."""
+    return [path for stem in _SHARED if (path := folder / f"{stem}.parquet").exists()]
 
 
 def _render(results: Results) -> str:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from considerset.config.sampler import SamplerSettings
+from considerset.errors import InputError
 from considerset.model.parameters import Variables
 from considerset.numerics.random import branch, open_stream
 from considerset.sampler import iteration as fast
@@ -86,6 +87,11 @@ def settled(chain: Chain) -> Rounds[None]:
 
 class Sampler:
     def __init__(self, problem: Problem, settings: SamplerSettings) -> None:
+        if settings.method == "paper" and problem.specification.tastes:
+            raise InputError(
+                f"{problem.specification.variant} has `tastes`, which `sampler.method: paper` cannot fit. "
+                "Leave out one of the two."
+            )
         self.problem = problem
         self.settings = settings
         self.schedule = Schedule.of(problem, settings)

@@ -13,7 +13,7 @@ from considerset.config.model import ModelSettings
 from considerset.config.run import RunConfig
 from considerset.config.source import ChoicesSource, PanelSource
 from considerset.draws.store import Draws
-from considerset.errors import InputError
+from considerset.errors import DamageError, InputError
 from considerset.fitting.fit import DRAWS_FOLDER
 from considerset.ingest.ingest import ingest
 from considerset.model.specification import covariates_of
@@ -26,7 +26,7 @@ from considerset.panel.panel import Panel
 from considerset.panel.spare import with_columns
 from considerset.stages.job import Job
 from considerset.stages.stamps import fingerprint
-from considerset.storage import digest, locate, move, remove
+from considerset.storage import digest, locate, matching, move, remove
 from considerset.synthetic.extract import write_extract
 
 logger = logging.getLogger(__name__)
@@ -96,8 +96,8 @@ def make_panel(config: RunConfig, tables: UPath, items: Sequence[str] | None = N
 def with_terms(panel: Panel, settings: ModelSettings, output: UPath) -> Panel:
     """The panel with the computed covariates of the models, and of the fits that `output` holds already."""
     computed: dict[str, Term] = {}
-    for path in sorted(output.glob(f"*/{DRAWS_FOLDER}"), key=str):
-        with suppress(InputError):  # a fit of other data, or no fit at all
+    for path in matching(output, f"*/{DRAWS_FOLDER}"):
+        with suppress(InputError, DamageError):  # no fit, or one that its own stage will make again
             earlier = Draws(path).model.computed
             computed |= {name: term for name, term in earlier.items() if can_compute(panel, term)}
     for variant in settings.variants:

@@ -84,7 +84,10 @@ def run_elasticities(job: Job) -> None:
 
 
 def run_report(job: Job) -> None:
-    from considerset.report.page import write_report  # Matplotlib would add a second to every other stage
+    from considerset.report.page import (
+        shared_tables,
+        write_report,
+    )  # Matplotlib would add a second to every other stage
 
     config = job.config
     _analyse(job, "checks", lambda draws: {"checks": predictive_checks(job.panel, draws, **job.analysis_options)})
@@ -95,22 +98,17 @@ def run_report(job: Job) -> None:
             job.panel,
             config.model.variants,
             config.report,
-            weighted=config.analysis.weighted,
+            analysis=config.analysis,
             progress=job.progress,
         )
-        yield from ("report.html", *(table.name for table in matching(job.folder, "*.parquet") if _is_shared(table)))
+        yield from ("report.html", *(table.name for table in shared_tables(job.folder)))
         for variant in config.model.variants:
             yield from (f"{variant}/{table.name}" for table in matching(job.folder / variant, "*.parquet"))
 
     fits = [_inputs(job, job.draws(variant)) for variant in config.model.variants]
     if not Stamp(job.folder, "report").update(fingerprint(fits, config.settings_of("report")), write):
         logger.info("The report is up to date.")
-        update_copies(filter(_is_shared, matching(job.folder, "*.parquet")), create=False, refresh=False)
-
-
-def _is_shared(table: UPath) -> bool:
-    """Whether it is one of the report's tables that belong to no one model, and not a file of the user's."""
-    return table.stem.endswith("comparison") or table.stem.startswith("purchases_by_")
+        update_copies(shared_tables(job.folder), create=False, refresh=False)
 
 
 def discard_analysis(job: Job, name: str) -> None:

@@ -118,7 +118,7 @@ def test_new_households_with_a_history_are_scored_with_their_tastes(panel):
     found = errors(
         Particles(panel, 0.7, True), lambda draws, settings: score(panel, draws, strangers, settings=settings)
     )
-    assert found[:, :2].max() < MOST
+    assert found.max() < MOST
 
 
 def test_brute_force_shows_a_score_that_peeks_at_its_own_trip(panel, monkeypatch):

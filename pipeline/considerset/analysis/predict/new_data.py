@@ -135,7 +135,7 @@ def _merge(fitted: Panel, new: Panel, further: pd.DataFrame) -> Panel:
         subject=subjects.get_indexer(new.subjects)[further["subject"]], market=further["market"] + len(fitted.values)
     )
     columns = ["subject", "occasion", "market", "choice", "holdout"]
-    occasions = pd.concat([fitted.training[columns], further.filter([*columns, "weight"])], ignore_index=True)
+    occasions = pd.concat([fitted.training[columns], further.filter([*columns, "trip", "weight"])], ignore_index=True)
     return Panel(
         subjects=subjects,
         items=fitted.items,

@@ -52,7 +52,7 @@ def sets_evidence(models: list[Specification], predictives: Predictives) -> pd.D
     if pairs:
         with_sets, without = max(pairs, key=lambda pair: pair[0].richness)
         row |= {"with_sets": with_sets.variant, "without_sets": without.variant}
-        if with_sets.variant in predictives and without.variant in predictives:
+        if all(len(predictives.get(model.variant, ())) for model in (with_sets, without)):
             difference, se = score_of(
                 predictives[with_sets.variant], "marginal_log_score", predictives[without.variant]
             )
