@@ -15,11 +15,10 @@ def test_the_tutorial_reaches_its_decision(tmp_path):
     text = PAGE.read_text("utf-8")
     page, names = run(text, tmp_path)
     assert page.count("```text") == text.count("```text")
-    assert "Warnings: []" in page
+    assert "tastes_only has 0 warnings" in page
     assert all(f"(figures/{figure.name})" in text for figure in tmp_path.glob("*.png"))
     assert (tmp_path / "report.html").exists()
 
-    comparison = names["result"].compare_predictions().set_index("variant")
-    assert comparison.at["MNL_R", "difference"] < -4 * comparison.at["MNL_R", "se"]
-    assert names["own"]["lower"] < -1.5 < names["own"]["upper"]
+    assert names["evidence"]["difference"].item() > 3 * names["evidence"]["se"].item()
+    assert names["own"]["lower"] < -1.6 < names["own"]["upper"]
     assert (names["gains"].loc[-10] < 0).all() and (names["gains"].loc[10] > 0).all()

@@ -132,7 +132,9 @@ def _merge(fitted: Panel, new: Panel, further: pd.DataFrame) -> Panel:
     """The fit's training occasions followed by the `further` occasions of `new`, subject by subject."""
     subjects = fitted.subjects.append(new.subjects.difference(fitted.subjects, sort=False))
     further = further.assign(
-        subject=subjects.get_indexer(new.subjects)[further["subject"]], market=further["market"] + len(fitted.values)
+        subject=subjects.get_indexer(new.subjects)[further["subject"]],
+        market=further["market"] + len(fitted.values),
+        trip=new.trips[further.index],
     )
     columns = ["subject", "occasion", "market", "choice", "holdout"]
     occasions = pd.concat([fitted.training[columns], further.filter([*columns, "trip", "weight"])], ignore_index=True)
