@@ -173,6 +173,7 @@ def test_the_study_flow_and_command_share_their_replications(client, considerset
     assert "changing-sets" in considerset("study").out
 
 
+@pytest.mark.filterwarnings("ignore:Artifact creation outside")
 def test_progress_and_tables_that_cannot_be_sent_fail_nothing(caplog):
     away = {PREFECT_API_URL: f"http://127.0.0.1:{free_port()}/api", PREFECT_CLIENT_MAX_RETRIES: 0}
     with temporary_settings(away), ProgressBars() as progress:
