@@ -13,6 +13,7 @@ os.environ.update(
     PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
     PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS="false",
 )
+os.fsync = lambda descriptor: None  # no test cuts the power, and waiting for the disk slows every small fit
 
 
 @pytest.fixture(scope="session")

@@ -13,6 +13,7 @@ import considerset as cs
 from considerset.config.scenario import Scenario
 from considerset.locking import exclusive
 from tests.analysis.helpers import covariate, small_panel, with_covariates
+from tests.flows.helpers import file_states
 from tests.ingest.helpers import panel_tables
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -172,3 +173,15 @@ def test_declaring_a_term_changes_the_elasticities_and_refits_nothing(tmp_path):
     cs.fit(panel, "MNL", terms={"p_x_income": "price * income"}, **settings)
     assert not np.allclose(cs.open_result(tmp_path).elasticities()["mean"], before["mean"])
     assert not (tmp_path / "superseded").exists()
+
+
+def test_fitting_again_mends_a_cut_panel_and_keeps_the_draws(tmp_path):
+    panel, _ = cs.simulate_panel(subjects=12, items=3, seed=0)
+    settings = {"variants": ["MNL"], "chains": 1, "warmup": 5, "draws": 5, "output": tmp_path}
+    cs.fit(panel, **settings)
+    before, offers = file_states(tmp_path / "MNL" / "draws.zarr"), tmp_path / "panel" / "offers.parquet"
+    whole = offers.read_bytes()
+    offers.write_bytes(whole[:100])
+    cs.fit(panel, **settings)
+    assert offers.read_bytes() == whole
+    assert file_states(tmp_path / "MNL" / "draws.zarr") == before

@@ -72,3 +72,20 @@ def test_state_that_a_checkpoint_lacks_takes_its_starting_value(stored):
     sampler = SamplerSettings(chains=2, warmup=10, draws=12)
     assert fit_model(read_panel(stored / "panel"), "MNL_RC", stored / "MNL_RC", sampler=sampler).draws == 12
     assert not (stored / "superseded").exists()
+
+
+def test_version_2_opens_and_resumes(tmp_path):
+    """Like `stored`, with tastes and a panel that has `packs`."""
+    shutil.unpack_archive(Path(__file__).with_name("version-2.tar.gz"), tmp_path, filter="data")
+    panel, folder = read_panel(tmp_path / "panel"), tmp_path / "MNL_RC"
+    draws = Draws(folder / "draws.zarr")
+    assert panel.fingerprint == draws.panel_fingerprint
+    assert set(panel.occasions["packs"]) == {1, 2}
+    released = pd.read_parquet(folder / "summary.parquet")
+    pd.testing.assert_frame_equal(summarise(draws)[released.columns], released)
+    assert np.isfinite(predict(panel, draws).predictive["log_predictive"]).sum() == 12
+
+    before, sampler = draws.read("taste_shape"), SamplerSettings(chains=2, warmup=10, draws=12)
+    longer = fit_model(panel, "MNL_RC", folder, model=ModelSettings(tastes=True), sampler=sampler)
+    np.testing.assert_array_equal(longer.read("taste_shape")[:, :10], before)
+    assert not (tmp_path / "superseded").exists()

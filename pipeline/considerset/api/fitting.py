@@ -19,6 +19,7 @@ from considerset.panel.format import read_manifest, read_panel, write_panel
 from considerset.panel.panel import Panel
 from considerset.panel.spare import with_columns
 from considerset.progress import Progress, silent
+from considerset.stages.damage import discard_if_damaged
 from considerset.stages.data import with_terms
 from considerset.stages.results import run_fit
 from considerset.storage import Location, locate, set_aside
@@ -77,6 +78,7 @@ def _as_stored(panel: Panel) -> Panel:
 def _keep_panel(panel: Panel, output: UPath) -> None:
     """Store the panel. Another one is set aside, since its fits are of no use without it."""
     folder = output / "panel"
+    discard_if_damaged(folder)
     if read_manifest(folder) is not None:
         stored = read_panel(folder)
         if stored.fingerprint != panel.fingerprint:

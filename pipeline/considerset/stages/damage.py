@@ -25,16 +25,21 @@ def verify_panel(folder: UPath) -> None:
         verify_result(folder / name)
 
 
+def discard_if_damaged(panel_folder: UPath) -> None:
+    if not panel_folder.exists():
+        return
+    try:
+        verify_panel(panel_folder)
+    except DamageError as damage:
+        logger.warning("%s, so the panel is built again.", damage.finding)
+        remove(panel_folder / MANIFEST)
+
+
 def discard_damaged_panel(job: Job) -> None:
     """Leave the stored panel to be built again if it is not whole. One that is the source is never touched."""
     folder, source = job.folder / "panel", job.config.source
-    if not folder.exists() or (isinstance(source, PanelSource) and locate(source.path) == folder):
-        return
-    try:
-        verify_panel(folder)
-    except DamageError as damage:
-        logger.warning("%s, so the panel is built again.", damage.finding)
-        remove(folder / MANIFEST)
+    if not (isinstance(source, PanelSource) and locate(source.path) == folder):
+        discard_if_damaged(folder)
 
 
 def _variants(folder: UPath) -> set[UPath]:
