@@ -56,6 +56,7 @@ def test_tasks_on_a_worker_that_freezes_are_done_by_the_other(tmp_path):
         assert [first, *results] == list(range(30, 0, -1))
 
 
+@pytest.mark.slow
 def test_a_local_cluster_starts_by_itself_and_outlives_a_frozen_and_a_killed_worker(tmp_path, undisturbed, caplog):
     with Workers(ClusterSettings(workers=2, timeout=6)) as workers:
         assert [address.startswith("tcp://127.0.0.1:") for address in workers.addresses()] == [True, True]

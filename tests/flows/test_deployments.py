@@ -77,10 +77,15 @@ def launch(stack, name, *overrides):
     return stack.client.create_flow_run_from_deployment(deployment.id, parameters={"overrides": overrides})
 
 
+def pause_refits(stack):
+    refit = stack.client.read_deployment_by_name("refit/cereal")
+    httpx.post(f"{stack.api}/deployments/{refit.id}/pause_deployment").raise_for_status()
+
+
 def test_a_schedule_fires_and_the_run_completes(stack):
     refit = stack.client.read_deployment_by_name("refit/cereal")
     (run, *_) = wait_until(lambda: [run for run in runs_of(stack, refit) if not run.state.is_scheduled()])
-    httpx.post(f"{stack.api}/deployments/{refit.id}/pause_deployment").raise_for_status()
+    pause_refits(stack)
     assert run.auto_scheduled
     assert refit.global_concurrency_limit is None
     assert ending_of(stack, run) == "Completed", (stack.folder / "worker.log").read_text()
@@ -89,6 +94,7 @@ def test_a_schedule_fires_and_the_run_completes(stack):
     assert not any(entry.active for entry in stack.client.read_deployment_by_name("refresh/cereal").schedules)
 
 
+@pytest.mark.slow
 def test_a_cancelled_run_resumes_to_the_same_draws(stack):
     store, often = stack.folder / "out" / "MNL" / "draws.zarr", "sampler.checkpoint_every=50"
 
@@ -96,6 +102,7 @@ def test_a_cancelled_run_resumes_to_the_same_draws(stack):
         with suppress(NoDrawsError):
             return Draws(store).draws
 
+    pause_refits(stack)
     cancelled = launch(stack, "fit/cereal", "sampler.draws=100000", often)
     wait_until(committed)
     stack.client.set_flow_run_state(cancelled.id, Cancelling())
