@@ -89,7 +89,7 @@ def test_a_cluster_whose_only_worker_is_paused_says_so(tmp_path):
 
 @pytest.mark.slow
 def test_a_task_that_kills_its_worker_is_given_up():
-    with Workers(ClusterSettings(workers=1, timeout=6)) as workers, pytest.raises(RunError, match="failed 5 times"):
+    with Workers(ClusterSettings(workers=1)) as workers, pytest.raises(RunError, match="failed 5 times"):
         list(workers.map(os._exit, [1]))
 
 

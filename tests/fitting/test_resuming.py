@@ -64,6 +64,7 @@ def assert_sound_and_resumable(folder, undisturbed):
     return committed
 
 
+@pytest.mark.slow
 def test_a_run_killed_in_any_write_keeps_its_draws_and_resumes(tmp_path, undisturbed):
     committed = set()
     for fatal in range(30, 1000, EVERY):

@@ -135,7 +135,7 @@ def is_running(process):
     ("command", "send", "number"),
     [
         ("fit", os.killpg, signal.SIGINT),  # a terminal sends Ctrl-C to the workers too
-        ("run", os.kill, signal.SIGTERM),
+        pytest.param("run", os.kill, signal.SIGTERM, marks=pytest.mark.slow),
         pytest.param("fit", os.kill, signal.SIGTERM, marks=pytest.mark.slow),
         pytest.param("run", os.killpg, signal.SIGINT, marks=pytest.mark.slow),
     ],

@@ -82,6 +82,7 @@ def pause_refits(stack):
     httpx.post(f"{stack.api}/deployments/{refit.id}/pause_deployment").raise_for_status()
 
 
+@pytest.mark.slow
 def test_a_schedule_fires_and_the_run_completes(stack):
     refit = stack.client.read_deployment_by_name("refit/cereal")
     (run, *_) = wait_until(lambda: [run for run in runs_of(stack, refit) if not run.state.is_scheduled()])

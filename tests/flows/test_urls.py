@@ -61,6 +61,7 @@ def on_s3(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_from_extract_to_report_with_no_local_file_and_no_credential_stored(store, on_s3, tmp_path):
     write_extract(tmp_path / "extract", households=50, items=4, stores=3, weeks=8, purchases=500)
     source = {"kind": "kilts", "root": "extract", "years": [2019], "modules": [1344]}

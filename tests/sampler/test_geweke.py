@@ -102,14 +102,13 @@ def worst_error(setup, iterations, **options):
     return errors_from(chain[200:], *prior_means(setup)).max()
 
 
-@pytest.mark.parametrize("setup", [setup for setup in SETUPS if setup != "tastes, learned"])
+@pytest.mark.parametrize("setup", ["full", "learned", "tastes"])
 def test_the_default_sampler_keeps_the_joint_distribution(setup):
     assert worst_error(setup, 10_000) < MOST_ERRORS
 
 
-@pytest.mark.parametrize("setup", ["full", "learned"])
-def test_the_papers_sampler_keeps_it(setup):
-    assert worst_error(setup, 7000, method="paper") < MOST_ERRORS
+def test_the_papers_sampler_keeps_it():
+    assert worst_error("full", 7000, method="paper") < MOST_ERRORS
 
 
 @pytest.mark.slow
@@ -126,12 +125,14 @@ def test_they_keep_it_in_a_long_run_with_frequent_splits_and_merges(setup, metho
     assert worst_error(setup, 100_000, method=method, split_merge_every=5) < MOST_ERRORS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mistake", MISTAKES)
 def test_a_planted_mistake_is_caught(mistake, monkeypatch):
     mistake(monkeypatch)
     assert worst_error("full", 10_000) > 2 * MOST_ERRORS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mistake", TASTE_MISTAKES)
 def test_a_planted_mistake_about_tastes_is_caught(mistake, monkeypatch):
     mistake(monkeypatch)

@@ -83,7 +83,7 @@ def _key(content: Any, detail: ErrorDetails) -> Key:
         is_tag = isinstance(content, Mapping) and content.get("kind") == part
         if (in_mapping or in_list) and not is_tag:
             key, content = (*key, part), content[part]
-    return (*key, detail["loc"][-1]) if detail["type"] == "missing" else key
+    return (*key, detail["loc"][-1]) if detail["type"] == "missing" and content is not None else key
 
 
 def _explain(model: type[BaseModel], key: Key, detail: ErrorDetails) -> str:
