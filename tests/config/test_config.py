@@ -2,8 +2,7 @@ import datetime
 
 import pytest
 
-from considerset.config.loading import load_settings
-from considerset.config.run import RunConfig, load_config
+from considerset.config.run import load_config
 from considerset.errors import InputError
 
 SOURCE = "output: out\nsource: {kind: choices, path: long.csv}\n"
@@ -124,7 +123,6 @@ def test_a_password_in_a_url_is_refused_and_not_repeated(load):
     assert "hunter2" not in str(refusal.value)
 
 
-def test_a_key_left_empty_is_named_once(tmp_path):
-    (tmp_path / "c.yaml").write_text("output:\nsource: {kind: panel, path: panel}\n")
+def test_a_key_left_empty_is_named_once(load):
     with pytest.raises(InputError, match="line 1: `output` is missing"):
-        load_settings(RunConfig, tmp_path / "c.yaml")
+        load("output:\nsource: {kind: panel, path: panel}\n")
