@@ -58,6 +58,11 @@ def log_weights(states: States, *, leave_out: bool) -> Floats:
         return np.log(weights)
 
 
+def log_chance_not_empty(states: States) -> Floats:
+    """(draw, 1): the log probability that a set drawn from the population holds an item."""
+    return np.log((states.weights * sets.chance_not_empty(states.attention)).sum(axis=1))[:, None]
+
+
 def draw_sets(
     rng: np.random.Generator, states: States, log_posterior: Floats, exposure: Singles, certain: Flags
 ) -> States:

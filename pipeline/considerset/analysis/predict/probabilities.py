@@ -10,7 +10,7 @@ from considerset.analysis.engine.blocks import Block
 from considerset.analysis.engine.logit import Occasions, States, log_likelihood, log_sum_exp, relative_odds
 from considerset.analysis.predict.trips import Knowledge, follow_trips
 from considerset.arrays import Flags, Floats, Singles
-from considerset.model.sets import chance_not_empty, cluster_evidence
+from considerset.model.sets import cluster_evidence
 from considerset.summaries import TAIL
 
 Basis = Literal["posterior", "history", "population"]
@@ -99,7 +99,7 @@ def _forced_likelihood(
     log_weight += history.by_subject(np.log(past.totals / widened), states.subjects)
     log_weight -= (exposure * (states.sets & forced & ~certain)).sum(axis=2)
     if basis == "population":
-        log_weight -= np.log((states.weights * chance_not_empty(states.attention)).sum(axis=1))[:, None]
+        log_weight -= latent.log_chance_not_empty(states)
     return log_weight + log_likelihood(future, latent.draw_sets(rng, states, after, exposure, forced))
 
 

@@ -19,7 +19,7 @@ from considerset.analysis.engine import latent
 from considerset.analysis.engine.blocks import STEP_CELLS
 from considerset.analysis.engine.logit import Occasions, States, log_likelihood, log_sum_exp, relative_odds
 from considerset.arrays import Flags, Floats, Integers, Singles
-from considerset.model.sets import chance_not_empty, cluster_evidence
+from considerset.model.sets import cluster_evidence
 
 
 class Knowledge(NamedTuple):
@@ -64,9 +64,7 @@ def follow_trips(
         axis=1,
     )
     if strangers:
-        learnt[:, np.unique(first)] -= np.log((states.weights * chance_not_empty(states.attention)).sum(axis=1))[
-            :, None
-        ]
+        learnt[:, np.unique(first)] -= latent.log_chance_not_empty(states)
     before = learnt.cumsum(axis=1) - learnt
     log_weights = (before[:, opening] - before[:, first]).T
     log_joint = log_sum_exp(future.by_subject(learnt, states.subjects).T) - math.log(draws)
