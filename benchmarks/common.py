@@ -28,7 +28,8 @@ def paper_panel(
     )
 
 
-def demo_panel() -> Panel:
+def demo_panel(category: str = "COLD CEREAL", *overrides: str) -> Panel:
+    """The demo's panel, or that of another category under the same rules."""
     from considerset.config.run import load_config
     from considerset.stages.job import open_job
     from considerset.stages.pipeline import run_stage
@@ -36,7 +37,7 @@ def demo_panel() -> Panel:
 
     with (
         tempfile.TemporaryDirectory() as folder,
-        open_job(load_config(prepare_demo(folder), ["cluster.workers=0"])) as job,
+        open_job(load_config(prepare_demo(folder, category), ["cluster.workers=0", *overrides])) as job,
     ):
         run_stage(job, "panel")
         return job.panel

@@ -1,4 +1,4 @@
-# Cold cereal in The Complete Journey, public scanner data from 84.51°. `considerset demo` writes the two
+# Cold cereal in The Complete Journey, public scanner data from 84.51°. `considerset demo` writes the three
 # tables beside this file. Change a setting, and `considerset run` on this file redoes what it affects.
 output: .
 source:
@@ -10,10 +10,16 @@ source:
   products:
     path: data/products.parquet
     columns: {product: product_id, brand: name, size: package_size}
-panel: {top_brands: 100, min_purchases: 3}
+  promotions:
+    path: data/promotions.parquet
+    columns: {store: store_id, product: product_id, week: week, feature: mailer_location, display: display_location}
+panel: {top_brands: 100, min_purchases: 3, occasion: line, covariates: [feature, display]}
 holdout: {from: 45}
-model: {variants: [MNL_R, MNL_RC], fixed: [price], random: [price], reference: other}
-# These are the paper's models. A simple rival beats them, as the report says; docs/tutorial.md fits better ones.
+model:
+  variants: [MNL_RC, FULL, FULL_NO_SETS]  # the paper's model, ours, and ours with everything considered
+  fixed: [price, feature, display]
+  random: [price]
+  reference: other
 sampler: {chains: 4, warmup: 1000, draws: 1000, seed: 0}
 cluster: {workers: 2}
 report: {title: Cold cereal in The Complete Journey}

@@ -13,7 +13,13 @@ Sets = Literal["none", "independent", "mixture"]
 class Preset(NamedTuple):
     random_slopes: bool
     sets: Sets
+    parts: tuple[str, ...] = ()
+    """Which of the `PARTS` it has, unless it is told otherwise."""
 
+
+PARTS = ("tastes", "drift", "opened_by", "shocks")
+"""The options that go beyond the paper's models."""
+PROMOTIONS = ("feature", "display")
 
 PRESETS = {
     "MNL": Preset(False, "none"),
@@ -22,10 +28,12 @@ PRESETS = {
     "MNL_RC": Preset(True, "mixture"),
     "MNL_C_K1": Preset(False, "independent"),
     "MNL_RC_K1": Preset(True, "independent"),
+    "FULL": Preset(True, "mixture", PARTS),
+    "FULL_NO_SETS": Preset(True, "none", ("tastes", "shocks")),
 }
 
-_RESERVED = r"(?i)full|data|panel|tables|results|scored|stamps|superseded|con|prn|aux|nul|(com|lpt)\d"
-"""The output's own folders, Windows' devices, and the name of a preset to come."""
+_RESERVED = r"(?i)data|panel|tables|results|scored|stamps|superseded|con|prn|aux|nul|(com|lpt)\d"
+"""The output's own folders, and Windows' devices."""
 _FACTOR = r"\s*(\w[\w. ]*|log\(\s*\w[\w. ]*\))\s*"
 
 
@@ -57,8 +65,14 @@ class ModelOptions(Section):
     always_considered: Labels = ()
     intercepts: bool = True
     standardize: bool = False
-    tastes: bool = later(False)
-    """Whether each household has its own liking for each item."""
+    tastes: bool | None = later(None)
+    """Whether each household has its own liking for each item. Unset, like the next three: as in the preset."""
+    drift: bool | None = later(None)
+    """Whether sets change over time."""
+    opened_by: Labels | None = later(None)
+    """Columns that bring an item into a set."""
+    shocks: bool | None = later(None)
+    """Whether each item's popularity changes from period to period."""
     terms: dict[str, Formula] = later({})
     """How covariates of the panel were made, which says how they move with the price."""
 
@@ -109,11 +123,17 @@ class ModelSettings(ModelOptions):
 
     @property
     def all_terms(self) -> tuple[str, ...]:
-        """The fixed and the random terms of all the `variants`."""
-        models = map(self.definition, self.variants)
-        return tuple(sorted({term for model in models for term in (*model.fixed, *model.random_covariates)}))
+        """The fixed and the random terms of all the `variants`, and what opens their sets."""
+        lists = ((m.fixed, m.random_covariates, m.opened_by or ()) for m in map(self.definition, self.variants))
+        return tuple(sorted({term for model in lists for terms in model for term in terms}))
 
     def definition(self, variant: str) -> Definition:
-        """A defined model or a preset, with every option that it does not set taken from this section."""
+        """A defined model or a preset, with every option that it does not set taken from this section.
+
+        Its `PARTS` are all set.
+        """
         shared = {key: getattr(self, key) for key in ModelOptions.model_fields}
-        return self.define.get(variant) or Definition(like=variant).model_copy(update=shared)
+        model = self.define.get(variant) or Definition(like=variant).model_copy(update=shared)
+        usual: dict[str, object] = {part: part in PRESETS[model.like].parts for part in PARTS}
+        usual["opened_by"] = tuple(name for name in PROMOTIONS if name in model.fixed and usual["opened_by"])
+        return model.model_copy(update={part: usual[part] for part in PARTS if getattr(model, part) is None})

@@ -51,6 +51,16 @@ class LogNormalPrior(Section):
     log_sd: PositiveFloat = 2.0
 
 
+class RatePrior(LogNormalPrior):
+    median: PositiveFloat = 0.02
+    log_sd: PositiveFloat = 1.5
+
+
+class ShockPrior(LogNormalPrior):
+    median: PositiveFloat = 0.3
+    log_sd: PositiveFloat = 1.0
+
+
 class PriorSettings(Section):
     beta_var: PositiveFloat = 3.0
     delta_var: PositiveFloat = 3.0
@@ -58,3 +68,7 @@ class PriorSettings(Section):
     attention: AttentionPrior | Literal["learned"] = AttentionPrior()
     alpha: GammaPrior = GammaPrior()
     taste_shape: LogNormalPrior = later(LogNormalPrior())
+    drift_rate: RatePrior = later(RatePrior())
+    opening_mean: PositiveFloat = later(0.1)
+    """Of each γ's exponential prior."""
+    shock_sd: ShockPrior = later(ShockPrior())

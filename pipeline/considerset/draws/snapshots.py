@@ -25,6 +25,14 @@ class Snapshots(NamedTuple):
     """(draw, random covariate, random covariate): D."""
     taste_shape: Floats
     """(draw): a; infinite without tastes."""
+    drift_rate: Floats
+    """(draw): r; 0 without drift."""
+    opening: Floats
+    """(draw, opener): γ."""
+    shock_sd: Floats
+    shock_persistence: Floats
+    shocks: Floats
+    """(draw, period, item): ξ. It has no periods without shocks, and no items if it was not asked for."""
     weight: Floats
     """(draw, cluster); rows sum to 1. Column 0 pools the clusters that hold no subject; spare columns are 0."""
     attention: Floats
@@ -32,7 +40,9 @@ class Snapshots(NamedTuple):
     effects: Floats
     """(draw, subject, random covariate): b, the subject's departure from β."""
     sets: Flags
-    """(draw, subject, item): C."""
+    """(draw, subject, item): C; if sets change, on the last training occasion."""
+    waits: NDArray[np.float16]
+    """(draw, occasion): the log of u·exp V of the chosen item. Only if sets change, and for the occasions asked for."""
     tastes: NDArray[np.float16]
     """(draw, subject, item): log θ. It has no item columns without tastes, or if they were not asked for."""
     membership: NDArray[np.int32]

@@ -106,14 +106,21 @@ class Draws:
         limit: int | None = None,
         sets: bool = True,
         tastes: bool = False,
+        shocks: bool = False,
+        occasions: Integers | None = None,
     ) -> Iterator[Snapshots]:
         """The thinned whole states, in batches of bounded size.
 
         `subjects` are positions in `self.subjects`. `limit` takes at most that many snapshots, evenly spread
-        over chains and draws. Without `sets` or `tastes`, that field has no item columns.
+        over chains and draws. Without `sets`, `tastes` or `shocks`, that field has no item columns. `occasions` are
+        positions among the training occasions, whose waits are wanted.
         """
         chosen = np.arange(len(self.subjects)) if subjects is None else np.asarray(subjects, np.int64)
-        unwanted = {"sets": not sets, "tastes": not (tastes and self.model.tastes)}
+        picked = {
+            "subject": chosen,
+            "occasion": occasions if occasions is not None and self.model.sets_change else chosen[:0],
+        }
+        unwanted = {"sets": not sets, "tastes": not (tastes and self.model.tastes), "shocks": not shocks}
         total, per_chain = self.n_snapshots, self.n_snapshots // self.chains
         count = min(limit or total, total)
         numbers = (2 * np.arange(count) + 1) * total // (2 * max(count, 1))
@@ -123,7 +130,7 @@ class Draws:
         for (chain, _), run in groupby(
             numbers.tolist(), lambda number: (number // per_chain, number % per_chain // span)
         ):
-            stored = self._read_snapshots(chain, np.array(list(run)), per_chain, chosen, unwanted)
+            stored = self._read_snapshots(chain, np.array(list(run)), per_chain, picked, unwanted)
             for low in range(0, len(stored.number), batch):
                 part = Snapshots._make(array[low : low + batch] for array in stored)
                 members = np.unpackbits(
@@ -132,13 +139,11 @@ class Draws:
                 yield part._replace(sets=members.view(np.bool_))
 
     def _read_snapshots(
-        self, chain: int, numbers: Integers, per_chain: int, chosen: Integers, unwanted: dict[str, bool]
+        self, chain: int, numbers: Integers, per_chain: int, picked: dict[str, Integers], unwanted: dict[str, bool]
     ) -> Snapshots:
         """Snapshots whose sets are still packed."""
         rows = numbers % per_chain
-        consecutive = len(chosen) and (np.diff(chosen) == 1).all()
-        who = slice(int(chosen[0]), int(chosen[-1]) + 1) if consecutive else chosen
-        sizes = axis_sizes(self.axes, clusters=2) | {"subject": len(chosen)}
+        sizes = axis_sizes(self.axes, 2, len(picked["occasion"])) | {"subject": len(picked["subject"])}
 
         def read(name: str) -> NDArray:
             parameter = PARAMETERS[name]
@@ -149,7 +154,8 @@ class Draws:
                 return np.full(shape, [0, len(self.subjects)] if name == "size" else parameter.otherwise, dtype)
             step = 1 if parameter.thinned else self._thin
             index = (chain, slice(int(rows[0]) * step, int(rows[-1]) * step + 1, step))
-            values = self._select(self._array(name), *((*index, who) if parameter.group == "subjects" else index))
+            which = [_as_slice(picked[parameter.dimensions[0]])] if parameter.group == "subjects" else []
+            values = self._select(self._array(name), *index, *which)
             return values[rows - rows[0]].astype(dtype, copy=False)
 
         fields: dict[str, Any] = {name: read(name) for name in Snapshots._fields[1:]}
@@ -210,6 +216,11 @@ class Draws:
             {"chain": np.arange(self.chains), "draw": np.arange(self.draws)}
             | {axis: self._labels(f"{group}/{axis}") for axis in sorted(axes)},
         )
+
+
+def _as_slice(positions: Integers) -> slice | Integers:
+    """Zarr reads a slice much faster than the same positions."""
+    return slice(int(positions[0]), int(positions[-1]) + 1) if (np.diff(positions) == 1).all() else positions
 
 
 def _key(array: zarr.Array, block: tuple[int, ...]) -> str:

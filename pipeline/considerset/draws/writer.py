@@ -20,14 +20,14 @@ from considerset.sampler.engine.problem import Problem
 from considerset.storage import is_local
 
 _CLUSTER_COLUMNS = 32  # at first; they double when a draw has more
-_CHUNK = {"subject": 2048, "item": 256, "cluster": _CLUSTER_COLUMNS}
+_CHUNK = {"subject": 2048, "occasion": 32_768, "item": 256, "cluster": _CLUSTER_COLUMNS}
 
 
 def create_store(path: UPath, problem: Problem, chains: int, draws: int, thin: int, chunk: int, **about: Any) -> None:
     """Make a store with no draws. On a local disk it appears whole or not at all."""
     building = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial") if is_local(path) else path
     root = open_for_writing(building, "w")
-    labels, sizes = problem.axes, axis_sizes(problem.axes, _CLUSTER_COLUMNS)
+    labels, sizes = problem.axes, axis_sizes(problem.axes, _CLUSTER_COLUMNS, len(problem.choices.choice))
     groups: dict[str, zarr.Group] = {}
     labelled = set()
     for name, variable in problem.parameters.items():
@@ -41,7 +41,7 @@ def create_store(path: UPath, problem: Problem, chains: int, draws: int, thin: i
             name,
             shape=(chains, -(-draws // step), *(sizes[axis] for axis in rest)),
             chunks=(
-                1 if "subject" in rest else chains,
+                1 if variable.group in ("subjects", "periods") else chains,
                 -(-chunk // step),
                 *(min(sizes[axis], _CHUNK.get(axis, sizes[axis])) for axis in rest),
             ),

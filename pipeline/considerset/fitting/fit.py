@@ -11,7 +11,7 @@ from contextlib import closing
 from upath import UPath
 
 from considerset.cluster.runner import run_segments
-from considerset.config.model import ModelSettings
+from considerset.config.model import PARTS, ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.draws.checkpoint import is_cut_short, load_checkpoint, save_checkpoint
@@ -109,11 +109,12 @@ def fit_identity(
 ) -> str:
     """A fingerprint of all that decides the draws. Defaults are left out, so that new settings can be added."""
     definition = model.definition(variant)
+    unused = {part for part in PARTS if not getattr(definition, part)}
     return digest(
         [
             panel.fingerprint,
             definition.like,
-            definition.model_dump(exclude={"like", "terms"}, exclude_defaults=True),
+            definition.model_dump(exclude={"like", "terms", *unused}, exclude_defaults=True),
             prior.model_dump(exclude_defaults=True),
             sampler.model_dump(exclude={"draws", "checkpoint_every"}, exclude_defaults=True),
         ]
@@ -190,11 +191,13 @@ def _create_store(folder: UPath, chains: Sampler, earlier: Draws | None, **about
 
 def _require_memory(panel: Panel, specification: Specification, sampler: SamplerSettings, workers: Workers) -> None:
     subjects, width, covariates = (len(panel.fitted_subjects), padded(len(panel.items)), len(specification.covariates))
+    covariates += len(specification.opened_by)
     on_shards = 4 * subjects * width * sampler.chains * (specification.has_sets or specification.tastes)
     needed = (
         8 * len(panel.markets) * covariates * width
         + 16 * subjects * width * specification.has_sets
         + 100 * subjects * width * sampler.chains * specification.tastes  # mostly the draws between two checkpoints
+        + len(panel.training) * sampler.chains * (width + 200) * specification.sets_change
         + 32 * subjects * sampler.chains * (2 + len(specification.random)) ** 2
         + 32 * (sampler.chains + 1) * (width + 2 * covariates) ** 2
         + (on_shards if workers.settings.address is None else 0)

@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from considerset.arrays import Floats
+from considerset.model.clock import period_labels
 from considerset.model.specification import Specification
 
 Variables = dict[str, NDArray]
@@ -23,7 +24,7 @@ _PER_UNIT = ("covariate", "random_covariate", "random_covariate_bis")
 
 
 class Parameter(NamedTuple):
-    group: Literal["posterior", "sample_stats", "subjects", "clusters"]
+    group: Literal["posterior", "sample_stats", "subjects", "clusters", "periods"]
     dimensions: tuple[str, ...]
     """After `chain` and `draw`. They set the units: along one of covariates, values are per unit of each."""
     held_by: Callable[[Specification], object]
@@ -37,7 +38,7 @@ class Parameter(NamedTuple):
 
     @property
     def thinned(self) -> bool:
-        return self.group in ("subjects", "clusters")
+        return self.group in ("subjects", "clusters", "periods")
 
     def units(self, axes: Axes, spreads: Mapping[str, float]) -> Floats:
         """What turns a value in the user's units into one per standard deviation of its covariates."""
@@ -54,6 +55,10 @@ PARAMETERS = {
         estimated=lambda model, row, column: model.random.index(row) <= model.random.index(column),
     ),
     "taste_shape": Parameter("posterior", (), lambda model: model.tastes, otherwise=np.inf),
+    "drift_rate": Parameter("posterior", (), lambda model: model.drift),
+    "opening": Parameter("posterior", ("opener",), lambda model: model.opened_by),
+    "shock_sd": Parameter("posterior", (), lambda model: model.shocks),
+    "shock_persistence": Parameter("posterior", (), lambda model: model.shocks),
     "alpha": Parameter("posterior", (), lambda model: model.has_mixture, role="shown"),
     "n_clusters": Parameter("posterior", (), lambda model: model.has_mixture, role="shown"),
     "max_weight": Parameter("posterior", (), lambda model: model.has_mixture, role="shown"),
@@ -70,10 +75,12 @@ PARAMETERS = {
     "effects": Parameter("subjects", ("subject", "random_covariate"), lambda model: model.random, "float32"),
     "sets": Parameter("subjects", ("subject", "item_byte"), lambda model: model.has_sets, "uint8", otherwise=255),
     "tastes": Parameter("subjects", ("subject", "item"), lambda model: model.tastes, "float16"),
+    "waits": Parameter("subjects", ("occasion",), lambda model: model.sets_change, "float16"),
     "membership": Parameter("subjects", ("subject",), lambda model: model.has_sets, "int32", otherwise=1),
     "weight": Parameter("clusters", ("cluster",), lambda model: model.has_sets, otherwise=[0, 1]),
     "size": Parameter("clusters", ("cluster",), lambda model: model.has_sets, "float32"),
     "attention": Parameter("clusters", ("cluster", "item"), lambda model: model.has_sets, "float32", otherwise=1),
+    "shocks": Parameter("periods", ("period", "item"), lambda model: model.shocks, "float32"),
 }
 
 
@@ -82,10 +89,12 @@ def parameters_of(model: Specification) -> dict[str, Parameter]:
 
 
 def axes_of(model: Specification, subjects: pd.Index, items: pd.Index) -> Axes:
-    return dict(zip(_PER_UNIT, (model.fixed, model.random, model.random), strict=True), subject=subjects, item=items)
+    periods = period_labels(np.array(model.periods, np.int64), model.clock).astype("str")
+    others = {"subject": subjects, "item": items, "opener": model.opened_by, "period": periods}
+    return dict(zip(_PER_UNIT, (model.fixed, model.random, model.random), strict=True)) | others
 
 
-def axis_sizes(axes: Axes, clusters: int) -> dict[str, int]:
-    """Sets have eight items to a byte."""
+def axis_sizes(axes: Axes, clusters: int, occasions: int) -> dict[str, int]:
+    """Of the axes with labels and of those without. Sets have eight items to a byte."""
     sizes = {name: len(labels) for name, labels in axes.items()}
-    return sizes | {"item_byte": -(-sizes["item"] // 8), "cluster": clusters}
+    return sizes | {"item_byte": -(-sizes["item"] // 8), "cluster": clusters, "occasion": occasions}

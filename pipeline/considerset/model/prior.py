@@ -5,8 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from considerset.arrays import Flags, Floats, Integers
+from considerset.config.prior import LogNormalPrior
 from considerset.model.choice import Households, own_slopes
+from considerset.model.clock import gaps, periods, times
+from considerset.model.drift import chance_closed, chance_kept, draw_paths
 from considerset.model.sets import draw_attention_law, draw_partition
+from considerset.model.shocks import PERSISTENCE_PRIOR, draw_shocks
 from considerset.model.specification import Specification
 from considerset.model.tastes import draw_log_tastes
 from considerset.panel.panel import Panel
@@ -24,18 +28,32 @@ class World(NamedTuple):
     attention_strength: float
     cluster: Integers
     sets: Flags
+    """(subject, item): on the last occasion."""
     taste_shape: float
     tastes: Floats
     """(subject, item): log θ."""
+    drift_rate: float
+    opening: Floats
+    paths: Flags
+    """(occasion, item)."""
+    shock_sd: float
+    shock_persistence: float
+    shocks: Floats
+    """(period, item)."""
 
-    def households(self, specification: Specification) -> Households:
-        return Households(self.delta + self.tastes, own_slopes(specification, self.beta, self.effects), self.sets)
+    def on_occasions(self, model: Specification, panel: Panel) -> Households:
+        """The subjects as they are on each of the panel's occasions."""
+        subject = panel.occasions["subject"].to_numpy()
+        intercepts = self.delta + self.tastes[subject]
+        if model.shocks:
+            intercepts += self.shocks[np.searchsorted(model.periods, periods(times(panel, model.clock)))]
+        return Households(intercepts, own_slopes(model, self.beta, self.effects)[subject], self.paths)
 
 
 def draw_world(rng: np.random.Generator, specification: Specification, panel: Panel) -> World:
     """For the panel's subjects and items, from the prior as it is written, under which a set may be empty."""
     prior, subjects, items = specification.prior, len(panel.subjects), len(panel.items)
-    estimated = (panel.items != specification.reference) & specification.intercepts
+    reference = panel.items == specification.reference
     df, scale = specification.wishart
     size = len(specification.random)
     root = np.tril(rng.normal(size=(size, size)), -1) + np.diag(np.sqrt(rng.chisquare(df - np.arange(size))))
@@ -45,20 +63,35 @@ def draw_world(rng: np.random.Generator, specification: Specification, panel: Pa
     alpha = rng.gamma(prior.alpha.shape, 1 / prior.alpha.rate)
     cluster = draw_partition(rng, subjects, alpha if specification.has_mixture else 0.0)
     attention = rng.beta(strength * mean, strength * (1 - mean), (cluster.max() + 1, items))
-    world = World(
-        delta=rng.normal(0, np.sqrt(prior.delta_var), items) * estimated,
-        beta=rng.normal(0, np.sqrt(prior.beta_var), len(specification.fixed)),
-        random_cov=random_cov,
-        effects=rng.normal(size=(subjects, size)) @ np.linalg.cholesky(random_cov).T,
-        alpha=alpha,
-        attention_mean=mean,
-        attention_strength=strength,
-        cluster=cluster,
-        sets=(rng.random((subjects, items)) < attention[cluster]) | ~specification.latent(panel.items),
-        taste_shape=np.inf,
-        tastes=np.zeros((subjects, items)),
-    )
-    if not specification.tastes:
-        return world
-    shape = rng.lognormal(np.log(prior.taste_shape.median), prior.taste_shape.log_sd)
-    return world._replace(taste_shape=shape, tastes=draw_log_tastes(rng, np.full((subjects, items), shape), shape))
+    delta = rng.normal(0, np.sqrt(prior.delta_var), items) * specification.intercepts
+    delta = delta - delta[reference] if specification.shocks else np.where(reference, 0, delta)
+    beta = rng.normal(0, np.sqrt(prior.beta_var), len(specification.fixed))
+    effects = rng.normal(size=(subjects, size)) @ np.linalg.cholesky(random_cov).T
+    attention = np.where(specification.latent(panel.items), attention, 1)[cluster]
+    sets, subject = rng.random((subjects, items)) < attention, panel.occasions["subject"].to_numpy()
+
+    shape, tastes = np.inf, np.zeros((subjects, items))
+    if specification.tastes:
+        shape = _log_normal(rng, prior.taste_shape)
+        tastes = draw_log_tastes(rng, np.full((subjects, items), shape), shape)
+
+    rate, opening, paths = 0.0, np.zeros(0), sets[subject]
+    if specification.sets_change:
+        rate = _log_normal(rng, prior.drift_rate) * specification.drift
+        opening = rng.exponential(prior.opening_mean, len(specification.opened_by))
+        gap = gaps(subject, panel.trips, times(panel, specification.clock))
+        openers = panel.menus(specification.opened_by, panel.occasions["market"].to_numpy())
+        paths = draw_paths(rng, attention[subject], chance_kept(rate, gap), chance_closed(opening, openers, gap))
+        sets = paths[np.bincount(subject).cumsum() - 1]
+
+    sd, persistence, shocks = 0.0, 0.0, np.zeros((0, items))
+    if specification.shocks:
+        sd, persistence = _log_normal(rng, prior.shock_sd), rng.beta(*PERSISTENCE_PRIOR)
+        shocks = draw_shocks(rng, sd, persistence, np.array(specification.periods), items)
+
+    paper = delta, beta, random_cov, effects, alpha, mean, strength, cluster, sets
+    return World(*paper, shape, tastes, rate, opening, paths, sd, persistence, shocks)
+
+
+def _log_normal(rng: np.random.Generator, prior: LogNormalPrior) -> float:
+    return rng.lognormal(np.log(prior.median), prior.log_sd)

@@ -83,9 +83,9 @@ def draw_choices(
 
 def simulate_choices(rng: np.random.Generator, world: World, model: Specification, panel: Panel) -> Integers:
     """Choices on the panel's occasions under any model."""
-    values = panel.values[:, [panel.covariates.index(name) for name in model.covariates]]
-    subject, market = panel.occasions["subject"].to_numpy(), panel.occasions["market"].to_numpy()
-    return draw_choices(rng, world.households(model), (values, panel.available), subject, market)
+    own, market = world.on_occasions(model, panel), panel.occasions["market"].to_numpy()
+    utilities = utility(own.intercepts, own.slopes, panel.menus(model.covariates, market))
+    return choose(rng, utilities, own.sets & panel.available[market])
 
 
 def simulate_panel(

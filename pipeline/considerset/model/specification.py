@@ -9,12 +9,14 @@ import pandas as pd
 from pydantic_core import to_jsonable_python
 
 from considerset.arrays import Flags, Integers
-from considerset.config.base import later
+from considerset.config.base import Labels, later
 from considerset.config.formula import Factor, Term
 from considerset.config.model import PRESETS, Definition, ModelOptions, ModelSettings, Sets
 from considerset.config.prior import PriorSettings
 from considerset.errors import InputError
+from considerset.model.clock import Clock
 from considerset.model.terms import stated_formulas
+from considerset.model.timing import settle_timing
 from considerset.panel.checks import check_design
 from considerset.panel.computed import with_computed
 from considerset.panel.expansion import expand
@@ -30,6 +32,13 @@ class Specification(ModelOptions):
     sets: Sets
     random: tuple[str, ...]
     reference: str
+    tastes: bool = False
+    drift: bool = False
+    opened_by: Labels = ()
+    shocks: bool = False
+    clock: Clock = "trips"
+    periods: tuple[int, ...] = ()
+    """Those with a training occasion, if there are shocks."""
     outside: str | None = None
     prior: PriorSettings = PriorSettings()
     computed: dict[str, Term] = later({})
@@ -53,6 +62,15 @@ class Specification(ModelOptions):
         return self.sets == "mixture"
 
     @property
+    def sets_change(self) -> bool:
+        return self.drift or bool(self.opened_by)
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether it matters when an occasion was."""
+        return self.sets_change or self.shocks
+
+    @property
     def learns_attention(self) -> bool:
         return self.has_sets and self.prior.attention == "learned"
 
@@ -62,6 +80,11 @@ class Specification(ModelOptions):
         return tuple(dict.fromkeys(self.fixed + self.random))
 
     @property
+    def columns(self) -> tuple[str, ...]:
+        """All that the model reads of a menu."""
+        return tuple(dict.fromkeys(self.covariates + self.opened_by))
+
+    @property
     def random_columns(self) -> Integers:
         """The places of the random covariates among the `covariates`."""
         return np.array([self.covariates.index(name) for name in self.random], np.int64)
@@ -69,7 +92,8 @@ class Specification(ModelOptions):
     @property
     def richness(self) -> tuple[int, ...]:
         """Of several models, results describe the one for which this is greatest."""
-        return self.has_sets, self.tastes, self.has_mixture, len(self.random), len(self.fixed)
+        parts = self.tastes, self.sets_change, self.shocks, self.has_mixture
+        return self.has_sets, *parts, len(self.random), len(self.fixed)
 
     @property
     def wishart(self) -> tuple[float, float]:
@@ -102,7 +126,7 @@ def specify(panel: Panel, variant: str, settings: ModelSettings, prior: PriorSet
     for label in model.always_considered:
         _require_item(panel, label, "model.always_considered")
     outside = () if panel.outside is None else (panel.outside,)
-    settled = {
+    settled = settle_timing(panel, variant, model) | {
         "fixed": fixed,
         "random": random,
         "computed": computed,

@@ -144,3 +144,8 @@ def accept(stream: Stream, log_ratio: float) -> bool:
 def new_key(stream: Stream) -> int:
     """A key for streams that are independent of this one."""
     return np.int64(word(stream))  # type: ignore[return-value]
+
+
+def generator(stream: Stream) -> np.random.Generator:
+    """For an update that is written in NumPy."""
+    return np.random.default_rng(new_key(stream) % 2**64)

@@ -1,6 +1,7 @@
 """The choice panel in memory."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -86,6 +87,10 @@ class Panel:
     def column(self, covariate: str) -> Floats:
         """(market, item)."""
         return self.values[:, self.covariates.index(covariate)]
+
+    def menus(self, covariates: Sequence[str], markets: Integers) -> Floats:
+        """(market, covariate, item), for these covariates and markets."""
+        return self.values[markets[:, None], np.array([*map(self.covariates.index, covariates)], np.int64)]
 
     def spread(self, covariate: str) -> float:
         """The covariate's standard deviation within the training menus."""

@@ -1,15 +1,16 @@
-"""One iteration of the default sampler, in three rounds of messages, or four with tastes."""
+"""One iteration of the default sampler: three rounds of messages for the paper's model, and six for FULL."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from considerset.arrays import Floats, Integers
-from considerset.numerics.random import Stream, branch, new_key
-from considerset.numerics.sums import Sums
+from considerset.numerics.random import Stream, branch, generator, new_key
+from considerset.numerics.sums import UNIT, Sums
 from considerset.sampler.engine.problem import Model, Problem
 from considerset.sampler.engine.shard import Part, Rounds, ask, settle
 from considerset.sampler.engine.state import Chain, LogitParameters, Mixture, PendingChanges, Phase, Survival
+from considerset.sampler.paths.rounds import tastes_given_paths, update_paths
 from considerset.sampler.updates.clusters import LOG_CAP, assign_clusters
 from considerset.sampler.updates.coefficients import judge_coefficients, propose_coefficients, sum_scores
 from considerset.sampler.updates.covariance import draw_precision, shift_mean, sum_moments
@@ -19,8 +20,10 @@ from considerset.sampler.updates.mixture import drop_empty, update_mixture
 from considerset.sampler.updates.random_effects import update_random_effects
 from considerset.sampler.updates.ridge import POINTS, move_along_ridge, ridge_points
 from considerset.sampler.updates.sets import count_sets, draw_sets
+from considerset.sampler.updates.shocks import redraw_levels, update_shocks
 from considerset.sampler.updates.split_merge import split_or_merge
 from considerset.sampler.updates.tastes import draw_tastes, update_shape
+from considerset.sampler.updates.waits import update_effects_and_waits
 
 
 class _SubjectStep(NamedTuple):
@@ -31,41 +34,79 @@ class _SubjectStep(NamedTuple):
     logit: LogitParameters
     taste_shape: float
     phase: Phase
+    move_effects: bool = True
+
+    @staticmethod
+    def of(stream: Stream, chain: Chain, phase: Phase) -> "_SubjectStep":
+        return _SubjectStep(chain.take_pending(), new_key(stream), chain.logit, chain.taste_shape, phase)
 
 
 def iterate(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -> Rounds[None]:
-    model, logit, tuning = problem.model, chain.logit, chain.tuning
-    grid = draw_grid(stream, tuning.ridge_step, POINTS) if problem.has_latents else None
-    step = _SubjectStep(chain.take_pending(), new_key(stream), logit, chain.taste_shape, phase)
-
-    if grid is None:
-        moments, sums = yield from ask(_subjects_and_scores, step)
+    model, specification = problem.model, problem.specification
+    if not specification.is_timed:
+        moments, sums = yield from _update_subjects(stream, problem, chain, phase, move_effects=True)
     else:
-        moments, sizes, ridge, buyers = yield from ask(
-            _subjects_and_clusters, step, new_key(stream), chain.mixture, grid
-        )
-        mixture = chain.mixture._replace(sizes=sizes)
-        growth = move_along_ridge(stream, model, (logit, chain.law, mixture), grid, ridge, tuning.ridge_step, phase)
-        if buyers is not None:
-            growth = yield from update_shape(stream, model, chain, buyers, growth, phase)
-        attention, survival = mixture.attention, Survival(growth, chain.taste_shape)
-        if phase.split_merge and model.clustered:
-            attention = yield from split_or_merge(stream, model, chain.law, mixture, survival)
-        sums, counts = yield from ask(_sets_and_scores, new_key(stream), attention, survival, logit)
-        if problem.has_sets:
+        moments = yield from _update_effects_and_shocks(stream, problem, chain, phase)
+        if specification.sets_change:
+            counts = yield from update_paths(stream, problem, chain, phase)
             _update_mixture(stream, model, chain, counts)
+            sums = yield from ask(_tastes_and_scores, new_key(stream), chain.taste_shape, chain.logit)
+        else:
+            _, sums = yield from _update_subjects(stream, problem, chain, phase, move_effects=False)
 
     yield from _update_coefficients(stream, model, chain, sums, phase)
-    if len(logit.precision):
+    if len(chain.logit.precision):
         _update_covariance(stream, model, chain, moments)
+    if specification.shocks:
+        redraw_levels(generator(stream), model, chain, np.array(specification.periods))
 
 
 def prime(stream: Stream, problem: Problem, chain: Chain, counts: Integers) -> Rounds[None]:
     """Make a chain that has only starting values ready for its first iteration."""
+    if problem.specification.shocks:
+        yield from ask(settle, chain.take_pending())
     if problem.has_sets:
         _update_mixture(stream, problem.model, chain, counts)
     yield from _estimate_curvature(problem.model, chain, 1.0)
     yield from ask(scores, chain.logit)
+
+
+def draw_stored_waits(stream: Stream, chain: Chain, phase: Phase) -> Rounds[None]:
+    """A u for the state as it now is, from which the analyses can redraw the paths. No later draw depends on it."""
+    yield from ask(_effects_and_waits, _SubjectStep.of(stream, chain, phase), 0, for_store=True)
+
+
+def _update_subjects(
+    stream: Stream, problem: Problem, chain: Chain, phase: Phase, move_effects: bool
+) -> Rounds[tuple[Sums, Sums]]:
+    """b, and then the clusters, the constant sets and the tastes. Return the moments of b, and the scores."""
+    model, logit, tuning = problem.model, chain.logit, chain.tuning
+    grid = draw_grid(stream, tuning.ridge_step, POINTS) if problem.has_latents else None
+    step = _SubjectStep.of(stream, chain, phase)._replace(move_effects=move_effects)
+    if grid is None:
+        return (yield from ask(_subjects_and_scores, step))
+
+    moments, sizes, ridge, buyers = yield from ask(_subjects_and_clusters, step, new_key(stream), chain.mixture, grid)
+    mixture = chain.mixture._replace(sizes=sizes)
+    growth = move_along_ridge(stream, model, (logit, chain.law, mixture), grid, ridge, tuning.ridge_step, phase)
+    if buyers is not None:
+        growth = yield from update_shape(stream, model, chain, buyers, growth, phase)
+    attention, survival = mixture.attention, Survival(growth, chain.taste_shape)
+    if phase.split_merge and model.clustered:
+        attention = yield from split_or_merge(stream, model, chain.law, mixture, survival)
+    sums, counts = yield from ask(_sets_and_scores, new_key(stream), attention, survival, logit)
+    if problem.has_sets:
+        _update_mixture(stream, model, chain, counts)
+    return moments, sums
+
+
+def _update_effects_and_shocks(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -> Rounds[Sums]:
+    """Return the moments of b."""
+    periods, prior = np.array(problem.specification.periods), problem.specification.prior.shock_sd
+    moments, sums = yield from ask(_effects_and_waits, _SubjectStep.of(stream, chain, phase), len(periods))
+    if len(periods):
+        chain.shocks = update_shocks(generator(stream), problem.model, chain, UNIT * sums, periods, prior, phase)
+    return moments
 
 
 def _update_mixture(stream: Stream, model: Model, chain: Chain, counts: Integers) -> None:
@@ -100,8 +141,21 @@ def _update_covariance(stream: Stream, model: Model, chain: Chain, moments: Sums
 
 def _subjects(part: Part, step: _SubjectStep) -> Sums:
     settle(part, step.pending)
-    update_random_effects(part.choices, part.subjects, part.work, part.exposure, step.key, step.logit, step.phase)
-    return sum_moments(part.choices, part.subjects, step.logit.precision)
+    logit = step.logit if step.move_effects else step.logit._replace(precision=np.eye(0))
+    update_random_effects(part.choices, part.subjects, part.work, part.exposure, step.key, logit, step.phase)
+    return sum_moments(part.choices, part.subjects, logit.precision)
+
+
+def _effects_and_waits(part: Part, step: _SubjectStep, periods: int, for_store: bool = False) -> tuple[Sums, Sums]:
+    settle(part, step.pending)
+    choices, subjects = part.choices, part.subjects
+    sums = update_effects_and_waits(choices, subjects, part.work, step.key, step.logit, step.phase, periods, for_store)
+    return sum_moments(choices, subjects, step.logit.precision), sums
+
+
+def _tastes_and_scores(part: Part, key: int, taste_shape: float, logit: LogitParameters) -> Sums:
+    tastes_given_paths(part, key, taste_shape)
+    return scores(part, logit)
 
 
 def _subjects_and_clusters(

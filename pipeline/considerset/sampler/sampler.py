@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from considerset.config.model import PARTS
 from considerset.config.sampler import SamplerSettings
 from considerset.errors import InputError
 from considerset.model.parameters import Variables
@@ -87,9 +88,10 @@ def settled(chain: Chain) -> Rounds[None]:
 
 class Sampler:
     def __init__(self, problem: Problem, settings: SamplerSettings) -> None:
-        if settings.method == "paper" and problem.specification.tastes:
+        parts = [part for part in PARTS if getattr(problem.specification, part)]
+        if settings.method == "paper" and parts:
             raise InputError(
-                f"{problem.specification.variant} has `tastes`, which `sampler.method: paper` cannot fit. "
+                f"{problem.specification.variant} has `{parts[0]}`, which `sampler.method: paper` cannot fit. "
                 "Leave out one of the two."
             )
         self.problem = problem
@@ -124,10 +126,13 @@ class Sampler:
                 yield from self._iterate(chain, iteration)
                 if iteration >= self.schedule.warmup:
                     keep = self.schedule.keeps_subjects(iteration)
-                    chain.pending = chain.pending._replace(tally=True, snapshot=keep)
                     draws[number].append(note(problem, chain, thinned=False))
                     if keep:
                         thinned[number].append(note(problem, chain, thinned=True))
+                    if keep and problem.specification.sets_change:
+                        stream = open_stream(branch(branch(chain.key, iteration), -1))
+                        yield from fast.draw_stored_waits(stream, chain, self.schedule.phase(iteration))
+                    chain.pending = chain.pending._replace(tally=True, snapshot=keep)
                 if chain is chains[-1]:
                     on_iteration(iteration + 1)
             yield from settled(chain)

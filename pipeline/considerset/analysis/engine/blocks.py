@@ -18,14 +18,18 @@ import pandas as pd
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+from considerset.analysis.engine.calendar import Calendar
 from considerset.analysis.engine.fitted import subject_weights
 from considerset.analysis.engine.logit import Occasions, States
-from considerset.arrays import Floats, Integers
+from considerset.analysis.engine.paths import with_paths
+from considerset.arrays import Flags, Floats, Integers
 from considerset.config.scenario import AnalysisSettings
 from considerset.draws.snapshots import Snapshots
 from considerset.draws.store import Draws
 from considerset.model.choice import own_slopes
+from considerset.model.clock import clock_of
 from considerset.model.price_terms import PriceTerms, find_prices
+from considerset.model.shocks import shocks_in
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
 from considerset.workers import Workers
@@ -48,6 +52,8 @@ class Block(NamedTuple):
     occasions: Occasions
     states: States
     seed: int
+    altered: Occasions | None = None
+    """The same occasions in the sweep's `altered` panel."""
 
     @property
     def row_weights(self) -> Floats:
@@ -59,16 +65,21 @@ class Block(NamedTuple):
     def tiles(self) -> Iterator[Block]:
         items = self.states.sets.shape[2]
         for subjects, rows in _cut(np.bincount(self.occasions.subject), TILE_CELLS // items):
-            occasions = self.occasions.take(rows)
-            occasions = occasions._replace(subject=occasions.subject - subjects.start)
-            states = self.states.of_subjects(subjects)
-            yield Block(self.subjects[subjects], self.weights[subjects], occasions, states, self.seed)
+            occasions, altered = _within(self.occasions, rows), self.altered and _within(self.altered, rows)
+            states = self.states.of_subjects(subjects)._replace(waits=self.states.waits[:, rows])
+            yield Block(self.subjects[subjects], self.weights[subjects], occasions, states, self.seed, altered)
 
-    def steps(self) -> Iterator[tuple[slice, States]]:
+    def stored_steps(self) -> Iterator[tuple[slice, States]]:
         size = max(1, STEP_CELLS // self.occasions.available.size)
         for start in range(0, len(self.states.delta), size):
             step = slice(start, start + size)
             yield step, self.states.of_draws(step)
+
+    def steps(self) -> Iterator[tuple[slice, States]]:
+        """With the paths redrawn, if sets change. That needs all training occasions of the subjects, and no other."""
+        rng = np.random.default_rng([self.seed, self.subjects[0], 1])
+        for step, states in self.stored_steps():
+            yield step, with_paths(rng, self.occasions, states) if states.sets_change else states
 
 
 class Options(TypedDict, total=False):
@@ -91,6 +102,8 @@ class Sweep:
     progress: Progress = silent
     priced: bool = False
     """Whether the occasions are to carry their prices."""
+    altered: Panel | None = None
+    """The panel with other values of its covariates, for a scenario."""
 
     @cached_property
     def prices(self) -> PriceTerms:
@@ -107,6 +120,24 @@ class Sweep:
     @cached_property
     def weights(self) -> Floats:
         return subject_weights(self.panel, self.settings.weighted)
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        model = self.draws.model
+        return Calendar.of(self.panel, model.clock if model.is_timed else clock_of(self.panel))
+
+    def menus(self, merged: bool = True) -> pd.DataFrame:
+        """The training occasions, whose `repeats` count packs.
+
+        Where time does not matter, those of one subject in one market are `merged` into one row.
+        """
+        rows = self.panel.training.assign(repeats=self.panel.training.get("packs", 1))
+        if self.draws.model.is_timed or not merged:
+            return rows
+        groups = rows.rename_axis("first").reset_index().groupby(["subject", "market"], as_index=False)
+        return groups.agg(dict.fromkeys(["first", "choice", "holdout"], "first") | {"repeats": "sum"}).set_index(
+            "first"
+        )
 
     def map(
         self, function: Callable[[Block], Outcome], rows: pd.DataFrame, *, stored: bool = True
@@ -126,29 +157,61 @@ class Sweep:
 
     def _block(self, subjects: Integers, rows: pd.DataFrame, stored: bool) -> Block:
         fitted = self.draws.subjects.get_indexer(self.panel.subjects[subjects if stored else subjects[:0]])
-        batches = self.draws.snapshots(subjects=fitted, limit=self.n_draws, tastes=True)
-        states = _states(joined(batches), self.draws)
-        return Block(subjects, self.weights[subjects], self._occasions(rows), states, self.settings.seed)
+        training = ~rows["holdout"].to_numpy(bool) & stored
+        positions = self.calendar.stored[rows.index[training]]
+        batches = self.draws.snapshots(fitted, self.n_draws, tastes=True, shocks=True, occasions=positions)
+        states = self._states(joined(batches), training)
+        occasions = self._occasions(rows, self.panel, self.prices if self.priced else None)
+        altered = self._occasions(rows, self.altered, self._altered_prices) if self.altered else None
+        return Block(subjects, self.weights[subjects], occasions, states, self.settings.seed, altered)
 
-    def _occasions(self, rows: pd.DataFrame) -> Occasions:
-        market = rows["market"].to_numpy(np.int64)
-        columns = [self.panel.covariates.index(name) for name in self.draws.model.covariates]
+    @cached_property
+    def _altered_prices(self) -> PriceTerms:
+        return find_prices(self.altered or self.panel, self.draws.model, self.settings)
+
+    def _occasions(self, rows: pd.DataFrame, panel: Panel, prices: PriceTerms | None) -> Occasions:
+        market, model = rows["market"].to_numpy(np.int64), self.draws.model
         return Occasions(
             subject=pd.factorize(rows["subject"])[0],
             choice=rows["choice"].to_numpy(np.int64),
             repeats=rows["repeats"].to_numpy(np.float64) if "repeats" in rows else np.ones(len(rows)),
             trip=pd.factorize(rows["trip"])[0] if "trip" in rows else np.arange(len(rows)),
             holdout=rows["holdout"].to_numpy(bool),
-            values=self.panel.values[market[:, None], np.array(columns, np.int64)],
-            available=self.panel.available[market],
-            prices=self.prices.take(market) if self.priced else PriceTerms.none(len(rows)),
+            values=panel.menus(model.covariates, market),
+            available=panel.available[market],
+            period=self.calendar.period[rows.index],
+            gap=self.calendar.gap[rows.index],
+            openers=panel.menus(model.opened_by, market).astype(np.float32),
+            row=np.arange(len(rows)),
+            prices=prices.take(market) if prices else PriceTerms.none(len(rows)),
         )
 
-
-def distinct_menus(panel: Panel) -> pd.DataFrame:
-    """The training occasions, with those of one subject in one market as one row, whose `repeats` count packs."""
-    groups = panel.training.assign(packs=panel.training.get("packs", 1)).groupby(["subject", "market"], as_index=False)
-    return groups.agg(repeats=("packs", "sum"), choice=("choice", "first"), holdout=("holdout", "first"))
+    def _states(self, snapshots: Snapshots, training: Flags) -> States:
+        model, shocks = self.draws.model, snapshots.shocks
+        if model.shocks:
+            rng, law = np.random.default_rng(self.settings.seed), (snapshots.shock_sd, snapshots.shock_persistence)
+            shocks = shocks_in(rng, self.calendar.periods, np.array(model.periods), shocks, *law)
+        waits = np.zeros((len(shocks), len(training) * model.sets_change), np.float16)
+        waits[:, training[: waits.shape[1]]] = snapshots.waits
+        return States(
+            own_slopes(model, snapshots.beta, snapshots.effects),
+            snapshots.sets,
+            snapshots.membership,
+            snapshots.tastes,
+            snapshots.taste_shape,
+            snapshots.delta,
+            np.pad(snapshots.beta, [(0, 0), (0, len(model.covariates) - len(model.fixed))]),
+            snapshots.random_cov,
+            snapshots.weight,
+            snapshots.attention,
+            snapshots.size,
+            snapshots.drift_rate,
+            snapshots.opening,
+            shocks.astype(np.float32),
+            waits,
+            snapshots.sets[:, :0],
+            model.random_columns,
+        )
 
 
 def joined(batches: Iterable[Snapshots]) -> Snapshots:
@@ -161,6 +224,12 @@ def _cut(counts: Integers, most: int) -> list[tuple[slice, slice]]:
     edges = [*np.flatnonzero(np.diff(piece, prepend=-1)), len(counts)]
     first_row = np.concatenate([[0], np.cumsum(counts)])
     return [(slice(start, stop), slice(first_row[start], first_row[stop])) for start, stop in pairwise(edges)]
+
+
+def _within(occasions: Occasions, rows: slice) -> Occasions:
+    """Some subjects' rows, with positions that count from the first of them."""
+    some = occasions.take(rows)
+    return some._replace(subject=some.subject - some.subject[0], row=some.row - some.row[0])
 
 
 def _on_one_thread(function: Callable[[Block], Outcome], block: Block) -> Outcome:
@@ -176,21 +245,3 @@ def _concatenate(batches: tuple[NDArray[Any], ...]) -> NDArray[Any]:
         rest = [(0, 0)] * (batches[0].ndim - 2)
         batches = tuple(np.pad(batch, [(0, 0), (0, widest - batch.shape[1]), *rest]) for batch in batches)
     return np.concatenate(batches)
-
-
-def _states(snapshots: Snapshots, draws: Draws) -> States:
-    model = draws.model
-    return States(
-        own_slopes(model, snapshots.beta, snapshots.effects),
-        snapshots.sets,
-        snapshots.membership,
-        snapshots.tastes,
-        snapshots.taste_shape,
-        snapshots.delta,
-        np.pad(snapshots.beta, [(0, 0), (0, len(model.covariates) - len(model.fixed))]),
-        snapshots.random_cov,
-        snapshots.weight,
-        snapshots.attention,
-        snapshots.size,
-        model.random_columns,
-    )

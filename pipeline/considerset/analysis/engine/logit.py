@@ -34,6 +34,14 @@ class Occasions(NamedTuple):
     values: Floats
     """(row, covariate of the model, item)."""
     available: Flags
+    period: Integers
+    """(row): a position on the period axis of `States`."""
+    gap: Floats
+    """(row): as in `model.clock.gaps`, with a subject's hold-out after its other occasions."""
+    openers: Singles
+    """(row, opener, item): z."""
+    row: Integers
+    """(row): a position on the row axis of `States`."""
     prices: PriceTerms
 
     def take(self, rows: Flags | Integers | slice) -> Occasions:
@@ -70,6 +78,14 @@ class States(NamedTuple):
     weights: Floats
     attention: Floats
     sizes: NDArray[np.int32]
+    drift_rate: Floats
+    opening: Floats
+    shocks: Singles
+    """(draw, period, item): ξ. No periods without shocks."""
+    waits: NDArray[Any]
+    """(draw, row); 0 on the hold-out. No rows unless sets change."""
+    paths: Flags
+    """(draw, row, item): where it has rows, it takes the place of `sets`."""
     random: Integers
     """The positions of the random covariates."""
 
@@ -82,13 +98,26 @@ class States(NamedTuple):
         return self.tastes.shape[2] > 0
 
     @property
+    def sets_change(self) -> bool:
+        return self.waits.shape[1] > 0
+
+    @property
     def multipliers(self) -> Singles:
         """(draw, subject, item): C·θ."""
         return self.sets * np.exp(self.tastes) if self.has_tastes else self.sets.astype(np.float32)
 
-    def intercepts(self, subject: Integers, item: Integers) -> Floats:
-        """(draw, ...): δ + log θ of these pairs."""
-        return self.delta[:, item] + (self.tastes[:, subject, item] if self.has_tastes else 0)
+    def intercepts(self, subject: Integers, period: Integers, item: Integers) -> Floats:
+        """(draw, ...): δ + log θ + ξ."""
+        lasting = self.delta[:, item] + (self.tastes[:, subject, item] if self.has_tastes else 0)
+        return lasting + self.shocks[:, period, item] if self.shocks.size else lasting
+
+    def sets_on(self, occasions: Occasions) -> tuple[Flags, Integers]:
+        """Sets as (draw, ..., item), and which of them holds on each row."""
+        return (self.paths, occasions.row) if self.paths.size else (self.sets, occasions.subject)
+
+    def own_attention(self) -> Singles:
+        """(draw, subject, item): q of the subject's cluster."""
+        return self.attention.astype(np.float32)[np.arange(len(self.cluster))[:, None], self.cluster]
 
     def of_draws(self, draws: slice) -> States:
         arrays: list[Any] = [array[draws] for array in self[:-1]]
@@ -120,7 +149,7 @@ def relative_odds(occasions: Occasions, states: States) -> Singles:
 def log_likelihood(occasions: Occasions, states: States) -> Floats:
     """(draw, subject): Σ_t log P(choice). The sets must hold the chosen items."""
     chosen = occasions.values[np.arange(len(occasions.choice)), :, occasions.choice]
-    intercepts = states.intercepts(occasions.subject, occasions.choice)[..., None]
+    intercepts = states.intercepts(occasions.subject, occasions.period, occasions.choice)[..., None]
     utilities = choice.utility(intercepts, states.slopes[:, occasions.subject], chosen[..., None])[..., 0]
     return occasions.by_subject(utilities - probabilities(occasions, states)[1], states.subjects)
 
@@ -147,8 +176,9 @@ def plain(*arrays: NDArray[Any]) -> list[NDArray[Any]]:
 def _exponentials(occasions: Occasions, states: States, beyond_set: bool) -> tuple[Singles, NDArray[np.int32]]:
     odds = np.empty((len(states.delta), *occasions.available.shape), np.float32)
     shift = np.empty(odds.shape[:2], np.int32)
-    menus = tuple(plain(occasions.subject, occasions.values, occasions.available))
-    own = tuple(plain(states.delta, states.tastes.astype(np.float32, copy=False), states.slopes, states.sets))
+    sets, which = states.sets_on(occasions)
+    menus = tuple(plain(occasions.subject, which, occasions.period, occasions.values, occasions.available))
+    own = tuple(plain(states.delta, states.tastes.astype(np.float32, copy=False), states.shocks, states.slopes, sets))
     _shift_utilities(menus, own, beyond_set, odds, shift, np.empty(odds.shape[2]))
     return np.exp(odds, out=odds), shift
 
@@ -163,8 +193,8 @@ def _shift_utilities(
     utility: Floats,
 ) -> None:
     """V less the whole part of the set's largest V. A maximum over integers vectorises; over floats, not."""
-    subjects, values, available = menus
-    delta, tastes, slopes, sets = own
+    subjects, which, periods, values, available = menus
+    delta, tastes, shocks, slopes, sets = own
     items, lowest = len(utility), np.int32(-(2**30))
     for draw in range(len(delta)):
         for row, subject in enumerate(subjects):
@@ -172,18 +202,20 @@ def _shift_utilities(
                 utility[item] = delta[draw, item]
             for item in range(tastes.shape[2]):
                 utility[item] += tastes[draw, subject, item]
+            for item in range(items if shocks.shape[1] else 0):
+                utility[item] += shocks[draw, periods[row], item]
             for covariate in range(values.shape[1]):
                 slope = slopes[draw, subject, covariate]
                 for item in range(items):
                     utility[item] += slope * values[row, covariate, item]
-            top = lowest
+            top, members = lowest, sets[draw, which[row]]
             for item in range(items):
                 whole = np.int32(utility[item])
-                top = max(top, whole if sets[draw, subject, item] & available[row, item] else lowest)
+                top = max(top, whole if members[item] & available[row, item] else lowest)
             shift[draw, row] = top
             for item in range(items):
                 bounded = min(max(utility[item] - top, _LEAST), _MOST)
-                wanted = (sets[draw, subject, item] | beyond_set) & available[row, item]
+                wanted = (members[item] | beyond_set) & available[row, item]
                 shifted[draw, row, item] = bounded if wanted else -np.inf
 
 

@@ -5,11 +5,11 @@ A history informs the subject's own set, slopes and tastes. It does not change t
 
 import numpy as np
 
-from considerset.analysis.engine import latent
+from considerset.analysis.engine import latent, paths
 from considerset.analysis.engine.blocks import Block
 from considerset.analysis.engine.logit import Occasions, States, log_likelihood, pick, relative_odds
-from considerset.arrays import Flags, Floats, Integers
-from considerset.model.sets import chance_not_empty, cluster_evidence
+from considerset.arrays import Flags, Floats, Integers, Singles
+from considerset.model.sets import TINY, chance_not_empty, cluster_evidence
 
 WARMUP_SWEEPS = 50
 SWEEPS_PER_DRAW = 3
@@ -20,8 +20,11 @@ def from_population(rng: np.random.Generator, tile: Block) -> States:
     states = _at_population_mean(tile)
     normal = rng.standard_normal((*states.cluster.shape, len(states.random)))
     states.slopes[..., states.random] += normal @ np.linalg.cholesky(states.random_cov).swapaxes(1, 2)
-    for step, some in tile.steps():
-        states.cluster[step], states.sets[step] = _draw_nonempty(rng, some, states.subjects)
+    for step, some in tile.stored_steps():
+        if states.sets_change:  # its sets come with its trips
+            states.cluster[step] = pick(rng, np.repeat(some.weights[:, None], states.subjects, axis=1))
+        else:
+            states.cluster[step], states.sets[step] = _draw_nonempty(rng, some, states.subjects)
     nothing = np.zeros(states.tastes.shape, np.float32)
     return latent.draw_tastes(rng, states, nothing, nothing, every=True)
 
@@ -38,17 +41,26 @@ def given_history(rng: np.random.Generator, tile: Block) -> States:
     information = _information(history, states)
     states.sets[:] = certain
     previous = None
-    for step, _ in tile.steps():
+    for step, _ in tile.stored_steps():
         current = states.of_draws(step)
+        if states.sets_change:
+            start = np.repeat(certain[None, tile.occasions.subject], len(current.delta), axis=0)
+            current = current._replace(paths=start if previous is None else previous.paths[: len(start)])
         if previous is not None:
             carried = previous.of_draws(slice(len(current.delta)))
             current.slopes[..., states.random] = carried.slopes[..., states.random]
             current.sets[:], current.tastes[:] = carried.sets, carried.tastes
         for left in reversed(range(WARMUP_SWEEPS if previous is None else SWEEPS_PER_DRAW)):
             current = _update_slopes(rng, history, current, information)
-            if current.has_tastes or not certain.all():
+            if current.sets_change:
+                current = _update_paths(rng, history, current, assign=(left + 1) % SWEEPS_PER_DRAW == 0)
+            elif current.has_tastes or not certain.all():
                 current = _update_latents(rng, history, current, certain, last=left == 0)
         states.slopes[step], states.sets[step], states.cluster[step], states.tastes[step] = current[:4]
+        if current.sets_change:
+            odds = paths.every_odds(history, current)
+            u = _draw_waits(rng, history, current, odds)
+            states.waits[step, history.row] = np.log(np.maximum(u * paths.chosen_odds(history, current, odds), TINY))
         previous = current
     return states
 
@@ -128,3 +140,32 @@ def _update_latents(rng: np.random.Generator, history: Occasions, states: States
     states = latent.draw_sets(rng, states, log_posterior, exposure, certain)
     states = latent.draw_tastes(rng, states, exposure, history.purchases(states.subjects), every=last)
     return latent.rescale_tastes(rng, states)
+
+
+def _draw_waits(rng: np.random.Generator, history: Occasions, states: States, odds: Singles) -> Singles:
+    """(draw, row): u given the paths, in the units of the `odds`."""
+    within = states.paths[:, history.row] * (np.exp(states.tastes)[:, history.subject] if states.has_tastes else 1)
+    totals = np.einsum("drj,drj->dr", odds, within.astype(np.float32, copy=False))
+    return rng.standard_exponential(totals.shape, np.float32) / totals
+
+
+def _update_paths(rng: np.random.Generator, history: Occasions, states: States, assign: bool) -> States:
+    """The same for sets that change, with θ as it is until the end. `sets` are those that held an item at any time."""
+    odds = paths.every_odds(history, states)
+    chains = paths.Chains(history, states, odds * _draw_waits(rng, history, states, odds)[..., None])
+    if assign:
+        log_posterior = latent.log_weights(states, leave_out=False)
+        for cluster in range(states.weights.shape[1]):
+            likelihood = chains.filter(states._replace(cluster=np.full_like(states.cluster, cluster)).own_attention())[
+                1
+            ]
+            log_posterior[..., cluster] += np.log(np.maximum(likelihood, 1e-300)).sum(axis=2)
+        drawn = pick(rng, np.exp(log_posterior - log_posterior.max(axis=2, keepdims=True)))
+        states = states._replace(cluster=drawn.astype(np.int32))
+    attention = states.own_attention()
+    states.paths[:, history.row] = path = chains.draw(rng, attention, chains.filter(attention).chance)
+    exposure, purchases = chains.total_exposure(path, states.subjects), history.purchases(states.subjects)
+    ever = np.logical_or.reduceat(path, np.append(0, chains.last[:-1] + 1), axis=1)
+    return latent.rescale_tastes(
+        rng, latent.draw_tastes(rng, states._replace(sets=ever), exposure, purchases, every=True)
+    )

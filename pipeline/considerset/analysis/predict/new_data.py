@@ -13,6 +13,7 @@ from considerset.arrays import Flags
 from considerset.config.formula import ITEM, Factor
 from considerset.draws.store import Draws
 from considerset.errors import InputError
+from considerset.model.clock import clock_of
 from considerset.model.specification import Specification
 from considerset.panel.computed import has_variable, levels_of, with_computed
 from considerset.panel.panel import Panel
@@ -35,7 +36,8 @@ def score(
     - `population`: it is new, and has no history.
     """
     require_fitted(panel, draws)
-    covariates = draws.model.covariates
+    covariates = draws.model.columns
+    _require_clock(new, draws.model)
     new = _in_terms_of(_with_covariates(new, panel, draws.model), panel.items, covariates, drop_unknown)
     fitted = _in_terms_of(panel, panel.items, covariates, drop_unknown=False)
     unseen = ~_is_fitted(new, fitted)
@@ -45,7 +47,7 @@ def score(
         further = new.occasions[unseen].assign(holdout=True)
     if further.empty:
         logger.warning("The new data hold no occasion that the fit has not seen; there is nothing to score.")
-    merged = _merge(fitted, new, further)
+    merged = _merge(fitted, new, further, timed=draws.model.is_timed and draws.model.clock != "trips")
     known = merged.subjects.isin(draws.subjects)
     has_history = merged.subjects.isin(new.subjects[further.loc[~further["holdout"], "subject"].unique()])
     basis = np.select([has_history, known], ["history", "posterior"], "population")
@@ -55,9 +57,17 @@ def score(
     return prediction._replace(predictive=predictive)
 
 
+def _require_clock(new: Panel, model: Specification) -> None:
+    if model.is_timed and model.clock not in ("trips", found := clock_of(new)):
+        raise InputError(
+            f"{model.variant} needs to know when each occasion was, in {model.clock} as in the fitted data. The new "
+            f"data have {'no times' if found == 'trips' else found}. Name their `time` column, and write it alike."
+        )
+
+
 def _with_covariates(new: Panel, fitted: Panel, model: Specification) -> Panel:
     """The new data with the model's covariates, computed at the levels of the fitted data."""
-    factors = [factor for name in model.covariates for factor in model.computed.get(name, (Factor(name),))]
+    factors = [factor for name in model.columns for factor in model.computed.get(name, (Factor(name),))]
     new = with_variables(new, [each if each.level or each.function else Factor(each.variable, "I") for each in factors])
     if missing := [factor.variable for factor in factors if not has_variable(new, factor)]:
         raise InputError(
@@ -128,16 +138,18 @@ def _identities(panel: Panel, occasions: pd.DataFrame, timed: bool) -> pd.MultiI
     return pd.MultiIndex.from_frame(keys.assign(unit=keys.groupby(list(keys)).cumcount()))
 
 
-def _merge(fitted: Panel, new: Panel, further: pd.DataFrame) -> Panel:
+def _merge(fitted: Panel, new: Panel, further: pd.DataFrame, timed: bool) -> Panel:
     """The fit's training occasions followed by the `further` occasions of `new`, subject by subject."""
     subjects = fitted.subjects.append(new.subjects.difference(fitted.subjects, sort=False))
     further = further.assign(
         subject=subjects.get_indexer(new.subjects)[further["subject"]],
         market=further["market"] + len(fitted.values),
-        trip=new.trips[further.index],
+        trip=new.trips[further.index] + len(fitted.occasions),
+        stored=-1,
     )
-    columns = ["subject", "occasion", "market", "choice", "holdout"]
-    occasions = pd.concat([fitted.training[columns], further.filter([*columns, "trip", "weight"])], ignore_index=True)
+    training = fitted.training.assign(trip=fitted.trips[fitted.training.index], stored=np.arange(len(fitted.training)))
+    columns = ["subject", "occasion", "market", "choice", "holdout", "trip", "stored", *["time"] * timed]
+    occasions = pd.concat([training[columns], further.filter([*columns, "weight"])], ignore_index=True)
     return Panel(
         subjects=subjects,
         items=fitted.items,

@@ -6,9 +6,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from considerset.analysis.engine import latent, newcomers
-from considerset.analysis.engine.blocks import Block
+from considerset.analysis.engine.blocks import STEP_CELLS, Block
 from considerset.analysis.engine.logit import Occasions, States, log_likelihood, log_sum_exp, relative_odds
-from considerset.analysis.predict.trips import Knowledge, follow_trips
+from considerset.analysis.engine.paths import every_odds
+from considerset.analysis.predict import beliefs
+from considerset.analysis.predict.beliefs import Belief, Members
+from considerset.analysis.predict.trips import Knowledge, follow_trips, of_draws, of_subjects, places, put
 from considerset.arrays import Flags, Floats, Singles
 from considerset.model.sets import cluster_evidence
 from considerset.summaries import TAIL
@@ -42,18 +45,52 @@ class _Past(NamedTuple):
     totals: Singles
 
 
+class _Chances:
+    """The hold-out's choice probabilities, gathered step by step."""
+
+    def __init__(self, draws: int, future: Occasions) -> None:
+        self.total = np.zeros(future.available.shape)
+        """Over the draws, of P's mean over each item's own membership and taste, which is never 0."""
+        self.kept: list[Singles] = []
+        """P given the state."""
+        self._thin = math.ceil(draws * future.available.size / KEPT_CELLS)
+
+    def add(self, step: slice, odds: Singles, members: Members) -> None:
+        tiny, within, own = np.finfo(np.float32).tiny, odds * members.multipliers, odds * members.tilted
+        total = np.maximum(np.einsum("drj->dr", within), tiny)[..., None]
+        if_included = odds / np.maximum(total + (own - within), own + tiny)
+        self.total += np.einsum("drj,drj->rj", if_included, members.expected, dtype=np.float64)
+        self.kept.append((within / total)[-step.start % self._thin :: self._thin].copy())
+
+
 def forecast(tile: Block, basis: Basis) -> Forecast:
     rng = tile.rng()
     if basis != "posterior":
         draw_states = newcomers.given_history if basis == "history" else newcomers.from_population
         tile = tile._replace(states=draw_states(rng, tile))
     history, future = (tile.occasions.take(tile.occasions.holdout == held) for held in (False, True))
-    certain = latent.certain_items(history, tile.states)
-    draws = len(tile.states.delta)
-    thin = math.ceil(draws * future.available.size / KEPT_CELLS)
-    log_likelihoods, mean, kept = np.empty((draws, len(tile.subjects))), np.zeros(future.available.shape), []
+    chances = _Chances(len(tile.states.delta), future)
+    if tile.states.sets_change:
+        followed = follow_trips(rng, future, tile.states, _forecast_paths(rng, tile, history, future, chances), False)
+        log_predictive = followed.log_joint
+    else:
+        known, log_forced = _forecast_sets(rng, tile, history, future, chances, basis)
+        followed = follow_trips(rng, future, tile.states, known, basis == "population")
+        log_predictive = followed.log_joint if tile.states.has_tastes else log_forced
+    mean = chances.total / chances.total.sum(axis=1, keepdims=True)
+    log_marginal = np.log(mean[np.arange(len(mean)), future.choice])
+    log_next_trip = np.where(followed.later, followed.log_chance, log_marginal)
+    return Forecast(log_predictive, log_marginal, log_next_trip, mean, *_interval(np.concatenate(chances.kept)))
+
+
+def _forecast_sets(
+    rng: np.random.Generator, tile: Block, history: Occasions, future: Occasions, chances: _Chances, basis: Basis
+) -> tuple[Knowledge, Floats]:
+    """Under constant sets. Without tastes, the second result is each subject's log predictive."""
+    certain, draws = latent.certain_items(history, tile.states), len(tile.states.delta)
+    log_likelihoods = np.zeros((draws, len(tile.subjects)))
     exposures, purchases = np.zeros(tile.states.sets.shape, np.float32), history.purchases(len(tile.subjects))
-    for step, states in tile.steps():
+    for step, states in tile.stored_steps():
         included = np.ones(states.sets.shape, np.float32)
         if states.has_tastes or not certain.all():
             odds = relative_odds(history, states)
@@ -65,18 +102,29 @@ def forecast(tile: Block, basis: Basis) -> Forecast:
             included = latent.inclusion(states, states.cluster, exposures[step], certain | alone)
         else:
             log_likelihoods[step] = log_likelihood(future, states)
-        given_set, smoothed = _choice_probabilities(
-            future, states, *_as_member(rng, states, exposures[step], purchases, included)
-        )
-        mean += smoothed
-        kept.append(given_set[-step.start % thin :: thin].copy())
+        members = states.multipliers, *_as_member(rng, states, exposures[step], purchases, included)
+        chances.add(step, relative_odds(future, states), Members._make(each[:, future.subject] for each in members))
+    return Knowledge(exposures, purchases, certain), log_sum_exp(log_likelihoods.T) - math.log(draws)
 
-    mean /= mean.sum(axis=1, keepdims=True)
-    log_marginal = np.log(mean[np.arange(len(mean)), future.choice])
-    followed = follow_trips(rng, future, tile.states, Knowledge(exposures, purchases, certain), basis == "population")
-    log_predictive = followed.log_joint if tile.states.has_tastes else log_sum_exp(log_likelihoods.T) - math.log(draws)
-    log_next_trip = np.where(followed.later, followed.log_chance, log_marginal)
-    return Forecast(log_predictive, log_marginal, log_next_trip, mean, *_interval(np.concatenate(kept)))
+
+def _forecast_paths(
+    rng: np.random.Generator, tile: Block, history: Occasions, future: Occasions, chances: _Chances
+) -> Belief:
+    """Under sets that change. Return the belief at the end of the history."""
+    parts = [beliefs.after_history(rng, history, states) for _, states in tile.stored_steps()]
+    chance, inside, outside = (np.concatenate([part[field] for part in parts]) for field in range(3))
+    known, size = Belief(chance, inside, outside, parts[0].purchases), max(4 * STEP_CELLS // future.available.size, 1)
+    for step in (slice(start, start + size) for start in range(0, len(chance), size)):
+        states, belief = tile.states.of_draws(step), of_subjects(of_draws(known, step), np.arange(len(tile.subjects)))
+        gammas, odds = beliefs.draw_gammas(rng, states, belief), every_odds(future, states)
+        members = np.empty((len(Members._fields), *odds.shape), np.float32)
+        for now, occasions in places(future):
+            who = future.subject[now]
+            theirs = states.of_subjects(who)
+            put(belief, who, carried := beliefs.carried(rng, occasions, theirs, of_subjects(belief, who)))
+            members[:, :, now] = beliefs.draw_members(rng, theirs, carried, gammas[:, :, who])
+        chances.add(step, odds, Members(*members))
+    return known
 
 
 def _forced_likelihood(
@@ -116,20 +164,6 @@ def _as_member(
     shape, rate = latent.taste_law(states, exposure, purchases)
     own = np.exp(states.tastes) * np.where(states.sets, rate, shape)
     return included * shape / rate, (own + rng.standard_exponential(own.shape, np.float32)) / rate
-
-
-def _choice_probabilities(
-    future: Occasions, states: States, expected: Singles, tilted: Singles
-) -> tuple[Singles, Floats]:
-    """P given the state; and, summed over draws, its mean over each item's own membership and taste: never 0."""
-    odds = relative_odds(future, states)
-    within = odds * states.multipliers.take(future.subject, axis=1)
-    total = np.maximum(np.einsum("drj->dr", within), np.finfo(np.float32).tiny)[..., None]
-    own = odds * tilted.take(future.subject, axis=1)
-    if_included = odds / np.maximum(total + (own - within), own + np.finfo(np.float32).tiny)
-    return within / total, np.einsum(
-        "drj,drj->rj", if_included, expected.take(future.subject, axis=1), dtype=np.float64
-    )
 
 
 def _interval(draws: Singles) -> tuple[Singles, Singles]:

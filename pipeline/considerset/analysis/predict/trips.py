@@ -7,23 +7,26 @@ cluster, the set and the tastes given A as if j had been bought once more, and m
 
 an unbiased estimate of the choice's probability that is never 0. It then draws that occasion's u and adds to A. The
 weighted mean of f is the probability given all earlier choices, and the mean of the last weights that of the whole
-hold-out.
+hold-out. If sets change, `beliefs` takes the place of A, and the cluster stays as it was drawn.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from considerset.analysis.engine import latent
 from considerset.analysis.engine.blocks import STEP_CELLS
 from considerset.analysis.engine.logit import Occasions, States, log_likelihood, log_sum_exp, relative_odds
+from considerset.analysis.predict import beliefs
+from considerset.analysis.predict.beliefs import Belief
 from considerset.arrays import Flags, Floats, Integers, Singles
 from considerset.model.sets import cluster_evidence
 
 
 class Knowledge(NamedTuple):
-    """What the occasions so far say about some subjects."""
+    """What the occasions so far say about some subjects, whose sets are constant."""
 
     exposure: Singles
     """(draw, subject, item)."""
@@ -32,11 +35,8 @@ class Knowledge(NamedTuple):
     certain: Flags
     """(subject, item): surely in the set."""
 
-    def of(self, subjects: Integers) -> "Knowledge":
-        return Knowledge(self.exposure[:, subjects], self.purchases[subjects], self.certain[subjects])
 
-    def put(self, subjects: Integers, other: "Knowledge") -> None:
-        self.exposure[:, subjects], self.purchases[subjects], self.certain[subjects] = other
+Known = TypeVar("Known", Knowledge, Belief)
 
 
 class Followed(NamedTuple):
@@ -49,56 +49,86 @@ class Followed(NamedTuple):
 
 
 def follow_trips(
-    rng: np.random.Generator, future: Occasions, states: States, known: Knowledge, strangers: bool
+    rng: np.random.Generator, future: Occasions, states: States, known: Known, strangers: bool
 ) -> Followed:
-    """`strangers` have no history, so all that is known of their sets is that they are not empty."""
+    """`strangers` have no history, so all that is known of their constant sets is that they are not empty."""
     first = np.searchsorted(future.subject, future.subject)
     opening = np.searchsorted(future.trip, future.trip)
-    draws, size = len(states.delta), max(STEP_CELLS // known.certain.size, 1)
+    draws, size = len(states.delta), max(STEP_CELLS // known.purchases.size, 1)
     steps = [slice(start, start + size) for start in range(0, draws, size)]
-    learnt, foreseen = np.concatenate(
-        [
-            _follow(rng, future, states.of_draws(step), known._replace(exposure=known.exposure[step]), opening)
-            for step in steps
-        ],
-        axis=1,
+    learnt, foreseen, log_open = np.concatenate(
+        [_follow(rng, future, states.of_draws(step), of_draws(known, step), opening) for step in steps], axis=1
     )
     if strangers:
         learnt[:, np.unique(first)] -= latent.log_chance_not_empty(states)
     before = learnt.cumsum(axis=1) - learnt
     log_weights = (before[:, opening] - before[:, first]).T
+    log_total = log_sum_exp(log_weights + log_open[:, opening].T)
+    log_any = (log_total - log_sum_exp(log_weights)) * (opening == np.arange(len(opening)))
     log_joint = log_sum_exp(future.by_subject(learnt, states.subjects).T) - math.log(draws)
-    return Followed(log_joint, opening > first, log_sum_exp(log_weights + foreseen.T) - log_sum_exp(log_weights))
+    log_joint -= future.by_subject(log_any[None], states.subjects)[0]
+    return Followed(log_joint, opening > first, log_sum_exp(log_weights + foreseen.T) - log_total)
 
 
-def _follow(rng: np.random.Generator, future: Occasions, states: States, known: Knowledge, opening: Integers) -> Floats:
-    """(2, draw, row): log f given all earlier choices, and given those before the `opening` of the row's trip."""
+def places(future: Occasions) -> Iterator[tuple[Integers, Occasions]]:
+    """Every subject's first row, then every subject's second, and so on; and those rows as subjects of their own."""
+    place = np.arange(len(future.subject)) - np.searchsorted(future.subject, future.subject)
+    for now in (np.flatnonzero(place == number) for number in range(place.max() + 1)):
+        yield now, _each_alone(future, now)
+
+
+def of_subjects(known: Known, subjects: Integers) -> Known:
+    arrays: list[Any] = [array[..., subjects, :] for array in known]
+    return type(known)(*arrays)
+
+
+def of_draws(known: Known, draws: slice) -> Known:
+    arrays: list[Any] = [array[draws] if array.ndim == 3 else array for array in known]
+    return type(known)(*arrays)
+
+
+def put(known: Known, subjects: Integers, other: Known) -> None:
+    for array, values in zip(known, other, strict=True):
+        array[..., subjects, :] = values
+
+
+def _each_alone(future: Occasions, rows: Integers) -> Occasions:
+    return future.take(rows)._replace(subject=np.arange(len(rows)))
+
+
+def _follow(rng: np.random.Generator, future: Occasions, states: States, known: Known, opening: Integers) -> Floats:
+    """(3, draw, row): log f given all earlier choices; the same given those before the `opening` of the row's trip;
+    and the log chance that there is anything to choose, which is below 0 only if sets change."""
     rows = np.arange(len(opening))
-    if known.certain.all() and not states.has_tastes:
-        each_alone = future._replace(subject=rows), states.of_subjects(future.subject)
-        return np.array([log_likelihood(*each_alone)] * 2)
-    first = np.searchsorted(future.subject, future.subject)
-    known, before_trip = known.of(np.arange(states.subjects)), known.of(np.arange(states.subjects))
-    learnt, foreseen = estimates = np.zeros((2, len(states.delta), len(rows)))
-    for place in range((rows - first).max() + 1):
-        now = np.flatnonzero(rows - first == place)
+    learnt, foreseen, log_open = estimates = np.zeros((3, len(states.delta), len(rows)))
+    if isinstance(known, Knowledge) and known.certain.all() and not states.has_tastes:
+        estimates[:2] = log_likelihood(_each_alone(future, rows), states.of_subjects(future.subject))
+        return estimates
+    first, everyone = np.searchsorted(future.subject, future.subject), np.arange(states.subjects)
+    known, before_trip = of_subjects(known, everyone), of_subjects(known, everyone)
+    learn: Callable[..., tuple[Floats, Any, Known]] = beliefs.learn if states.sets_change else _learn
+    for now, occasions in places(future):
         who, opens = future.subject[now], opening[now] == now
-        before_trip.put(who[opens], known.of(who[opens]))
-        learnt[:, now], after = _learn(rng, future.take(now), states, known)
-        known.put(who, after)
+        put(before_trip, who[opens], of_subjects(known, who[opens]))
+        learnt[:, now], log_open[:, now], after = learn(
+            rng, occasions, states.of_subjects(who), of_subjects(known, who)
+        )
+        put(known, who, after)
         foreseen[:, now] = learnt[:, now]
         if len(further := now[~opens & (opening[now] > first[now])]):
-            foreseen[:, further], _ = _learn(rng, future.take(further), states, before_trip)
+            who, trips = future.subject[further], future.take(opening[further])
+            as_first = _each_alone(future, further)._replace(gap=trips.gap, openers=trips.openers)
+            foreseen[:, further], _, _ = learn(rng, as_first, states.of_subjects(who), of_subjects(before_trip, who))
     return estimates
 
 
 def _learn(
     rng: np.random.Generator, occasions: Occasions, states: States, known: Knowledge
-) -> tuple[Floats, Knowledge]:
-    """log f as (draw, row), for one occasion each of some subjects, and what is then known of them."""
-    states, (exposure, purchases, certain) = states.of_subjects(occasions.subject), known.of(occasions.subject)
+) -> tuple[Floats, float, Knowledge]:
+    """As `beliefs.learn`, for constant sets."""
+    exposure, purchases, certain = known
     rows = np.arange(len(occasions.choice))
-    occasions, chosen = occasions._replace(subject=rows), (..., rows, occasions.choice)
+    chosen = (..., rows, occasions.choice)
     bought = occasions.purchases(len(rows))
     forced, log_expected = certain | (bought > 0), np.zeros(exposure.shape[:2])
     if not certain.all():
@@ -115,4 +145,4 @@ def _learn(
     odds = relative_odds(occasions, states)
     totals = latent.set_totals(occasions, odds, states.multipliers)
     exposure += latent.draw_exposure(rng, occasions, odds, totals, len(rows))
-    return log_expected + np.log(odds[chosen] / totals), Knowledge(exposure, purchases + bought, forced)
+    return log_expected + np.log(odds[chosen] / totals), 0.0, Knowledge(exposure, purchases + bought, forced)

@@ -14,12 +14,12 @@ import pandas as pd
 from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
-from considerset.analysis.engine.blocks import Block, Options, Sweep, distinct_menus
+from considerset.analysis.engine.blocks import Block, Options, Sweep
 from considerset.analysis.engine.fitted import find, ratio, require_fitted
-from considerset.analysis.engine.logit import probabilities
+from considerset.analysis.engine.logit import Occasions, States, probabilities
 from considerset.analysis.price.counterfactual import effects
 from considerset.analysis.price.scenario import as_change
-from considerset.arrays import Floats, Integers
+from considerset.arrays import Flags, Floats, Integers
 from considerset.config.scenario import PriceRange, Scenario
 from considerset.draws.store import Draws
 from considerset.errors import InputError
@@ -122,13 +122,21 @@ def _profits_table(profit: Floats) -> pd.DataFrame:
 
 
 def _gather_demand(sweep: Sweep, items: Integers) -> _Demand:
-    rows = distinct_menus(sweep.panel)
+    rows = sweep.menus()
     draws = min(sweep.n_draws, max(SEARCH_DRAWS, SEARCH_CELLS // (len(rows) * len(items))))
     if len(rows) > (most := SEARCH_CELLS // (draws * len(items))):
-        rows = rows.sample(most, random_state=np.random.default_rng(sweep.settings.seed)).sort_index()
+        rows = _sample(np.random.default_rng(sweep.settings.seed), rows, most, sweep.draws.model.sets_change)
     search = replace(sweep, settings=sweep.settings.model_copy(update={"max_draws": draws}))
     tiles = [tile for block in search.map(partial(_block_demand, items=items), rows) for tile in block]
     return _Demand._make(np.concatenate(field, axis=-1) for field in zip(*tiles, strict=True))
+
+
+def _sample(rng: np.random.Generator, rows: pd.DataFrame, most: int, whole_subjects: bool) -> pd.DataFrame:
+    """About `most` rows, in their order."""
+    if not whole_subjects:
+        return rows.iloc[np.sort(rng.choice(len(rows), most, replace=False))]
+    counts = rows["subject"].value_counts(sort=False).sample(frac=1, random_state=rng)
+    return rows[rows["subject"].isin(counts.index[counts.cumsum() - counts < most])]
 
 
 def _block_demand(block: Block, items: Integers) -> list[_Demand]:
@@ -137,14 +145,14 @@ def _block_demand(block: Block, items: Integers) -> list[_Demand]:
         occasions, states, prices = tile.occasions, tile.states, tile.occasions.prices
         others = occasions._replace(available=occasions.available.copy())
         others.available[:, items] = False
-        rest = np.concatenate([probabilities(others, some)[1] for _, some in tile.steps()])
+        steps = [(probabilities(others, some)[1], _inside(occasions, some, items)) for _, some in tile.steps()]
+        rest, inside = (np.concatenate(parts) for parts in zip(*steps, strict=True))
         slopes = states.slopes[:, occasions.subject]
         values = occasions.values[..., items]
         values[:, prices.terms] = 0
-        base = choice.utility(states.intercepts(occasions.subject[:, None], items[None]), slopes, values).transpose(
-            2, 0, 1
-        )
-        offered = states.sets[..., items][:, occasions.subject] & occasions.available[:, items]
+        intercepts = states.intercepts(occasions.subject[:, None], occasions.period[:, None], items[None])
+        base = choice.utility(intercepts, slopes, values).transpose(2, 0, 1)
+        offered = inside & occasions.available[:, items]
         base = np.where(offered.transpose(2, 0, 1), base - np.maximum(rest, -1e6), -np.inf)
         linear, logged = (
             np.einsum("drt,rtj->jdr", slopes[..., prices.terms] * kind, prices.factor[..., items])
@@ -154,6 +162,12 @@ def _block_demand(block: Block, items: Integers) -> list[_Demand]:
         cases = (slice(None), draw, row)
         demands.append(_Demand(base[cases], linear[cases], logged[cases], tile.row_weights[row], draw))
     return demands
+
+
+def _inside(occasions: Occasions, states: States, items: Integers) -> Flags:
+    """(draw, row, one of the items): whether it is in the set."""
+    sets, which = states.sets_on(occasions)
+    return sets[..., items][:, which]
 
 
 def _search(demand: _Demand, cost: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Summary]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from considerset.analysis.engine.blocks import Block, Sweep, distinct_menus
+from considerset.analysis.engine.blocks import Block, Sweep
 from considerset.analysis.engine.fitted import ratio
 from considerset.analysis.engine.logit import Occasions, States, probabilities
 from considerset.arrays import Flags, Floats, Singles
@@ -69,7 +69,7 @@ def effects(sweep: Sweep, change: Change) -> Effects:
     shape = (sweep.n_draws, 2, len(sweep.panel.items))
     units, revenue, welfare = np.zeros(shape), np.zeros(shape), np.zeros((len(Welfare._fields), sweep.n_draws))
     subjects = []
-    for block in sweep.map(partial(_block_effects, change=change), distinct_menus(sweep.panel)):
+    for block in sweep.map(partial(_block_effects, change=change), sweep.menus()):
         units += block.units
         revenue += block.revenue
         welfare += block.welfare

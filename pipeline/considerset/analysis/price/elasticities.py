@@ -5,7 +5,7 @@ from typing import NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
-from considerset.analysis.engine.blocks import Block, Options, Sweep, distinct_menus
+from considerset.analysis.engine.blocks import Block, Options, Sweep
 from considerset.analysis.engine.fitted import require_fitted
 from considerset.analysis.engine.logit import probabilities
 from considerset.arrays import Floats, Singles
@@ -47,7 +47,7 @@ def _demand_response(sweep: Sweep) -> tuple[Floats, Floats]:
     """Demand as (draw, j), and ∂demand_j/∂log price_k as (draw, j, k)."""
     items = np.arange(len(sweep.panel.items))
     demand, response = np.zeros((sweep.n_draws, len(items))), np.zeros((sweep.n_draws, len(items), len(items)))
-    for block_demand, block_overlap in sweep.map(_overlap, distinct_menus(sweep.panel)):
+    for block_demand, block_overlap in sweep.map(_overlap, sweep.menus()):
         demand += block_demand
         response -= block_overlap
     # What an item loses the others gain. Unlike P − P², this loses no digits where P is near 1.

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from considerset.arrays import Flags, Floats, Integers, Masks, Singles
+from considerset.model.clock import gaps, periods, times
 from considerset.model.parameters import PARAMETERS, Axes, Parameter, axes_of, parameters_of
 from considerset.model.specification import Specification
 from considerset.numerics.lanes import padded, to_masks, zeros
@@ -43,8 +44,15 @@ class Choices(NamedTuple):
     """(block + 1): where each block of subjects begins."""
     random_column: Integers
     """(random covariate): its place among the covariates."""
+    period: Integers
+    """(occasion): its row of the shocks. Empty without shocks."""
+    gap: Singles
+    """(occasion): as in `model.clock.gaps`. Empty unless sets change."""
+    openers: Singles
+    """(market, opener, padded item): z, in the user's units."""
     first_subject: int
-    """The position of subject 0 in the whole panel."""
+    first_occasion: int
+    """The positions of subject 0 and of occasion 0 in the whole panel."""
 
 
 class Model(NamedTuple):
@@ -60,6 +68,8 @@ class Model(NamedTuple):
     """(item): whether it may be left out of a set."""
     random_column: Integers
     delta_precision: float
+    delta_centred: bool
+    """Whether the prior is about all δ's distance from their mean, and not about that from the reference item."""
     beta_precision: Floats
     """(fixed covariate)."""
     wishart_df: float
@@ -74,6 +84,8 @@ class Model(NamedTuple):
     """(k): how many pairs of a subject and an item have more than k purchases. Empty without tastes."""
     log_shape_prior: tuple[float, float]
     """The mean and the sd of log a."""
+    period_purchases: Floats
+    """(period, item): n_jw. No rows without shocks."""
 
 
 @dataclass(frozen=True)
@@ -130,7 +142,11 @@ def _select(choices: Choices, blocks: Integers) -> Choices:
         sure=choices.sure[first:last].copy(),
         purchases=choices.purchases[first:last].copy(),
         blocks=blocks - first,
+        period=choices.period[occasions].copy(),
+        gap=choices.gap[occasions].copy(),
+        openers=choices.openers[menus],
         first_subject=first,
+        first_occasion=int(occasions.start),
     )
 
 
@@ -147,8 +163,10 @@ def _choices(panel: Panel, specification: Specification, spreads: dict[str, floa
     subjects, items = len(labels), len(panel.items)
 
     covariates = zeros(len(menus), max(len(specification.covariates), 1), padded(items))
+    openers = zeros(len(menus), len(specification.opened_by), padded(items))
     for low in range(0, len(menus), _MENUS_AT_A_TIME):
         rows = slice(low, low + _MENUS_AT_A_TIME)
+        openers[rows, :, :items] = panel.menus(specification.opened_by, menus[rows])
         for k, name in enumerate(specification.covariates):
             covariates[rows, k, :items] = panel.centred(name, menus[rows]) / spreads[name]
 
@@ -158,6 +176,8 @@ def _choices(panel: Panel, specification: Specification, spreads: dict[str, floa
     purchases = zeros(subjects, padded(items) * specification.tastes)
     if specification.tastes:
         np.add.at(purchases, (subject, choice), 1)
+    training = ~panel.occasions["holdout"].to_numpy()
+    time = times(panel, specification.clock)[training]
     return Choices(
         covariates=covariates,
         available=to_masks(panel.available[menus]),
@@ -168,12 +188,21 @@ def _choices(panel: Panel, specification: Specification, spreads: dict[str, floa
         purchases=purchases,
         blocks=np.append(np.arange(0, subjects, min(max(subjects // 8, 1), 32)), subjects),
         random_column=specification.random_columns,
+        period=np.searchsorted(specification.periods, periods(time)) if specification.shocks else choice[:0],
+        gap=(gaps(subject, panel.trips[training], time) if specification.sets_change else time[:0]).astype(np.float32),
+        openers=openers,
         first_subject=0,
+        first_occasion=0,
     )
 
 
 def count_repeats(purchases: Singles) -> Floats:
     return np.bincount(purchases[purchases > 0].astype(np.int64))[:0:-1].cumsum()[::-1].astype(float)
+
+
+def count_by_period(choices: Choices, periods: int, items: int) -> Floats:
+    cells = choices.period * items + choices.choice[: len(choices.period)]
+    return np.bincount(cells, minlength=periods * items).reshape(periods, items).astype(float)
 
 
 def _model(items: pd.Index, specification: Specification, spreads: dict[str, float], choices: Choices) -> Model:
@@ -188,6 +217,7 @@ def _model(items: pd.Index, specification: Specification, spreads: dict[str, flo
         latent=specification.latent(items),
         random_column=choices.random_column,
         delta_precision=1 / prior.delta_var,
+        delta_centred=specification.shocks,
         beta_precision=1 / (prior.beta_var * prior_units[: len(specification.fixed)] ** 2),
         wishart_df=df,
         wishart_rate=prior_units[choices.random_column] ** 2 / scale,
@@ -197,4 +227,5 @@ def _model(items: pd.Index, specification: Specification, spreads: dict[str, flo
         learns_attention=specification.learns_attention,
         repeats=count_repeats(choices.purchases),
         log_shape_prior=(math.log(prior.taste_shape.median), prior.taste_shape.log_sd),
+        period_purchases=count_by_period(choices, len(specification.periods), len(items)),
     )

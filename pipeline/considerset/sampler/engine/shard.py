@@ -51,7 +51,11 @@ class Population(NamedTuple):
     def select(self, choices: Choices) -> "Population":
         """A copy of the part that belongs to the subjects in `choices`."""
         rows = slice(choices.first_subject, choices.first_subject + len(choices.sure))
-        chains = [Subjects._make(array[rows].copy() for array in chain) for chain in self.chains]
+        occasions = slice(choices.first_occasion, choices.first_occasion + len(choices.choice))
+        spans = [occasions if name in ("paths", "waits") else rows for name in Subjects._fields]
+        chains = [
+            Subjects._make(array[span].copy() for array, span in zip(own, spans, strict=True)) for own in self.chains
+        ]
         return Population(chains, self.tally[rows].copy())
 
 
@@ -73,7 +77,7 @@ class Part:
     tally: Singles
     draws: list[Variables] = field(default_factory=list)
     cache: Any = None
-    """What the paper's sampler keeps between the rounds of one iteration."""
+    """What else is kept between the rounds of one iteration."""
 
 
 class Shards(Protocol):
@@ -88,23 +92,13 @@ class Shards(Protocol):
 
 class Shard:
     def __init__(self, choices: Choices, population: Population) -> None:
-        choices = choices._replace(covariates=aligned(choices.covariates))
-        _, covariates, width = choices.covariates.shape
-        longest = int(np.diff(choices.start).max())
-        delta, has_tastes = zeros(width), choices.purchases.size > 0
-        work = Workspace(
-            delta=delta,
-            intercepts=zeros(width) if has_tastes else delta,
-            partial=zeros(width),
-            coefficients=np.zeros(covariates, np.float32),
-            exponentials=zeros(longest, width),
-            inverse=zeros(padded(longest)),
-            stream=open_stream(),
-        )
-        exposed = len(choices.sure) if population.tally.size or has_tastes else 0
+        choices = choices._replace(covariates=aligned(choices.covariates), openers=aligned(choices.openers))
+        exposed = len(choices.sure) if population.tally.size or choices.purchases.size else 0
+        exposure_shape = exposed, choices.covariates.shape[2]
         self._population = population
         self._parts = [
-            Part(choices, subjects, work, zeros(exposed, width), population.tally) for subjects in population.chains
+            Part(choices, subjects, _workspace(choices, subjects), zeros(*exposure_shape), population.tally)
+            for subjects in population.chains
         ]
 
     def run(self, requests: Sequence[tuple[int, Request]]) -> list[Any]:
@@ -115,6 +109,25 @@ class Shard:
         for part in self._parts:
             part.draws = []
         return Harvest(self._population, draws)
+
+
+def _workspace(choices: Choices, subjects: Subjects) -> Workspace:
+    _, covariates, width = choices.covariates.shape
+    longest, delta = int(np.diff(choices.start).max()), zeros(width)
+    lasting = zeros(width) if choices.purchases.size else delta
+    return Workspace(
+        shocks=zeros(int(choices.period.max(initial=-1)) + 1, width),
+        sets=subjects.paths if len(subjects.paths) else subjects.sets,
+        delta=delta,
+        lasting=lasting,
+        intercepts=zeros(width) if len(choices.period) else lasting,
+        partial=zeros(width),
+        coefficients=np.zeros(covariates, np.float32),
+        exponentials=zeros(longest, width),
+        inverse=zeros(padded(longest)),
+        offsets=zeros(padded(longest)),
+        stream=open_stream(),
+    )
 
 
 def add_replies(answers: Sequence[Any]) -> Any:
@@ -157,5 +170,7 @@ def settle(part: Part, pending: PendingChanges) -> None:
     """Bring the subjects up to date with the coordinator, which completes the last iteration's draw."""
     subjects = part.subjects
     _revise(subjects, part.tally, pending)
+    if pending.shocks.size:
+        part.work.shocks[:, : pending.shocks.shape[1]] = pending.shocks[: len(part.work.shocks)]
     if pending.snapshot:
         part.draws.append({name: read(subjects) for name, read in OF_SUBJECTS.items()})

@@ -12,8 +12,10 @@ from considerset.sampler.engine.state import (
     CERTAIN,
     AttentionLaw,
     Chain,
+    Drift,
     LogitParameters,
     Mixture,
+    Shocks,
     Subjects,
     Tuning,
     nothing_pending,
@@ -40,6 +42,15 @@ def dispersed_start(rng: np.random.Generator, problem: Problem, clusters: int) -
         centre, width = model.log_shape_prior
         start["taste_shape"] = np.array(rng.lognormal(centre, min(width, 0.5)))
         start["tastes"] = np.zeros((model.subjects, len(delta)), np.float32)
+    prior = problem.specification.prior
+    if problem.specification.drift:
+        start["drift_rate"] = np.array(rng.lognormal(math.log(prior.drift_rate.median), 0.5))
+    if problem.specification.opened_by:
+        start["opening"] = rng.lognormal(math.log(prior.opening_mean / 4), 0.5, len(problem.specification.opened_by))
+    if problem.specification.shocks:
+        start["shock_sd"] = np.array(rng.lognormal(math.log(prior.shock_sd.median), 0.3))
+        start["shock_persistence"] = np.array(rng.uniform(0.3, 0.7))
+        start["shocks"] = rng.normal(0, start["shock_sd"], model.period_purchases.shape)
     return start
 
 
@@ -58,22 +69,33 @@ def open_chain(problem: Problem, key: int, start: Variables) -> tuple[Chain, Sub
     model, (subjects, size) = problem.model, start["effects"].shape
     items, position = len(model.purchases), len(model.free) + len(model.beta_precision) + size
     mixture = Mixture(1.0, np.zeros(1), np.full((1, items), CERTAIN), np.array([subjects]), 0.5, 0)
+    drift = Drift(float(start.get("drift_rate", 0)), start.get("opening", np.zeros(0)))
+    law = float(start.get("shock_sd", 0)), float(start.get("shock_persistence", 0))
+    shocks = Shocks(start.get("shocks", np.zeros((0, items))), *law)
     tuning = Tuning(
         information=np.zeros((position, position)),
         root=np.eye(position),
         angle=np.ones(1),
         ridge_step=(1 + model.purchases) ** -0.5 * bool(len(model.free)),
         shape_step=np.array([subjects**-0.5]),
+        drift_steps=np.full(1 + len(drift.opening), 0.2),
+        shock_law=np.array(law),
+        shock_step=np.diag([0.05, 0.15]),
     )
     logit = LogitParameters(start["delta"], start["beta"], np.linalg.inv(start["random_cov"]))
     tastes, shape = np.zeros_like(problem.choices.purchases), float(start.get("taste_shape", math.inf))
     tastes[:, :items] = start.get("tastes", 0)
-    return Chain(key, logit, _attention_law(problem), mixture, tuning, nothing_pending(size), shape), Subjects(
+    sets = to_masks(start["sets"] | from_masks(problem.choices.sure, items))
+    paths = sets.repeat(np.diff(problem.choices.start) * problem.specification.sets_change, axis=0)
+    chain = Chain(key, logit, _attention_law(problem), mixture, tuning, nothing_pending(size), shape, drift, shocks)
+    return chain, Subjects(
         effects=start["effects"].copy(),
-        sets=to_masks(start["sets"] | from_masks(problem.choices.sure, items)),
+        sets=sets,
         cluster=start["membership"].astype(np.int64),
         score=np.zeros((subjects, 2, 1 + size)),
         information=np.zeros((subjects, size, size)),
         angle=np.full(subjects, 1.5),
         tastes=tastes,
+        paths=paths,
+        waits=np.zeros(len(paths), np.float32),
     )

@@ -52,6 +52,22 @@ class Survival(NamedTuple):
     taste_shape: float
 
 
+class Drift(NamedTuple):
+    """How sets change."""
+
+    rate: float
+    """r; 0 without drift."""
+    opening: Floats
+    """(opener): γ."""
+
+
+class Shocks(NamedTuple):
+    values: Floats
+    """(period, item): ξ. No rows without shocks."""
+    sd: float
+    persistence: float
+
+
 class PendingChanges(NamedTuple):
     """What the coordinator decided since the shards last heard. It travels with the next message."""
 
@@ -66,11 +82,13 @@ class PendingChanges(NamedTuple):
     """Whether the sets count towards the inclusion probabilities."""
     snapshot: bool
     """Whether the subjects' state is to be stored."""
+    shocks: Singles
+    """ξ as it now is; empty if the shards need not hear of it."""
 
 
 def nothing_pending(random_covariates: int) -> PendingChanges:
     ones, zeros = np.ones(random_covariates), np.zeros(random_covariates)
-    return PendingChanges(False, ones, zeros, np.empty(0, np.int64), False, False)
+    return PendingChanges(False, ones, zeros, np.empty(0, np.int64), False, False, np.empty((0, 0), np.float32))
 
 
 class Tuning(NamedTuple):
@@ -86,6 +104,12 @@ class Tuning(NamedTuple):
     """(item)."""
     shape_step: Floats
     """(1): the same for the tastes' shape."""
+    drift_steps: Floats
+    """(1 + opener): the same for log r and each log γ."""
+    shock_law: Floats
+    """(2): the σ and φ at which the shocks' likelihood is expanded."""
+    shock_step: Floats
+    """(2, 2): the root of the covariance of a step in log σ and logit φ."""
 
 
 @dataclass
@@ -98,19 +122,21 @@ class Chain:
     pending: PendingChanges
     taste_shape: float
     """a; infinite without tastes."""
+    drift: Drift
+    shocks: Shocks
 
     def take_pending(self) -> PendingChanges:
         pending, self.pending = self.pending, nothing_pending(len(self.logit.precision))
-        return pending
+        return pending._replace(shocks=self.shocks.values.astype(np.float32)) if len(self.shocks.values) else pending
 
 
 class Subjects(NamedTuple):
-    """One chain's state for a run of subjects. Every array has the subject as its first axis."""
+    """One chain's state for a run of subjects. Every array has the subject or the occasion as its first axis."""
 
     effects: Floats
     """(subject, random covariate): b."""
     sets: Masks
-    """(subject, vector): C."""
+    """(subject, vector): C; if sets change, on the last occasion."""
     cluster: Integers
     """S."""
     score: Floats
@@ -121,15 +147,25 @@ class Subjects(NamedTuple):
     """The step of the proposal for b."""
     tastes: Singles
     """(subject, padded item): log θ. No columns without tastes."""
+    paths: Masks
+    """(occasion, vector): C. Empty unless sets change."""
+    waits: Singles
+    """(occasion): log u, while u exists. Empty unless sets change."""
 
 
 class Workspace(NamedTuple):
-    """Scratch memory for one subject at a time."""
+    """What one chain's likelihood reads besides the data, and scratch memory for one subject at a time."""
 
+    shocks: Singles
+    """(period, padded item): ξ."""
+    sets: Masks
+    """The subjects' own `sets` or, if they change, their `paths`."""
     delta: Singles
     """(padded item)."""
-    intercepts: Singles
+    lasting: Singles
     """(padded item): δ + log θ. Without tastes it is the same array as `delta`."""
+    intercepts: Singles
+    """(padded item): δ + log θ + ξ. Without shocks it is the same array as `lasting`."""
     partial: Singles
     """(padded item): part of V."""
     coefficients: Singles
@@ -138,6 +174,8 @@ class Workspace(NamedTuple):
     """(occasion, padded item): exp V, up to a factor per occasion; 0 where unavailable."""
     inverse: Singles
     """(padded occasion): 1 / Σ exp V over the set, with the same factor."""
+    offsets: Singles
+    """(padded occasion): minus the log of that factor."""
     stream: Integers
 
 

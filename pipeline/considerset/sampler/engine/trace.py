@@ -34,6 +34,11 @@ OF_CHAIN: dict[str, Callable[[Chain, Model], Any]] = {
     "delta": lambda chain, _: chain.logit.delta,
     "random_cov": _covariance,
     "taste_shape": lambda chain, _: chain.taste_shape,
+    "drift_rate": lambda chain, _: chain.drift.rate,
+    "opening": lambda chain, _: chain.drift.opening,
+    "shock_sd": lambda chain, _: chain.shocks.sd,
+    "shock_persistence": lambda chain, _: chain.shocks.persistence,
+    "shocks": lambda chain, _: chain.shocks.values,
     "accepted": lambda chain, _: chain.pending.accepted,
     "alpha": lambda chain, _: chain.mixture.alpha,
     "n_clusters": lambda chain, _: np.count_nonzero(chain.mixture.sizes),
@@ -50,6 +55,7 @@ OF_SUBJECTS: dict[str, Callable[[Subjects], NDArray]] = {
     "effects": lambda subjects: subjects.effects.copy(),
     "sets": lambda subjects: subjects.sets.view(np.uint8).copy(),
     "tastes": lambda subjects: (np.rint(_GRAIN * subjects.tastes) / _GRAIN).astype(np.float16),
+    "waits": lambda subjects: subjects.waits.astype(np.float16),
     "membership": lambda subjects: subjects.cluster.copy(),
 }
 
@@ -63,7 +69,7 @@ def note(problem: Problem, chain: Chain, thinned: bool) -> Variables:
 def collect(problem: Problem, draws: list[list[Variables]]) -> Variables:
     """Arrays that begin with the chain and the draw, from each chain's list of draws."""
     variables: Variables = {}
-    sizes = axis_sizes(problem.axes, clusters=problem.model.subjects + 1)
+    sizes = axis_sizes(problem.axes, problem.model.subjects + 1, len(problem.choices.choice))
     for name in problem.parameters.keys() & (draws[0][0] if draws[0] else ()):
         rows, dimensions = [draw[name] for chain in draws for draw in chain], PARAMETERS[name].dimensions
         if name == "membership":  # as a position on the `cluster` axis

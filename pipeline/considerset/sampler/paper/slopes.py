@@ -24,7 +24,7 @@ def sum_slope_terms(choices: Choices, subjects: Subjects, work: Workspace, delta
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
             members, first = subjects.sets[i], choices.start[i]
             set_coefficients(work, choices, beta, subjects.effects[i])
-            block[0] += exponentiate(work, choices, i, members)
+            block[0] += exponentiate(work, choices, i)
             for t in range(first, choices.start[i + 1]):
                 market = choices.market[t]
                 for k in range(size):
@@ -63,7 +63,7 @@ def walk_random_effects(
         log_ratio = 0.0
         for sign, value in ((1.0, proposal), (-1.0, effects)):
             set_coefficients(work, choices, logit.beta, value)
-            log_ratio += sign * exponentiate(work, choices, i, subjects.sets[i])
+            log_ratio += sign * exponentiate(work, choices, i)
             for r in range(len(value)):
                 for s in range(len(value)):
                     log_ratio -= sign * 0.5 * value[r] * logit.precision[r, s] * value[s]

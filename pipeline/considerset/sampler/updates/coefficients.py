@@ -11,7 +11,7 @@ import numpy as np
 
 from considerset.arrays import Floats
 from considerset.numerics.compile import kernel
-from considerset.numerics.lanes import WIDTH, load, store, where
+from considerset.numerics.lanes import WIDTH, load, store
 from considerset.numerics.random import Stream
 from considerset.numerics.sums import UNIT, Sums, flush
 from considerset.sampler.engine.problem import Choices, Model
@@ -19,8 +19,8 @@ from considerset.sampler.engine.state import LogitParameters, Phase, Subjects, T
 from considerset.sampler.updates import langevin
 from considerset.sampler.updates.likelihood import (
     add_tastes,
+    expected_purchases,
     exponentiate,
-    over_occasions,
     set_coefficients,
     set_intercepts,
     slope,
@@ -55,19 +55,16 @@ def sum_scores(
     set_intercepts(work, delta)
     for b in range(len(choices.blocks) - 1):
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
-            members, occasions = subjects.sets[i], choices.start[i + 1] - choices.start[i]
             for r in range(size):
                 effects[r] = scale[r] * subjects.effects[i, r]
             add_tastes(work, subjects.tastes[i])
             set_coefficients(work, choices, beta, effects)
-            subjects.score[i, slot, 0] = exponentiate(work, choices, i, members)
+            subjects.score[i, slot, 0] = exponentiate(work, choices, i)
             block[-1] += subjects.score[i, slot, 0]
-            for v in range(len(members)):
-                so_far = load(demand, v * WIDTH)
-                expected = over_occasions(work, work.inverse, occasions, v)
-                store(demand, v * WIDTH, where(members[v], so_far + expected, so_far))
+            for v in range(len(demand) // WIDTH):
+                store(demand, v * WIDTH, load(demand, v * WIDTH) + expected_purchases(work, choices, i, v))
             for k in range(len(slopes)):
-                slopes[k] = slope(work, choices, i, members, k)
+                slopes[k] = slope(work, choices, i, k)
             for k in range(fixed):
                 block[k] += slopes[k]
             for r in range(size):
@@ -87,11 +84,14 @@ def _log_target(model: Model, logit: LogitParameters, sums: Sums) -> tuple[float
     """
     items, free, fixed = len(logit.delta), len(model.free), len(logit.beta)
     gradient = np.empty(free + fixed + len(logit.precision))
-    value = UNIT * sums[-1]
+    value, centre = UNIT * sums[-1], 0.0
+    for j in range(items * model.delta_centred):
+        centre += logit.delta[j] / items
+    value += 0.5 * model.delta_precision * items * centre**2
     for k in range(free):
         j = model.free[k]
         value -= 0.5 * model.delta_precision * logit.delta[j] ** 2
-        gradient[k] = model.purchases[j] - UNIT * sums[j] - model.delta_precision * logit.delta[j]
+        gradient[k] = model.purchases[j] - UNIT * sums[j] - model.delta_precision * (logit.delta[j] - centre)
     for k in range(fixed):
         value -= 0.5 * model.beta_precision[k] * logit.beta[k] ** 2
         gradient[free + k] = UNIT * sums[items + k] - model.beta_precision[k] * logit.beta[k]

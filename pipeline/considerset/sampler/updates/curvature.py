@@ -12,7 +12,14 @@ from considerset.numerics.compile import hot, kernel
 from considerset.numerics.sums import UNIT, Sums, flush
 from considerset.sampler.engine.problem import Choices, Model
 from considerset.sampler.engine.state import LogitParameters, Subjects, Tuning, Workspace
-from considerset.sampler.updates.likelihood import add_tastes, contains, exponentiate, set_coefficients, set_intercepts
+from considerset.sampler.updates.likelihood import (
+    add_tastes,
+    contains,
+    exponentiate,
+    set_coefficients,
+    set_intercepts,
+    set_row,
+)
 
 
 @hot
@@ -59,9 +66,9 @@ def sum_curvature(choices: Choices, subjects: Subjects, work: Workspace, logit: 
             cross, own = np.zeros((covariates, items)), np.zeros((covariates, covariates))
             add_tastes(work, subjects.tastes[i])
             set_coefficients(work, choices, logit.beta, subjects.effects[i])
-            exponentiate(work, choices, i, subjects.sets[i])
+            exponentiate(work, choices, i)
             for t in range(choices.start[i], choices.start[i + 1]):
-                fill_probabilities(work, t - choices.start[i], subjects.sets[i], probabilities)
+                fill_probabilities(work, t - choices.start[i], work.sets[set_row(choices, i, t)], probabilities)
                 for k in range(covariates):
                     for j in range(items):
                         menu[k, j] = choices.covariates[choices.market[t], k, j]
@@ -92,5 +99,6 @@ def retune(model: Model, tuning: Tuning, sums: Sums, weight: float) -> Tuning:
         np.full(len(model.wishart_rate), 2 * model.wishart_df),
     ]
     root = information + np.diag(np.concatenate(prior))
+    root[: len(model.free), : len(model.free)] -= model.delta_centred * model.delta_precision / len(model.purchases)
     cholesky(root)
     return tuning._replace(information=information, root=root)

@@ -13,11 +13,14 @@ from considerset.arrays import Floats, Singles
 from considerset.numerics import lanes
 from considerset.numerics.compile import hot, kernel
 from considerset.numerics.lanes import WIDTH, load, spread, store, where
-from considerset.numerics.random import Stream, uniform
+from considerset.numerics.random import Stream, categorical, uniform
 from considerset.numerics.sums import Sums, flush
 from considerset.sampler.engine.problem import Choices
-from considerset.sampler.engine.state import Subjects
+from considerset.sampler.engine.state import Phase, Subjects
 from considerset.sampler.updates.sets import attention_table, item_likelihood, log_survival, to_lanes
+
+LINE_POINTS, _SPACING = 4, 1.3
+"""The size of one parameter's grid, and the spacing in standard deviations that it is tuned to."""
 
 
 class Points(NamedTuple):
@@ -94,3 +97,15 @@ def reflect(stream: Stream, weights: Floats, here: int) -> tuple[int, float]:
         if quantile < 0:
             return point, total * total / squares
     return here, 1.0
+
+
+def pick_point(stream: Stream, weights: Floats, steps: Floats, spacing: Floats, phase: Phase) -> int:
+    """For one parameter, whose `spacing` is tuned in place.
+
+    Warm-up may start on a steep slope, where a reflection does not move and only the bend shows the sd.
+    """
+    if not phase.learning_rate:
+        return reflect(stream, weights, int((steps < 0).sum()))[0]
+    bend = np.clip(-np.diff(weights, 2).mean() / _SPACING**2, 0.1, 10)
+    spacing[:] = np.minimum(spacing * bend ** (-0.2 * phase.learning_rate), 1.5)
+    return categorical(stream, weights, len(weights))

@@ -1,4 +1,5 @@
-"""One subject's logit given its set: P_jt = exp V_jt / Σ_{l ∈ C} exp V_lt, with V_jt = δ_j + log θ_j + x_jt'(β + b).
+"""One subject's logit given its sets: P_jt = exp V_jt / Σ_{l ∈ C} exp V_lt, with
+V_jt = δ_j + log θ_j + ξ_jt + x_jt'(β + b).
 
 `exponentiate` fills the workspace; the other functions reuse its exponentials. All items are computed, in or
 out of the set, because whole vectors cost less than gathering the considered ones.
@@ -27,7 +28,20 @@ def set_intercepts(work: Workspace, delta: Floats) -> None:
 @inlined
 def add_tastes(work: Workspace, tastes: Singles) -> None:
     for j in range(0, len(tastes), WIDTH):
-        store(work.intercepts, j, load(work.delta, j) + load(tastes, j))
+        store(work.lasting, j, load(work.delta, j) + load(tastes, j))
+
+
+@inlined
+def add_shocks(work: Workspace, choices: Choices, occasion: int) -> None:
+    if len(choices.period):
+        for j in range(0, len(work.lasting), WIDTH):
+            store(work.intercepts, j, load(work.lasting, j) + load(work.shocks, (choices.period[occasion], j)))
+
+
+@inlined
+def set_row(choices: Choices, subject: int, occasion: int) -> int:
+    """The row of the workspace's `sets` that holds on an occasion."""
+    return occasion if len(choices.gap) else subject
 
 
 @inlined
@@ -53,7 +67,7 @@ def utility(work: Workspace, choices: Choices, market: int, item: int) -> float:
 
 
 @inlined
-def _fill(work: Workspace, choices: Choices, row: int, market: int, members: Masks, offset: float) -> float:
+def fill_row(work: Workspace, choices: Choices, row: int, market: int, members: Masks, offset: float) -> float:
     """Store exp(V − offset) of every available item, and return their sum over the set."""
     rest = work.intercepts  # all of V but the first covariate's term, which keeps the main loop free of inner ones
     for k in range(1, len(work.coefficients)):
@@ -79,7 +93,7 @@ def best_utility(work: Workspace, choices: Choices, market: int, members: Masks)
 
 
 @hot
-def exponentiate(work: Workspace, choices: Choices, subject: int, members: Masks) -> float:
+def exponentiate(work: Workspace, choices: Choices, subject: int) -> float:
     """The subject's log-likelihood at the workspace's intercepts and coefficients.
 
     Utilities are measured from the chosen item's, or from the best where that is far better. The first loop
@@ -88,17 +102,19 @@ def exponentiate(work: Workspace, choices: Choices, subject: int, members: Masks
     first, last = choices.start[subject], choices.start[subject + 1]
     for t in range(first, last):
         lanes.prefetch(choices.covariates, choices.market[min(t + _AHEAD, len(choices.market) - 1)])
-        market = choices.market[t]
-        chosen = utility(work, choices, market, choices.choice[t])
-        work.inverse[t - first] = _fill(work, choices, t - first, market, members, chosen)
+        add_shocks(work, choices, t)
+        market, members = choices.market[t], work.sets[set_row(choices, subject, t)]
+        chosen = work.offsets[t - first] = utility(work, choices, market, choices.choice[t])
+        work.inverse[t - first] = fill_row(work, choices, t - first, market, members, chosen)
 
     log_likelihood, product = 0.0, 1.0
     for t in range(first, last):
         denominator = work.inverse[t - first]
         if not 0.5 < denominator < 1e8:
-            market = choices.market[t]
-            best = best_utility(work, choices, market, members)
-            denominator = _fill(work, choices, t - first, market, members, best)
+            add_shocks(work, choices, t)
+            market, members = choices.market[t], work.sets[set_row(choices, subject, t)]
+            best = work.offsets[t - first] = best_utility(work, choices, market, members)
+            denominator = fill_row(work, choices, t - first, market, members, best)
             log_likelihood += utility(work, choices, market, choices.choice[t]) - best
             if not denominator > 0.5:
                 return math.nan
@@ -111,14 +127,14 @@ def exponentiate(work: Workspace, choices: Choices, subject: int, members: Masks
 
 
 @hot
-def slope(work: Workspace, choices: Choices, subject: int, members: Masks, covariate: int) -> float:
+def slope(work: Workspace, choices: Choices, subject: int, covariate: int) -> float:
     """The derivative of the log-likelihood in one coefficient: Σ_t (x of the choice − Σ_j P_jt x_jt)."""
     first = choices.start[subject]
     chosen, expected = 0.0, spread(0)
     for t in range(first, choices.start[subject + 1]):
         market = choices.market[t]
         chosen += choices.covariates[market, covariate, choices.choice[t]]
-        weighted = spread(0)
+        weighted, members = spread(0), work.sets[set_row(choices, subject, t)]
         for v in range(len(members)):
             x = load(choices.covariates, (market, covariate, v * WIDTH))
             weighted = where(members[v], weighted + x * load(work.exponentials, (t - first, v * WIDTH)), weighted)
@@ -132,4 +148,17 @@ def over_occasions(work: Workspace, weights: Singles, occasions: int, vector: in
     total = spread(0)
     for t in range(occasions):
         total += load(work.exponentials, (t, vector * WIDTH)) * weights[t]
+    return total
+
+
+@inlined
+def expected_purchases(work: Workspace, choices: Choices, subject: int, vector: int) -> Lanes:
+    """Σ_t P_jt for one vector of items."""
+    first, last = choices.start[subject], choices.start[subject + 1]
+    if not len(choices.gap):
+        return where(work.sets[subject, vector], over_occasions(work, work.inverse, last - first, vector), spread(0))
+    total = spread(0)
+    for t in range(first, last):
+        chance = load(work.exponentials, (t - first, vector * WIDTH)) * work.inverse[t - first]
+        total = where(work.sets[t, vector], total + chance, total)
     return total

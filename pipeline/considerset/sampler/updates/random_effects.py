@@ -44,11 +44,11 @@ def update_random_effects(
     for i in range(len(subjects.cluster)):
         work.stream[0] = branch(key, choices.first_subject + i)
         add_tastes(work, subjects.tastes[i])
-        moved = size > 0 and _move(choices, subjects, work, i, logit, phase, root, vectors)
+        moved = size > 0 and move_effects(choices, subjects, work, i, logit, phase, root, vectors)
         if len(exposure):
             if not moved:  # an accepted proposal has left its exponentials in the workspace
                 set_coefficients(work, choices, logit.beta, subjects.effects[i])
-                exponentiate(work, choices, i, subjects.sets[i])
+                exponentiate(work, choices, i)
             _draw_exposure(work, choices.start[i + 1] - choices.start[i], exposure[i])
             for j in range(0, subjects.tastes.shape[1], WIDTH):  # A is taken without θ
                 store(exposure, (i, j), load(exposure, (i, j)) * lanes.exp(0 - load(subjects.tastes, (i, j))))
@@ -66,7 +66,7 @@ def _add_prior(precision: Floats, effects: Floats, gradient: Floats) -> float:
 
 
 @hot
-def _move(
+def move_effects(
     choices: Choices,
     subjects: Subjects,
     work: Workspace,
@@ -77,7 +77,7 @@ def _move(
     vectors: Floats,
 ) -> bool:
     """One Langevin step, preconditioned by the subject's own information plus D⁻¹."""
-    effects, members = subjects.effects[i], subjects.sets[i]
+    effects = subjects.effects[i]
     gradient, whitened, proposal = vectors[0], vectors[1], vectors[2]
     for r in range(len(effects)):
         gradient[r] = subjects.score[i, 0, 1 + r]
@@ -92,9 +92,9 @@ def _move(
         proposal[r] = effects[r] + gradient[r]
 
     set_coefficients(work, choices, logit.beta, proposal)
-    after = exponentiate(work, choices, i, members)
+    after = exponentiate(work, choices, i)
     for r in range(len(effects)):
-        gradient[r] = slope(work, choices, i, members, choices.random_column[r])
+        gradient[r] = slope(work, choices, i, choices.random_column[r])
     after += _add_prior(logit.precision, proposal, gradient)
     backward = langevin.reverse_density(root, angle, gradient, whitened)
 

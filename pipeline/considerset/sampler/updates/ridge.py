@@ -24,13 +24,12 @@ from considerset.sampler.updates.attention import beta_shapes, log_mean_prior
 from considerset.sampler.updates.grid import Points, reflect
 
 SLOPE = 0.9
-POINTS = 8
-_TARGET_POINTS = 3.3  # the effective number of points that the step is tuned to give
+POINTS, POINTS_ON_PATHS = 8, 4
 
 
 def ridge_points(grid: Floats, attention: Floats, taste_shape: float) -> Points:
     slopes = SLOPE * (attention[:, None] != CERTAIN)
-    return Points(grid, attention[:, None] - slopes * grid, np.full(POINTS, taste_shape))
+    return Points(grid, attention[:, None] - slopes * grid, np.full(len(grid), taste_shape))
 
 
 @hot
@@ -63,15 +62,17 @@ def move_along_ridge(
     """
     logit, law, mixture = state
     delta, reference = logit.delta, model.reference
-    growth, weights = np.empty((1, len(delta))), np.empty(POINTS)
+    growth, weights = np.empty((1, len(delta))), np.empty(len(grid))
+    target = 3.3 if len(grid) == POINTS else 2.4  # the effective number of points that the step is tuned to give
     for j in range(len(delta)):
         others, distance = 1.0, delta[j] - delta[reference]
-        if j == reference:
+        if j == reference or model.delta_centred:
             others, distance = len(delta) - 1.0, 0.0
             for k in range(len(delta)):
                 distance += (delta[j] - delta[k]) / others
+            others /= len(delta) if model.delta_centred else 1
         here = 0
-        for point in range(POINTS):
+        for point in range(len(grid)):
             move = grid[point, j]
             here += move < 0
             weights[point] = UNIT * sums[point, j] + model.purchases[j] * move
@@ -79,7 +80,7 @@ def move_along_ridge(
             if model.latent[j]:
                 weights[point] += _attention_prior(model, law, mixture, j, -SLOPE * move)
         chosen, effective = reflect(stream, weights, here)
-        step[j] = min(step[j] * math.exp(0.3 * phase.learning_rate * (effective - _TARGET_POINTS)), 1.5)
+        step[j] = min(step[j] * math.exp(0.3 * phase.learning_rate * (effective - target)), 1.5)
 
         move = grid[chosen, j]
         delta[j] += move

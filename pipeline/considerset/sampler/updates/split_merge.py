@@ -23,7 +23,7 @@ from considerset.arrays import Floats, Integers, Singles
 from considerset.numerics.algebra import log_sigmoid
 from considerset.numerics.compile import kernel
 from considerset.numerics.lanes import WIDTH, load, spread, store, where
-from considerset.numerics.random import Stream, accept, branch, new_key, uniform
+from considerset.numerics.random import Stream, accept, branch, generator, new_key, uniform
 from considerset.numerics.sums import UNIT, Sums, flush
 from considerset.sampler.engine.problem import Choices, Model
 from considerset.sampler.engine.shard import Part, Rounds, ask
@@ -162,7 +162,7 @@ def split_or_merge(
 
     Half the time it splits the cluster of a random subject; otherwise it merges those of two random subjects.
     """
-    rng = np.random.default_rng(new_key(stream) % 2**64)
+    rng = generator(stream)
     sizes: Integers = mixture.sizes
     first, second = (int(h) for h in rng.choice(len(sizes), 2, p=sizes / model.subjects))
     splitting = rng.random() < 0.5

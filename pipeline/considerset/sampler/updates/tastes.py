@@ -9,6 +9,7 @@ On a `grid` of log a, the log target has the grid's own terms, the log priors of
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,19 +18,45 @@ from considerset.numerics import lanes
 from considerset.numerics.algebra import logit_beta_kernel
 from considerset.numerics.compile import kernel
 from considerset.numerics.lanes import WIDTH, load, spread, store, where
-from considerset.numerics.random import Stream, branch, categorical, log_gamma, log_gamma_lanes
+from considerset.numerics.random import Stream, branch, log_gamma, log_gamma_lanes
 from considerset.numerics.sums import UNIT, Sums
 from considerset.sampler.engine.problem import Choices, Model
 from considerset.sampler.engine.shard import Part, Rounds, ask
 from considerset.sampler.engine.state import AttentionLaw, Chain, Phase, Subjects, Survival, Workspace
 from considerset.sampler.updates.attention import beta_shapes
-from considerset.sampler.updates.grid import Points, draw_grid, reflect, sum_points
+from considerset.sampler.updates.grid import LINE_POINTS, Points, draw_grid, pick_point, sum_points
 from considerset.sampler.updates.sets import to_lanes
 
-_POINTS, _SPACING = 4, 1.3
-"""The grid's size, and the spacing in standard deviations that it is tuned to."""
 _LEAST_TOTAL, _LEAST_SHARE = -25.0, -30.0
 """Floors on the log of a set's total θ and of one item's share of it, which keep A within single precision."""
+
+
+class ShapeGrid(NamedTuple):
+    steps: Floats
+    """(point): in log a."""
+    change: Floats
+    """(point): Δ."""
+    points: Points
+
+
+def draw_shape_grid(stream: Stream, chain: Chain, attention: Floats, slopes: Floats, growth: Floats) -> ShapeGrid:
+    """`slopes` is (cluster, item): what logit q gains per Δ."""
+    steps = draw_grid(stream, chain.tuning.shape_step, LINE_POINTS)[:, 0]
+    shapes = chain.taste_shape * np.exp(steps)
+    change = (np.log1p(1 / shapes) - math.log1p(1 / chain.taste_shape)) * slopes.any()
+    moved = attention[:, None] + slopes[:, None] * change[:, None]
+    return ShapeGrid(steps, change, Points(np.log(growth) - change[:, None] / 2, moved, shapes))
+
+
+def pick_shape(stream: Stream, model: Model, chain: Chain, grid: ShapeGrid, log_rest: Floats, phase: Phase) -> int:
+    """Move a to a point of the grid. `log_rest` has the shards' sums, and the prior of the attention if that moves."""
+    shapes = grid.points.taste_shape
+    weights = log_rest - model.purchases.sum() * grid.change / 2
+    weights += np.log1p(np.arange(len(model.repeats)) / shapes[:, None]) @ model.repeats
+    weights -= 0.5 * ((np.log(shapes) - model.log_shape_prior[0]) / model.log_shape_prior[1]) ** 2
+    chosen = pick_point(stream, weights, grid.steps, chain.tuning.shape_step, phase)
+    chain.taste_shape = float(shapes[chosen])
+    return chosen
 
 
 def update_shape(
@@ -39,30 +66,13 @@ def update_shape(
 
     `buyers` is (cluster, item + 1): how many members bought each item and, last, how many there are.
     """
-    steps, attention = draw_grid(stream, chain.tuning.shape_step, _POINTS)[:, 0], chain.mixture.attention
-    shapes = chain.taste_shape * np.exp(steps)
-    change = (np.log1p(1 / shapes) - math.log1p(1 / chain.taste_shape)) * model.latent.any()
     slopes = (0.45 + 2.5 * buyers[:, :-1] / np.maximum(buyers[:, -1:], 1)) * model.latent
-    points = Points(
-        np.log(growth) - change[:, None] / 2, attention[:, None] + slopes[:, None] * change[:, None], shapes
-    )
-
-    weights = UNIT * (yield from ask(_sum_shapes, points)) - model.purchases.sum() * change / 2
-    weights += np.log1p(np.arange(len(model.repeats)) / shapes[:, None]) @ model.repeats
-    weights -= 0.5 * ((np.log(shapes) - model.log_shape_prior[0]) / model.log_shape_prior[1]) ** 2
-    weights += _attention_priors(model, chain.law, points.attention[buyers[:, -1] > 0])
-    chosen = _pick(stream, weights, int((steps < 0).sum()), chain.tuning.shape_step, phase)
-    chain.taste_shape, attention[:] = float(shapes[chosen]), points.attention[:, chosen]
-    return np.exp(points.log_growth[[chosen]])
-
-
-def _pick(stream: Stream, weights: Floats, here: int, spacing: Floats, phase: Phase) -> int:
-    """Warm-up may start on a steep slope, where a reflection does not move and only the bend shows the sd."""
-    if not phase.learning_rate:
-        return reflect(stream, weights, here)[0]
-    bend = np.clip(-np.diff(weights, 2).mean() / _SPACING**2, 0.1, 10)
-    spacing[:] = np.minimum(spacing * bend ** (-0.2 * phase.learning_rate), 1.5)
-    return categorical(stream, weights, _POINTS)
+    grid = draw_shape_grid(stream, chain, chain.mixture.attention, slopes, growth)
+    log_rest = UNIT * (yield from ask(_sum_shapes, grid.points))
+    log_rest += _attention_priors(model, chain.law, grid.points.attention[buyers[:, -1] > 0])
+    chosen = pick_shape(stream, model, chain, grid, log_rest, phase)
+    chain.mixture.attention[:] = grid.points.attention[:, chosen]
+    return np.exp(grid.points.log_growth[[chosen]])
 
 
 def _sum_shapes(part: Part, points: Points) -> Sums:
@@ -71,11 +81,11 @@ def _sum_shapes(part: Part, points: Points) -> Sums:
 
 @kernel
 def _attention_priors(model: Model, law: AttentionLaw, attention: Floats) -> Floats:
-    priors = np.zeros(_POINTS)
+    priors = np.zeros(LINE_POINTS)
     for j in range(len(model.latent)):
         a, b = beta_shapes(law.mean_logit[j], law.strength)
         for h in range(len(attention) * model.latent[j]):
-            for point in range(_POINTS):
+            for point in range(LINE_POINTS):
                 priors[point] += logit_beta_kernel(attention[h, point, j], a, b)
     return priors
 

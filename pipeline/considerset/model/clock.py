@@ -1,0 +1,51 @@
+"""When the occasions of a panel took place, as drift and shocks see it."""
+
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from considerset.arrays import Floats, Integers
+from considerset.ingest.schema import saturday_of
+from considerset.panel.panel import Panel
+
+Clock = Literal["dates", "numbers", "trips"]
+"""What measures time: the `time` column's dates, in weeks; its numbers; or, without one, each subject's trips."""
+
+SAME_TRIP = -1.0
+"""The gap before a further occasion of a trip."""
+
+
+def clock_of(panel: Panel) -> Clock:
+    time = panel.occasions.get("time")
+    if time is None or time.isna().any():
+        return "trips"
+    return "dates" if pd.api.types.is_datetime64_any_dtype(time) else "numbers"
+
+
+def times(panel: Panel, clock: Clock) -> Floats:
+    """(occasion). Its whole part is the *period*; for dates, that is the week from Sunday to Saturday."""
+    if clock == "trips":
+        subject = panel.occasions["subject"].to_numpy()
+        return panel.trips - panel.trips[np.searchsorted(subject, subject)] + 1.0
+    time = panel.occasions["time"]
+    return weeks_of(time) if clock == "dates" else time.to_numpy(np.float64)
+
+
+def weeks_of(dates: pd.Series) -> Floats:
+    return (dates.dt.tz_localize(None).to_numpy("datetime64[s]").astype(np.float64) / 86_400 + 4) / 7
+
+
+def periods(time: Floats) -> Integers:
+    return np.floor(time).astype(np.int64)
+
+
+def period_labels(numbers: Integers, clock: Clock) -> pd.Index:
+    """As the user knows them: a week of dates goes by its Saturday."""
+    return pd.Index(saturday_of(numbers) if clock == "dates" else np.asarray(numbers, np.int64))
+
+
+def gaps(subject: Integers, trip: Integers, time: Floats) -> Floats:
+    """(occasion): the time since the subject's last trip. It is infinite on its first, and `SAME_TRIP` within one."""
+    since = np.where(np.diff(trip, prepend=-1) == 0, SAME_TRIP, np.abs(np.diff(time, prepend=0)))
+    return np.where(np.diff(subject, prepend=-1) != 0, np.inf, since)

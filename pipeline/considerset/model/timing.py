@@ -1,0 +1,54 @@
+"""Checking a model's `drift`, `opened_by` and `shocks` against a panel."""
+
+from typing import Any
+
+import numpy as np
+
+from considerset.config.model import PRESETS, Definition
+from considerset.errors import InputError
+from considerset.model.clock import clock_of, periods, times
+from considerset.panel.panel import Panel
+
+_MOST_PERIODS = 2000
+
+
+def settle_timing(panel: Panel, variant: str, model: Definition) -> dict[str, Any]:
+    """The `clock`, `shocks` and `periods` of its specification. Without times, a preset does without its shocks."""
+    preset, clock = PRESETS[model.like], clock_of(panel)
+    for part in ("drift", "opened_by"):
+        if getattr(model, part) and preset.sets == "none":
+            raise InputError(
+                f"`{part}` changes the sets, and in {variant} everyone considers everything. "
+                "Set it for the models with sets only, under `model.define`."
+            )
+    for name in model.opened_by or ():
+        _check_opener(panel, name)
+    if not model.shocks or (clock == "trips" and "shocks" in preset.parts):
+        return {"clock": clock, "shocks": False}
+    if clock == "trips":
+        raise InputError(
+            f"The `shocks` of {variant} need to know when each occasion was. "
+            "Name a `time` column of dates or week numbers, or leave `shocks` out."
+        )
+    seen = np.unique(periods(times(panel, clock)[~panel.occasions["holdout"].to_numpy()]))
+    if len(seen) > _MOST_PERIODS:
+        raise InputError(
+            f"The `shocks` of {variant} would have {len(seen):,} periods, one for each value of `time`; the limit is "
+            f"{_MOST_PERIODS:,}. Give `time` as dates or as week numbers, or set `shocks: false`."
+        )
+    return {"clock": clock, "periods": seen.tolist()}
+
+
+def _check_opener(panel: Panel, name: str) -> None:
+    if name not in panel.given:
+        raise InputError(
+            f'`model.opened_by` names "{name}", which is no column of numbers in the panel; it has '
+            f"{list(panel.given)}. Name one of those. For scanner data, list it in `panel.covariates` first."
+        )
+    values = panel.column(name)
+    if values.min() < 0:
+        market, item = np.unravel_index(values.argmin(), values.shape)
+        raise InputError(
+            f"`model.opened_by` needs values of 0 or more, and {name} is {values.min():g} for item "
+            f'"{panel.items[item]}" in market "{panel.markets["market"].iloc[market]}". Recode it, or leave it out.'
+        )

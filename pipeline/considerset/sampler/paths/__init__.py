@@ -1,0 +1,1 @@
+"""The updates of sets that change. `model.drift` has their law."""
