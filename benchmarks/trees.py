@@ -60,7 +60,7 @@ class Market(NamedTuple):
 def features(
     panel: Panel, market: Market, rows: pd.DataFrame, known: Integers, seen_until: Integers
 ) -> Iterator[Floats]:
-    """(item, feature) for each of one subject's rows, given its first `known` rows and the weeks before `seen_until`."""
+    """(item, feature) for each row of one subject, given its first `known` rows and the weeks before `seen_until`."""
     choice, week, menus = (rows[name].to_numpy(int) for name in ("choice", "time", "market"))
     trip, items, prices = pd.factorize(rows["trip"])[0], len(panel.items), panel.column("price")
     own = market.owners[rows["subject"].iloc[0]]

@@ -138,6 +138,12 @@ def show_scenario(answers: Answers) -> None:
             moved = shares.loc[shares["change"].abs().sort_values(ascending=False).index[:_MOST_ROWS]]
             percent = dict.fromkeys(("baseline", "scenario", "change", "lower", "upper"), ".2%")
             show_table(f"{variant}: the shares that move most", moved.drop(columns="probability_of_gain"), percent)
+            phases = (
+                tables["items"].query("measure in ('units_during', 'units_after')").drop(columns="probability_of_gain")
+            )
+            if len(phases):
+                leading = phases[phases["item"].isin(moved["item"][:3])]
+                show_table(f"{variant}: units in the chosen weeks, and after them", leading)
             show_table(f"{variant}: in all", tables["totals"])
         if "best_prices" in tables:
             columns = ["item", "current_price", "best_price", "price_lower", "price_upper", "at_bound", "gain"]

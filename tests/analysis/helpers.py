@@ -27,12 +27,13 @@ class HandDraws:
     def n_snapshots(self):
         return len(self.all.number)
 
-    def snapshots(self, subjects, limit, tastes=False):
+    def snapshots(self, subjects, limit, occasions=None, **wanted):
         chosen = np.arange(limit) * self.n_snapshots // limit
         for part in np.array_split(chosen, min(2, limit)):
             batch = Snapshots(*(field[part] for field in self.all))
             yield batch._replace(
-                **{name: getattr(batch, name)[:, subjects] for name in ("effects", "sets", "tastes", "membership")}
+                waits=batch.waits[:, occasions] if batch.waits.size else batch.waits,
+                **{name: getattr(batch, name)[:, subjects] for name in ("effects", "sets", "tastes", "membership")},
             )
 
 
@@ -70,6 +71,7 @@ def arbitrary_draws(panel, draws=7, fixed=("price", "feature"), random=("price",
     attention = rng.uniform(0.2, 0.8, (draws, 3, items)) if sets else np.ones((draws, 3, items))
     attention[..., panel.items == panel.outside] = 1
     snapshots = Snapshots(
+        **timeless(draws, items),
         number=np.arange(draws),
         beta=rng.normal(-1, 0.1, (draws, len(fixed))),
         delta=rng.normal(0, 0.5, (draws, items)),
@@ -189,6 +191,7 @@ class Enumeration:
             "size": np.full(3, 9, np.int32),
         }
         snapshots = Snapshots(
+            **timeless(count, len(self.delta)),
             number=np.arange(count),
             effects=self.effects[effects][..., None],
             sets=self.sets[sets],
@@ -202,3 +205,9 @@ class Enumeration:
 
 def keep_occasions(panel, keep):
     return replace(panel, occasions=panel.occasions[keep].reset_index(drop=True))
+
+
+def timeless(draws, items):
+    """The fields of `Snapshots` in a model without drift, openings and shocks."""
+    empty = {"opening": np.zeros((draws, 0)), "shocks": np.zeros((draws, 0, items)), "waits": np.zeros((draws, 0))}
+    return empty | dict.fromkeys(("drift_rate", "shock_sd", "shock_persistence"), np.zeros(draws))

@@ -16,19 +16,21 @@ from considerset.model.price_terms import PriceTerms
 from considerset.model.prior import draw_world
 from considerset.model.simulation import simulate_choices
 from considerset.model.specification import specify
+from considerset.numerics.lanes import to_masks
 from considerset.numerics.sums import UNIT
 from considerset.sampler.engine.problem import prepare
-from considerset.sampler.engine.shard import Request, Shard
+from considerset.sampler.engine.shard import Request, Shard, settle
 from considerset.sampler.iteration import _curvature, scores
 from considerset.sampler.paper import iteration as paper
 from considerset.sampler.sampler import Sampler
-from considerset.study.calibration import awkward_panel
+from considerset.study.calibration import awkward_panel, in_time
 
 ITEMS = 19
 MODELS = {
     "both random": ModelSettings(fixed=("price", "feature"), random=("feature", "price")),
     "random but not fixed": ModelSettings(fixed=("price",), random=("feature",)),
     "tastes": ModelSettings(fixed=("price", "feature"), tastes=True),
+    "in time": ModelSettings(fixed=("price", "feature"), tastes=True, drift=True, opened_by=["feature"], shocks=True),
 }
 
 
@@ -36,7 +38,7 @@ MODELS = {
 def case(request):
     """A draw from the prior, both as a world and as the state of a shard."""
     rng = np.random.default_rng(0)
-    panel = awkward_panel(rng, [1, 3, 8, 20], ITEMS)
+    panel = in_time(rng, awkward_panel(rng, [1, 3, 8, 20], ITEMS), weeks=7)
     model = specify(panel, "MNL_RC", request.param, PriorSettings(taste_shape={"log_sd": 0.1}))
     world = draw_world(rng, model, panel)
     panel = replace(panel, occasions=panel.occasions.assign(choice=simulate_choices(rng, world, model, panel)))
@@ -50,6 +52,8 @@ def case(request):
 
     start = Sampler(problem, SamplerSettings(chains=1)).start(at_world)
     shard = Shard(problem.choices, start.population)
+    start.population.chains[0].paths[:] = to_masks(world.paths)[: len(problem.choices.gap)]
+    shard.run([(0, Request(settle, (start.chains[0].take_pending(),)))])
     return SimpleNamespace(
         panel=panel,
         model=model,
@@ -62,9 +66,9 @@ def case(request):
 
 
 def log_probabilities(case, **changes):
-    own, subject = case.world._replace(**changes).households(case.model), case.panel.occasions["subject"]
-    utilities = choice.utility(own.intercepts[subject], own.slopes[subject], case.panel.values)
-    return choice.log_probabilities(utilities, own.sets[subject] & case.panel.available)
+    own = case.world._replace(**changes).on_occasions(case.model, case.panel)
+    utilities = choice.utility(own.intercepts, own.slopes, case.panel.values)
+    return choice.log_probabilities(utilities, own.sets & case.panel.available)
 
 
 def log_likelihoods(case, **changes):
@@ -144,14 +148,17 @@ def test_the_papers_terms_for_the_slopes_and_for_one_intercept(case):
 
 
 def test_the_analyses_probabilities_and_likelihood(case):
-    rows, own = case.panel.occasions, case.world.households(case.model)
+    rows, own = case.panel.occasions, case.world
     occasions = analysis.Occasions(
         **dict.fromkeys(analysis.Occasions._fields)
         | {name: rows[name].to_numpy() for name in ("subject", "choice")}
+        | {"row": rows.index.to_numpy(), "period": np.unique(rows["time"], return_inverse=True)[1]}
         | {"values": case.panel.values, "available": case.panel.available, "prices": PriceTerms.none(len(rows))}
     )
     known = {
-        "slopes": own.slopes[None],
+        "slopes": choice.own_slopes(case.model, own.beta, own.effects)[None],
+        "paths": own.paths[None, : len(rows) * case.model.sets_change],
+        "shocks": own.shocks[None].astype(np.float32),
         "sets": own.sets[None],
         "delta": case.world.delta[None],
         "tastes": case.world.tastes[None],

@@ -64,6 +64,14 @@ class Stepper:
             tastes=self.subjects.tastes[:, : len(delta)].astype(float)
             if self.specification.tastes
             else np.zeros((len(self.subjects.cluster), len(delta))),
+            drift_rate=self.chain.drift.rate,
+            opening=self.chain.drift.opening.copy(),
+            paths=from_masks(self.subjects.paths, len(delta))
+            if self.specification.sets_change
+            else from_masks(self.subjects.sets, len(delta)).repeat(np.diff(self.problem.choices.start), axis=0),
+            shock_sd=self.chain.shocks.sd,
+            shock_persistence=self.chain.shocks.persistence,
+            shocks=self.chain.shocks.values.copy(),
         )
 
 

@@ -1,6 +1,10 @@
 """Slips that are easy to make in this sampler, to show that the exactness tests would notice them."""
 
+import numpy as np
+
 from considerset.sampler import iteration
+from considerset.sampler.paths import rounds
+from considerset.sampler.updates import shocks
 
 
 def _with_wrong_model(monkeypatch, names, change):
@@ -48,3 +52,29 @@ def sets_ignore_tastes(monkeypatch):
 
 
 TASTE_MISTAKES = [shape_ignores_repeats, sets_ignore_tastes]
+
+
+def redraws_count_as_members(monkeypatch):
+    """q is drawn as if each subject had one draw for each item, and never more."""
+    right = iteration.update_mixture
+
+    def wrong(stream, model, chain, counts):
+        inside = counts[:, : len(model.latent)].clip(max=counts[:, -1:])
+        right(stream, model, chain, np.column_stack([inside, counts[:, -1]]))
+
+    monkeypatch.setattr(iteration, "update_mixture", wrong)
+
+
+def paths_ignore_openings(monkeypatch):
+    right = rounds.draw_paths
+    monkeypatch.setattr(
+        rounds, "draw_paths", lambda *given: right(*given[:-1], given[-1]._replace(opening=given[-1].opening / 1000))
+    )
+
+
+def shocks_ignore_the_remainder(monkeypatch):
+    """The normal approximation is taken for the posterior."""
+    monkeypatch.setattr(shocks._Expansion, "remainder", lambda _, position: np.zeros(len(position)))
+
+
+TIME_MISTAKES = [redraws_count_as_members, paths_ignore_openings, shocks_ignore_the_remainder]

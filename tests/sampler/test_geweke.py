@@ -12,20 +12,24 @@ from considerset.model.prior import draw_world
 from considerset.model.simulation import simulate_choices
 from considerset.model.specification import specify
 from considerset.numerics.lanes import to_masks
-from considerset.sampler.engine.problem import count_repeats
+from considerset.sampler.engine.problem import count_by_period, count_repeats
 from considerset.sampler.engine.shard import Request
 from considerset.sampler.iteration import scores
-from considerset.study.calibration import MODEL, awkward_panel
+from considerset.study.calibration import MODEL, awkward_panel, in_time
 from tests.sampler.harness import MOST_ERRORS, Stepper, errors_from
-from tests.sampler.mistakes import MISTAKES, TASTE_MISTAKES
+from tests.sampler.mistakes import MISTAKES, TASTE_MISTAKES, TIME_MISTAKES
 
 PANEL = awkward_panel(np.random.default_rng(0), [1, 2, 2, 3, 4], items=4)
+TIMED_PANEL = in_time(np.random.default_rng(1), awkward_panel(np.random.default_rng(0), [1, 2, 3, 4, 5], items=4), 3)
 PRIOR = PriorSettings(
     beta_var=0.7,
     delta_var=1,
     attention={"a": 1.5, "b": 1.0},
     alpha={"shape": 2, "rate": 2},
     taste_shape={"median": 0.8, "log_sd": 0.6},
+    drift_rate={"median": 0.4, "log_sd": 0.7},
+    opening_mean=0.5,
+    shock_sd={"median": 0.6, "log_sd": 0.4},
 )
 WITH_TASTES = MODEL.model_copy(update={"tastes": True})
 SETUPS = {
@@ -40,6 +44,21 @@ SETUPS = {
     "tastes, learned": ("MNL_RC", WITH_TASTES, PRIOR.model_copy(update={"attention": "learned"})),
     "tastes without sets": ("MNL_R", WITH_TASTES, PRIOR),
 }
+TIMED = {
+    "FULL": ("FULL", MODEL, PRIOR),
+    "drift alone, learned": (
+        "MNL_RC",
+        MODEL.model_copy(update={"drift": True}),
+        PRIOR.model_copy(update={"attention": "learned"}),
+    ),
+    "opening alone": ("MNL_RC_K1", MODEL.model_copy(update={"opened_by": ("feature",)}), PRIOR),
+    "shocks and constant sets": ("MNL_RC", MODEL.model_copy(update={"shocks": True}), PRIOR),
+    "shocks alone, no intercepts": ("MNL_R", MODEL.model_copy(update={"shocks": True, "intercepts": False}), PRIOR),
+}
+
+
+def arguments(setup):
+    return (TIMED_PANEL, *TIMED[setup]) if setup in TIMED else (PANEL, *SETUPS[setup])
 
 
 def statistics(world, model):
@@ -67,37 +86,54 @@ def statistics(world, model):
     if model.tastes:
         found += [shape, shape**2, shape * world.sets.mean(), shape * np.sqrt(taste[1])]
         found += [*taste, taste[0] * world.delta[0], taste[0] * world.sets[-1, 0]]
+    if model.sets_change:
+        changes = (world.paths[-1] != world.paths[-4]).mean()
+        found += [
+            *world.paths[-5],
+            *world.paths[-3],
+            changes,
+            changes * world.drift_rate,
+            *world.opening * world.paths.mean(),
+        ]
+        found += [np.sqrt(world.drift_rate), world.drift_rate, *world.opening, *np.sqrt(world.opening)]
+    if model.shocks:
+        shocks, sd = world.shocks, world.shock_sd
+        found += [np.log(sd), np.log(sd) ** 2, world.shock_persistence, world.shock_persistence**2, *shocks[1]]
+        found += [(shocks**2).mean() / sd**2, (shocks[0] @ shocks[1]) * world.shock_persistence / sd**2]
+        found += [shocks[0].mean() ** 2, shocks[:, 0].mean() * world.delta[0], shocks[:, -1].mean() * world.delta[0]]
     return found
 
 
 @cache
 def prior_means(setup):
-    rng, specification = np.random.default_rng(1), specify(PANEL, *SETUPS[setup])
-    draws = np.array([statistics(draw_world(rng, specification, PANEL), specification) for _ in range(12_000)])
+    rng, specification, (panel, *_) = np.random.default_rng(1), specify(*arguments(setup)), arguments(setup)
+    draws = np.array([statistics(draw_world(rng, specification, panel), specification) for _ in range(12_000)])
     return draws.mean(axis=0), draws.std(axis=0) / len(draws) ** 0.5
 
 
 def replace_choices(stepper, choice):
     choices, model = stepper.problem.choices, stepper.problem.model
     sure = np.tile(~model.latent, (model.subjects, 1))
-    sure[np.repeat(np.arange(model.subjects), np.diff(choices.start)), choice] = True
+    subject = np.repeat(np.arange(model.subjects), np.diff(choices.start))
+    sure[subject, choice] = True
     choices.choice[:], choices.sure[:] = choice, to_masks(sure)
     if choices.purchases.size:
         choices.purchases[:] = 0
-        np.add.at(choices.purchases, (PANEL.occasions["subject"], choice), 1)
+        np.add.at(choices.purchases, (subject, choice), 1)
         stepper.sampler.problem = replace(
             stepper.problem, model=model._replace(repeats=count_repeats(choices.purchases))
         )
     model.purchases[:] = np.bincount(choice, minlength=len(model.purchases))
+    model.period_purchases[:] = count_by_period(choices, *model.period_purchases.shape)
     stepper.shard.run([(0, Request(scores, (stepper.chain.logit,)))])
 
 
 def worst_error(setup, iterations, **options):
-    rng, stepper = np.random.default_rng(2), Stepper(PANEL, *SETUPS[setup], **options)
+    rng, stepper, (panel, *_) = np.random.default_rng(2), Stepper(*arguments(setup), **options), arguments(setup)
     chain = []
     for _ in range(200 + iterations):
         world = stepper.step()
-        replace_choices(stepper, simulate_choices(rng, world, stepper.specification, PANEL))
+        replace_choices(stepper, simulate_choices(rng, world, stepper.specification, panel))
         chain.append(statistics(world, stepper.specification))
     return errors_from(chain[200:], *prior_means(setup)).max()
 
@@ -137,3 +173,20 @@ def test_a_planted_mistake_is_caught(mistake, monkeypatch):
 def test_a_planted_mistake_about_tastes_is_caught(mistake, monkeypatch):
     mistake(monkeypatch)
     assert worst_error("tastes", 6000) > 2 * MOST_ERRORS
+
+
+def test_so_does_the_full_model():
+    assert worst_error("FULL", 3000) < MOST_ERRORS
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("setup", TIMED)
+def test_each_part_that_follows_time_keeps_it_in_a_longer_run(setup):
+    assert worst_error(setup, 40_000 if setup == "FULL" else 12_000) < MOST_ERRORS
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mistake", TIME_MISTAKES)
+def test_a_planted_mistake_about_time_is_caught(mistake, monkeypatch):
+    mistake(monkeypatch)
+    assert worst_error("FULL", 3000) > 2 * MOST_ERRORS

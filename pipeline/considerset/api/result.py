@@ -13,6 +13,7 @@ import xarray as xr
 from upath import UPath
 
 from considerset.analysis.describe import coefficients, comparison, households, purchases, sets, similarity
+from considerset.analysis.describe.changes import Changes
 from considerset.analysis.describe.funnel import funnel
 from considerset.analysis.describe.segments import Segments, segments
 from considerset.analysis.describe.tables import describe
@@ -20,7 +21,7 @@ from considerset.analysis.engine.fitted import require_fitted
 from considerset.analysis.predict.checks import predictive_checks
 from considerset.analysis.predict.holdout import Prediction, predict
 from considerset.analysis.predict.measures import compare_predictions
-from considerset.analysis.predict.new_data import score
+from considerset.analysis.predict.new_data import next_trip, score
 from considerset.analysis.predict.rivals import predict_rivals
 from considerset.analysis.predict.verdicts import rivals_table, sets_evidence
 from considerset.analysis.price.best_prices import best_prices
@@ -37,8 +38,10 @@ from considerset.errors import InputError
 from considerset.fitting.consideration import CONSIDERATION_FILE
 from considerset.fitting.diagnostics import SUMMARY_FILE, convergence_warnings, read_summary
 from considerset.fitting.fit import DRAWS_FOLDER
+from considerset.ingest.reading.reader import AnyFrame
 from considerset.panel.format import read_panel
 from considerset.panel.panel import Panel
+from considerset.panel.upcoming import read_menus
 from considerset.progress import Progress, silent
 from considerset.stages.data import with_terms
 from considerset.stages.faults import explaining_faults
@@ -155,6 +158,15 @@ class Result:
         require_panel(new)
         return self._analyse(score, settings, new, drop_unknown=drop_unknown)
 
+    def next_trip(self, menus: AnyFrame | Location, *, history: Panel | None = None, **settings: Any) -> pd.DataFrame:
+        """`subject, item, mean, lower, upper`: what each subject will choose from a menu that has no outcome yet.
+
+        `menus` has a row per `item` on offer with the model's covariates, and may have a `subject` or a `store`, and a
+        `time`. The forecast uses all occasions of this panel or, if it is given, of the longer `history`.
+        """
+        require_panel(history := history or self.panel)
+        return self._analyse(next_trip, settings, history, read_menus(menus, history, self._draws.model.variables))
+
     def checks(self, **settings: Any) -> pd.DataFrame:
         """Items' shares, the repeat rate and the repertoire size: `observed`, and simulated from the fit."""
         return self._analyse(predictive_checks, settings)
@@ -171,8 +183,9 @@ class Result:
         """Shares, revenue and consumer surplus after changes that apply together. Prices are exogenous.
 
         `scale_price`, `add_price` and `set_price` map items to numbers, and `delist` lists items. `consider`
-        maps an item to the chance that a subject who does not consider it begins to. Other keywords are
-        settings.
+        maps an item to the chance that a subject who does not consider it begins to. `scale_covariate`,
+        `add_covariate` and `set_covariate` map other covariates to such numbers by item, and `weeks` says when it
+        all applies. Other keywords are settings.
         """
         given = into_sections(changes, scenario=Scenario, settings=AnalysisSettings)
         return self._analyse(run_scenario, given["settings"], validated(Scenario, given["scenario"]))
@@ -204,6 +217,18 @@ class Result:
         """A row per item: the share of subjects who consider it, and its share of their purchases."""
         return funnel(self.panel, self._draws, weighted=weighted)
 
+    def stays(self, **settings: Any) -> pd.DataFrame:
+        """Under drift, how many weeks an item stays in a set: first over all items, and then a row for each."""
+        return self._analyse(_of_changes(Changes.stays), settings)
+
+    def weekly(self, **settings: Any) -> pd.DataFrame:
+        """A row per week and item: the share of the week's trips on which it was `considered`, and its `shock`."""
+        return self._analyse(_of_changes(Changes.weekly), settings)
+
+    def openings(self, **settings: Any) -> pd.DataFrame:
+        """A row per covariate of `opened_by` and item: into how many `households`' sets it brought the item."""
+        return self._analyse(_of_changes(Changes.openings), settings)
+
     def segments(self, *, weighted: bool = False) -> Segments:
         """The `summary`, `profiles` and `members` of one representative partition of the subjects."""
         return segments(self.panel, self._draws, weighted=weighted)
@@ -226,7 +251,7 @@ class Result:
 
     def describe(self, *, weighted: bool = False) -> dict[str, pd.DataFrame]:
         """Every descriptive table that the model has, such as `intercepts`, `pairs` and `dependence_test`."""
-        return describe(self.panel, self._draws, weighted=weighted)
+        return self._analyse(describe, {"weighted": weighted})
 
     def report(self, path: Location | None = None, **settings: Any) -> UPath:
         """Write all models' tables and report.html into `folder`, and return the page's location.
@@ -261,6 +286,10 @@ class Result:
         options |= {"settings": validated(AnalysisSettings, settings), "progress": self._run.progress}
         with explaining_faults(), Workers(cluster_settings(self._run.workers)) as workers:
             return analysis(self.panel, self._draws, *question, workers=workers, **options)
+
+
+def _of_changes(table: Callable[[Changes], pd.DataFrame]) -> Callable[..., pd.DataFrame]:
+    return lambda panel, draws, **options: table(Changes(panel, draws, **options))
 
 
 def open_result(output: Location, *, workers: Cluster = 0, progress: Progress = silent) -> Result:

@@ -60,6 +60,14 @@ class RunConfig(Section):
             )
         return self
 
+    @model_validator(mode="after")
+    def _has_later_prices(self) -> Self:
+        if self.schedule.next_trip is True and not (
+            self.source.kind == "kilts" or getattr(self.source, "prices", None)
+        ):
+            raise ValueError("`schedule.next_trip: true` needs a source with store prices; give the path of the menus")
+        return self
+
     def settings_of(self, *sections: str) -> dict[str, Any]:
         """The named sections as plain data, for a fingerprint."""
         return self.model_dump(mode="json", include=set(sections))

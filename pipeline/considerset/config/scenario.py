@@ -1,8 +1,9 @@
 """The settings of the analyses that need choice probabilities, and the what-if questions that they answer."""
 
-from typing import Annotated, Self
+import datetime
+from typing import Annotated, Any, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, PositiveInt, StrictInt, model_validator
 
 from considerset.config.base import Labels, Section
 
@@ -19,8 +20,12 @@ class AnalysisSettings(Section):
     seed: int = Field(0, ge=0)
 
 
+def _listed(weeks: Any) -> Any:
+    return [weeks] if isinstance(weeks, int | str | datetime.date) else weeks
+
+
 class Scenario(Section):
-    """Changes that apply together, in every market. Keys are items."""
+    """Changes that apply together, in every market. Keys are items, or covariates and then items."""
 
     scale_price: dict[str, PositiveFloat] = Field(default_factory=dict)
     add_price: dict[str, float] = Field(default_factory=dict)
@@ -28,18 +33,32 @@ class Scenario(Section):
     delist: Labels = ()
     consider: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(default_factory=dict)
     """The chance that a subject who does not consider the item begins to."""
+    scale_covariate: dict[str, dict[str, float]] = Field(default_factory=dict)
+    add_covariate: dict[str, dict[str, float]] = Field(default_factory=dict)
+    set_covariate: dict[str, dict[str, float]] = Field(default_factory=dict)
+    weeks: Annotated[tuple[StrictInt | datetime.date, ...], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    """When the changes apply: week numbers, or a date in each week. Unset: always."""
 
     @property
     def repriced(self) -> list[str]:
         return [*self.scale_price, *self.add_price, *self.set_price]
+
+    @property
+    def altered(self) -> list[tuple[str, str]]:
+        """The covariates and items that change."""
+        changes = (self.scale_covariate, self.add_covariate, self.set_covariate)
+        return [(name, item) for change in changes for name, items in change.items() for item in items]
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for item in self.repriced:
             if self.repriced.count(item) > 1:
                 raise ValueError(f'the price of "{item}" is changed in two ways; keep one')
+        for name, item in self.altered:
+            if self.altered.count((name, item)) > 1:
+                raise ValueError(f'the {name} of "{item}" is changed in two ways; keep one')
         for item in self.delist:
-            if item in self.repriced or item in self.consider:
+            if item in (*self.repriced, *self.consider, *(item for _, item in self.altered)):
                 raise ValueError(f'"{item}" is delisted, so no other change applies to it; keep one')
         return self
 

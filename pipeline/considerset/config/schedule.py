@@ -7,7 +7,7 @@ from zoneinfo import available_timezones
 from cronsim import CronSim, CronSimError
 from pydantic import AfterValidator, Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 
-from considerset.config.base import Section, later
+from considerset.config.base import PathOrUrl, Section, later
 
 
 def _check_cron(text: str) -> str:
@@ -47,3 +47,5 @@ class ScheduleSettings(Section):
     """The share of its rows that an input may lose from one published result to the next."""
     keep: PositiveInt | None = later(None)
     """How many dated results of each flow to keep. Unset: all."""
+    next_trip: bool | PathOrUrl = later(False)
+    """The menus from which a refresh forecasts every household's next trip: a file, or true for the source's prices."""

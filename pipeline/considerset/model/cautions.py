@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 
+from considerset.config.model import PRESETS
 from considerset.config.prior import PriorSettings
 from considerset.model.specification import Specification
 from considerset.panel.panel import Panel
 
 
 def data_cautions(panel: Panel, model: Specification) -> list[str]:
-    return [caution for caution in (_few_choices(panel, model), _further_packs(panel)) if caution]
+    return [caution for caution in (_few_choices(panel, model), _further_packs(panel), _no_time(model)) if caution]
 
 
 def _few_choices(panel: Panel, model: Specification) -> str | None:
@@ -34,6 +35,17 @@ def _further_packs(panel: Panel) -> str | None:
         "its own. That makes sets look smaller, tastes stronger and intervals narrower than they are, and where people "
         "stock up at low prices it inflates the price effect. Set `panel.occasion: line` to count an item once per "
         "trip; in a table of choices, keep one such occasion."
+    )
+
+
+def _no_time(model: Specification) -> str | None:
+    changes = ["its drift counts occasions in place of weeks"] * model.drift
+    changes += ["it has no shocks"] * ("shocks" in PRESETS[model.like].parts)
+    if model.clock != "trips" or not changes:
+        return None
+    return (
+        f"{model.variant}: the data do not say when each occasion was, so {' and '.join(changes)}. "
+        "If you can, name a `time` column."
     )
 
 

@@ -8,6 +8,7 @@ reference item would move that item's lead over the others into its shocks, and 
 """
 
 import numpy as np
+from scipy.linalg import solve_banded
 
 from considerset.arrays import Floats, Integers
 
@@ -18,9 +19,9 @@ PERSISTENCE_PRIOR = (2.0, 2.0)
 def draw_shocks(rng: np.random.Generator, sd: float, persistence: float, periods: Integers, items: int) -> Floats:
     """(period, item)."""
     shocks = sd * rng.standard_normal((len(periods), items))
-    for w, correlation in enumerate(persistence ** np.diff(periods), start=1):
-        shocks[w] = correlation * shocks[w - 1] + np.sqrt(1 - correlation**2) * shocks[w]
-    return shocks
+    correlation = persistence ** np.diff(periods)
+    shocks[1:] *= np.sqrt(1 - correlation**2)[:, None]
+    return solve_banded((1, 0), [np.ones(len(periods)), np.append(-correlation, 0)], shocks, check_finite=False)
 
 
 def precision(sd: float, persistence: float, periods: Integers) -> tuple[Floats, Floats]:

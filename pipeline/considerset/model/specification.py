@@ -10,7 +10,7 @@ from pydantic_core import to_jsonable_python
 
 from considerset.arrays import Flags, Integers
 from considerset.config.base import Labels, later
-from considerset.config.formula import Factor, Term
+from considerset.config.formula import ITEM, Factor, Term
 from considerset.config.model import PRESETS, Definition, ModelOptions, ModelSettings, Sets
 from considerset.config.prior import PriorSettings
 from considerset.errors import InputError
@@ -83,6 +83,16 @@ class Specification(ModelOptions):
     def columns(self) -> tuple[str, ...]:
         """All that the model reads of a menu."""
         return tuple(dict.fromkeys(self.covariates + self.opened_by))
+
+    @property
+    def factors(self) -> list[Factor]:
+        """What those columns are made of."""
+        return [factor for name in self.columns for factor in self.computed.get(name, (Factor(name),))]
+
+    @property
+    def variables(self) -> list[str]:
+        """The columns of the data behind them."""
+        return list(dict.fromkeys(factor.variable for factor in self.factors if factor.variable != ITEM))
 
     @property
     def random_columns(self) -> Integers:

@@ -145,6 +145,17 @@ def _exp(builder: Any, x: Any) -> Any:
     return builder.bitcast(builder.add(mantissa, exponent), _FLOATS)
 
 
+def _decay(builder: Any, x: Any) -> Any:
+    """e^(−x) for x ≥ 0, as (e^(−x/32))³², with x held to 32. It takes half the work of `exp`, and is good to 3e-6."""
+    x = builder.select(builder.fcmp_ordered("<", x, _floats(32.0)), x, _floats(32.0))
+    value = _floats(1 / 32**4 / 24)
+    for coefficient in (-1 / 32**3 / 6, 1 / 32**2 / 2, -1 / 32, 1.0):
+        value = _call(builder, "fmuladd", value, x, _floats(coefficient))
+    for _ in range(5):
+        value = builder.fmul(value, value)
+    return value
+
+
 def _log(builder: Any, x: Any) -> Any:
     """log x = n·ln 2 + 2·atanh((m − 1)/(m + 1)), where x = 2^n·m and √½ ≤ m < √2. Needs a normal x > 0."""
     bits = builder.bitcast(x, _INTEGERS)
@@ -167,6 +178,7 @@ def _total(builder: Any, x: Any) -> Any:
 
 spread = _vector_function(lambda builder, x: x)
 exp = _vector_function(_exp)
+decay = _vector_function(_decay)
 log = _vector_function(_log)
 sqrt = _vector_function(lambda builder, x: _call(builder, "sqrt", x))
 total = _vector_function(_total, types.float32)

@@ -46,6 +46,27 @@ def build_panel(
     return with_columns(replace(panel, spare=builder.spare), builder.traits)
 
 
+def next_menus(tables_folder: Location, rules: PanelRules, items: Sequence[str]) -> pd.DataFrame | None:
+    """`store, item` and their covariates in the first week of prices after the last purchase; None if there is none."""
+    tables = Tables(locate(tables_folder))
+    if "prices" not in tables:
+        return None
+    with open_database(tables) as database:
+        builder = _Builder(tables, database, rules)
+        builder.keep_retailer()
+        markets = database.sql("""
+            SELECT DISTINCT store, week FROM prices SEMI JOIN own_stores USING (store)
+            WHERE week = (SELECT min(week) FROM prices WHERE week > (SELECT max(week) FROM purchases)) ORDER BY ALL
+        """).df()
+        if markets.empty:
+            return None
+        chosen = builder.keep_items(items)
+        menus = build_menus(database, markets, chosen, rules, has_store_prices=True)
+    market, item = np.nonzero(menus.available & menus.complete[:, None])
+    values = {name: grid[market, item] for name, grid in menus.values.items()}
+    return pd.DataFrame({"store": markets["store"].to_numpy()[market], "item": chosen.labels[item], **values})
+
+
 class _Builder:
     """Holds the till lines while each rule narrows them down and adds what it found as columns."""
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, LinearSegmentedColormap
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.spatial.distance import pdist
@@ -129,6 +130,22 @@ def trace(axes: Axes, chains: Floats, name: str) -> None:
     axes.plot(draws + 1, chains[:, draws].T, linewidth=0.6, alpha=0.75)
     axes.set(xlabel="Draw", xmargin=0)
     axes.set_title(shorten(name, 42), loc="left", size=10)
+
+
+@figure
+def over_time(axes: Axes, weekly: pd.DataFrame, measure: str, unit: str, label: str) -> None:
+    for colour, (item, rows) in zip(_CHAINS, weekly.groupby("item", sort=False), strict=False):
+        axes.fill_between(
+            rows["week"], rows[f"{measure}_lower"], rows[f"{measure}_upper"], color=colour, alpha=0.1, lw=0
+        )
+        axes.plot(rows["week"], rows[measure], color=colour, linewidth=1.3, label=shorten(str(item), 22))
+    axes.set(xlabel=unit.capitalize(), ylabel=label, xmargin=0)
+    if pd.api.types.is_datetime64_any_dtype(weekly["week"]):
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+    if measure == "considered":
+        axes.set_ylim(bottom=0)
+        _percent(axes, "y")
+    axes.figure.legend(loc="outside lower center", ncols=2, fontsize=8.5, handlelength=1.2, columnspacing=1)
 
 
 def _points(axes: Axes, x: pd.Series, y: pd.Series) -> None:

@@ -22,15 +22,18 @@ from considerset.fitting.fit import DRAWS_FOLDER
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
 from considerset.report import sections
+from considerset.report.changes import changes
 from considerset.report.formats import FILTERS, Scale
 from considerset.report.prediction import prediction
 from considerset.report.results import Results
 from considerset.storage import Location, locate, matching, replacing, write_parquet
+from considerset.workers import Workers
 
 _SECTIONS = (
     sections.coverage,
     sections.estimates,
     sections.consideration,
+    changes,
     sections.segments,
     sections.elasticities,
     prediction,
@@ -59,6 +62,7 @@ def write_report(
     settings: ReportSettings,
     *,
     analysis: AnalysisSettings = AnalysisSettings(),
+    workers: Workers | None = None,
     progress: Progress = silent,
 ) -> UPath:
     """Write the descriptive tables of the fitted `variants`, then the page, whose path is returned."""
@@ -67,7 +71,9 @@ def write_report(
     results = Results(folder, panel, fits, settings, analysis)
     for done, (variant, draws) in enumerate(fits.items()):
         progress("report", done, len(fits) + 1)
-        for stem, table in describe(panel, draws, weighted=analysis.weighted, threshold=settings.threshold).items():
+        for stem, table in describe(
+            panel, draws, threshold=settings.threshold, settings=analysis, workers=workers
+        ).items():
             write_parquet(folder / variant / f"{stem}.parquet", table)
         update_copies(matching(folder / variant, "*.parquet"), settings.csv)
     for stem, make in _SHARED.items():

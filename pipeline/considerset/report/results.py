@@ -63,6 +63,7 @@ class Results:
             key=lambda other: (
                 other.model.has_sets,
                 other.model.tastes != self.main.model.tastes,
+                other.model.shocks != self.main.model.shocks,
                 other.model.random != self.main.model.random,
             ),
             default=None,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from considerset.analysis.describe.comparison import COMPARED
 from considerset.analysis.describe.similarity import similar_households
 from considerset.analysis.engine.fitted import fitted_weights
 from considerset.fitting.diagnostics import convergence_warnings
@@ -49,7 +50,7 @@ def estimates(results: Results) -> Content:
         spreads.append({"covariate": covariate, "figure": spread, "positive": weights @ rows["positive"]})
     return {
         "models": comparison.to_dict("records"),
-        "parameters": [name for name in comparison if name.endswith("]") or name == "taste_shape"],
+        "parameters": [name for name in comparison if name.startswith(COMPARED) and f"{name}_lower" in comparison],
         "intercepts": results.table("intercepts").sort_values("mean", ascending=False),
         "spreads": spreads,
         "evidence": read_table(results.folder, "sets_evidence").iloc[0],
@@ -192,6 +193,10 @@ def diagnostics(results: Results) -> Content:
         traces.append(figures.trace(spread, f"Spread of {name}"))
     if results.main.model.tastes:
         traces.append(figures.trace(read("taste_shape"), "Shape of the tastes"))
+    if results.main.model.drift:
+        traces.append(figures.trace(read("drift_rate"), "Rate of drift"))
+    if results.main.model.shocks:
+        traces.append(figures.trace(read("shock_sd"), "Size of the shocks"))
     cautions = [text for draws in results.fits.values() for text in data_cautions(results.panel, draws.model)]
     if results.main.model.has_mixture:
         traces.append(figures.trace(read("n_clusters"), "Number of clusters"))

@@ -1,4 +1,4 @@
-"""One iteration of the default sampler: three rounds of messages for the paper's model, and six for FULL."""
+"""One iteration of the default sampler: three rounds of messages for the paper's model, and five or six for FULL."""
 
 from typing import NamedTuple
 
@@ -34,11 +34,12 @@ class _SubjectStep(NamedTuple):
     logit: LogitParameters
     taste_shape: float
     phase: Phase
-    move_effects: bool = True
 
     @staticmethod
-    def of(stream: Stream, chain: Chain, phase: Phase) -> "_SubjectStep":
-        return _SubjectStep(chain.take_pending(), new_key(stream), chain.logit, chain.taste_shape, phase)
+    def of(stream: Stream, chain: Chain, phase: Phase, move_effects: bool) -> "_SubjectStep":
+        """Without a precision, the shards leave b as it is."""
+        logit = chain.logit if move_effects else chain.logit._replace(precision=np.eye(0))
+        return _SubjectStep(chain.take_pending(), new_key(stream), logit, chain.taste_shape, phase)
 
 
 def iterate(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -> Rounds[None]:
@@ -48,14 +49,13 @@ def iterate(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -> Rou
     else:
         moments = yield from _update_effects_and_shocks(stream, problem, chain, phase)
         if specification.sets_change:
-            counts = yield from update_paths(stream, problem, chain, phase)
-            _update_mixture(stream, model, chain, counts)
+            _update_mixture(stream, model, chain, (yield from update_paths(stream, problem, chain, phase)))
             sums = yield from ask(_tastes_and_scores, new_key(stream), chain.taste_shape, chain.logit)
         else:
             _, sums = yield from _update_subjects(stream, problem, chain, phase, move_effects=False)
 
     yield from _update_coefficients(stream, model, chain, sums, phase)
-    if len(chain.logit.precision):
+    if specification.random:
         _update_covariance(stream, model, chain, moments)
     if specification.shocks:
         redraw_levels(generator(stream), model, chain, np.array(specification.periods))
@@ -73,7 +73,7 @@ def prime(stream: Stream, problem: Problem, chain: Chain, counts: Integers) -> R
 
 def draw_stored_waits(stream: Stream, chain: Chain, phase: Phase) -> Rounds[None]:
     """A u for the state as it now is, from which the analyses can redraw the paths. No later draw depends on it."""
-    yield from ask(_effects_and_waits, _SubjectStep.of(stream, chain, phase), 0, for_store=True)
+    yield from ask(_effects_and_waits, _SubjectStep.of(stream, chain, phase, False), 0, for_store=True)
 
 
 def _update_subjects(
@@ -82,7 +82,7 @@ def _update_subjects(
     """b, and then the clusters, the constant sets and the tastes. Return the moments of b, and the scores."""
     model, logit, tuning = problem.model, chain.logit, chain.tuning
     grid = draw_grid(stream, tuning.ridge_step, POINTS) if problem.has_latents else None
-    step = _SubjectStep.of(stream, chain, phase)._replace(move_effects=move_effects)
+    step = _SubjectStep.of(stream, chain, phase, move_effects)
     if grid is None:
         return (yield from ask(_subjects_and_scores, step))
 
@@ -101,9 +101,9 @@ def _update_subjects(
 
 
 def _update_effects_and_shocks(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -> Rounds[Sums]:
-    """Return the moments of b."""
-    periods, prior = np.array(problem.specification.periods), problem.specification.prior.shock_sd
-    moments, sums = yield from ask(_effects_and_waits, _SubjectStep.of(stream, chain, phase), len(periods))
+    """b, then u, and in even iterations the shocks. Return the moments of b."""
+    periods, prior = np.array(() if phase.odd else problem.specification.periods), problem.specification.prior.shock_sd
+    moments, sums = yield from ask(_effects_and_waits, _SubjectStep.of(stream, chain, phase, True), len(periods))
     if len(periods):
         chain.shocks = update_shocks(generator(stream), problem.model, chain, UNIT * sums, periods, prior, phase)
     return moments
@@ -141,9 +141,8 @@ def _update_covariance(stream: Stream, model: Model, chain: Chain, moments: Sums
 
 def _subjects(part: Part, step: _SubjectStep) -> Sums:
     settle(part, step.pending)
-    logit = step.logit if step.move_effects else step.logit._replace(precision=np.eye(0))
-    update_random_effects(part.choices, part.subjects, part.work, part.exposure, step.key, logit, step.phase)
-    return sum_moments(part.choices, part.subjects, logit.precision)
+    update_random_effects(part.choices, part.subjects, part.work, part.exposure, step.key, step.logit, step.phase)
+    return sum_moments(part.choices, part.subjects, step.logit.precision)
 
 
 def _effects_and_waits(part: Part, step: _SubjectStep, periods: int, for_store: bool = False) -> tuple[Sums, Sums]:

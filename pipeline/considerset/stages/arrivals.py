@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from upath import UPath
 
 from considerset.config.kilts import KiltsSource
+from considerset.config.run import RunConfig
 from considerset.config.source import Source, TablesSource
 from considerset.errors import DamageError, InputError, RunError
 from considerset.ingest.kilts.extract import find_candidates
@@ -29,18 +30,18 @@ _Listing = dict[str, tuple[int, float]]
 @contextmanager
 def settled_inputs(job: Job) -> Iterator[None]:
     """Wait until the source's files are left alone. If one changes in the block, nothing that it read counts."""
-    source = job.config.source
-    before = _wait_for_quiet(source, job.config.schedule.settle)
+    config = job.config
+    before = _wait_for_quiet(config, job.config.schedule.settle)
     try:
         yield
     except InputError:
-        _require_unchanged(source, before)  # or the fault may be that of half a file
+        _require_unchanged(config, before)  # or the fault may be that of half a file
         raise
-    _require_unchanged(source, before)
+    _require_unchanged(config, before)
 
 
-def _wait_for_quiet(source: Source, seconds: float) -> _Listing:
-    listing = _list(source)
+def _wait_for_quiet(config: RunConfig, seconds: float) -> _Listing:
+    listing = _list(config)
     newest = max(listing, key=lambda name: listing[name][1], default=None)
     if newest is None or (age := time.time() - listing[newest][1]) >= seconds or not seconds:
         return listing
@@ -48,14 +49,14 @@ def _wait_for_quiet(source: Source, seconds: float) -> _Listing:
     pause = seconds - max(age, 0)
     for _ in range(_MOST_WAITS):
         time.sleep(pause)
-        before, listing, pause = listing, _list(source), seconds
+        before, listing, pause = listing, _list(config), seconds
         if not (changed := _changed(before, listing)):
             return listing
     raise RunError(f"{changed} keeps changing. Have it written under another name, and renamed when it is whole.")
 
 
-def _require_unchanged(source: Source, before: _Listing) -> None:
-    if before and (changed := _changed(before, _list(source))):  # with no file before, the run has simulated them
+def _require_unchanged(config: RunConfig, before: _Listing) -> None:
+    if before and (changed := _changed(before, _list(config))):  # with no file before, the run has simulated them
         raise RunError(f"{changed} changed while it was read. Run again when it has arrived.")
 
 
@@ -63,11 +64,11 @@ def _changed(before: _Listing, after: _Listing) -> str | None:
     return min((name for name, _ in before.items() ^ after.items()), default=None)
 
 
-def _list(source: Source) -> _Listing:
+def _list(config: RunConfig) -> _Listing:
     """A file that is missing is left for the ingest stage to report."""
-    listing = {}
+    listing, menus = {}, config.schedule.next_trip
     with suppress(InputError):
-        for path in _paths(source):
+        for path in [*_paths(config.source), *([locate(menus)] if isinstance(menus, str) else [])]:
             path.fs.invalidate_cache()
             with suppress(FileNotFoundError, NotADirectoryError):
                 for file in list(path.iterdir()) if path.is_dir() else [path]:

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 from upath import UPath
 
+from considerset.analysis.predict.new_data import next_trip
 from considerset.errors import DamageError, InputError
 from considerset.export import write_table
 from considerset.fitting.diagnostics import has_converged
@@ -15,8 +16,8 @@ from considerset.stages.arrivals import refuse_shrunken, row_counts
 from considerset.stages.damage import verify_fits, verify_panel, verify_refit, verify_refresh
 from considerset.stages.history import Latest, amend, name_of, prune, publish, read_latest, result_for, withdraw
 from considerset.stages.job import Job
-from considerset.stages.questions import Answers, for_scoring, panel_to_score, score_with, stored_fits
-from considerset.stages.stamps import Stamp, fingerprint
+from considerset.stages.questions import Answers, for_scoring, panel_to_score, score_with, stored_fits, upcoming_menus
+from considerset.stages.stamps import Stamp, fingerprint, read_record
 from considerset.storage import digest
 
 logger = logging.getLogger(__name__)
@@ -41,8 +42,7 @@ def begin_refit(job: Job) -> Job | None:
     folder, record = result_for(job.output, "refit", inputs, start_from)
     published = latest and name_of(folder) == latest.fit and record["status"] == "complete"
     if published and _is_whole(verify_refit, folder):
-        logger.info("Nothing is new since %s.", folder)
-        prune(job.output, job.config.schedule.keep)
+        _nothing_new(job, folder)
         return None
     try:
         verify_panel(folder / "panel")
@@ -75,24 +75,40 @@ def usable_latest(job: Job) -> Latest | None:
 
 
 def refresh_scores(job: Job, latest: Latest) -> Job | None:
-    """Score what the latest fit has not seen, in a dated folder. None if nothing is new."""
-    published = job.output / latest.scores
-    if latest.panel == job.panel.fingerprint and (latest.scores == latest.fit or _is_whole(verify_refresh, published)):
-        logger.info("Nothing is new since %s.", published)
-        prune(job.output, job.config.schedule.keep)
+    """Score what the latest fit has not seen and forecast the next trip, in a dated folder. None if nothing is new."""
+    published, same_panel = job.output / latest.scores, latest.panel == job.panel.fingerprint
+    scored = same_panel and (latest.scores == latest.fit or _is_whole(verify_refresh, published))
+    if scored and not job.config.schedule.next_trip:
+        _nothing_new(job, published)
         return None
     refuse_shrunken(job, latest)
     fitted, fits = stored_fits(at_latest_fit(job))
     new = panel_to_score(for_scoring(job.config), job.output / "tables", fitted)
+    menus = upcoming_menus(job, new, fits)
+    asked = [menus.fingerprint, menus.occasions.filter(["time"]).to_json()] if menus else []
+    inputs = fingerprint(job.panel.fingerprint, latest.fit, job.config.settings_of("analysis"), *asked)
+    if scored and (not menus or (read_record(Stamp(published, "scores").path) or {}).get("inputs") == inputs):
+        _nothing_new(job, published)
+        return None
+
     scores = score_with(job, fitted, fits, new, drop_unknown=True)
     if any(tables["predictive"].empty for tables in scores.values()):
-        logger.warning("There are no scores to publish, so latest.json stays as it is.")
-        return None
-    inputs = fingerprint(job.panel.fingerprint, latest.fit, job.config.settings_of("analysis"))
+        if not menus:
+            logger.warning("There are no scores to publish, so latest.json stays as it is.")
+            return None
+        scores = {variant: {} for variant in fits}
+    if menus:
+        for variant, draws in fits.items():
+            scores[variant]["next_trip"] = next_trip(fitted, draws, new, menus, **job.analysis_options)
     dated = replace(job, folder=result_for(job.output, "refresh", inputs, latest.fit)[0])
     Stamp(dated.folder, "scores").update(inputs, lambda: _store(dated, scores))
     _finish(dated, fit=latest.fit)
     return dated
+
+
+def _nothing_new(job: Job, published: UPath) -> None:
+    logger.info("Nothing is new since %s.", published)
+    prune(job.output, job.config.schedule.keep)
 
 
 def _store(dated: Job, scores: Answers) -> list[str]:

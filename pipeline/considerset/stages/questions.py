@@ -19,8 +19,10 @@ from considerset.export import write_table
 from considerset.fitting.diagnostics import SUMMARY_FILE
 from considerset.ingest.ingest import ingest
 from considerset.ingest.store import Tables
+from considerset.panel.build import next_menus
 from considerset.panel.format import OCCASIONS, read_panel
 from considerset.panel.panel import Panel
+from considerset.panel.upcoming import read_menus
 from considerset.stages.data import make_panel
 from considerset.stages.job import Job
 from considerset.storage import remove
@@ -86,6 +88,22 @@ def score_with(job: Job, fitted: Panel, fits: Mapping[str, Draws], new: Panel, d
         variant: score(fitted, draws, new, drop_unknown=drop_unknown, **options)._asdict()
         for variant, draws in fits.items()
     }
+
+
+def upcoming_menus(job: Job, history: Panel, fits: Mapping[str, Draws]) -> Panel | None:
+    """Those of `schedule.next_trip`, if it is set and there are any."""
+    given, variables = (
+        job.config.schedule.next_trip,
+        {name for draws in fits.values() for name in draws.model.variables},
+    )
+    if isinstance(given, str):
+        return read_menus(given, history, sorted(variables))
+    if not given:
+        return None
+    if (menus := next_menus(job.output / "tables", job.config.panel, list(history.items))) is None:
+        logger.warning("The prices have no week after the last purchase, so there is no next trip to forecast.")
+        return None
+    return read_menus(menus, history, sorted(variables))
 
 
 def for_scoring(config: RunConfig) -> RunConfig:

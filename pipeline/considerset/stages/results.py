@@ -99,6 +99,7 @@ def run_report(job: Job) -> None:
             config.model.variants,
             config.report,
             analysis=config.analysis,
+            workers=job.workers,
             progress=job.progress,
         )
         yield from ("report.html", *(table.name for table in shared_tables(job.folder)))

@@ -25,7 +25,7 @@ _MEANINGS = {
 }
 
 
-class Choices(NamedTuple):
+class ChoicesGuess(NamedTuple):
     """A guess at a table of choices."""
 
     table: Glance
@@ -39,14 +39,14 @@ class Choices(NamedTuple):
         return self.keys["layout"] == "wide" or not isinstance(self.keys["chosen"], Gap)
 
 
-def guess_choices(table: Glance) -> Choices:
+def guess_choices(table: Glance) -> ChoicesGuess:
     keys = long_keys(table)
     is_long = not has_gap([keys["item"], keys["chosen"]])
     if not is_long and (wide := wide_keys(table)):
         keys, grid = wide
         columns = {name: [names[0] for names in cells.values()] for name, cells in grid.variables.items()}
-        return Choices(table, keys, {name: own for name, own in columns.items() if name != keys.get("available")})
-    return Choices(table, keys, {name: [name] for name in table.names if name not in keys.values()})
+        return ChoicesGuess(table, keys, {name: own for name, own in columns.items() if name != keys.get("available")})
+    return ChoicesGuess(table, keys, {name: [name] for name in table.names if name not in keys.values()})
 
 
 def source_lines(keys: dict[str, Any], path: str | Gap) -> list[str]:
@@ -60,7 +60,7 @@ def source_lines(keys: dict[str, Any], path: str | Gap) -> list[str]:
     ]
 
 
-def model_of_choices(choices: Choices) -> list[str]:
+def model_of_choices(choices: ChoicesGuess) -> list[str]:
     """A table with a fault still gets a config, since the remedy may be one of its keys."""
     if has_gap(choices.keys):
         return _model_by_names(choices)
@@ -70,7 +70,7 @@ def model_of_choices(choices: Choices) -> list[str]:
         return [mend_first(error), *_model_by_names(choices)]
 
 
-def _model_by_names(choices: Choices) -> list[str]:
+def _model_by_names(choices: ChoicesGuess) -> list[str]:
     """Where no panel can be built yet."""
     prices = ["price" for name in choices.variables if name_key(name) == "price"][:1]
     others = [name for name in choices.variables if name_key(name) != "price"]

@@ -115,9 +115,10 @@ def _scanner_sections(promoted: Sequence[str]) -> list[str]:
         entry("top_brands", 100, 'the rest are pooled as "other"'),
         entry("occasion", "line", "an item counts once per trip, however many packs were bought"),
         entry("min_purchases", 3, "households with fewer purchases are dropped"),
-        *([entry("covariates", promoted, "then add them to `model.fixed`", active=False)] if promoted else []),
+        *([entry("covariates", promoted, "left out, their effect would be credited to the price")] if promoted else []),
+        *([entry("blank_promotions", "chain", "a blank takes the other stores' mean")] if promoted else []),
         "",
         _NO_HOLDOUT,
         "",
-        *model_lines(["price"], ["price"]),
+        *model_lines(["price", *promoted], ["price"], ["FULL", "FULL_NO_SETS"]),
     ]

@@ -29,9 +29,14 @@ _WHY_POSITIONS = (
 
 def model_lines(fixed: Sequence[str] | Gap, random: Sequence[str], variants: Sequence[str] = ()) -> list[str]:
     usual = ["MNL_R", "MNL_RC"] if random else ["MNL", "MNL_C"]
+    meaning = (
+        "the recommended model, and a check on its sets"
+        if "FULL" in variants
+        else "R: random coefficients; C: consideration sets"
+    )
     return [
         "model:",
-        entry("variants", variants or usual, "R: random coefficients; C: consideration sets"),
+        entry("variants", variants or usual, meaning),
         entry("fixed", fixed, "columns, or terms such as log(price)"),
         entry("random", random, "those whose coefficient differs between subjects"),
     ]

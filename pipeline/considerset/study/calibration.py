@@ -34,11 +34,23 @@ def awkward_panel(rng: np.random.Generator, lengths: list[int], items: int) -> P
     return replace(plain, covariates=MODEL.fixed, values=values, available=available, outside="other")
 
 
-def rank_truth(prior: PriorSettings, method: Any, tastes: bool, rng: np.random.Generator) -> pd.DataFrame:
-    """The rank of each true value among thinned draws of MNL_RC, with ties broken at random."""
+def in_time(rng: np.random.Generator, panel: Panel, weeks: int) -> Panel:
+    """The panel with trips of several occasions, weeks with several trips or none, and a `feature` of 0 or more."""
+    subject = panel.occasions["subject"].to_numpy()
+    week = np.sort(subject * weeks + rng.integers(weeks, size=len(subject))) % weeks
+    trip = np.cumsum((np.diff(week, prepend=-1) != 0) | (rng.random(len(week)) < 0.5))
+    values = np.stack([panel.values[:, 0], 2 * panel.values[:, 1].clip(min=0)], axis=1)
+    return replace(panel, values=values, occasions=panel.occasions.assign(time=week * 3 // 2, trip=trip.astype(str)))
+
+
+def rank_truth(
+    prior: PriorSettings, method: Any, tastes: bool, rng: np.random.Generator, variant: str = "MNL_RC"
+) -> pd.DataFrame:
+    """The rank of each true value among thinned draws, with ties broken at random."""
     panel = awkward_panel(rng, rng.integers(1, 9, 20).tolist(), items=5)
+    panel = in_time(rng, panel, weeks=6) if variant == "FULL" else panel
     model = MODEL.model_copy(update={"tastes": tastes})
-    specification = specify(panel, "MNL_RC", model, prior)
+    specification = specify(panel, variant, model, prior)
     world = draw_world(rng, specification, panel)
     panel = replace(panel, occasions=panel.occasions.assign(choice=simulate_choices(rng, world, specification, panel)))
     settings = SamplerSettings(
@@ -49,7 +61,7 @@ def rank_truth(prior: PriorSettings, method: Any, tastes: bool, rng: np.random.G
         method=method,
         seed=int(rng.integers(2**62)),
     )
-    _, all_draws, snapshots = sample_in_memory(panel, "MNL_RC", model, prior, settings)
+    _, all_draws, snapshots = sample_in_memory(panel, variant, model, prior, settings)
     draws = {name: values[0, ::_THIN] for name, values in all_draws.items()}
     pairs = {
         "beta_1": (world.beta[0], draws["beta"][:, 0]),
@@ -66,6 +78,10 @@ def rank_truth(prior: PriorSettings, method: Any, tastes: bool, rng: np.random.G
     if tastes:
         pairs["taste_shape"] = world.taste_shape, draws["taste_shape"]
         pairs["taste_1"] = world.tastes[0, 0], snapshots["tastes"][0, :, 0, 0]
+    if specification.is_timed:
+        pairs |= {name: (getattr(world, name), draws[name]) for name in ("drift_rate", "shock_sd", "shock_persistence")}
+        pairs["opening"] = world.opening[0], draws["opening"][:, 0]
+        pairs["shock_1"] = world.shocks[0, 0], snapshots["shocks"][0, :, 0, 0]
     ranks = [(values < truth).sum() + rng.integers((values == truth).sum() + 1) for truth, values in pairs.values()]
     return pd.DataFrame({"parameter": list(pairs), "rank": ranks})
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from considerset.config.prior import PriorSettings
-from considerset.study import calibration, replications, scores, tastes
+from considerset.study import calibration, changes, replications, scores, tastes
 from considerset.study.data import Process
 
 _VARIANTS = {"inf": ("MNL_C", "MNL_RC"), "1": ("MNL_C_K1", "MNL_RC_K1")}
@@ -46,13 +46,19 @@ def _dependence_cell(dependent: bool, random_effects: bool) -> Cell:
     return Cell({"truth": "dependent" if dependent else "independent", "random_effects": random_effects}, replicate)
 
 
-def _calibration_cell(method: str, attention: str, tastes: bool = False) -> Cell:
+def _calibration_cell(method: str, attention: str, tastes: bool = False, variant: str = "MNL_RC") -> Cell:
     prior = PriorSettings.model_validate(
         {"beta_var": 1, "delta_var": 1, "alpha": {"shape": 2, "rate": 2}, "taste_shape": {"log_sd": 0.7}}
+        | {
+            "drift_rate": {"median": 0.2, "log_sd": 0.7},
+            "opening_mean": 0.3,
+            "shock_sd": {"median": 0.5, "log_sd": 0.5},
+        }
         | ({"attention": "learned"} if attention == "learned" else {})
     )
     labels = {"method": method, "attention": attention} | ({"tastes": True} if tastes else {})
-    return Cell(labels, partial(calibration.rank_truth, prior, method, tastes))
+    labels |= {"model": variant} if variant != "MNL_RC" else {}
+    return Cell(labels, partial(calibration.rank_truth, prior, method, tastes, variant=variant))
 
 
 _BOTH = ("inf", "1")
@@ -92,11 +98,31 @@ DESIGNS = {
         ],
         tastes.verdicts,
     ),
+    "changes": Design(
+        "Drift, openings and shocks under FULL, and the price slope's interval with and without shocks",
+        [
+            Cell(
+                {"market": "large", "model": "FULL"},
+                partial(changes.recover, changes.LARGE, "FULL", PriorSettings()),
+                20,
+            ),
+            *(
+                Cell(
+                    {"market": "shocked", "model": name},
+                    partial(changes.recover, changes.SHOCKED, name, PriorSettings()),
+                    100,
+                )
+                for name in ("FULL", "no_shocks")
+            ),
+        ],
+        changes.recovery,
+    ),
     "calibration": Design(
         "Simulation-based calibration of both samplers",
         [
             *(_calibration_cell(*pair) for pair in (("fast", "fixed"), ("fast", "learned"), ("paper", "fixed"))),
             _calibration_cell("fast", "fixed", tastes=True),
+            _calibration_cell("fast", "fixed", tastes=True, variant="FULL"),
         ],
         calibration.uniformity,
     ),

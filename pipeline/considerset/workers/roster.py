@@ -23,6 +23,8 @@ MEMORY_ADVICE = "Check the workers' logs and memory: each needs a `--memory-limi
 
 _MOST_MISHAPS = 2
 _ATTEMPTS = 5
+_RESTART_SECONDS = 120.0
+"""What a busy machine may need to restart a worker of a local cluster."""
 _PAUSED = "has paused for want of memory"
 
 
@@ -32,6 +34,7 @@ class Roster:
     def __init__(self, client: Client, settings: ClusterSettings) -> None:
         self._client, self._settings = client, settings
         self._name = settings.address or client.cluster.scheduler_address
+        self._patience = settings.timeout if settings.address else max(settings.timeout, _RESTART_SECONDS)
         self._checked: set[str] = set()
         self._lost: set[str] = set()
         self._paused: set[str] = set()
@@ -41,7 +44,7 @@ class Roster:
 
     def addresses(self) -> list[str]:
         """The workers that can be used now, at least one. Each is checked once to run this same code."""
-        deadline = time.monotonic() + self._settings.timeout
+        deadline = time.monotonic() + self._patience
         while True:
             running = {address for address, status in self._statuses().items() if status == "running"}
             for address in running - self._checked:
@@ -120,7 +123,7 @@ class Roster:
         if self._paused:
             return RunError(f"Every working Dask worker of {self._name} {_PAUSED}. {MEMORY_ADVICE}")
         return RunError(
-            f"The Dask scheduler at {self._name} has had no working worker for {self._settings.timeout:g} s. "
+            f"The Dask scheduler at {self._name} has had no working worker for {self._patience:g} s. "
             f"Start one with `dask worker {self._name}`, or raise `cluster.timeout` if they are slow to arrive. "
             f"{MEMORY_ADVICE * bool(self._lost)}".rstrip()
         )

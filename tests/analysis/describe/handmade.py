@@ -8,7 +8,7 @@ import pandas as pd
 from considerset.draws.snapshots import Snapshots
 from considerset.model.simulation import simulate_panel
 from considerset.model.specification import Specification
-from tests.analysis.helpers import hand_model
+from tests.analysis.helpers import hand_model, timeless
 
 SUBJECT_FIELDS = ("effects", "sets", "membership")
 HAND_MODEL = hand_model(fixed=("feature", "price"), random=("price", "display"))
@@ -49,6 +49,7 @@ def handmade_fit(subjects=12, items=4, draws=45, seed=0):
     )
     cluster = np.array([1 + rng.permutation(3)[labels] for labels in groups], np.int32)
     states = Snapshots(
+        **timeless(draws, items),
         number=np.arange(draws),
         beta=rng.normal(size=(draws, 2)),
         delta=rng.normal(size=(draws, items)),

@@ -11,7 +11,7 @@ from considerset.analysis.predict.holdout import predict
 from considerset.analysis.predict.new_data import score
 from considerset.config.scenario import AnalysisSettings
 from considerset.draws.snapshots import Snapshots
-from tests.analysis.helpers import hand_draws, keep_occasions, small_panel
+from tests.analysis.helpers import hand_draws, keep_occasions, small_panel, timeless
 
 PARTICLES, DRAWS, REPEATS = 300_000, 1500, 8
 COLUMNS = ["log_predictive", "marginal_log_predictive", "next_trip_log_predictive"]
@@ -84,6 +84,7 @@ class Particles:
             "size": np.full(3, 9, np.int32),
         }
         snapshots = Snapshots(
+            **timeless(DRAWS, 4),
             number=np.arange(DRAWS),
             effects=self.effects[picked][..., None],
             sets=self.sets[picked],

@@ -11,9 +11,12 @@ from considerset.draws.store import Draws
 from considerset.fitting.diagnostics import judged, read_summary
 from considerset.summaries import prefixed
 
+COMPARED = ("beta[", "random_sd[", "taste_shape", "drift_rate", "opening[", "shock_sd", "shock_persistence")
+"""How the names of the parameters in the table begin."""
+
 
 def compare_models(fits: Iterable[Draws]) -> pd.DataFrame:
-    """A row per model: β, √D, the tastes' shape, the intercepts, the test, mixing and time.
+    """A row per model: β, √D, the laws of tastes, drift and shocks, the intercepts, the test, mixing and time.
 
     Inefficiency is draws per effective draw, over the judged parameters. What a model lacks is missing.
     """
@@ -29,9 +32,7 @@ def compare_models(fits: Iterable[Draws]) -> pd.DataFrame:
 
 
 def _coefficients(summary: pd.DataFrame) -> dict[str, Any]:
-    rows = summary.loc[
-        summary.index.str.startswith(("beta[", "random_sd[", "taste_shape")), ["mean", "sd", "lower", "upper"]
-    ]
+    rows = summary.loc[summary.index.str.startswith(COMPARED), ["mean", "sd", "lower", "upper"]]
     return {
         column: value
         for parameter, row in rows.iterrows()

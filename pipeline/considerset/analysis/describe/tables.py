@@ -1,7 +1,10 @@
 """Every table that describes one fitted model."""
 
+from typing import Unpack
+
 import pandas as pd
 
+from considerset.analysis.describe.changes import Changes
 from considerset.analysis.describe.clusters import cluster_counts, concentration
 from considerset.analysis.describe.coefficients import household_coefficients, intercepts
 from considerset.analysis.describe.dependence import dependence_test
@@ -11,6 +14,8 @@ from considerset.analysis.describe.pairs import pairwise_dependence
 from considerset.analysis.describe.segments import segments
 from considerset.analysis.describe.sets import MAX_ITEMS_TO_ENUMERATE, set_probabilities
 from considerset.analysis.describe.similarity import sample_households, similar_households, similarity_matrix
+from considerset.analysis.engine.blocks import Options
+from considerset.config.scenario import AnalysisSettings
 from considerset.draws.store import Draws
 from considerset.panel.panel import Panel
 
@@ -19,14 +24,22 @@ _MAX_HOUSEHOLDS_TO_PAIR = 3000
 
 
 def describe(
-    panel: Panel, draws: Draws, *, weighted: bool = False, threshold: float | None = None
+    panel: Panel, draws: Draws, *, threshold: float | None = None, **options: Unpack[Options]
 ) -> dict[str, pd.DataFrame]:
     """The tables that this model has, by the name of their file."""
-    tables = {"intercepts": intercepts(draws)}
+    model, weighted = draws.model, options.get("settings", AnalysisSettings()).weighted
+    tables, changes = {"intercepts": intercepts(draws)}, Changes(panel, draws, **options)
+    for table, held in (
+        (changes.weekly, model.is_timed),
+        (changes.stays, model.drift),
+        (changes.openings, model.opened_by),
+    ):
+        if held:
+            tables[table.__name__] = table()
     if draws.model.random:
         tables["household_coefficients"] = household_coefficients(draws)
     if draws.model.has_sets:
-        tables["funnel"] = funnel(panel, draws, weighted=weighted)
+        tables["funnel"] = funnel(panel, draws, weighted=weighted, changes=changes)
         tables["set_sizes"] = set_sizes(panel, draws, weighted=weighted)
         tables["estimated_sets"] = estimated_sets(panel, draws, threshold=threshold)
         if len(draws.items) <= MAX_ITEMS_TO_ENUMERATE:

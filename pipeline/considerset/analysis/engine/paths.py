@@ -59,12 +59,9 @@ class Chains:
     @staticmethod
     def stored(history: Occasions, states: States) -> "Chains":
         odds = every_odds(history, states)
-        return Chains(
-            history,
-            states,
-            odds
-            * (np.exp(states.waits[:, history.row].astype(np.float32)) / chosen_odds(history, states, odds))[..., None],
-        )
+        waits = np.exp(states.waits[:, history.row].astype(np.float32)) / chosen_odds(history, states, odds)
+        odds *= waits[..., None]
+        return Chains(history, states, odds)
 
     def filter(self, attention: Singles) -> Filtered:
         """`attention` is (draw, subject, item)."""

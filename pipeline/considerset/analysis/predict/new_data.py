@@ -11,6 +11,7 @@ from considerset.analysis.engine.fitted import require_fitted
 from considerset.analysis.predict.holdout import Prediction, predict_subjects
 from considerset.arrays import Flags
 from considerset.config.formula import ITEM, Factor
+from considerset.config.scenario import AnalysisSettings
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.model.clock import clock_of
@@ -37,9 +38,14 @@ def score(
     """
     require_fitted(panel, draws)
     covariates = draws.model.columns
+    new = _with_covariates(new, panel, draws.model)
+    return _score(panel, draws, _in_terms_of(new, panel.items, covariates, drop_unknown), options)
+
+
+def _score(panel: Panel, draws: Draws, new: Panel, options: Options) -> Prediction:
+    """`new` is in the terms of the fit."""
     _require_clock(new, draws.model)
-    new = _in_terms_of(_with_covariates(new, panel, draws.model), panel.items, covariates, drop_unknown)
-    fitted = _in_terms_of(panel, panel.items, covariates, drop_unknown=False)
+    fitted = _in_terms_of(panel, panel.items, draws.model.columns, drop_unknown=False)
     unseen = ~_is_fitted(new, fitted)
     if new.occasions["holdout"].any():
         further = new.occasions[unseen | new.occasions["holdout"]]
@@ -57,6 +63,29 @@ def score(
     return prediction._replace(predictive=predictive)
 
 
+def next_trip(panel: Panel, draws: Draws, history: Panel, menus: Panel, **options: Unpack[Options]) -> pd.DataFrame:
+    """`subject, item, mean, lower, upper`: the probabilities on each subject's one occasion in `menus`.
+
+    They are conditioned on the fitted occasions and on all those of `history`. Unknown items are left out.
+    """
+    model, both = draws.model, (history, menus)
+    past, future = (
+        _in_terms_of(_with_covariates(each, panel, model), panel.items, model.columns, True) for each in both
+    )
+    subjects = past.subjects.append(future.subjects.difference(past.subjects, sort=False))
+    upcoming = future.occasions.assign(
+        subject=subjects.get_indexer(future.subjects)[future.occasions["subject"]],
+        market=future.occasions["market"] + len(past.values),
+        trip="next",
+    )
+    occasions = pd.concat([past.occasions.assign(holdout=False, trip=past.trips.astype(str)), upcoming])
+    unweighted = options.get("settings", AnalysisSettings()).model_copy(update={"weighted": False})
+    table = _score(
+        panel, draws, _joined(past, future, subjects, occasions), options | {"settings": unweighted}
+    ).probabilities
+    return table.drop(columns=["occasion", "chosen"])
+
+
 def _require_clock(new: Panel, model: Specification) -> None:
     if model.is_timed and model.clock not in ("trips", found := clock_of(new)):
         raise InputError(
@@ -67,7 +96,7 @@ def _require_clock(new: Panel, model: Specification) -> None:
 
 def _with_covariates(new: Panel, fitted: Panel, model: Specification) -> Panel:
     """The new data with the model's covariates, computed at the levels of the fitted data."""
-    factors = [factor for name in model.columns for factor in model.computed.get(name, (Factor(name),))]
+    factors = model.factors
     new = with_variables(new, [each if each.level or each.function else Factor(each.variable, "I") for each in factors])
     if missing := [factor.variable for factor in factors if not has_variable(new, factor)]:
         raise InputError(
@@ -150,12 +179,17 @@ def _merge(fitted: Panel, new: Panel, further: pd.DataFrame, timed: bool) -> Pan
     training = fitted.training.assign(trip=fitted.trips[fitted.training.index], stored=np.arange(len(fitted.training)))
     columns = ["subject", "occasion", "market", "choice", "holdout", "trip", "stored", *["time"] * timed]
     occasions = pd.concat([training[columns], further.filter([*columns, "weight"])], ignore_index=True)
+    return _joined(fitted, new, subjects, occasions)
+
+
+def _joined(first: Panel, second: Panel, subjects: pd.Index, occasions: pd.DataFrame) -> Panel:
+    """A panel with the markets of both, one after the other."""
     return Panel(
         subjects=subjects,
-        items=fitted.items,
-        covariates=fitted.covariates,
-        markets=pd.DataFrame({"market": np.arange(len(fitted.values) + len(new.values))}),
-        values=np.concatenate([fitted.values, new.values]),
-        available=np.concatenate([fitted.available, new.available]),
+        items=first.items,
+        covariates=first.covariates,
+        markets=pd.DataFrame({"market": np.arange(len(first.values) + len(second.values))}),
+        values=np.concatenate([first.values, second.values]),
+        available=np.concatenate([first.available, second.available]),
         occasions=occasions.sort_values("subject", kind="stable", ignore_index=True),
     )

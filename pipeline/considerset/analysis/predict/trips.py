@@ -106,7 +106,7 @@ def _follow(rng: np.random.Generator, future: Occasions, states: States, known: 
         return estimates
     first, everyone = np.searchsorted(future.subject, future.subject), np.arange(states.subjects)
     known, before_trip = of_subjects(known, everyone), of_subjects(known, everyone)
-    learn: Callable[..., tuple[Floats, Any, Known]] = beliefs.learn if states.sets_change else _learn
+    learn: Callable[..., Any] = beliefs.learn if states.sets_change else _learn
     for now, occasions in places(future):
         who, opens = future.subject[now], opening[now] == now
         put(before_trip, who[opens], of_subjects(known, who[opens]))

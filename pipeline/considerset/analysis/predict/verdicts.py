@@ -66,4 +66,4 @@ def sets_evidence(models: list[Specification], predictives: Predictives) -> pd.D
 
 
 def _logit(model: Specification) -> tuple[object, ...]:
-    return set(model.fixed), set(model.random), model.intercepts, model.standardize
+    return set(model.fixed), set(model.random), model.intercepts, model.standardize, model.shocks

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from considerset.analysis.engine import paths
 from considerset.analysis.engine.blocks import Block, Sweep
 from considerset.analysis.engine.fitted import ratio
 from considerset.analysis.engine.logit import Occasions, States, probabilities
@@ -24,18 +25,29 @@ class Change(NamedTuple):
     delisted: Flags
     reach: Floats
     """The chance that a subject who does not consider the item begins to."""
+    periods: Flags | None = None
+    """(period): when all this applies. None: always."""
 
     @staticmethod
     def none(items: int) -> "Change":
         return Change(np.ones(items), np.zeros(items), np.zeros(items, bool), np.zeros(items))
 
-    def apply(self, occasions: Occasions) -> Occasions:
-        prices = occasions.prices
+    def applies(self, occasions: Occasions) -> Flags:
+        return np.ones(len(occasions.period), bool) if self.periods is None else self.periods[occasions.period]
+
+    def apply(self, before: Occasions, altered: Occasions | None = None) -> Occasions:
+        """`altered` has the changes to other covariates, on every row."""
+        occasions = altered or before
+        prices, now = occasions.prices, self.applies(before)[:, None]
         level = np.where(prices.priced, self.scale * prices.level + self.add, 0.0)
         values = occasions.values.copy()
         values[:, prices.terms] += prices.terms_at(level) - prices.terms_at(prices.level)
-        available = occasions.available & ~self.delisted
-        return occasions._replace(values=values, available=available, prices=prices._replace(level=level))
+        return before._replace(
+            values=np.where(now[..., None], values, before.values),
+            openers=np.where(now[..., None], occasions.openers, before.openers),
+            available=before.available & ~(self.delisted & now),
+            prices=prices._replace(level=np.where(now, level, before.prices.level)),
+        )
 
 
 class Welfare(NamedTuple):
@@ -58,6 +70,8 @@ class Effects(NamedTuple):
     units: Floats
     """(draw, before or after, item), like `revenue`."""
     revenue: Floats
+    phases: Floats
+    """(draw, before or after, phase, item): the units in the change's periods, and in the others after the first."""
     welfare: Floats
     """(field of `Welfare`, draw)."""
     subjects: pd.DataFrame
@@ -68,36 +82,39 @@ def effects(sweep: Sweep, change: Change) -> Effects:
     """The effects of `change` on the training occasions. `sweep` must be `priced`."""
     shape = (sweep.n_draws, 2, len(sweep.panel.items))
     units, revenue, welfare = np.zeros(shape), np.zeros(shape), np.zeros((len(Welfare._fields), sweep.n_draws))
-    subjects = []
-    for block in sweep.map(partial(_block_effects, change=change), sweep.menus()):
+    subjects, phases = [], np.zeros((*shape[:2], 2, shape[2]))
+    for block in sweep.map(partial(_block_effects, change=change), sweep.menus(merged=change.periods is None)):
+        phases += block.phases
         units += block.units
         revenue += block.revenue
         welfare += block.welfare
         subjects.append(block.subjects)
-    return Effects(units, revenue, welfare, pd.concat(subjects))
+    return Effects(units, revenue, phases, welfare, pd.concat(subjects))
 
 
 def _block_effects(block: Block, change: Change) -> Effects:
     draws, items = block.states.delta.shape
-    units, revenue = np.zeros((2, draws, 2, items))
+    (units, revenue), phases = np.zeros((2, draws, 2, items)), np.zeros((draws, 2, 2, items))
     totals, subjects = np.zeros((len(Welfare._fields), draws)), []
     for tile in block.tiles():
-        rng, sides = tile.rng(), (tile.occasions, change.apply(tile.occasions))
+        rng, sides = tile.rng(), (tile.occasions, change.apply(tile.occasions, tile.altered))
         weights = tile.row_weights.astype(np.float32)
         takings = [side.prices.level.astype(np.float32) * weights[:, None] for side in sides]
         value_of_money = _ValueOfMoney(tile.occasions)
         welfare = np.empty((len(Welfare._fields), draws, len(tile.subjects)))
         for step, states in tile.steps():
             before = probabilities(sides[0], states)
-            after = probabilities(sides[1], _reached(rng, states, change.reach))
+            after = probabilities(sides[1], _with_new_sets(rng, sides, states, change))
             for side, (chance, log_sum) in enumerate((before, after)):
                 units[step, side] += _units(chance, log_sum, tile.row_weights)
+                for phase, rows in enumerate(_phases(tile.occasions, change)):
+                    phases[step, side, phase] += _units(chance, log_sum, tile.row_weights * rows)
                 revenue[step, side] += np.einsum("drj,rj->dj", chance, takings[side])
             money = value_of_money(states, before[0])
             welfare[:, step] = _welfare(tile.occasions, states.subjects, after[1] - before[1], money)
         totals += welfare @ tile.weights
         subjects.append(_by_subject(tile, Welfare(*welfare)))
-    return Effects(units, revenue, totals, pd.concat(subjects))
+    return Effects(units, revenue, phases, totals, pd.concat(subjects))
 
 
 def _units(chance: Singles, log_sum: Floats, weights: Floats) -> Floats:
@@ -106,11 +123,34 @@ def _units(chance: Singles, log_sum: Floats, weights: Floats) -> Floats:
     return units * ratio(np.isfinite(log_sum) @ weights, units.sum(axis=1))[:, None]
 
 
-def _reached(rng: np.random.Generator, states: States, reach: Floats) -> States:
-    items = np.flatnonzero(reach)
-    sets = states.sets.copy()
-    sets[..., items] |= rng.random((*sets.shape[:2], len(items))) < reach[items]
-    return states._replace(sets=sets)
+def _phases(occasions: Occasions, change: Change) -> list[Flags]:
+    if change.periods is None:
+        return []
+    during = change.applies(occasions)
+    return [during, ~during & (occasions.period > change.periods.argmax())]
+
+
+def _with_new_sets(
+    rng: np.random.Generator, sides: tuple[Occasions, Occasions], states: States, change: Change
+) -> States:
+    """The sets as they would have been, with all chance events that the change does not touch kept as they were.
+
+    A subject that is reached considers the item on every trip of the change, and keeps it as it would any other.
+    """
+    before, after = sides
+    items = np.flatnonzero((change.reach > 0) | (before.openers != after.openers).any(axis=(0, 1)))
+    reached = rng.random((*states.cluster.shape, len(items))) < change.reach[items]
+    if not states.sets_change and change.periods is None:
+        sets = states.sets.copy()
+        sets[..., items] |= reached
+        return states._replace(sets=sets)
+    sets, which = states.sets_on(before)
+    sets, attention = sets[:, which], states.own_attention()[..., items][:, before.subject]
+    old, new = (paths.Moves.of(side._replace(openers=side.openers[..., items]), states) for side in sides)
+    causes = paths.draw_causes(rng, sets[..., items], attention, old)
+    opened = np.where(new.closed == old.closed, sets[..., items] & ~causes.drifted, causes.numbers > new.closed)
+    sets[..., items] = paths.replay(causes, opened | (reached[:, before.subject] & change.applies(before)[:, None]))
+    return states._replace(paths=sets)
 
 
 class _ValueOfMoney:

@@ -1,6 +1,7 @@
-"""What would have happened on the training occasions at other prices, with fewer items or wider sets."""
+"""What would have happened on the training occasions at other prices or promotions, with fewer items or wider sets."""
 
 import logging
+from dataclasses import replace
 from typing import NamedTuple, Unpack
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from considerset.analysis.engine.blocks import Options, Sweep
 from considerset.analysis.engine.fitted import find, ratio, require_fitted
 from considerset.analysis.price.counterfactual import Change, Effects, Welfare, effects
+from considerset.analysis.price.covariates import altered_panel, chosen_periods
 from considerset.arrays import Floats
 from considerset.config.scenario import Scenario
 from considerset.draws.store import Draws
@@ -30,7 +32,8 @@ class ScenarioOutcome(NamedTuple):
 
     items: pd.DataFrame
     """`item, measure, baseline, scenario, change, lower, upper, probability_of_gain`, for the measures
-    `share`, `units` and `revenue`. The interval and the probability are those of the change."""
+    `share`, `units` and `revenue`; with `weeks`, also `units_during` them and `units_after` the first of them.
+    The interval and the probability are those of the change."""
     totals: pd.DataFrame
     """`measure, mean, sd, lower, upper`: `units_change` (the outside option not counted), `revenue_change`,
     `surplus_change`, `surplus_change_per_purchase`, and the shares of subjects `share_gaining`,
@@ -53,8 +56,10 @@ def run_scenario(panel: Panel, draws: Draws, scenario: Scenario, **options: Unpa
         require_price(panel, draws.model, sweep.settings.price)
     if scenario.consider and not draws.model.has_sets:
         logger.warning("In %s everybody considers everything, so `consider` changes nothing.", draws.variant)
-    found = effects(sweep, as_change(panel, sweep.prices, scenario))
-    items, totals = _items_table(panel, found), _totals_table(sweep, found)
+    periods = chosen_periods(sweep, scenario.weeks) if scenario.weeks else None
+    change = as_change(panel, sweep.prices, scenario)._replace(periods=periods)
+    found = effects(replace(sweep, altered=altered_panel(sweep, scenario)), change)
+    items, totals = _items_table(panel, found, phased=bool(scenario.weeks)), _totals_table(sweep, found)
     subjects = found.subjects.set_axis(panel.subjects[found.subjects.index]).reset_index(names="subject")
     if not sweep.prices.priced.any():
         items = items[items["measure"] != "revenue"].reset_index(drop=True)
@@ -88,10 +93,12 @@ def _check_prices(label: str, old: Floats, new: Floats, logged: bool) -> None:
         raise InputError(f'The price of "{label}" would fall to {new.min():.4g} in some market. Keep it above 0.')
 
 
-def _items_table(panel: Panel, found: Effects) -> pd.DataFrame:
+def _items_table(panel: Panel, found: Effects, phased: bool) -> pd.DataFrame:
     shares = ratio(found.units, found.units.sum(axis=2, keepdims=True))
-    tables = []
-    for measure, values in {"share": shares, "units": found.units, "revenue": found.revenue}.items():
+    tables, measures = [], {"share": shares, "units": found.units, "revenue": found.revenue}
+    if phased:
+        measures |= {"units_during": found.phases[:, :, 0], "units_after": found.phases[:, :, 1]}
+    for measure, values in measures.items():
         before, after = values[:, 0], values[:, 1]
         change = summarize(after - before)
         columns = {

@@ -24,8 +24,9 @@ class Schedule:
         return cls(settings.warmup, settings.subject_thin or (1 if cells <= 2000 else 4 if cells <= 200_000 else 10))
 
     def phase(self, iteration: int) -> Phase:
+        odd = iteration % 2 == 1
         if iteration >= self.warmup:
-            return Phase(0.0, False, 0.0, iteration % _SPLIT_MERGE_AFTERWARDS == 0)
+            return Phase(0.0, False, 0.0, iteration % _SPLIT_MERGE_AFTERWARDS == 0, odd)
         weight = 0.0
         if iteration in _EARLY_CURVATURE:
             weight = 1.0
@@ -33,7 +34,7 @@ class Schedule:
             weight = 0.7 if iteration < 0.3 * self.warmup else 0.3
         rate = max((1 + iteration / 10) ** -0.6 * min(1.0, 3 - 3 * iteration / self.warmup), 0.01)
         greedy = iteration < min(30, self.warmup // 3)
-        return Phase(rate, greedy, weight, not greedy and iteration % _SPLIT_MERGE_IN_WARMUP == 0)
+        return Phase(rate, greedy, weight, not greedy and iteration % _SPLIT_MERGE_IN_WARMUP == 0, odd)
 
     def keeps_subjects(self, iteration: int) -> bool:
         return iteration >= self.warmup and (iteration - self.warmup) % self.subject_thin == 0

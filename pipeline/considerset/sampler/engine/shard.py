@@ -52,9 +52,9 @@ class Population(NamedTuple):
         """A copy of the part that belongs to the subjects in `choices`."""
         rows = slice(choices.first_subject, choices.first_subject + len(choices.sure))
         occasions = slice(choices.first_occasion, choices.first_occasion + len(choices.choice))
-        spans = [occasions if name in ("paths", "waits") else rows for name in Subjects._fields]
+        spans: list[Any] = [occasions if name in ("paths", "waits") else rows for name in Subjects._fields]
         chains = [
-            Subjects._make(array[span].copy() for array, span in zip(own, spans, strict=True)) for own in self.chains
+            Subjects._make(np.asarray(own[k])[span].copy() for k, span in enumerate(spans)) for own in self.chains
         ]
         return Population(chains, self.tally[rows].copy())
 

@@ -79,8 +79,8 @@ def open_chain(problem: Problem, key: int, start: Variables) -> tuple[Chain, Sub
         ridge_step=(1 + model.purchases) ** -0.5 * bool(len(model.free)),
         shape_step=np.array([subjects**-0.5]),
         drift_steps=np.full(1 + len(drift.opening), 0.2),
-        shock_law=np.array(law),
-        shock_step=np.diag([0.05, 0.15]),
+        shock_sd=np.array(law[:1]),
+        shock_step=np.diag([0.1, 0.3]),
     )
     logit = LogitParameters(start["delta"], start["beta"], np.linalg.inv(start["random_cov"]))
     tastes, shape = np.zeros_like(problem.choices.purchases), float(start.get("taste_shape", math.inf))

@@ -106,8 +106,8 @@ class Tuning(NamedTuple):
     """(1): the same for the tastes' shape."""
     drift_steps: Floats
     """(1 + opener): the same for log r and each log γ."""
-    shock_law: Floats
-    """(2): the σ and φ at which the shocks' likelihood is expanded."""
+    shock_sd: Floats
+    """(1): the σ at which the shocks' likelihood is expanded."""
     shock_step: Floats
     """(2, 2): the root of the covariance of a step in log σ and logit φ."""
 
@@ -189,3 +189,5 @@ class Phase(NamedTuple):
     curvature_weight: float
     """The weight of a new estimate of the curvature; 0 if none is made."""
     split_merge: bool
+    odd: bool
+    """Whether the iteration's number is. The shocks, the rate of drift and the openings take turns."""

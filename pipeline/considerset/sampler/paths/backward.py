@@ -86,7 +86,8 @@ def _backward(
             inside, outside = load(trips.inside, (s, j)), load(trips.outside, (s, j))
             total = inside + outside
             inside, outside = inside / total, outside / total
-            from_outside = where(now, 1 - load(trips.closed, (s, j)), spread(1))
+            opened = 1 - load(trips.closed, (s, j)) if len(trips.closed) else spread(0)
+            from_outside = where(now, opened, spread(1))
             entered = where(now, redrawn * load(attention, (0, j)), spread(0))
             left = redrawn * load(attention, (1, j)) * from_outside
             fresh = entered + left

@@ -12,7 +12,7 @@ from considerset.arrays import Floats, Integers, Masks, Singles
 from considerset.model.clock import SAME_TRIP
 from considerset.numerics import lanes
 from considerset.numerics.compile import hot, inlined
-from considerset.numerics.lanes import WIDTH, load, spread, store, where, zeros
+from considerset.numerics.lanes import WIDTH, aligned, load, spread, store, where, zeros
 from considerset.sampler.engine.problem import Choices
 from considerset.sampler.engine.state import LogitParameters, Subjects, Workspace
 from considerset.sampler.updates.likelihood import add_shocks, add_tastes, fill_row, set_coefficients
@@ -36,6 +36,7 @@ class Trips(NamedTuple):
     survival: Singles
     """exp(−E)."""
     closed: Singles
+    """No rows without openers."""
     inside: Singles
     outside: Singles
     """Row s has the weights before trip s, up to a factor."""
@@ -45,14 +46,21 @@ class Trips(NamedTuple):
     """(padded item): a growth of 1."""
 
     @staticmethod
-    def like(work: Workspace) -> "Trips":
+    def like(work: Workspace, choices: Choices) -> "Trips":
         longest, width = work.exponentials.shape
-        by_trip = [np.zeros(longest + 1, np.int64), np.zeros_like(work.inverse), np.zeros_like(work.inverse)]
-        bought, ones = np.zeros((longest, width // WIDTH), np.uint16), np.ones(width, np.float32)
-        survival, closed, inside, outside = (zeros(longest + 1, width) for _ in range(4))
-        closed[:] = outside[0] = 1
         return Trips(
-            *by_trip, bought, work.exponentials, zeros(width), survival, closed, inside, outside, zeros(width), ones
+            first=np.zeros(longest + 1, np.int64),
+            gap=np.zeros_like(work.inverse),
+            kept=np.zeros_like(work.inverse),
+            bought=np.zeros((longest, width // WIDTH), np.uint16),
+            exposure=work.exponentials,
+            taken=zeros(width),
+            survival=zeros(longest, width),
+            closed=zeros(longest if choices.openers.size else 0, width),
+            inside=zeros(longest + 1, width),
+            outside=aligned(np.ones((longest + 1, width), np.float32)),
+            evidence=zeros(width),
+            unchanged=np.ones(width, np.float32),
         )
 
 
@@ -94,7 +102,7 @@ def gather(trips: Trips, choices: Choices, subjects: Subjects, work: Workspace, 
 def fill_survival(trips: Trips, count: int, growth: Singles) -> None:
     for s in range(count):
         for j in range(0, len(growth), WIDTH):
-            store(trips.survival, (s, j), lanes.exp(0 - load(trips.exposure, (s, j)) * load(growth, j)))
+            store(trips.survival, (s, j), lanes.decay(load(trips.exposure, (s, j)) * load(growth, j)))
 
 
 @inlined
@@ -131,11 +139,14 @@ def forward(trips: Trips, count: int, table: Singles, row: int) -> None:
             if lanes.below(total, 1e-11):  # one more trip could underflow
                 store(trips.evidence, j, load(trips.evidence, j) + lanes.log(total))
                 inside, outside, total = inside / total, outside / total, spread(1)
-            fresh, closed = redrawn * total, load(trips.closed, (s, j))
+            fresh = redrawn * total
             inside = kept * inside + fresh * load(table, (row, 0, j))
             outside = kept * outside + fresh * load(table, (row, 1, j))
-            store(trips.inside, (s + 1, j), (inside + outside * (1 - closed)) * load(trips.survival, (s, j)) + _FLOOR)
-            store(trips.outside, (s + 1, j), where(trips.bought[s, v], spread(0), outside * closed))
+            if len(trips.closed):
+                closed = load(trips.closed, (s, j))
+                inside, outside = inside + outside * (1 - closed), outside * closed
+            store(trips.inside, (s + 1, j), inside * load(trips.survival, (s, j)) + _FLOOR)
+            store(trips.outside, (s + 1, j), where(trips.bought[s, v], spread(0), outside))
     for v in range(vectors):
         j = v * WIDTH
         total = load(trips.inside, (count, j)) + load(trips.outside, (count, j))

@@ -58,10 +58,11 @@ def update_paths(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -
 def _update_drift(
     stream: Stream, problem: Problem, chain: Chain, logit: LogitParameters, assignment: Assignment, phase: Phase
 ) -> Rounds[None]:
-    """Move log r or one log γ, whichever chance picks, on a grid."""
+    """On a grid: log r in odd iterations, and in even ones the log γ that chance picks."""
+    if not (problem.specification.drift if phase.odd else problem.specification.opened_by):
+        return
     prior, values = problem.specification.prior, np.append(*chain.drift)
-    first = 0 if problem.specification.drift else 1
-    which = first + int(uniform(stream) * (len(values) - first))
+    which = 0 if phase.odd else 1 + int(uniform(stream) * len(chain.drift.opening))
     spacing = chain.tuning.drift_steps[which : which + 1]
     steps = draw_grid(stream, spacing, LINE_POINTS)[:, 0]
     grid = np.tile(values, (LINE_POINTS, 1))
@@ -83,7 +84,7 @@ def _update_drift(
 
 
 def _scratch(part: Part) -> _Scratch:
-    part.cache = part.cache or _Scratch(Trips.like(part.work), np.zeros_like(part.subjects.sets))
+    part.cache = part.cache or _Scratch(Trips.like(part.work, part.choices), np.zeros_like(part.subjects.sets))
     return part.cache
 
 

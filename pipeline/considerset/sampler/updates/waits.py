@@ -27,7 +27,7 @@ def update_effects_and_waits(
 ) -> Sums:
     """Move every b_i and draw u. Return (period, item): Σ C·u·exp V.
 
-    `for_store`, b stays, and the waits are the logs of u·exp V of the chosen items, which have no units.
+    `for_store`, the waits are the logs of u·exp V of the chosen items, which have no units.
     """
     size, items = len(logit.precision), len(logit.delta)
     root, vectors = np.empty((size, size)), np.empty((3, size))
@@ -37,7 +37,7 @@ def update_effects_and_waits(
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
             work.stream[0] = branch(key, choices.first_subject + i)
             add_tastes(work, subjects.tastes[i])
-            if for_store or not (size and move_effects(choices, subjects, work, i, logit, phase, root, vectors)):
+            if not (size and move_effects(choices, subjects, work, i, logit, phase, root, vectors)):
                 set_coefficients(work, choices, logit.beta, subjects.effects[i])
                 exponentiate(work, choices, i)
             _draw_waits(choices, subjects, work, i, block, for_store)

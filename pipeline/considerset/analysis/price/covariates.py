@@ -1,0 +1,85 @@
+"""A scenario's changes to covariates other than the price, and its weeks."""
+
+import datetime
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from considerset.analysis.engine.blocks import Sweep
+from considerset.analysis.engine.fitted import find
+from considerset.arrays import Flags
+from considerset.config.scenario import Scenario
+from considerset.errors import InputError
+from considerset.model.clock import periods, weeks_of
+from considerset.model.terms import declared_terms
+from considerset.panel.computed import with_computed
+from considerset.panel.panel import Panel
+
+logger = logging.getLogger(__name__)
+
+
+def altered_panel(sweep: Sweep, scenario: Scenario) -> Panel | None:
+    """The panel with the changes made in every market, and the model's terms computed anew. None without changes."""
+    panel, names = sweep.panel, {name for name, _ in scenario.altered}
+    if not names:
+        return None
+    for name in sorted(names):
+        _check_changeable(sweep, name, names)
+    altered = replace(panel, values=panel.values.copy())
+    for changes, apply in (
+        (scenario.scale_covariate, np.multiply),
+        (scenario.add_covariate, np.add),
+        (scenario.set_covariate, lambda _, value: value),
+    ):
+        for name, by_item in changes.items():
+            column, items = altered.column(name), find(by_item, panel.items, "item")
+            column[:, items] = apply(column[:, items], np.array([*by_item.values()])) * panel.available[:, items]
+    for name in sweep.draws.model.opened_by:
+        if (least := altered.column(name).min()) < 0:
+            raise InputError(
+                f"{name} would fall to {least:.4g}, and what opens sets cannot be negative. Keep it at 0 or more."
+            )
+    return with_computed(altered, sweep.draws.model.computed)
+
+
+def _check_changeable(sweep: Sweep, name: str, names: set[str]) -> None:
+    panel, model, price = sweep.panel, sweep.draws.model, sweep.settings.price
+    if name not in panel.given:
+        raise InputError(
+            f'The scenario changes "{name}", which is no column of the panel. Name one of {list(panel.given)}.'
+        )
+    if name in (price, price.removeprefix("log_"), *(model.covariates[term] for term in sweep.prices.terms)):
+        raise InputError(f'"{name}" goes with the price. Change it with `scale_price`, `add_price` or `set_price`.')
+    used = {*model.variables, *map(str, model.factors)}
+    for made, term in declared_terms(panel, model, price.removeprefix("log_")).items():
+        if made in used - names and name in (factor.variable for factor in term):
+            raise InputError(
+                f'"{made}" was made from {name}, and would not follow it. Change both, or fit the product as a '
+                "term, such as `display * income`."
+            )
+    if name not in used:
+        logger.warning("%s does not use %s, so changing it changes nothing.", model.variant, name)
+
+
+def chosen_periods(sweep: Sweep, weeks: tuple[int | datetime.date, ...]) -> Flags:
+    """(period of the calendar)."""
+    calendar, training = sweep.calendar, ~sweep.panel.occasions["holdout"].to_numpy()
+    if calendar.clock == "trips":
+        raise InputError("`weeks` needs to know when each occasion was. Name a `time` column, or leave `weeks` out.")
+    seen, chosen = np.unique(calendar.period[training]), np.zeros(len(calendar.periods), bool)
+    numbered = sweep.panel.occasions.get("week", sweep.panel.occasions["time"] if calendar.clock == "numbers" else None)
+    for week in weeks:
+        if isinstance(week, datetime.date):
+            number = periods(weeks_of(pd.Series([pd.Timestamp(week)])))
+            found = seen[(calendar.periods[seen] == number) & (calendar.clock == "dates")]
+        else:
+            found = seen[:0] if numbered is None else calendar.period[training & (numbered // 1 == week).to_numpy()]
+        if not len(found):
+            first, last = calendar.labels[seen[[0, -1]]].astype("str")
+            raise InputError(
+                f"`weeks` has {week}, a week without a training occasion. Choose among those from {first} to {last}."
+            )
+        chosen[found] = True
+    return chosen
