@@ -5,7 +5,7 @@ import tempfile
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import demo_panel, paper_panel
+from benchmarks.common import cereal_by_pack, paper_panel
 from considerset.analysis.predict.holdout import predict
 from considerset.analysis.predict.measures import compare_predictions
 from considerset.config.prior import PriorSettings
@@ -38,4 +38,4 @@ def compare(panel: Panel, truth: Truth | None = None) -> None:
 
 if __name__ == "__main__":
     compare(*paper_panel())
-    compare(demo_panel())
+    compare(cereal_by_pack())

@@ -43,6 +43,11 @@ def demo_panel(category: str = "COLD CEREAL", *overrides: str) -> Panel:
         return job.panel
 
 
+def cereal_by_pack() -> Panel:
+    """The demo's purchases as the paper would take them: every pack is a choice, and there are no promotions."""
+    return demo_panel("COLD CEREAL", "panel.occasion=pack", "panel.covariates=[]", "model.fixed=[price]")
+
+
 def machine() -> str:
     info = Path("/proc/cpuinfo")
     names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []

@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import demo_panel, machine, paper_panel, verdict
+from benchmarks.common import cereal_by_pack, machine, paper_panel, verdict
 from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
@@ -86,7 +86,7 @@ def main() -> None:
     print(machine())
     simulated, _ = paper_panel(seed=options.seed)
     compare("simulated", simulated, 10, options.seed, options.paper_chains)
-    compare("demo", demo_panel(), 5, options.seed, options.paper_chains)
+    compare("cereal", cereal_by_pack(), 5, options.seed, options.paper_chains)
     from_one_cluster(simulated, options.seed)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import demo_panel, exp_pass, machine, paper_panel, seconds_per_iteration, verdict
+from benchmarks.common import cereal_by_pack, exp_pass, machine, paper_panel, seconds_per_iteration, verdict
 from considerset.analysis.predict.holdout import predict
 from considerset.analysis.predict.rivals import predict_rivals
 from considerset.analysis.predict.verdicts import score_of
@@ -58,7 +58,7 @@ def default_fit(name: str, panel: Panel) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["cost", "simulated", "demo"])
+    parser.add_argument("--only", choices=["cost", "simulated", "cereal"])
     only = parser.parse_args().only
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
@@ -68,8 +68,8 @@ def main() -> None:
         cost(panel)
     if only in (None, "simulated"):
         default_fit("simulated", panel)
-    if only in (None, "demo"):
-        default_fit("demo", demo_panel())
+    if only in (None, "cereal"):
+        default_fit("cereal", cereal_by_pack())
 
 
 if __name__ == "__main__":

@@ -45,7 +45,8 @@ def hand_model(fixed=("price",), random=("price",), sets="mixture", **options):
 
 def hand_draws(panel, snapshots, **options):
     fitted = panel.subjects[panel.training["subject"].unique()]
-    return HandDraws(snapshots, fitted, panel.items, panel.fingerprint, hand_model(**options))
+    model = hand_model(**options)
+    return HandDraws(snapshots, fitted, panel.items, panel.fingerprint_for(model.is_timed), model)
 
 
 def small_panel(subjects=12, items=4, occasions=4, holdout=1, seed=0):

@@ -31,6 +31,21 @@ def test_exp_and_log_are_as_good_as_single_precision():
     np.testing.assert_allclose(logarithm, np.log(exponential), rtol=3 * np.finfo("f4").eps)
 
 
+@numba.njit
+def decays(x):
+    out = np.empty_like(x)
+    for j in range(0, len(x), 16):
+        lanes.store(out, j, lanes.decay(lanes.load(x, j)))
+    return out
+
+
+def test_the_quick_decay_is_close_to_exp_and_never_zero():
+    x = np.append(np.linspace(0, 40, 15_999), np.inf).astype(np.float32)
+    np.testing.assert_allclose(decays(x), np.exp(-x.astype(float)), atol=3e-6)
+    np.testing.assert_allclose(np.log(decays(x)[x < 10]), -x[x < 10], atol=2e-3)
+    assert decays(x)[0] == 1 and decays(x).min() > 0
+
+
 def test_exp_is_held_within_its_range():
     x = np.resize(np.array([-np.inf, -1e9, 1e9, np.inf], np.float32), 16)
     np.testing.assert_allclose(lane_functions(x, random.open_stream())[1, :4], [-60, -60, 60, 60], rtol=1e-6)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from considerset.config.prior import PriorSettings
+from considerset.config.prior import PriorSettings, RatePrior
 from considerset.study.calibration import MODEL, awkward_panel
 from tests.sampler.enumeration import posterior_means, statistics
 from tests.sampler.harness import MOST_ERRORS, Stepper, errors_from
@@ -69,3 +69,10 @@ def test_with_tastes_too(panel, exact_with_tastes):
 def test_a_planted_mistake_about_tastes_is_caught(panel, exact_with_tastes, mistake, monkeypatch):
     mistake(monkeypatch)
     assert worst_error(panel, exact_with_tastes, 4000, WITH_TASTES) > 2 * MOST_ERRORS
+
+
+@pytest.mark.slow
+def test_sets_that_hardly_drift_are_constant_sets(panel, exact_with_tastes):
+    prior = PRIOR.model_copy(update={"drift_rate": RatePrior(median=1e-9, log_sd=0.1)})
+    stepper = Stepper(panel, "MNL_RC", WITH_TASTES.model_copy(update={"drift": True}), prior)
+    assert errors_from([statistics(stepper.step()) for _ in range(10_000)], *exact_with_tastes).max() < MOST_ERRORS

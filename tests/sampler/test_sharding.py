@@ -15,7 +15,11 @@ from considerset.sampler.engine.shard import Shard, add_replies, join
 from considerset.sampler.sampler import Sampler
 
 MODELS = ModelSettings(
-    define={"both": {"like": "MNL_RC_K1", "tastes": True}, "tastes": {"like": "MNL", "tastes": True}}
+    define={
+        "both": {"like": "MNL_RC_K1", "tastes": True},
+        "tastes": {"like": "MNL", "tastes": True},
+        "timed": {"like": "MNL_RC_K1", "tastes": True, "drift": True, "shocks": True},
+    }
 )
 
 
@@ -38,13 +42,21 @@ class Split:
 
 def sampler_for(subjects, variant, **settings):
     panel, _ = simulate_panel(subjects=subjects, items=20, occasions=5)
+    panel.occasions["time"] = panel.occasions["time"].clip(upper=9)
     problem = prepare(panel, specify(panel, variant, MODELS, PriorSettings()))
     return Sampler(problem, SamplerSettings(chains=2, subject_thin=1, **settings))
 
 
 @pytest.mark.parametrize(
     ("variant", "method"),
-    [("MNL_RC", "fast"), ("MNL_R", "fast"), ("MNL_RC", "paper"), ("both", "fast"), ("tastes", "fast")],
+    [
+        ("MNL_RC", "fast"),
+        ("MNL_R", "fast"),
+        ("MNL_RC", "paper"),
+        ("both", "fast"),
+        ("tastes", "fast"),
+        ("FULL", "fast"),
+    ],
 )
 def test_any_number_of_shards_and_pauses_gives_the_same_bits(variant, method):
     sampler = sampler_for(90, variant, warmup=45, method=method)
@@ -62,7 +74,7 @@ def test_any_number_of_shards_and_pauses_gives_the_same_bits(variant, method):
         assert all(np.array_equal(whole[name], other[name]) for name in whole)
 
 
-@pytest.mark.parametrize(("variant", "rounds"), [("MNL_RC_K1", 3), ("both", 4)])
+@pytest.mark.parametrize(("variant", "rounds"), [("MNL_RC_K1", 3), ("both", 4), ("timed", 6)])
 def test_an_iteration_has_a_few_rounds_whose_size_does_not_follow_the_subjects(variant, rounds):
     largest = []
     for subjects in (100, 3000):

@@ -5,6 +5,7 @@ import shutil
 import threading
 import time
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -16,7 +17,7 @@ from considerset.stages.history import Latest, prune, publish, read_latest, resu
 from considerset.stages.job import open_job
 from considerset.stages.pipeline import run_stage
 from considerset.storage import locate
-from tests.flows.helpers import bring_up, cut, lose, write_choices, write_config
+from tests.flows.helpers import ITEMS, bring_up, cut, lose, write_choices, write_config
 
 
 def refit(config, *overrides):
@@ -159,3 +160,37 @@ def test_only_the_newest_and_the_published_results_are_kept(config):
     assert len(list((output / "results").iterdir())) == 8
     assert refit(config, "schedule.keep=1") is None
     assert set((output / "results").iterdir()) == {output / fit, refits[-1], refreshes[-1], output / "results/notes"}
+
+
+def test_a_refresh_forecasts_the_next_trip_whenever_the_menus_or_the_data_are_new(config):
+    menus, asked = config.parent / "next.csv", "schedule.next_trip=next.csv"
+    pd.DataFrame({"item": ITEMS, "price": [1, 2, 3]}).to_csv(menus, index=False)
+    first = pd.read_parquet(refresh(config, f"schedule.next_trip={menus}").folder / "MNL" / "next_trip.parquet")
+    assert first.groupby("subject")["mean"].sum().round(6).tolist() == [1] * 40
+    assert first.groupby("item")["mean"].mean().idxmax() == ITEMS[0]
+    assert refresh(config, asked) is None
+
+    pd.DataFrame({"subject": "h1", "item": ITEMS, "price": [3, 2, 1]}).to_csv(menus, index=False)
+    write_choices(config.parent / "choices.csv", occasions=7)
+    folder = refresh(config, asked).folder
+    assert folder == config.parent / "out" / latest_of(config).scores
+    assert pd.read_parquet(folder / "MNL" / "next_trip.parquet").set_index("item")["mean"].idxmax() == ITEMS[2]
+    assert len(pd.read_parquet(folder / "MNL" / "predictive.parquet")) == 40
+
+
+def test_the_next_menus_of_scanner_data_are_the_prices_after_the_last_purchase(tmp_path):
+    rng = np.random.default_rng(0)
+    prices = pd.MultiIndex.from_product([["s1", "s2"], range(1, 9), ["a", "b"]], names=["store", "week", "product"])
+    prices = prices.to_frame(index=False).assign(price=rng.uniform(1, 3, 32).round(2))
+    prices.loc[prices["week"] == 7, "price"] = [1, 4, 4, 1]
+    trips = pd.MultiIndex.from_product([range(60), range(1, 7)], names=["household", "week"]).to_frame(index=False)
+    offers = trips.assign(store="s" + (trips["household"] % 2 + 1).astype(str)).merge(prices)
+    liked = offers.assign(utility=rng.gumbel(size=len(offers)) - 2 * offers["price"]).sort_values("utility")
+    liked.drop_duplicates(["household", "week"], keep="last").to_csv(tmp_path / "purchases.csv")
+    prices.to_csv(tmp_path / "prices.csv")
+    roles = {"purchases": ["household", "store", "week", "product"], "prices": ["store", "week", "product", "price"]}
+    source = {name: {"path": f"{name}.csv", "columns": dict(zip(own, own, strict=True))} for name, own in roles.items()}
+    config = write_config(tmp_path, source=source | {"kind": "tables"}, holdout=None, schedule={"next_trip": True})
+    refit(config)
+    table = pd.read_parquet(refresh(config).folder / "MNL" / "next_trip.parquet")
+    assert table.query("mean > 0.9").set_index("subject")["item"][["0", "1"]].tolist() == ["a", "b"]

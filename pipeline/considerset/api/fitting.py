@@ -59,7 +59,9 @@ def fit(
         weakref.finalize(run, shutil.rmtree, folder.path, ignore_errors=True)
     with run.job(prior=prior, **sections) as job:
         run_fit(job)
-        _keep_panel(run.panel, folder)  # last, so that refused settings leave an earlier panel in place
+        _keep_panel(
+            run.panel, folder, model.any_timed
+        )  # last, so that refused settings leave an earlier panel in place
     result = Result(run, job.config.model.variants)
     for variant in result.variants:
         for warning in result[variant].warnings():
@@ -75,13 +77,13 @@ def _as_stored(panel: Panel) -> Panel:
         return read_panel(scratch)
 
 
-def _keep_panel(panel: Panel, output: UPath) -> None:
+def _keep_panel(panel: Panel, output: UPath, timed: bool) -> None:
     """Store the panel. Another one is set aside, since its fits are of no use without it."""
     folder = output / "panel"
     discard_if_damaged(folder)
     if read_manifest(folder) is not None:
         stored = read_panel(folder)
-        if stored.fingerprint != panel.fingerprint:
+        if stored.fingerprint_for(timed) != panel.fingerprint_for(timed):
             set_aside(folder)
         elif set(panel.covariates) <= set(stored.covariates):
             return

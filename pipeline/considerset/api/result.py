@@ -312,7 +312,8 @@ def open_result(output: Location, *, workers: Cluster = 0, progress: Progress = 
     current = [
         draws.variant
         for draws in fits
-        if draws.variant == draws.path.parent.name and draws.panel_fingerprint == panel.fingerprint
+        if draws.variant == draws.path.parent.name
+        and draws.panel_fingerprint == panel.fingerprint_for(draws.model.is_timed)
     ]
     if not current:
         raise InputError(f"The panel in {folder} has changed since {finished[0]} was fitted. Fit it again.")

@@ -77,6 +77,11 @@ class ModelOptions(Section):
     """How covariates of the panel were made, which says how they move with the price."""
 
     @property
+    def is_timed(self) -> bool:
+        """Whether it matters when an occasion was."""
+        return bool(self.drift or self.opened_by or self.shocks)
+
+    @property
     def random_covariates(self) -> tuple[str, ...]:
         if self.random is not None:
             return self.random
@@ -120,6 +125,10 @@ class ModelSettings(ModelOptions):
         if unknown := [name for name in names if name not in known]:
             raise ValueError(f"there is no model {unknown[0]!r}; choose from {', '.join(known)}, or `define` it")
         return names
+
+    @property
+    def any_timed(self) -> bool:
+        return any(self.definition(variant).is_timed for variant in self.variants)
 
     @property
     def all_terms(self) -> tuple[str, ...]:

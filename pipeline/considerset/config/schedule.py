@@ -47,5 +47,5 @@ class ScheduleSettings(Section):
     """The share of its rows that an input may lose from one published result to the next."""
     keep: PositiveInt | None = later(None)
     """How many dated results of each flow to keep. Unset: all."""
-    next_trip: bool | PathOrUrl = later(False)
+    next_trip: Annotated[bool | PathOrUrl, Field(union_mode="left_to_right")] = later(False)
     """The menus from which a refresh forecasts every household's next trip: a file, or true for the source's prices."""

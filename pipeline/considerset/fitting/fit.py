@@ -87,7 +87,13 @@ def fit_model(
             earlier = _earlier_draws(start_from)
             checkpoint = chains.start(warm_start(chains.problem, earlier)) if earlier else chains.start()
             _clear(folder, stored, obstacle)
-            _create_store(folder, chains, earlier, identity=identity, panel_fingerprint=panel.fingerprint)
+            _create_store(
+                folder,
+                chains,
+                earlier,
+                identity=identity,
+                panel_fingerprint=panel.fingerprint_for(specification.is_timed),
+            )
         elif checkpoint.iteration < sampler.warmup + sampler.draws:
             logger.info("%s resumes at iteration %d.", variant, checkpoint.iteration)
         _sample(chains, workers, checkpoint, folder, progress)
@@ -112,7 +118,7 @@ def fit_identity(
     unused = {part for part in PARTS if not getattr(definition, part)}
     return digest(
         [
-            panel.fingerprint,
+            panel.fingerprint_for(definition.is_timed),
             definition.like,
             definition.model_dump(exclude={"like", "terms", *unused}, exclude_defaults=True),
             prior.model_dump(exclude_defaults=True),

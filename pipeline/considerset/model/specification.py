@@ -66,11 +66,6 @@ class Specification(ModelOptions):
         return self.drift or bool(self.opened_by)
 
     @property
-    def is_timed(self) -> bool:
-        """Whether it matters when an occasion was."""
-        return self.sets_change or self.shocks
-
-    @property
     def learns_attention(self) -> bool:
         return self.has_sets and self.prior.attention == "learned"
 

@@ -114,3 +114,14 @@ class Panel:
         for array in (values, self.available, numbers.to_numpy(np.float64)):
             state.update(np.ascontiguousarray(array).reshape(-1).data)
         return state.hexdigest()[:16]
+
+    def fingerprint_for(self, timed: bool) -> str:
+        """For a model that is `timed`, it covers the times and the trips too."""
+        return self.fingerprint + self._timing if timed else self.fingerprint
+
+    @cached_property
+    def _timing(self) -> str:
+        timing = self.occasions.filter(["time"]).assign(trip=self.trips)
+        if "time" in timing:
+            timing["time"] = timing["time"].astype("datetime64[us]" if timing["time"].dtype.kind == "M" else "float64")
+        return hashlib.sha256(pd.util.hash_pandas_object(timing, index=False).to_numpy().data).hexdigest()[:16]

@@ -37,7 +37,7 @@ def begin_refit(job: Job) -> Job | None:
     """The job that fits the current panel in a dated folder, or None if that is published and whole."""
     if latest := read_latest(job.output, mend=True):
         refuse_shrunken(job, latest)
-    inputs = digest([job.panel.fingerprint, job.config.settings_of(*REFIT_SECTIONS)])
+    inputs = digest([job.panel_fingerprint, job.config.settings_of(*REFIT_SECTIONS)])
     start_from = latest.fit if latest and job.config.schedule.warm_start else None
     folder, record = result_for(job.output, "refit", inputs, start_from)
     published = latest and name_of(folder) == latest.fit and record["status"] == "complete"
@@ -70,13 +70,13 @@ def usable_latest(job: Job) -> Latest | None:
     latest = read_latest(job.output, mend=True)
     if latest is None:
         return None
-    in_use = latest.scores == latest.fit and latest.panel == job.panel.fingerprint
+    in_use = latest.scores == latest.fit and latest.panel == job.panel_fingerprint
     return latest if _is_whole(verify_refit if in_use else verify_fits, job.output / latest.fit) else None
 
 
 def refresh_scores(job: Job, latest: Latest) -> Job | None:
     """Score what the latest fit has not seen and forecast the next trip, in a dated folder. None if nothing is new."""
-    published, same_panel = job.output / latest.scores, latest.panel == job.panel.fingerprint
+    published, same_panel = job.output / latest.scores, latest.panel == job.panel_fingerprint
     scored = same_panel and (latest.scores == latest.fit or _is_whole(verify_refresh, published))
     if scored and not job.config.schedule.next_trip:
         _nothing_new(job, published)
@@ -85,8 +85,8 @@ def refresh_scores(job: Job, latest: Latest) -> Job | None:
     fitted, fits = stored_fits(at_latest_fit(job))
     new = panel_to_score(for_scoring(job.config), job.output / "tables", fitted)
     menus = upcoming_menus(job, new, fits)
-    asked = [menus.fingerprint, menus.occasions.filter(["time"]).to_json()] if menus else []
-    inputs = fingerprint(job.panel.fingerprint, latest.fit, job.config.settings_of("analysis"), *asked)
+    asked = [menus.fingerprint_for(timed=True)] if menus else []
+    inputs = fingerprint(job.panel_fingerprint, latest.fit, job.config.settings_of("analysis"), *asked)
     if scored and (not menus or (read_record(Stamp(published, "scores").path) or {}).get("inputs") == inputs):
         _nothing_new(job, published)
         return None
@@ -130,7 +130,7 @@ def _is_whole(verify: Callable[[UPath], None], folder: UPath) -> bool:
 def _finish(dated: Job, fit: str | None) -> None:
     """Close the folder's record, and publish it with `fit` unless that is None."""
     dated.guard()
-    panel, now = dated.panel.fingerprint, datetime.now(UTC).isoformat()
+    panel, now = dated.panel_fingerprint, datetime.now(UTC).isoformat()
     amend(dated.folder, status="complete" if fit else "unconverged", finished=now, panel=panel, rows=row_counts(dated))
     if fit:
         publish(dated.output, Latest(fit, name_of(dated.folder), panel))

@@ -44,6 +44,11 @@ class Job:
         assert self.loaded_panel is not None, "the panel stage comes first"
         return self.loaded_panel
 
+    @property
+    def panel_fingerprint(self) -> str:
+        """Of all in the panel that the config's models depend on."""
+        return self.panel.fingerprint_for(self.config.model.any_timed)
+
     def draws(self, variant: str) -> Draws:
         return Draws(self.folder / variant / DRAWS_FOLDER)
 

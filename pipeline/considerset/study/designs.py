@@ -40,6 +40,12 @@ def _grid(clusters: tuple[str, ...], lengths: tuple[int, ...], sizes: tuple[int,
     return cells
 
 
+def _drift_cell() -> Cell:
+    """The largest cell of the study with changing sets, under a model that lets them."""
+    replicate = partial(replications.estimate, Process(100, 15, "changing"), "drifting")
+    return Cell({"K": "inf", "T": 15, "n": 100, "drift": True}, replicate)
+
+
 def _dependence_cell(dependent: bool, random_effects: bool) -> Cell:
     process = Process(50, 5, "paired" if dependent else "independent", random_effects)
     replicate = partial(replications.weigh_dependence, process, _VARIANTS["inf"][random_effects])
@@ -69,7 +75,9 @@ DESIGNS = {
     "autocorrelated": Design(
         "The same with an autocorrelated covariate", _grid(_BOTH, (5, 15), (50, 100), autocorrelation=0.9)
     ),
-    "changing-sets": Design("Sets that grow over time", _grid(("inf",), (5, 15), (50, 100), sets="changing")),
+    "changing-sets": Design(
+        "Sets that grow over time", [*_grid(("inf",), (5, 15), (50, 100), sets="changing"), _drift_cell()]
+    ),
     "large": Design("100 items, over 5 and 200 occasions", _grid(("inf",), (5, 200), (50, 100), sets="two groups")),
     "dependence": Design(
         "The test for dependent consideration, under both hypotheses",

@@ -19,6 +19,7 @@ from considerset.summaries import summarize_one
 
 WARMUP, DRAWS = 200, 800
 
+_MODELS = ModelSettings(define={"drifting": {"like": "MNL_C", "drift": True}})
 _SET_NAMES = ["{" + ",".join(str(j + 1) for j in np.flatnonzero(members)) + "}" for members in SMALL_SETS]
 
 
@@ -27,7 +28,7 @@ def _fit(rng: np.random.Generator, panel: Panel, variant: str, draws: int = DRAW
     prior = PriorSettings(delta_var=2, attention=AttentionPrior(strength=1, mean=1 / len(panel.items)))
     thin = 2 if len(panel.items) == 4 else draws
     settings = SamplerSettings(chains=1, warmup=WARMUP, draws=draws, subject_thin=thin, seed=int(rng.integers(2**62)))
-    return sample_in_memory(panel, variant, ModelSettings(), prior, settings)
+    return sample_in_memory(panel, variant, _MODELS, prior, settings)
 
 
 def _row(parameter: str, truth: float, draws: Floats) -> dict:

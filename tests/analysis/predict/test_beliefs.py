@@ -1,0 +1,91 @@
+"""The three scores and the next trip under drift, openings and shocks, against brute force."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from considerset.analysis.predict import beliefs
+from considerset.analysis.predict.holdout import predict
+from considerset.analysis.predict.new_data import next_trip, score
+from considerset.config.scenario import AnalysisSettings
+from considerset.errors import InputError
+from considerset.panel.upcoming import read_menus
+from tests.analysis.changing import ChangingWorld, keep_occasions, timed_panel
+
+PANEL = timed_panel()
+COLUMNS = ["log_predictive", "marginal_log_predictive", "next_trip_log_predictive"]
+REPEATS, MOST = 8, 5.4
+"""Student's t with 7 degrees of freedom exceeds that once in a thousand."""
+
+
+@cache
+def world(shape):
+    return ChangingWorld(PANEL, shape)
+
+
+def scores_of(own, some):
+    """Each choice is conditioned on there being something to choose on its trip."""
+    time, future = own.rows["time"].to_numpy(), np.flatnonzero(own.rows["holdout"])
+    past, chosen, buys = np.arange(future[0]), own.chosen[:, some], own.buys[:, some]
+
+    def given(values, earlier):
+        return np.log(np.average(values, weights=chosen[earlier].prod(axis=0)))
+
+    marginal = [given(chosen[t], past) - given(buys[t], past) for t in future]
+    anything = {t: given(buys[np.argmax(time == time[t])], time < time[t]) for t in future}
+    later = [given(chosen[t], time < time[t]) - anything[t] for t in future]
+    joint = given(chosen[future].prod(axis=0), past) - sum(anything[t] for t in future if own.gaps[t])
+    return joint, sum(marginal), sum(later)
+
+
+def errors(exact, predict_with):
+    runs = np.array(
+        [predict_with(exact.draws(seed), AnalysisSettings(seed=seed)).predictive[COLUMNS] for seed in range(REPEATS)]
+    )
+    truth = np.array([scores_of(own, slice(None)) for own in exact.subjects])
+    batches = np.array([[scores_of(own, slice(start, None, 5)) for own in exact.subjects] for start in range(5)])
+    return abs(runs.mean(axis=0) - truth) / np.sqrt(
+        runs.var(axis=0, ddof=1) / REPEATS + batches.var(axis=0, ddof=1) / 5
+    )
+
+
+@pytest.mark.parametrize("shape", [0.7, np.inf])
+def test_the_three_scores_match_brute_force(shape):
+    assert errors(world(shape), lambda draws, settings: predict(PANEL, draws, settings=settings)).max() < MOST
+
+
+def test_so_do_those_of_new_households_with_a_history():
+    strangers = replace(PANEL, subjects=pd.Index("new " + PANEL.subjects))
+    assert errors(world(0.7), lambda draws, settings: score(PANEL, draws, strangers, settings=settings)).max() < MOST
+
+
+def test_brute_force_shows_sets_that_stand_still_in_the_holdout(monkeypatch):
+    carried = beliefs.carried
+    monkeypatch.setattr(
+        beliefs,
+        "carried",
+        lambda rng, rows, states, belief: carried(rng, rows, states._replace(drift_rate=states.drift_rate / 5), belief),
+    )
+    assert errors(world(0.7), lambda draws, settings: predict(PANEL, draws, settings=settings)).max() > 2 * MOST
+
+
+def test_the_next_trip_is_forecast_from_menus_without_an_outcome():
+    own, history = world(0.7).subjects[0], keep_occasions(PANEL, PANEL.occasions["time"] < 7)
+    market = own.rows["market"].iloc[5]
+    price, feature = PANEL.values[market]
+    menu = pd.DataFrame({"item": PANEL.items, "price": price, "feature": feature, "time": 7})[PANEL.available[market]]
+    table = next_trip(PANEL, world(0.7).draws(0, 4000), history, read_menus(menu, history, ["price", "feature"]))
+    expected = own.chosen[:5].prod(axis=0) @ own.chances[5]
+    found = table[table["subject"] == PANEL.subjects[0]]
+    assert set(table["subject"]) == set(PANEL.subjects)
+    np.testing.assert_allclose(
+        found["mean"], (expected / expected.sum())[PANEL.available[market]], atol=4 * 0.5 / 4000**0.5
+    )
+
+
+def test_new_data_without_times_are_refused():
+    with pytest.raises(InputError, match=r"needs to know when each occasion was.*have no times"):
+        score(PANEL, world(0.7).draws(0, 5), replace(PANEL, occasions=PANEL.occasions.drop(columns="time")))
