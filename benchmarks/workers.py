@@ -1,41 +1,67 @@
 """Four chains of MNL_RC in this process and on local Dask workers, and a projection to more workers."""
 
-import argparse
+import tempfile
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import machine, paper_panel, seconds_per_iteration, verdict
-from considerset.config.sampler import ClusterSettings
+from benchmarks.common import machine, paper_panel, verdict
+from considerset.config.sampler import ClusterSettings, SamplerSettings
+from considerset.fitting.fit import fit_model
 from considerset.panel.panel import Panel
 from considerset.workers import Workers
 
 TARGET = 1.7
+TURN = 10
 
 
-def timings(name: str, panel: Panel, clusters: dict[int, Workers], repeats: int, **settings: int) -> pd.Series:
-    """Milliseconds per iteration by number of workers: the median of interleaved runs."""
-    runs = [
-        {count: seconds_per_iteration(panel, workers=workers, **settings) for count, workers in clusters.items()}
-        for _ in range(repeats)
-    ]
-    times = 1e3 * pd.DataFrame(runs).median()
-    print(f"{name}, ms per iteration by workers: {times.round(1).to_dict()}")
+def timings(name: str, panel: Panel, clusters: dict[int | str, Workers], warmup: int, draws: int) -> pd.Series:
+    """Milliseconds per iteration after warm-up, with storage, by number of workers.
+
+    The fits take turns of a few iterations, so that all meet the same changes in the machine's speed.
+    """
+    sampler = SamplerSettings(warmup=warmup, draws=draws + 1, checkpoint_every=draws, start_clusters=6)
+    turns = [threading.Semaphore(place == 0) for place in range(len(clusters))]
+
+    def timed(place: int, workers: Workers) -> float:
+        spent, began = 0.0, 0.0
+
+        def note(label: str, done: int, total: int) -> None:
+            nonlocal spent, began
+            if done > warmup and (done - warmup - 1) % TURN == 0:
+                spent += (time.perf_counter() - began) * (done > warmup + 1)
+                turns[(place + 1) % len(turns)].release()
+                turns[place].acquire()
+                began = time.perf_counter()
+
+        with turns[place], tempfile.TemporaryDirectory() as folder:
+            fit_model(panel, "MNL_RC", folder, sampler=sampler, workers=workers, progress=note)
+            turns[(place + 1) % len(turns)].release()
+        return 1e3 * spent / draws
+
+    with ThreadPoolExecutor(len(clusters)) as pool:
+        times = pd.Series(pool.map(timed, range(len(clusters)), clusters.values()), list(clusters))
+    print(f"{name}, ms per iteration by workers: {times.round(1).to_dict()}", flush=True)
     return times
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3)
-    repeats = parser.parse_args().repeats
     print(machine())
     with ExitStack() as stack:
-        on = {count: stack.enter_context(Workers(ClusterSettings(workers=count))) for count in (0, 1, 2)}
-        idle = timings("16 subjects", paper_panel(16)[0], on, 1, warmup=100, draws=500)
-        paper = timings("paper's size", paper_panel()[0], {0: on[0], 2: on[2]}, repeats, warmup=250, draws=250)
-        large = timings("ten times", paper_panel(18_800)[0], {1: on[1], 2: on[2]}, 1, warmup=100, draws=100)
+        on = {
+            count: stack.enter_context(Workers(ClusterSettings(workers=count, threads=None if count else 1)))
+            for count in (0, 1, 2)
+        }
+        idle = timings("16 subjects", paper_panel(16)[0], on, warmup=50, draws=200)
+        some = {0: on[0], 2: on[2], "2 threads": Workers(ClusterSettings(workers=0, threads=2))}
+        paper = timings("paper's size", paper_panel()[0], some, warmup=50, draws=150)
+        large = timings("ten times", paper_panel(18_800)[0], {1: on[1], 2: on[2]}, warmup=20, draws=100)
     print(f"two workers over this process, paper's size: {paper[0] / paper[2]:.3g}")
+    print(f"two threads over one, paper's size: {paper[0] / paper['2 threads']:.3g}")
     ratio = large[1] / large[2]
     print("two workers over one, ten times the size:", verdict(ratio, f"at least {TARGET}", ratio >= TARGET))
 

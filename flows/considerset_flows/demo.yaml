@@ -20,6 +20,7 @@ model:
   fixed: [price, feature, display]
   random: [price]
   reference: other
-sampler: {chains: 4, warmup: 1000, draws: 1000, seed: 0}
-cluster: {workers: 2}
+sampler: {chains: 2, warmup: 300, draws: 600, subject_thin: 6, seed: 0}  # short, to take five minutes at most
+cluster: {workers: 0}  # this process, on all cores; Dask workers pay on larger panels
+analysis: {max_draws: 100}
 report: {title: Cold cereal in The Complete Journey}

@@ -53,8 +53,12 @@ def test_the_scenario_examples_run(tmp_path):
     names = run_examples("scenarios.md", tmp_path)
     shares = names["outcome"].items.query("measure == 'share'").set_index("item")
     assert shares.loc["item 2", "scenario"] == 0 < shares.loc["item 1", "lower"]
-    (text,) = examples("scenarios.md", "yaml")
+    text, _ = examples("scenarios.md", "yaml")
     assert Scenario(**yaml.safe_load(text)).delist == ("Kix",)
+
+
+def test_the_examples_about_time_run(tmp_path):
+    assert run_examples("time.md", tmp_path)["result"].variant == "FULL"
 
 
 def test_the_descriptive_methods_agree_with_each_other(example):

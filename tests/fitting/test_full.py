@@ -133,3 +133,9 @@ def test_what_cannot_apply_is_refused_by_name(variant, options, message):
 def test_the_papers_method_refuses_them(tmp_path):
     with pytest.raises(InputError, match=r"`drift`, which `sampler\.method: paper` cannot"):
         fit(tmp_path, PANEL, sampler={"method": "paper"}, model=ModelSettings(drift=True))
+
+
+def test_draws_are_the_same_on_threads(tmp_path, whole):
+    assert_same_fit(fit(tmp_path, workers=Workers(ClusterSettings(workers=0, threads=3)), **FULL), whole)
+    with pytest.raises(ValueError, match="`threads` is for this process alone"):
+        ClusterSettings(threads=3)

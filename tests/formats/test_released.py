@@ -89,3 +89,14 @@ def test_version_2_opens_and_resumes(tmp_path):
     longer = fit_model(panel, "MNL_RC", folder, model=ModelSettings(tastes=True), sampler=sampler)
     np.testing.assert_array_equal(longer.read("taste_shape")[:, :10], before)
     assert not (tmp_path / "superseded").exists()
+
+
+def test_a_fit_of_the_full_model_opens_and_resumes(tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("version-2-full.tar.gz"), tmp_path, filter="data")
+    panel, folder = read_panel(tmp_path / "panel"), tmp_path / "FULL"
+    draws = Draws(folder / "draws.zarr")
+    assert np.isfinite(predict(panel, draws).predictive["log_predictive"]).all()
+    before, sampler = draws.read("shocks"), SamplerSettings(chains=1, warmup=10, draws=12)
+    longer = fit_model(panel, "FULL", folder, model=ModelSettings(fixed=("price", "display")), sampler=sampler)
+    np.testing.assert_array_equal(longer.read("shocks")[:, :10], before)
+    assert not (tmp_path / "superseded").exists()

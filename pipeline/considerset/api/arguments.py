@@ -15,8 +15,10 @@ Cluster = int | str
 """A number of local Dask workers, 0 for this process; or the address of a Dask scheduler."""
 
 
-def cluster_settings(workers: Cluster) -> ClusterSettings:
-    return validated(ClusterSettings, {"address" if isinstance(workers, str) else "workers": workers})
+def cluster_settings(workers: Cluster, threads: int | None) -> ClusterSettings:
+    return validated(
+        ClusterSettings, {"address" if isinstance(workers, str) else "workers": workers, "threads": threads}
+    )
 
 
 def into_sections(keywords: Mapping[str, Any], **sections: type[Section]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import Any
 
 from upath import UPath
 
-from considerset.api.arguments import Cluster, into_sections, require_panel
+from considerset.api.arguments import Cluster, cluster_settings, into_sections, require_panel
 from considerset.api.result import Result, Run
 from considerset.config.loading import validated
 from considerset.config.model import ModelSettings
@@ -34,6 +34,7 @@ def fit(
     prior: Mapping[str, Any] | None = None,
     output: Location | None = None,
     workers: Cluster = 0,
+    threads: int | None = None,
     progress: Progress = silent,
     **settings: Any,
 ) -> Result:
@@ -47,14 +48,16 @@ def fit(
     a finished fit, resumes an interrupted one, and extends one if `draws` is larger. Without it they go to
     a temporary folder, which lasts as long as the result does.
 
-    `workers` is a number of local Dask workers, 0 for this process, or a scheduler's address.
+    `workers` is a number of local Dask workers, 0 for this process, or a scheduler's address. This process
+    uses all cores, or that many `threads`.
     `progress(label, done, total)` is called as the work goes on. The result keeps both for its analyses.
     """
     require_panel(panel)
     sections = into_sections({"variants": variants, **settings}, model=ModelSettings, sampler=SamplerSettings)
+    cluster = cluster_settings(workers, threads)
     folder = locate(mkdtemp(prefix="considerset-") if output is None else output)
     model = validated(ModelSettings, sections["model"])
-    run = Run(folder, _as_stored(with_terms(with_columns(panel, model.all_terms), model, folder)), workers, progress)
+    run = Run(folder, _as_stored(with_terms(with_columns(panel, model.all_terms), model, folder)), cluster, progress)
     if output is None:
         weakref.finalize(run, shutil.rmtree, folder.path, ignore_errors=True)
     with run.job(prior=prior, **sections) as job:

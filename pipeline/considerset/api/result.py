@@ -32,6 +32,7 @@ from considerset.config.loading import validated
 from considerset.config.model import PRESETS, ModelSettings
 from considerset.config.report import ReportSettings
 from considerset.config.run import RunConfig
+from considerset.config.sampler import ClusterSettings
 from considerset.config.scenario import AnalysisSettings, Scenario
 from considerset.draws.store import Draws
 from considerset.errors import InputError
@@ -61,14 +62,14 @@ class Run:
 
     folder: UPath
     panel: Panel
-    workers: Cluster
+    cluster: ClusterSettings
     progress: Progress
 
     @contextmanager
     def job(self, **sections: Any) -> Iterator[Job]:
         """Lock the folder for the stages, with these sections of a config."""
         source = {"kind": "panel", "path": self.folder / "panel"}
-        given = {"output": self.folder, "source": source, "cluster": cluster_settings(self.workers)}
+        given = {"output": self.folder, "source": source, "cluster": self.cluster}
         with open_job(validated(RunConfig, given | sections), self.progress) as job:
             job.loaded_panel = self.panel
             yield job
@@ -284,7 +285,7 @@ class Result:
         self, analysis: Callable[..., Answer], settings: Mapping[str, Any], *question: Any, **options: Any
     ) -> Answer:
         options |= {"settings": validated(AnalysisSettings, settings), "progress": self._run.progress}
-        with explaining_faults(), Workers(cluster_settings(self._run.workers)) as workers:
+        with explaining_faults(), Workers(self._run.cluster) as workers:
             return analysis(self.panel, self._draws, *question, workers=workers, **options)
 
 
@@ -292,10 +293,12 @@ def _of_changes(table: Callable[[Changes], pd.DataFrame]) -> Callable[..., pd.Da
     return lambda panel, draws, **options: table(Changes(panel, draws, **options))
 
 
-def open_result(output: Location, *, workers: Cluster = 0, progress: Progress = silent) -> Result:
+def open_result(
+    output: Location, *, workers: Cluster = 0, threads: int | None = None, progress: Progress = silent
+) -> Result:
     """The finished fits in a folder that `fit` or the command line wrote.
 
-    If scheduled runs write there, it is their latest result. `workers` and `progress` are as in `fit`.
+    If scheduled runs write there, it is their latest result. The keywords are as in `fit`.
     """
     folder = locate(output)
     with explaining_faults():
@@ -317,4 +320,4 @@ def open_result(output: Location, *, workers: Cluster = 0, progress: Progress = 
     ]
     if not current:
         raise InputError(f"The panel in {folder} has changed since {finished[0]} was fitted. Fit it again.")
-    return Result(Run(folder, panel, workers, progress), current)
+    return Result(Run(folder, panel, cluster_settings(workers, threads), progress), current)

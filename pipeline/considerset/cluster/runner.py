@@ -3,12 +3,14 @@
 import copy
 import logging
 from collections.abc import Callable, Generator, Iterable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 
 from considerset.cluster.actors import ActorShards, ShardLostError
+from considerset.cluster.threads import CELLS_PER_THREAD, ThreadShards
 from considerset.errors import RunError
-from considerset.sampler.engine.shard import Shard
+from considerset.sampler.engine.shard import Shard, Shards
 from considerset.sampler.sampler import Checkpoint, Sampler, Segment
 from considerset.workers import Workers
 from considerset.workers.roster import MEMORY_ADVICE
@@ -24,15 +26,23 @@ def run_segments(
     on_iteration: Callable[[int], None],
 ) -> Generator[Segment, None, None]:
     """Yield what each stretch up to one of the `stops` leaves. A segment is valid until the next is asked for."""
-    local = Shard(sampler.problem.choices, checkpoint.population) if workers.in_process else None
-    with closing(_Remote(sampler, workers)) as remote:
+    with ExitStack() as cleanup:
+        if workers.in_process:
+            advance = partial(sampler.advance, _local_shards(sampler, workers, checkpoint, cleanup))
+        else:
+            advance = partial(cleanup.enter_context(closing(_Remote(sampler, workers))).advance)
         for stop in stops:
-            if local:
-                segment = sampler.advance(local, checkpoint, stop, on_iteration)
-            else:
-                segment = remote.advance(checkpoint, stop, on_iteration)
+            segment = advance(checkpoint, stop, on_iteration)
             checkpoint = segment.checkpoint
             yield segment
+
+
+def _local_shards(sampler: Sampler, workers: Workers, checkpoint: Checkpoint, cleanup: ExitStack) -> Shards:
+    problem = sampler.problem
+    threads = workers.settings.threads or min(workers.threads, problem.cells // CELLS_PER_THREAD)
+    if threads <= 1:
+        return Shard(problem.choices, checkpoint.population)
+    return cleanup.enter_context(closing(ThreadShards(problem, checkpoint.population, threads)))
 
 
 class _Remote:

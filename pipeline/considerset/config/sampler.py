@@ -1,8 +1,8 @@
 """The `sampler` and `cluster` sections."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from considerset.config.base import Section
 
@@ -22,6 +22,14 @@ class SamplerSettings(Section):
 
 class ClusterSettings(Section):
     workers: NonNegativeInt = 2
+    threads: PositiveInt | None = None
+    """For `workers: 0`. Unset: all cores, as far as the panel is large enough for them."""
     address: str | None = None
     timeout: PositiveFloat = 15.0
     """Seconds to wait for the scheduler, for a first worker, or for a sign of life from a worker."""
+
+    @model_validator(mode="after")
+    def _threads_are_local(self) -> Self:
+        if self.threads and (self.workers or self.address):
+            raise ValueError("`threads` is for this process alone; set `workers: 0` and no `address`, or leave it out")
+        return self

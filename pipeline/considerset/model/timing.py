@@ -23,20 +23,20 @@ def settle_timing(panel: Panel, variant: str, model: Definition) -> dict[str, An
             )
     for name in model.opened_by or ():
         _check_opener(panel, name)
-    if not model.shocks or (clock == "trips" and "shocks" in preset.parts):
-        return {"clock": clock, "shocks": False}
-    if clock == "trips":
+    if clock == "trips" and model.shocks and "shocks" not in preset.parts:
         raise InputError(
             f"The `shocks` of {variant} need to know when each occasion was. "
             "Name a `time` column of dates or week numbers, or leave `shocks` out."
         )
+    if clock == "trips" or not model.is_timed:
+        return {"clock": clock, "shocks": False}
     seen = np.unique(periods(times(panel, clock)[~panel.occasions["holdout"].to_numpy()]))
     if len(seen) > _MOST_PERIODS:
         raise InputError(
-            f"The `shocks` of {variant} would have {len(seen):,} periods, one for each value of `time`; the limit is "
-            f"{_MOST_PERIODS:,}. Give `time` as dates or as week numbers, or set `shocks: false`."
+            f"{variant} follows time, and would have {len(seen):,} periods, one for each value of `time`; the limit "
+            f"is {_MOST_PERIODS:,}. Give `time` as dates or as week numbers."
         )
-    return {"clock": clock, "periods": seen.tolist()}
+    return {"clock": clock, "periods": seen.tolist() * bool(model.shocks)}
 
 
 def _check_opener(panel: Panel, name: str) -> None:

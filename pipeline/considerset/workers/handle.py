@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import cached_property
 from itertools import chain, islice
@@ -38,6 +41,12 @@ class Workers:
     def in_process(self) -> bool:
         return self.settings.address is None and self.settings.workers == 0
 
+    @property
+    def threads(self) -> int:
+        """How many this process may use."""
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.settings.threads or cores or 1
+
     @cached_property
     def client(self) -> Client:
         return self._cleanup.enter_context(connected(self.settings))
@@ -50,15 +59,29 @@ class Workers:
         """The workers that can be used now, at least one."""
         return self.roster.addresses()
 
-    def map(self, function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> Iterator[Outcome]:
+    def map(
+        self, function: Callable[[Task], Outcome], tasks: Iterable[Task], threaded: bool = False
+    ) -> Iterator[Outcome]:
         """Yield `function(task)` in order. Tasks are taken lazily, so only a few are in memory at a time.
 
-        A task runs again elsewhere if its worker is lost or lacks the memory, but only so many times.
+        A task runs again elsewhere if its worker is lost or lacks the memory, but only so many times. In this
+        process, only `threaded` ones run side by side.
         """
         waiting = iter(tasks)
         if self.in_process:
-            yield from map(function, waiting)
+            yield from _on_threads(function, waiting, self.threads) if threaded else map(function, waiting)
         elif first := list(islice(waiting, 1)):
             from considerset.workers.mapping import map_on  # Dask takes a second to import
 
             yield from map_on(self.client, self.roster, self.settings.timeout, function, chain(first, waiting))
+
+
+def _on_threads(function: Callable[[Task], Outcome], tasks: Iterator[Task], threads: int) -> Iterator[Outcome]:
+    running: deque[Future[Outcome]] = deque()
+    with ThreadPoolExecutor(threads, "considerset-task") as pool:
+        for task in tasks:
+            running.append(pool.submit(function, task))
+            if len(running) >= threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()

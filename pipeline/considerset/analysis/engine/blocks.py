@@ -7,6 +7,7 @@ streams depend on the panel and the draws alone, so results do not depend on the
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -148,12 +149,14 @@ class Sweep:
         """
         subjects, counts = np.unique(rows["subject"], return_counts=True)
         most = BLOCK_CELLS // (len(self.panel.items) * max(self.n_draws, 200))
-        cuts = _cut(counts, most)
+        total = int((counts + 4).sum())
+        cuts = _cut(counts, math.ceil(total / max(math.ceil(total / max(most, 1)), 1)))  # of equal sizes
         blocks = (self._block(subjects[some], rows.iloc[part], stored) for some, part in cuts)
-        outcomes = (self.workers or Workers()).map(partial(_on_one_thread, function), blocks)
-        for done, outcome in enumerate(outcomes, start=1):
-            self.progress(f"{self.draws.variant} {self.label}", done, len(cuts))
-            yield outcome
+        outcomes = (self.workers or Workers()).map(partial(_on_one_thread, function), blocks, threaded=len(cuts) > 1)
+        with threadpool_limits(1, user_api="blas"):  # or one thread's end would lift the limit for the others
+            for done, outcome in enumerate(outcomes, start=1):
+                self.progress(f"{self.draws.variant} {self.label}", done, len(cuts))
+                yield outcome
 
     def _block(self, subjects: Integers, rows: pd.DataFrame, stored: bool) -> Block:
         fitted = self.draws.subjects.get_indexer(self.panel.subjects[subjects if stored else subjects[:0]])
