@@ -8,7 +8,7 @@ from considerset.draws.snapshots import Snapshots
 from tests.analysis.helpers import hand_draws, keep_occasions, small_panel
 
 COPIES = 100_000
-RATE, OPENING, SD, PERSISTENCE = 0.3, 0.7, 0.5, 0.7
+RATE, OPENING, PERSISTENCE = 0.3, 0.7, 0.7
 
 
 def timed_panel():
@@ -34,7 +34,7 @@ class Copies:
         self.shocks = {week: world.shocks[place] for place, week in enumerate((1, 2, 4))}
         for last, week in ((4, 5), (5, 7), (7, 8)):
             left = PERSISTENCE ** (week - last)
-            self.shocks[week] = left * self.shocks[last] + rng.normal(0, SD * np.sqrt(1 - left**2), shape[1:])
+            self.shocks[week] = left * self.shocks[last] + rng.normal(0, world.sd * np.sqrt(1 - left**2), shape[1:])
         self.paths, self.opened, self.chances = self.live(world.panel.values[rows["market"]])
         self.chosen = self.chances[np.arange(len(rows)), :, rows["choice"]]
         self.buys = self.chances.sum(axis=2)
@@ -55,10 +55,10 @@ class Copies:
 
 
 class ChangingWorld:
-    def __init__(self, panel, shape):
-        rng, self.panel, self.shape = np.random.default_rng(1), panel, shape
+    def __init__(self, panel, shape, sd=0.5):
+        rng, self.panel, self.shape, self.sd = np.random.default_rng(1), panel, shape, sd
         self.delta, self.weights = rng.normal(0, 0.7, 4), np.array([0.1, 0.6, 0.3])
-        self.attention, self.shocks = rng.uniform(0.15, 0.75, (3, 4)), rng.normal(0, SD, (3, 4))
+        self.attention, self.shocks = rng.uniform(0.15, 0.75, (3, 4)), rng.normal(0, sd, (3, 4))
         self.subjects = [Copies(rng, self, rows) for _, rows in panel.occasions.groupby("subject")]
         self.fitted = self.subjects[:3]
 
@@ -77,7 +77,7 @@ class ChangingWorld:
             "taste_shape": self.shape,
             "drift_rate": RATE,
             "opening": [OPENING],
-            "shock_sd": SD,
+            "shock_sd": self.sd,
             "shock_persistence": PERSISTENCE,
             "shocks": self.shocks,
             "weight": self.weights,

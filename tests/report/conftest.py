@@ -2,9 +2,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from considerset.config.model import PRESETS
 from considerset.config.report import ReportSettings
 from considerset.report.page import write_report
+from tests.exact import PAPERS_SIX
 from tests.report.runs import AWKWARD_ITEMS, labelled_panel, long_names, run
 
 
@@ -16,9 +16,9 @@ def reported(folder, panel, variants, **settings):
 
 @pytest.fixture(scope="session")
 def small(tmp_path_factory):
-    """All six models on four items whose names look like markup, formulas and mathematics."""
+    """The paper's six models and FULL on four items whose names look like markup, formulas and mathematics."""
     panel = labelled_panel(AWKWARD_ITEMS, subjects=60)
-    return reported(tmp_path_factory.mktemp("small"), panel, list(PRESETS), csv=True, title="<b>Cereal</b>")
+    return reported(tmp_path_factory.mktemp("small"), panel, [*PAPERS_SIX, "FULL"], csv=True, title="<b>Cereal</b>")
 
 
 @pytest.fixture(scope="session")

@@ -46,7 +46,7 @@ def rewrite(small, tmp_path):
 
 
 def test_the_sections_come_in_order(small):
-    rest = ["consideration", "segments", "elasticities", "prediction", "diagnostics"]
+    rest = ["consideration", "changes", "segments", "elasticities", "prediction", "diagnostics"]
     assert sections_of(small.html) == ALWAYS + rest
     assert not re.search(r"\b(nan|None|inf)\b", words(small.html))
 
@@ -147,7 +147,7 @@ def test_csv_covers_every_table_and_only_on_request(small, large):
 
 def test_the_manual_names_every_table_and_column(small, pytestconfig):
     manual = (pytestconfig.rootpath / "docs/results.md").read_text("utf-8").splitlines()
-    for path in [*small.folder.glob("*.parquet"), *small.folder.glob("MNL_RC/*.parquet")]:
+    for path in [*small.folder.glob("*.parquet"), *small.folder.glob("FULL/*.parquet")]:
         row = next(line for line in manual if re.match(rf"\| [^|]*`{path.stem}`", line))
         columns = {re.sub(r"\[.*", "[…]", name) for name in pd.read_parquet(path)}
         named = set(re.findall(r"[\w\[\]…]+", " ".join(re.findall("`(.*?)`", row))))

@@ -5,17 +5,17 @@ import json
 import numpy as np
 import pytest
 
-from considerset.config.model import PRESETS, ModelSettings
+from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.config.source import ChoicesSource, Holdout
 from considerset.fitting.in_memory import sample_in_memory
 from considerset.panel.choices import panel_from_choices
-from tests.exact import ERROR, MODEL, PANEL, PRIOR, posterior
+from tests.exact import ERROR, MODEL, PANEL, PAPERS_SIX, PRIOR, posterior
 from tests.sampler.harness import MOST_ERRORS, errors_from
 
 
-@pytest.mark.parametrize("variant", PRESETS)
+@pytest.mark.parametrize("variant", PAPERS_SIX)
 def test_our_exact_posteriors_agree_with_independent_ones(reference_data, variant):
     theirs = json.loads((reference_data / "exact" / "posterior.json").read_text())[variant]
     panel = panel_from_choices(ChoicesSource(path=reference_data / "exact" / "choices.csv"), Holdout(last=1))
@@ -26,7 +26,7 @@ def test_our_exact_posteriors_agree_with_independent_ones(reference_data, varian
 
 
 @pytest.mark.parametrize("method", ["fast", "paper"])
-@pytest.mark.parametrize("variant", PRESETS)
+@pytest.mark.parametrize("variant", PAPERS_SIX)
 def test_the_six_models_match_the_exact_posterior(variant, method):
     exact, settings = posterior(variant), SamplerSettings(chains=1, warmup=200, draws=4000, method=method)
     _, draws, snapshots = sample_in_memory(PANEL, variant, MODEL, PRIOR, settings)

@@ -4,12 +4,15 @@ from collections.abc import Mapping
 
 from considerset.config.model import PRESETS
 from considerset.config.prior import PriorSettings
+from considerset.model.clock import clock_of
 from considerset.model.specification import Specification
 from considerset.panel.panel import Panel
 
 
 def data_cautions(panel: Panel, model: Specification) -> list[str]:
-    return [caution for caution in (_few_choices(panel, model), _further_packs(panel), _no_time(model)) if caution]
+    return [
+        caution for caution in (_few_choices(panel, model), _further_packs(panel), _no_time(panel, model)) if caution
+    ]
 
 
 def _few_choices(panel: Panel, model: Specification) -> str | None:
@@ -38,10 +41,10 @@ def _further_packs(panel: Panel) -> str | None:
     )
 
 
-def _no_time(model: Specification) -> str | None:
+def _no_time(panel: Panel, model: Specification) -> str | None:
     changes = ["its drift counts occasions in place of weeks"] * model.drift
     changes += ["it has no shocks"] * ("shocks" in PRESETS[model.like].parts)
-    if model.clock != "trips" or not changes:
+    if not changes or clock_of(panel) != "trips":
         return None
     return (
         f"{model.variant}: the data do not say when each occasion was, so {' and '.join(changes)}. "

@@ -29,7 +29,7 @@ def settle_timing(panel: Panel, variant: str, model: Definition) -> dict[str, An
             "Name a `time` column of dates or week numbers, or leave `shocks` out."
         )
     if clock == "trips" or not model.is_timed:
-        return {"clock": clock, "shocks": False}
+        return {"shocks": False}
     seen = np.unique(periods(times(panel, clock)[~panel.occasions["holdout"].to_numpy()]))
     if len(seen) > _MOST_PERIODS:
         raise InputError(

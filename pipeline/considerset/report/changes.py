@@ -19,9 +19,10 @@ def changes(results: Results) -> Content | None:
     shown = weekly[weekly["item"].isin(results.brands[:_LINES])]
     return {
         "unit": unit,
+        "span": weekly["week"].nunique(),
         "estimates": read_table(results.folder / model.variant, "summary").set_index("parameter"),
         "stay": stays.iloc[0] if model.drift else None,
-        "stays": stays.set_index("item").reindex(results.best_sellers).dropna() if model.drift else None,
+        "stays": stays.set_index("item").reindex(results.brands).dropna() if model.drift else None,
         "considered": figures.over_time(shown, "considered", unit, "Trips with the item in the set")
         if model.sets_change
         else None,

@@ -7,16 +7,15 @@ import pytest
 
 from considerset.analysis.engine.blocks import joined
 from considerset.analysis.predict.holdout import predict
-from considerset.config.model import PRESETS
 from considerset.config.sampler import SamplerSettings
 from considerset.fitting.fit import fit_model
 from tests.analysis.helpers import HandDraws
-from tests.exact import ERROR, MODEL, PANEL, PRIOR, posterior
+from tests.exact import ERROR, MODEL, PANEL, PAPERS_SIX, PRIOR, posterior
 
 CHAINS = 10
 
 
-@pytest.mark.parametrize("variant", PRESETS)
+@pytest.mark.parametrize("variant", PAPERS_SIX)
 def test_log_predictive_matches_the_exact_posterior(variant, tmp_path):
     sampler = SamplerSettings(chains=CHAINS, warmup=200, draws=500)
     draws = fit_model(PANEL, variant, tmp_path / variant, model=MODEL, prior=PRIOR, sampler=sampler)

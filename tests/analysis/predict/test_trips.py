@@ -124,6 +124,6 @@ def test_new_households_with_a_history_are_scored_with_their_tastes(panel):
 
 def test_brute_force_shows_a_score_that_peeks_at_its_own_trip(panel, monkeypatch):
     follow = trips._follow
-    monkeypatch.setattr(trips, "_follow", lambda *given: follow(*given)[[0, 0]])
+    monkeypatch.setattr(trips, "_follow", lambda *given: follow(*given)[[0, 0, 2]])
     found = errors(Particles(panel, 0.7, True), lambda draws, settings: predict(panel, draws, settings=settings))
     assert found[:, 2].max() > 2 * MOST

@@ -98,7 +98,8 @@ class Changes:
         self._require(self._model.is_timed, "`drift`, `opened_by` or `shocks`")
         sweep = self._sweep
         calendar, training, items = sweep.calendar, sweep.panel.training, sweep.panel.items
-        period, first = calendar.period[training.index], calendar.gap[training.index] != SAME_TRIP
+        fitted = ~sweep.panel.occasions["holdout"].to_numpy()
+        period, first = calendar.period[fitted], calendar.gap[fitted] != SAME_TRIP
         seen = np.unique(period)
         table: dict[str, NDArray] = {"trips": np.bincount(period, first)[seen].astype(np.int64).repeat(len(items))}
         if self._model.sets_change:

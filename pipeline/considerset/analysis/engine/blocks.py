@@ -161,19 +161,22 @@ class Sweep:
     def _block(self, subjects: Integers, rows: pd.DataFrame, stored: bool) -> Block:
         fitted = self.draws.subjects.get_indexer(self.panel.subjects[subjects if stored else subjects[:0]])
         training = ~rows["holdout"].to_numpy(bool) & stored
-        positions = self.calendar.stored[rows.index[training]]
+        positions = self.calendar.stored[self._places(rows)[training]]
         batches = self.draws.snapshots(fitted, self.n_draws, tastes=True, shocks=True, occasions=positions)
         states = self._states(joined(batches), training)
         occasions = self._occasions(rows, self.panel, self.prices if self.priced else None)
         altered = self._occasions(rows, self.altered, self._altered_prices) if self.altered else None
         return Block(subjects, self.weights[subjects], occasions, states, self.settings.seed, altered)
 
+    def _places(self, rows: pd.DataFrame) -> Integers:
+        return self.panel.occasions.index.get_indexer(rows.index)
+
     @cached_property
     def _altered_prices(self) -> PriceTerms:
         return find_prices(self.altered or self.panel, self.draws.model, self.settings)
 
     def _occasions(self, rows: pd.DataFrame, panel: Panel, prices: PriceTerms | None) -> Occasions:
-        market, model = rows["market"].to_numpy(np.int64), self.draws.model
+        market, places, model = rows["market"].to_numpy(np.int64), self._places(rows), self.draws.model
         return Occasions(
             subject=pd.factorize(rows["subject"])[0],
             choice=rows["choice"].to_numpy(np.int64),
@@ -182,8 +185,8 @@ class Sweep:
             holdout=rows["holdout"].to_numpy(bool),
             values=panel.menus(model.covariates, market),
             available=panel.available[market],
-            period=self.calendar.period[rows.index],
-            gap=self.calendar.gap[rows.index],
+            period=self.calendar.period[places],
+            gap=self.calendar.gap[places],
             openers=panel.menus(model.opened_by, market).astype(np.float32),
             row=np.arange(len(rows)),
             prices=prices.take(market) if prices else PriceTerms.none(len(rows)),

@@ -124,7 +124,7 @@ def fill_closed(trips: Trips, choices: Choices, count: int, opening: Floats) -> 
             store(trips.closed, (s, j), lanes.exp(exponent))
 
 
-@hot
+@inlined
 def forward(trips: Trips, count: int, table: Singles, row: int) -> None:
     """Filter under one row of an `attention_table`."""
     vectors = trips.bought.shape[1]

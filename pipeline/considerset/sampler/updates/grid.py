@@ -11,7 +11,7 @@ import numpy as np
 
 from considerset.arrays import Floats, Singles
 from considerset.numerics import lanes
-from considerset.numerics.compile import hot, kernel
+from considerset.numerics.compile import hot, inlined, kernel
 from considerset.numerics.lanes import WIDTH, load, spread, store, where
 from considerset.numerics.random import Stream, categorical, uniform
 from considerset.numerics.sums import Sums, flush
@@ -59,21 +59,40 @@ def sum_points(choices: Choices, subjects: Subjects, exposure: Singles, points: 
     sums, block = np.zeros((count, items), np.int64), np.zeros(width, np.float32)
     for b in range(len(choices.blocks) - 1):
         for point in range(count):
-            shape = points.taste_shape[point]
-            for v in range(width // WIDTH):
-                product, total, j = spread(1), spread(0), v * WIDTH
-                for i in range(choices.blocks[b], choices.blocks[b + 1]):
-                    sure, row = choices.sure[i, v], subjects.cluster[i] * count + point
-                    purchases = load(choices.purchases, (i, j)) if shape < math.inf else spread(0)
-                    exponent = log_survival(load(exposure, (i, j)) * load(factor, (point, j)), shape, purchases)
-                    total = where(sure, total + exponent, total)
-                    product *= item_likelihood(table, row, v, sure, lanes.exp(exponent))
-                    if lanes.below(product, 1e-11):  # one more factor could underflow
-                        total += lanes.log(product)
-                        product = spread(1)
-                store(block, j, total + lanes.log(product))
+            rows = choices.blocks[b], choices.blocks[b + 1], count, point
+            if points.taste_shape[point] == math.inf:  # a constant, so that this case is compiled on its own
+                _sum_block(choices, subjects, exposure, table, factor[point], rows, math.inf, block)
+            else:
+                _sum_block(choices, subjects, exposure, table, factor[point], rows, points.taste_shape[point], block)
             flush(block, sums[point])
     return sums
+
+
+@inlined
+def _sum_block(
+    choices: Choices,
+    subjects: Subjects,
+    exposure: Singles,
+    table: Singles,
+    growth: Singles,
+    rows: tuple[int, int, int, int],
+    shape: float,
+    block: Singles,
+) -> None:
+    """`rows` are the block's first subject and its end, the number of points, and the point."""
+    first, last, count, point = rows
+    for v in range(len(block) // WIDTH):
+        product, total, j = spread(1), spread(0), v * WIDTH
+        for i in range(first, last):
+            sure, row = choices.sure[i, v], subjects.cluster[i] * count + point
+            purchases = load(choices.purchases, (i, j)) if shape < math.inf else spread(0)
+            exponent = log_survival(load(exposure, (i, j)) * load(growth, j), shape, purchases)
+            total = where(sure, total + exponent, total)
+            product *= item_likelihood(table, row, v, sure, lanes.exp(exponent))
+            if lanes.below(product, 1e-11):  # one more factor could underflow
+                total += lanes.log(product)
+                product = spread(1)
+        store(block, j, total + lanes.log(product))
 
 
 @hot

@@ -16,7 +16,7 @@ from considerset.numerics.lanes import WIDTH, Lanes, load, spread, store, where
 from considerset.sampler.engine.problem import Choices
 from considerset.sampler.engine.state import Workspace
 
-_AHEAD = 3  # occasions whose menus are on their way from memory
+_AHEAD = 5  # occasions whose menus are on their way from memory
 
 
 @inlined
@@ -92,20 +92,30 @@ def best_utility(work: Workspace, choices: Choices, market: int, members: Masks)
     return best
 
 
-@hot
+@inlined
+def _fill_rows(work: Workspace, choices: Choices, subject: int, timed: bool) -> None:
+    """It calls no function, so that the constants of exp stay in registers."""
+    first, members = choices.start[subject], work.sets[subject]
+    for t in range(first, choices.start[subject + 1]):
+        lanes.prefetch(choices.covariates, choices.market[min(t + _AHEAD, len(choices.market) - 1)])
+        if timed:
+            add_shocks(work, choices, t)
+            members = work.sets[set_row(choices, subject, t)]
+        chosen = work.offsets[t - first] = utility(work, choices, choices.market[t], choices.choice[t])
+        work.inverse[t - first] = fill_row(work, choices, t - first, choices.market[t], members, chosen)
+
+
+@inlined
 def exponentiate(work: Workspace, choices: Choices, subject: int) -> float:
     """The subject's log-likelihood at the workspace's intercepts and coefficients.
 
-    Utilities are measured from the chosen item's, or from the best where that is far better. The first loop
-    calls no function, so that the constants of exp stay in registers.
+    Utilities are measured from the chosen item's, or from the best where that is far better.
     """
     first, last = choices.start[subject], choices.start[subject + 1]
-    for t in range(first, last):
-        lanes.prefetch(choices.covariates, choices.market[min(t + _AHEAD, len(choices.market) - 1)])
-        add_shocks(work, choices, t)
-        market, members = choices.market[t], work.sets[set_row(choices, subject, t)]
-        chosen = work.offsets[t - first] = utility(work, choices, market, choices.choice[t])
-        work.inverse[t - first] = fill_row(work, choices, t - first, market, members, chosen)
+    if len(choices.period) or len(choices.gap):  # two calls, so that the paper's models get a loop of their own
+        _fill_rows(work, choices, subject, True)
+    else:
+        _fill_rows(work, choices, subject, False)
 
     log_likelihood, product = 0.0, 1.0
     for t in range(first, last):
@@ -126,7 +136,7 @@ def exponentiate(work: Workspace, choices: Choices, subject: int) -> float:
     return log_likelihood - math.log(product)
 
 
-@hot
+@inlined
 def slope(work: Workspace, choices: Choices, subject: int, covariate: int) -> float:
     """The derivative of the log-likelihood in one coefficient: Σ_t (x of the choice − Σ_j P_jt x_jt)."""
     first = choices.start[subject]

@@ -9,7 +9,7 @@ import numpy as np
 from considerset.arrays import Floats, Singles
 from considerset.numerics import lanes
 from considerset.numerics.algebra import cholesky
-from considerset.numerics.compile import hot, inlined, kernel
+from considerset.numerics.compile import inlined, kernel
 from considerset.numerics.lanes import WIDTH, load, store
 from considerset.numerics.random import branch, word
 from considerset.sampler.engine.problem import Choices
@@ -65,7 +65,7 @@ def _add_prior(precision: Floats, effects: Floats, gradient: Floats) -> float:
     return log_density
 
 
-@hot
+@inlined
 def move_effects(
     choices: Choices,
     subjects: Subjects,
@@ -107,7 +107,7 @@ def move_effects(
     return accepted
 
 
-@hot
+@inlined
 def _draw_exposure(work: Workspace, occasions: int, exposure: Singles) -> None:
     u = work.inverse
     for t in range(0, occasions, WIDTH):

@@ -27,9 +27,14 @@ SLOPE = 0.9
 POINTS, POINTS_ON_PATHS = 8, 4
 
 
+@kernel
 def ridge_points(grid: Floats, attention: Floats, taste_shape: float) -> Points:
-    slopes = SLOPE * (attention[:, None] != CERTAIN)
-    return Points(grid, attention[:, None] - slopes * grid, np.full(len(grid), taste_shape))
+    moved = np.empty((len(attention), *grid.shape))
+    for h in range(len(attention)):
+        for point in range(len(grid)):
+            for j in range(grid.shape[1]):
+                moved[h, point, j] = attention[h, j] - SLOPE * (attention[h, j] != CERTAIN) * grid[point, j]
+    return Points(grid, moved, np.full(len(grid), taste_shape))
 
 
 @hot

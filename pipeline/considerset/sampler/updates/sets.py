@@ -12,7 +12,7 @@ import numpy as np
 
 from considerset.arrays import Floats, Integers, Masks, Singles
 from considerset.numerics import lanes
-from considerset.numerics.compile import hot, inlined, kernel
+from considerset.numerics.compile import inlined, kernel
 from considerset.numerics.lanes import WIDTH, Lanes, add_members, load, spread, store, where
 from considerset.numerics.random import branch, word
 from considerset.sampler.engine.problem import Choices
@@ -63,7 +63,7 @@ def fill_unchosen(unchosen: Singles, exposure: Singles, growth: Singles, taste_s
         store(unchosen, j, lanes.exp(log_survival(load(exposure, j) * load(growth, j), taste_shape, spread(0))))
 
 
-@hot
+@inlined
 def cluster_log_likelihood(table: Singles, row: int, sure: Masks, unchosen: Singles) -> float:
     """A subject's log-likelihood in one cluster with its set summed out, less what all clusters share."""
     product, total = spread(1), spread(0)
