@@ -75,19 +75,19 @@ def test_brute_force_shows_sets_that_stand_still_in_the_holdout(monkeypatch):
 def test_the_next_trip_is_forecast_from_menus_without_an_outcome():
     """The history goes past the fit. The shocks are tiny, since brute force would learn about them from it."""
     steady, history = ChangingWorld(PANEL, 0.7, sd=1e-6), keep_occasions(PANEL, PANEL.occasions["time"] < 7)
-    own = steady.subjects[0]
-    market = own.rows["market"].iloc[5]
-    (price, feature), offered = PANEL.values[market], PANEL.available[market]
-    menu = pd.DataFrame({"item": PANEL.items, "price": price, "feature": feature, "time": 7})[offered]
-    table = next_trip(PANEL, steady.draws(0, 3000), history, read_menus(menu, history, ["price", "feature"]))
-    weights = own.chosen[:5].prod(axis=0) / (own.chosen[:5].prod(axis=0) @ own.buys[5])
-    expected = weights @ own.chances[5]
-    error = np.sqrt((weights**2 + weights / 3000) @ (own.chances[5] - expected * own.buys[5][:, None]) ** 2)
-    assert set(table["subject"]) == set(PANEL.subjects)
-    print(table[:4], expected, error)
-    assert (
-        abs(table.loc[table["subject"] == PANEL.subjects[0], "mean"] - expected[offered]) < 4.2 * error[offered]
-    ).all()
+    market = PANEL.occasions.query("time == 7").drop_duplicates("subject")["market"].to_numpy()
+    who, item = np.nonzero(PANEL.available[market])
+    price, feature = PANEL.values[market[who], :, item].T
+    menus = pd.DataFrame(
+        {"subject": PANEL.subjects[who], "item": PANEL.items[item], "price": price, "feature": feature, "time": 7}
+    )
+    table = next_trip(PANEL, steady.draws(0, 3000), history, read_menus(menus, history, ["price", "feature"]))
+    for subject, own, offered in zip(PANEL.subjects, steady.subjects, PANEL.available[market], strict=True):
+        row = np.argmax(own.rows["time"] == 7)
+        weights = own.chosen[:row].prod(axis=0) / (own.chosen[:row].prod(axis=0) @ own.buys[row])
+        expected = weights @ own.chances[row]
+        error = np.sqrt((weights**2 + weights / 3000) @ (own.chances[row] - expected * own.buys[row][:, None]) ** 2)
+        assert (abs(table.loc[table["subject"] == subject, "mean"] - expected[offered]) < 4.2 * error[offered]).all()
 
 
 def test_new_data_without_times_are_refused():
