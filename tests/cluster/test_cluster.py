@@ -16,6 +16,7 @@ from tests.fitting.helpers import assert_same_fit, dask_processes, fit
 from tests.flows.helpers import wait_until
 
 
+@pytest.mark.slow
 def test_draws_are_the_same_on_any_number_of_workers_and_when_they_die_or_freeze(tmp_path, undisturbed, caplog):
     with dask_processes(tmp_path) as cluster, Workers(ClusterSettings(address=cluster.address, timeout=6)) as workers:
         processes = []

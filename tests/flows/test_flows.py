@@ -88,6 +88,7 @@ def test_only_passing_faults_are_retried(config, monkeypatch, fault, attempts):
     assert (state.is_failed(), len(calls)) == (True, attempts)
 
 
+@pytest.mark.slow
 def test_a_season_of_scheduled_runs(config, monkeypatch):
     output = config.parent / "out"
 

@@ -69,7 +69,9 @@ def posterior_means(panel, model, prior):
         beta = rng.normal(0, prior.beta_var**0.5, (DRAWS, 2))
         cov = np.linalg.inv(stats.wishart(df, scale * np.eye(2)).rvs(DRAWS, random_state=rng))
         likelihood = np.ones((DRAWS, len(picks)))
-        log_shape = rng.normal(np.log(prior.taste_shape.median), prior.taste_shape.log_sd, (DRAWS, int(model.tastes)))
+        log_shape = rng.normal(
+            np.log(prior.taste_shape.median), prior.taste_shape.log_sd, (DRAWS, int(bool(model.tastes)))
+        )
         for subject, own in panel.occasions.groupby("subject"):
             slopes = beta[:, None] + rng.normal(size=(DRAWS, EFFECTS, 2)) @ np.linalg.cholesky(cov).swapaxes(1, 2)
             tastes = rng.gamma(np.exp(log_shape)[..., None], size=(DRAWS, EFFECTS, inside + 1)) if model.tastes else 1

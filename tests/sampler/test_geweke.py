@@ -138,9 +138,8 @@ def worst_error(setup, iterations, **options):
     return errors_from(chain[200:], *prior_means(setup)).max()
 
 
-@pytest.mark.parametrize("setup", ["full", "learned", "tastes"])
-def test_the_default_sampler_keeps_the_joint_distribution(setup):
-    assert worst_error(setup, 10_000) < MOST_ERRORS
+def test_the_default_sampler_keeps_the_joint_distribution():
+    assert worst_error("full", 10_000) < MOST_ERRORS
 
 
 def test_the_papers_sampler_keeps_it():

@@ -40,7 +40,10 @@ def test_the_data_follow_their_designs():
     assert np.flatnonzero(sets[2000:].mean(axis=0) > 0.5).tolist() == [19, 39, 59, 79, 99]
 
 
-@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name in ("changes", "tastes", "large"))) for name in DESIGNS],
+)
 def test_every_design_runs_and_scores(name, monkeypatch):
     monkeypatch.setattr(tastes, "SUBJECTS", 30)
     design = DESIGNS[name]
