@@ -69,10 +69,11 @@ def test_the_page_and_the_tables(result):
     assert cs.open_result(result.folder).variant == "FULL"
 
 
-def test_each_household_sees_the_next_menu_of_its_last_store(result):
-    menus = pd.concat([MENU.assign(store="north"), MENU[1:].assign(store="south")])
+def test_each_household_sees_the_next_menu_of_its_last_store(result, caplog):
+    menus = pd.concat([MENU.assign(store="north"), MENU[1:].assign(store="south"), MENU[:1].assign(store="South")])
     table = result.next_trip(menus, max_draws=10).groupby("subject")["mean"].agg(["sum", "size"])
     last = PANEL.occasions.drop_duplicates("subject", keep="last")
+    assert 'not in the panel, such as "South"' in caplog.text
     np.testing.assert_allclose(table["sum"], 1)
     assert list(table["size"][PANEL.subjects]) == list(12 - last["market"] // 23)
 

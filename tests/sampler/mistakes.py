@@ -72,9 +72,10 @@ def paths_ignore_openings(monkeypatch):
     )
 
 
-def shocks_ignore_the_remainder(monkeypatch):
-    """The normal approximation is taken for the posterior."""
-    monkeypatch.setattr(shocks._Expansion, "remainder", lambda _, position: np.zeros(len(position)))
+def shocks_drop_a_jacobian(monkeypatch):
+    """φ moves on the logit scale, and its prior is taken on its own."""
+    right = shocks._log_prior
+    monkeypatch.setattr(shocks, "_log_prior", lambda prior, sd, phi: right(prior, sd, phi) - np.log(phi * (1 - phi)))
 
 
-TIME_MISTAKES = [redraws_count_as_members, paths_ignore_openings, shocks_ignore_the_remainder]
+TIME_MISTAKES = [redraws_count_as_members, paths_ignore_openings, shocks_drop_a_jacobian]

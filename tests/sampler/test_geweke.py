@@ -188,4 +188,4 @@ def test_each_part_that_follows_time_keeps_it_in_a_longer_run(setup):
 @pytest.mark.parametrize("mistake", TIME_MISTAKES)
 def test_a_planted_mistake_about_time_is_caught(mistake, monkeypatch):
     mistake(monkeypatch)
-    assert worst_error("FULL", 3000) > 2 * MOST_ERRORS
+    assert worst_error("FULL", 7000) > 2 * MOST_ERRORS

@@ -33,4 +33,4 @@ def test_so_it_has_under_the_full_model():
 
 def test_a_planted_mistake_about_time_is_caught(monkeypatch):
     paths_ignore_openings(monkeypatch)
-    assert smallest_p_value(25, "FULL") < 1e-4
+    assert smallest_p_value(45, "FULL") < 1e-4

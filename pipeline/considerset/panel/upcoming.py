@@ -93,6 +93,9 @@ def _menus_seen(name: str, history: Panel, key: str | None, menus: pd.Index) -> 
         raise InputError(
             f"{name} has no store that anyone shopped at last. Spell them as in the panel, such as {stores.iloc[0]!r}."
         )
+    known = pd.concat([table["store"] for table in (history.occasions, history.markets) if "store" in table])
+    if len(unknown := menus.difference(known.astype("str").unique())):
+        logger.warning('%s has %d stores that are not in the panel, such as "%s".', name, len(unknown), unknown[0])
     if (seen < 0).any():
         logger.warning("%s has no menu for the last store of %d subjects, who are left out.", name, (seen < 0).sum())
     return seen[seen >= 0]
