@@ -98,7 +98,13 @@ def statistics(world, model):
         found += [np.sqrt(world.drift_rate), world.drift_rate, *world.opening, *np.sqrt(world.opening)]
     if model.shocks:
         shocks, sd = world.shocks, world.shock_sd
-        found += [np.log(sd), np.log(sd) ** 2, world.shock_persistence, world.shock_persistence**2, *shocks[1]]
+        found += [
+            np.log(sd),
+            np.log(sd) ** 2,
+            world.shock_persistence,
+            (world.shock_persistence - 0.5) ** 2,
+            *shocks[1],
+        ]
         found += [(shocks**2).mean() / sd**2, (shocks[0] @ shocks[1]) * world.shock_persistence / sd**2]
         found += [shocks[0].mean() ** 2, shocks[:, 0].mean() * world.delta[0], shocks[:, -1].mean() * world.delta[0]]
     return found
