@@ -77,8 +77,8 @@ def _show_estimates(job: Job, variant: str) -> None:
     is_intercept = summary["parameter"].str.startswith("delta[")
     intercepts = summary[is_intercept]
     shown = summary if len(intercepts) <= _MOST_ROWS else summary[~is_intercept]
-    if len(draws.model.random) == 1:
-        shown = shown[~shown["parameter"].str.startswith("random_cov[")]
+    has_pairs = len(draws.model.random) > 1 and draws.model.correlated
+    shown = shown[~shown["parameter"].str.startswith("normal_" if has_pairs else ("normal_", "random_cov["))]
     show_table(
         f"{variant}: {draws.chains} × {draws.draws:,} draws",
         shown.drop(columns="ess_tail").rename(columns=_ESTIMATE_COLUMNS),
@@ -89,6 +89,8 @@ def _show_estimates(job: Job, variant: str) -> None:
             f"and {len(intercepts)} intercepts in summary.parquet, with an ESS of at least "
             f"{intercepts['ess_bulk'].min():,.0f} and an R-hat of at most {intercepts['r_hat'].max():.3f}."
         )
+    if stage := draws.model.stage:
+        say(f"The instruments explain {stage.explained:.1%} of the changes in the price (F = {stage.strength:.1f}).")
 
 
 def _stored(job: Job, stem: str) -> dict[str, pd.DataFrame]:

@@ -46,7 +46,7 @@ def hand_model(fixed=("price",), random=("price",), sets="mixture", **options):
 def hand_draws(panel, snapshots, **options):
     fitted = panel.subjects[panel.training["subject"].unique()]
     model = hand_model(**options)
-    return HandDraws(snapshots, fitted, panel.items, panel.fingerprint_for(model.is_timed), model)
+    return HandDraws(snapshots, fitted, panel.items, panel.fingerprint_for(model), model)
 
 
 def small_panel(subjects=12, items=4, occasions=4, holdout=1, seed=0):
@@ -208,7 +208,12 @@ def keep_occasions(panel, keep):
     return replace(panel, occasions=panel.occasions[keep].reset_index(drop=True))
 
 
+def plain_slopes(draws):
+    """The fields of `Snapshots` in a model without traits and instruments."""
+    return {"slope_shift": np.zeros((draws, 1, 0)), "control": np.zeros(draws), "first_stage": np.zeros((draws, 0))}
+
+
 def timeless(draws, items):
     """The fields of `Snapshots` in a model without drift, openings and shocks."""
     empty = {"opening": np.zeros((draws, 0)), "shocks": np.zeros((draws, 0, items)), "waits": np.zeros((draws, 0))}
-    return empty | dict.fromkeys(("drift_rate", "shock_sd", "shock_persistence"), np.zeros(draws))
+    return plain_slopes(draws) | empty | dict.fromkeys(("drift_rate", "shock_sd", "shock_persistence"), np.zeros(draws))

@@ -14,7 +14,7 @@ from considerset.config.sampler import ClusterSettings
 from considerset.errors import InputError
 from considerset.model.cautions import data_cautions
 from considerset.model.market import Market, simulate_market
-from considerset.model.specification import specify
+from considerset.model.specify import specify
 from considerset.sampler import sampler
 from considerset.sampler.engine.start import open_chain
 from considerset.workers import Workers

@@ -7,7 +7,7 @@ import considerset as cs
 from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.model.cautions import data_cautions
-from considerset.model.specification import specify
+from considerset.model.specify import specify
 
 PANEL = cs.simulate_panel(subjects=60, items=4, holdout=0)[0]
 

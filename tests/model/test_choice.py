@@ -15,15 +15,19 @@ from considerset.model import choice
 from considerset.model.price_terms import PriceTerms
 from considerset.model.prior import draw_world
 from considerset.model.simulation import simulate_choices
-from considerset.model.specification import specify
+from considerset.model.slopes import own_slopes
+from considerset.model.specify import specify
+from considerset.model.traits import centred
 from considerset.numerics.lanes import to_masks
 from considerset.numerics.sums import UNIT
+from considerset.sampler.engine.coefficients import unpack
 from considerset.sampler.engine.problem import prepare
 from considerset.sampler.engine.shard import Request, Shard, settle
 from considerset.sampler.iteration import _curvature, scores
 from considerset.sampler.paper import iteration as paper
 from considerset.sampler.sampler import Sampler
 from considerset.study.calibration import awkward_panel, in_time
+from tests.sampler.harness import with_cost_and_traits
 
 ITEMS = 19
 MODELS = {
@@ -31,6 +35,12 @@ MODELS = {
     "random but not fixed": ModelSettings(fixed=("price",), random=("feature",)),
     "tastes": ModelSettings(fixed=("price", "feature"), tastes=True),
     "in time": ModelSettings(fixed=("price", "feature"), tastes=True, drift=True, opened_by=["feature"], shocks=True),
+    "slopes": ModelSettings(
+        fixed=("price", "feature"),
+        negative=["price"],
+        by={"price": ["income", "region"], "feature": ["log(income)"]},
+        instruments={"price": ["cost", "fuel"]},
+    ),
 }
 
 
@@ -39,7 +49,9 @@ def case(request):
     """A draw from the prior, both as a world and as the state of a shard."""
     rng = np.random.default_rng(0)
     panel = in_time(rng, awkward_panel(rng, [1, 3, 8, 20], ITEMS), weeks=7)
-    model = specify(panel, "MNL_RC", request.param, PriorSettings(taste_shape={"log_sd": 0.1}))
+    panel = with_cost_and_traits(rng, panel) if request.param.by else panel
+    modest = {"beta_var": 0.3, "shift_var": 0.05} if request.param.negative else {}  # or exp gives slopes of hundreds
+    model = specify(panel, "MNL_RC", request.param, PriorSettings(taste_shape={"log_sd": 0.1}, **modest))
     world = draw_world(rng, model, panel)
     panel = replace(panel, occasions=panel.occasions.assign(choice=simulate_choices(rng, world, model, panel)))
     problem = prepare(panel, model)
@@ -65,9 +77,13 @@ def case(request):
     )
 
 
+def menus(case):
+    return case.model.menus(case.panel, case.panel.occasions["market"].to_numpy())
+
+
 def log_probabilities(case, **changes):
     own = case.world._replace(**changes).on_occasions(case.model, case.panel)
-    utilities = choice.utility(own.intercepts, own.slopes, case.panel.values)
+    utilities = choice.utility(own.intercepts, own.slopes, menus(case))
     return choice.log_probabilities(utilities, own.sets & case.panel.available)
 
 
@@ -79,11 +95,11 @@ def log_likelihoods(case, **changes):
 
 def moved(case, step):
     """The world after a step in δ, β and τ, in the sampler's units."""
-    delta, beta, tau = np.split(step, [ITEMS, ITEMS + len(case.world.beta)])
+    delta, beta, tau = np.split(step, [ITEMS, ITEMS + len(case.logit.beta)])
     world = case.world
     return {
         "delta": world.delta + delta,
-        "beta": world.beta + beta / case.units("beta"),
+        **{name: value / case.units(name) for name, value in unpack(case.model, case.logit.beta + beta).items()},
         "effects": world.effects * np.exp(tau),
     }
 
@@ -131,7 +147,7 @@ def test_the_curvature_is_the_information(case):
     np.testing.assert_allclose(lower, np.tril(information(case, len(lower))), atol=1e-4)
 
 
-@pytest.mark.parametrize("case", [model for model in MODELS.values() if not model.tastes], indirect=True)
+@pytest.mark.parametrize("case", [model for model in MODELS.values() if not model.beyond_the_paper], indirect=True)
 def test_the_papers_terms_for_the_slopes_and_for_one_intercept(case):
     fixed, size = len(case.model.fixed), ITEMS + len(case.model.fixed) + len(case.model.random)
     gradient = derivatives(lambda step: log_likelihoods(case, **moved(case, step)).sum(), size)
@@ -153,10 +169,10 @@ def test_the_analyses_probabilities_and_likelihood(case):
         **dict.fromkeys(analysis.Occasions._fields)
         | {name: rows[name].to_numpy() for name in ("subject", "choice")}
         | {"row": rows.index.to_numpy(), "period": np.unique(rows["time"], return_inverse=True)[1]}
-        | {"values": case.panel.values, "available": case.panel.available, "prices": PriceTerms.none(len(rows))}
+        | {"values": menus(case), "available": case.panel.available, "prices": PriceTerms.none(len(rows))}
     )
     known = {
-        "slopes": choice.own_slopes(case.model, own.beta, own.effects)[None],
+        "slopes": own_slopes(case.model, own, centred(case.model.traits, case.panel, case.panel.subjects))[None],
         "paths": own.paths[None, : len(rows) * case.model.sets_change],
         "shocks": own.shocks[None].astype(np.float32),
         "sets": own.sets[None],

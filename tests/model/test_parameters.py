@@ -5,13 +5,13 @@ import pytest
 from considerset.config.model import PRESETS
 from considerset.draws.snapshots import Snapshots
 from considerset.fitting.diagnostics import convergence_warnings, has_converged, read_summary
-from considerset.model.parameters import PARAMETERS, Parameter
-from considerset.sampler.engine.trace import OF_CHAIN, OF_SUBJECTS
+from considerset.model.parameters import NORMAL_OF, PARAMETERS, Parameter
+from considerset.sampler.engine.trace import OF_BETA, OF_CHAIN, OF_SUBJECTS
 from tests.fitting.helpers import fit
 
 
 def test_every_parameter_is_read_off_the_state_and_every_thinned_one_reaches_the_analyses():
-    assert OF_CHAIN.keys() | OF_SUBJECTS.keys() == PARAMETERS.keys()
+    assert {*OF_CHAIN, *OF_BETA, *OF_SUBJECTS, *NORMAL_OF.values()} == PARAMETERS.keys()
     assert {name for name, parameter in PARAMETERS.items() if parameter.thinned} <= set(Snapshots._fields)
 
 

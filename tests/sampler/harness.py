@@ -1,15 +1,17 @@
 """Running the sampler one iteration at a time, and judging its averages by their Monte Carlo error."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from arviz_stats.base import array_stats
 from scipy.special import expit
 
 from considerset.config.sampler import SamplerSettings
 from considerset.model.prior import World
-from considerset.model.specification import specify
+from considerset.model.specify import specify
 from considerset.numerics.lanes import from_masks
+from considerset.sampler.engine.coefficients import unpack
 from considerset.sampler.engine.problem import prepare
 from considerset.sampler.engine.schedule import Schedule
 from considerset.sampler.engine.shard import Shard
@@ -41,7 +43,6 @@ class Stepper:
         self.sampler.advance(self.shard, start, WARMUP)
         (self.chain,), (self.subjects,) = start.chains, start.population.chains
         self.iteration = WARMUP
-        self.fixed_spread = self.problem.units("beta")
         self.random_spread = self.problem.units("effects")[0]
 
     def step(self):
@@ -50,9 +51,10 @@ class Stepper:
         converse(self.shard, [settled(self.chain)])
         self.iteration += 1
         delta, beta, precision = self.chain.logit
+        common = {"control": np.zeros(()), "first_stage": np.zeros(0)} | unpack(self.specification, beta)
         return World(
+            **{name: value / self.problem.units(name) for name, value in common.items()},
             delta=delta.copy(),
-            beta=beta / self.fixed_spread,
             random_cov=np.linalg.inv(precision) / np.outer(self.random_spread, self.random_spread),
             effects=self.subjects.effects / self.random_spread,
             alpha=self.chain.mixture.alpha,
@@ -81,3 +83,13 @@ def errors_from(chain, expected, expected_error=0.0):
     size = array_stats.ess(chain[None], method="mean", chain_axis=0, draw_axis=1)
     error = np.sqrt(chain.var(axis=0) / size + np.square(expected_error))
     return np.abs(chain.mean(axis=0) - expected) / np.maximum(error, 1e-9)
+
+
+def with_cost_and_traits(rng, panel):
+    """Two instruments for the price, `cost` and `fuel`; an `income` that the last subject lacks, and a `region`."""
+    cost, fuel = rng.normal(size=(2, *panel.available.shape)) * panel.available * (panel.items != panel.outside)
+    values = np.concatenate([panel.values, np.stack([cost + panel.column("price"), fuel + cost], axis=1)], axis=1)
+    count = len(panel.subjects)
+    income, region = np.append(rng.lognormal(3, 0.5, count - 1), np.nan), np.resize(["east", "north", "west"], count)
+    traits = pd.DataFrame({"income": income, "region": pd.Categorical(region)}, panel.subjects)
+    return replace(panel, covariates=(*panel.covariates, "cost", "fuel"), values=values, traits=traits)

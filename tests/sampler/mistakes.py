@@ -3,6 +3,7 @@
 import numpy as np
 
 from considerset.sampler import iteration
+from considerset.sampler.engine import problem
 from considerset.sampler.paths import rounds
 from considerset.sampler.updates import shocks
 
@@ -79,3 +80,41 @@ def shocks_drop_a_jacobian(monkeypatch):
 
 
 TIME_MISTAKES = [redraws_count_as_members, paths_ignore_openings, shocks_drop_a_jacobian]
+
+
+def negative_prior_in_the_wrong_units(monkeypatch):
+    """The prior of a log-normal slope is centred as if the covariate were twice as spread out."""
+    users = ["shift_mean", "propose_coefficients", "judge_coefficients"]
+    _with_wrong_model(monkeypatch, users, lambda m: m._replace(beta_mean=m.beta_mean - np.log(2) * (m.beta_mean != 0)))
+
+
+def independent_slopes_lose_freedom(monkeypatch):
+    """Each variance has the degrees of freedom of the last in Bartlett's decomposition."""
+    _with_wrong_model(monkeypatch, ["draw_precision"], lambda m: m._replace(wishart_df=m.wishart_df - 1))
+
+
+def traits_leave_the_effects(monkeypatch):
+    """Π moves given η, and b goes the same way."""
+    right = iteration.shift_traits
+    monkeypatch.setattr(iteration, "shift_traits", lambda *given: -right(*given))
+
+
+def horseshoe_takes_scales_for_variances(monkeypatch):
+    right = iteration.shrunken
+    monkeypatch.setattr(
+        iteration, "shrunken", lambda *given: right(*given[:-1], given[-1]._replace(own=given[-1].own ** 0.5))
+    )
+
+
+def first_stage_error_has_the_wrong_sign(monkeypatch):
+    right = problem.scaled_controls
+    monkeypatch.setattr(problem, "scaled_controls", lambda *given: right(*given) * [[1], [-1], [-1]])
+
+
+SLOPE_MISTAKES = {
+    "negative": negative_prior_in_the_wrong_units,
+    "independent": independent_slopes_lose_freedom,
+    "by": traits_leave_the_effects,
+    "horseshoe": horseshoe_takes_scales_for_variances,
+    "instruments": first_stage_error_has_the_wrong_sign,
+}

@@ -10,7 +10,7 @@ from considerset.config.sampler import SamplerSettings
 from considerset.fitting.in_memory import sample_in_memory
 from considerset.model.choice import choose
 from considerset.model.simulation import assemble_panel
-from considerset.model.specification import specify
+from considerset.model.specify import specify
 from considerset.numerics.sums import UNIT
 from considerset.sampler.engine.problem import prepare
 from considerset.sampler.engine.shard import Request, Shard

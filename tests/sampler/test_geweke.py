@@ -10,14 +10,14 @@ from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.model.prior import draw_world
 from considerset.model.simulation import simulate_choices
-from considerset.model.specification import specify
+from considerset.model.specify import specify
 from considerset.numerics.lanes import to_masks
 from considerset.sampler.engine.problem import count_by_period, count_repeats
 from considerset.sampler.engine.shard import Request
 from considerset.sampler.iteration import scores
 from considerset.study.calibration import MODEL, awkward_panel, in_time
-from tests.sampler.harness import MOST_ERRORS, Stepper, errors_from
-from tests.sampler.mistakes import MISTAKES, TASTE_MISTAKES, TIME_MISTAKES
+from tests.sampler.harness import MOST_ERRORS, Stepper, errors_from, with_cost_and_traits
+from tests.sampler.mistakes import MISTAKES, SLOPE_MISTAKES, TASTE_MISTAKES, TIME_MISTAKES
 
 PANEL = awkward_panel(np.random.default_rng(0), [1, 2, 2, 3, 4], items=4)
 TIMED_PANEL = in_time(np.random.default_rng(1), awkward_panel(np.random.default_rng(0), [1, 2, 3, 4, 5], items=4), 3)
@@ -57,12 +57,36 @@ TIMED = {
 }
 
 
+SLOPES_PANEL = with_cost_and_traits(np.random.default_rng(2), TIMED_PANEL)
+HORSESHOE = PRIOR.model_copy(update={"shrinkage": "horseshoe"})
+NEGATIVE, INDEPENDENT = {"negative": ("price",)}, {"correlated": False}
+BY, INSTRUMENTS = (
+    {"by": {"price": ("income", "region"), "feature": ("income",)}},
+    {"instruments": {"price": ("cost", "fuel")}},
+)
+SLOPES = {
+    name: (variant, MODEL.model_copy(update=options), prior)
+    for name, variant, options, prior in [
+        ("negative", "MNL_RC", NEGATIVE, PRIOR),
+        ("independent", "MNL_RC", INDEPENDENT, PRIOR),
+        ("by", "MNL_RC", BY, PRIOR),
+        ("horseshoe", "MNL_RC", BY, HORSESHOE),
+        ("instruments", "MNL_RC", INSTRUMENTS, PRIOR),
+        ("all of them", "MNL_R", NEGATIVE | INDEPENDENT | BY | INSTRUMENTS, HORSESHOE),
+        ("all of them in FULL", "FULL", NEGATIVE | BY | INSTRUMENTS, PRIOR),
+        ("all of them without random slopes", "MNL_C", NEGATIVE | BY | INSTRUMENTS, HORSESHOE),
+    ]
+}
+
+
 def arguments(setup):
+    if setup in SLOPES:
+        return SLOPES_PANEL, *SLOPES[setup]
     return (TIMED_PANEL, *TIMED[setup]) if setup in TIMED else (PANEL, *SETUPS[setup])
 
 
 def statistics(world, model):
-    cov, (first, second) = world.random_cov, world.effects[-1]
+    cov, (first, second) = (world.random_cov, world.effects[-1]) if model.random else (np.eye(2), (0, 0))
     coefficients, shape, taste = np.r_[world.delta, world.beta], np.log(world.taste_shape), np.exp(world.tastes[-1])
     found = [
         *coefficients,
@@ -74,6 +98,13 @@ def statistics(world, model):
         first * second * cov[0, 1] / (cov[0, 0] * cov[1, 1]),
         first * world.beta[0],
     ]
+    if model.by:
+        shifts = world.slope_shift[model.shifts]
+        found += [*shifts, *np.log(np.abs(shifts)), *np.abs(shifts), shifts[0] * first, np.sign(shifts[0] * shifts[1])]
+    if model.stage:
+        errors = world.first_stage - model.stage.estimate
+        found += [world.control, world.control**2, world.control * world.beta[0], *errors, *errors**2, errors.prod()]
+        found += [*errors * world.control, *(errors * world.control) ** 2]
     if model.has_sets:
         found += [
             *world.sets.mean(axis=0),
@@ -195,3 +226,20 @@ def test_each_part_that_follows_time_keeps_it_in_a_longer_run(setup):
 def test_a_planted_mistake_about_time_is_caught(mistake, monkeypatch):
     mistake(monkeypatch)
     assert worst_error("FULL", 7000) > 2 * MOST_ERRORS
+
+
+def test_so_do_the_options_for_slopes_together():
+    assert worst_error("all of them", 5000) < MOST_ERRORS
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("setup", SLOPES)
+def test_each_option_for_slopes_keeps_it_in_a_longer_run(setup):
+    assert worst_error(setup, 20_000) < MOST_ERRORS
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("setup", SLOPE_MISTAKES)
+def test_a_planted_mistake_about_slopes_is_caught(setup, monkeypatch):
+    SLOPE_MISTAKES[setup](monkeypatch)
+    assert worst_error(setup, 8000) > 2 * MOST_ERRORS

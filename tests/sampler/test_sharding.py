@@ -9,7 +9,7 @@ from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.model.simulation import simulate_panel
-from considerset.model.specification import specify
+from considerset.model.specify import specify
 from considerset.sampler.engine.problem import prepare
 from considerset.sampler.engine.shard import Shard, add_replies, join
 from considerset.sampler.sampler import Sampler

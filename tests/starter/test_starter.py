@@ -6,7 +6,7 @@ import pytest
 
 from considerset.errors import InputError
 from considerset.model.simulation import simulate_panel
-from considerset.model.specification import specify
+from considerset.model.specify import specify
 from considerset.panel.format import write_panel
 from considerset.starter import starter_config
 from considerset.synthetic.extract import write_extract

@@ -15,9 +15,11 @@ from considerset.api.result import Result, Run
 from considerset.config.loading import validated
 from considerset.config.model import ModelSettings
 from considerset.config.sampler import SamplerSettings
+from considerset.ingest.spare import Spare
 from considerset.panel.format import read_manifest, read_panel, write_panel
 from considerset.panel.panel import Panel
 from considerset.panel.spare import with_columns
+from considerset.panel.traits import with_traits
 from considerset.progress import Progress, silent
 from considerset.stages.damage import discard_if_damaged
 from considerset.stages.data import with_terms
@@ -62,9 +64,7 @@ def fit(
         weakref.finalize(run, shutil.rmtree, folder.path, ignore_errors=True)
     with run.job(prior=prior, **sections) as job:
         run_fit(job)
-        _keep_panel(
-            run.panel, folder, model.any_timed
-        )  # last, so that refused settings leave an earlier panel in place
+        _keep_panel(run.panel, folder, model)  # last, so that refused settings leave an earlier panel in place
     result = Result(run, job.config.model.variants)
     for variant in result.variants:
         for warning in result[variant].warnings():
@@ -80,14 +80,15 @@ def _as_stored(panel: Panel) -> Panel:
         return read_panel(scratch)
 
 
-def _keep_panel(panel: Panel, output: UPath, timed: bool) -> None:
+def _keep_panel(panel: Panel, output: UPath, model: ModelSettings) -> None:
     """Store the panel. Another one is set aside, since its fits are of no use without it."""
     folder = output / "panel"
     discard_if_damaged(folder)
     if read_manifest(folder) is not None:
         stored = read_panel(folder)
-        if stored.fingerprint_for(timed) != panel.fingerprint_for(timed):
+        completed = with_traits(replace(stored, spare=Spare(traits=dict(panel.traits))), model.all_traits)
+        if completed.fingerprint_for(*model.definitions) != panel.fingerprint_for(*model.definitions):
             set_aside(folder)
-        elif set(panel.covariates) <= set(stored.covariates):
+        elif {*panel.covariates, *panel.traits} <= {*stored.covariates, *stored.traits}:
             return
     write_panel(panel, folder)

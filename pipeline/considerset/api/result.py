@@ -14,6 +14,7 @@ from upath import UPath
 
 from considerset.analysis.describe import coefficients, comparison, households, purchases, sets, similarity
 from considerset.analysis.describe.changes import Changes
+from considerset.analysis.describe.first_stage import first_stage
 from considerset.analysis.describe.funnel import funnel
 from considerset.analysis.describe.segments import Segments, segments
 from considerset.analysis.describe.tables import describe
@@ -27,6 +28,7 @@ from considerset.analysis.predict.verdicts import rivals_table, sets_evidence
 from considerset.analysis.price.best_prices import best_prices
 from considerset.analysis.price.elasticities import price_response
 from considerset.analysis.price.scenario import ScenarioOutcome, run_scenario
+from considerset.analysis.price.willingness import willingness_to_pay
 from considerset.api.arguments import Cluster, cluster_settings, into_sections, require_panel
 from considerset.config.loading import validated
 from considerset.config.model import PRESETS, ModelSettings
@@ -180,8 +182,20 @@ class Result:
         """The share of the demand that `price_of` loses to a small price rise that goes to `item`."""
         return self._analyse(price_response, settings).diversion
 
+    def willingness_to_pay(self, statistic: str = "median", **settings: Any) -> pd.DataFrame:
+        """What one unit of each other covariate is worth, in the units of the price.
+
+        `statistic` is the households' "median", their "mean", which is refused where it does not exist, or "households"
+        for each one's own.
+        """
+        return willingness_to_pay(self.panel, self._draws, validated(AnalysisSettings, settings)).table(statistic)
+
+    def first_stage(self) -> pd.DataFrame:
+        """A row per instrument: its effect on the price, and the `f_statistic` of all of them."""
+        return first_stage(self._draws)
+
     def scenario(self, **changes: Any) -> ScenarioOutcome:
-        """Shares, revenue and consumer surplus after changes that apply together. Prices are exogenous.
+        """Shares, revenue and consumer surplus after changes that apply together. Rivals do not react.
 
         `scale_price`, `add_price` and `set_price` map items to numbers, and `delist` lists items. `consider`
         maps an item to the chance that a subject who does not consider it begins to. `scale_covariate`,
@@ -235,8 +249,8 @@ class Result:
         return segments(self.panel, self._draws, weighted=weighted)
 
     def household_coefficients(self) -> pd.DataFrame:
-        """A row per subject and random covariate: β + b_i."""
-        return coefficients.household_coefficients(self._draws)
+        """A row per subject and covariate whose coefficient differs between subjects."""
+        return coefficients.household_coefficients(self.panel, self._draws)
 
     def similar_households(self, subjects: Iterable[str], count: int = 5) -> pd.DataFrame:
         """For each of `subjects`, the `count` others with the highest probability of sharing its cluster."""
@@ -315,8 +329,7 @@ def open_result(
     current = [
         draws.variant
         for draws in fits
-        if draws.variant == draws.path.parent.name
-        and draws.panel_fingerprint == panel.fingerprint_for(draws.model.is_timed)
+        if draws.variant == draws.path.parent.name and draws.panel_fingerprint == panel.fingerprint_for(draws.model)
     ]
     if not current:
         raise InputError(f"The panel in {folder} has changed since {finished[0]} was fitted. Fit it again.")

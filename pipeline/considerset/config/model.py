@@ -6,6 +6,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from considerset.config.base import Labels, Section, later
+from considerset.config.formula import parse_term
 
 Sets = Literal["none", "independent", "mixture"]
 
@@ -18,7 +19,9 @@ class Preset(NamedTuple):
 
 
 PARTS = ("tastes", "drift", "opened_by", "shocks")
-"""The options that go beyond the paper's models."""
+"""The options that go beyond the paper's models, and that a preset may switch on."""
+SLOPE_OPTIONS = ("negative", "correlated", "by", "instruments")
+"""The others that go beyond them."""
 PROMOTIONS = ("feature", "display")
 
 PRESETS = {
@@ -73,8 +76,34 @@ class ModelOptions(Section):
     """Columns that bring an item into a set."""
     shocks: bool | None = later(None)
     """Whether each item's popularity changes from period to period."""
+    negative: Labels = later(())
+    """Terms of `fixed` whose coefficient is below 0 for everybody: minus a log-normal."""
+    correlated: bool = later(True)
+    """Whether the random coefficients may be correlated."""
+    by: dict[str, Labels] = later({})
+    """For terms of `fixed`, the subject's traits that shift the coefficient."""
+    instruments: dict[str, Labels] = later({})
+    """For the price, columns that move it and do not otherwise move demand."""
     terms: dict[str, Formula] = later({})
     """How covariates of the panel were made, which says how they move with the price."""
+
+    @field_validator("instruments")
+    @classmethod
+    def _one_is_instrumented(cls, given: dict[str, Labels]) -> dict[str, Labels]:
+        if len(given) > 1 or not all(given.values()):
+            raise ValueError("name one covariate and at least one instrument for it, as in `{price: [cost]}`")
+        return given
+
+    @property
+    def beyond_the_paper(self) -> list[str]:
+        """The options in use that the paper's models lack."""
+        changed = [key for key in SLOPE_OPTIONS if getattr(self, key) != ModelOptions.model_fields[key].default]
+        return [part for part in PARTS if getattr(self, part)] + changed
+
+    @property
+    def trait_variables(self) -> list[str]:
+        """The columns behind `by`."""
+        return sorted({parse_term(text)[0].variable for texts in self.by.values() for text in texts})
 
     @property
     def is_timed(self) -> bool:
@@ -127,13 +156,17 @@ class ModelSettings(ModelOptions):
         return names
 
     @property
-    def any_timed(self) -> bool:
-        return any(self.definition(variant).is_timed for variant in self.variants)
+    def definitions(self) -> list[Definition]:
+        return [self.definition(variant) for variant in self.variants]
+
+    @property
+    def all_traits(self) -> list[str]:
+        return sorted({name for model in self.definitions for name in model.trait_variables})
 
     @property
     def all_terms(self) -> tuple[str, ...]:
-        """The fixed and the random terms of all the `variants`, and what opens their sets."""
-        lists = ((m.fixed, m.random_covariates, m.opened_by or ()) for m in map(self.definition, self.variants))
+        """The fixed and the random terms of all the `variants`, what opens their sets, and their instruments."""
+        lists = ((m.fixed, m.random_covariates, m.opened_by or (), *m.instruments.values()) for m in self.definitions)
         return tuple(sorted({term for model in lists for terms in model for term in terms}))
 
     def definition(self, variant: str) -> Definition:

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, PositiveInt, model_validator
 
 from considerset.config.base import Labels, Section, later, listed, repeated
 
-Covariate = Literal["log_price", "feature", "display", "bought_last"]
+Covariate = Literal["log_price", "feature", "display", "bought_last", "cost", "price_elsewhere"]
 
 
 class Interaction(Section):
@@ -37,7 +37,7 @@ class PanelRules(Section):
     """What stands in for `feature` or `display` at a store that was not audited."""
     interactions: tuple[Interaction, ...] = ()
     traits: Labels = later(())
-    """Columns of the households for models to use. Households that lack one are left out."""
+    """Columns of the households for terms to use. Households that lack one are left out."""
     outside: bool = False
 
     @model_validator(mode="after")

@@ -72,3 +72,7 @@ class PriorSettings(Section):
     opening_mean: PositiveFloat = later(0.1)
     """Of each γ's exponential prior."""
     shock_sd: ShockPrior = later(ShockPrior())
+    shift_var: PositiveFloat = later(1.0)
+    """Of the shift in a coefficient per standard deviation of a trait."""
+    shrinkage: Literal["none", "horseshoe"] = later("none")
+    """Whether most of those shifts are expected to be near 0."""

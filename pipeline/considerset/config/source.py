@@ -98,10 +98,12 @@ class PriceColumns(_Timed):
     units: str | None = None
     feature: str | None = None
     display: str | None = None
+    cost: str | None = later(None)
+    """What the retailer paid for one pack."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _refuse_shared(self, "store", "product", "price", "units", "week")
+        _refuse_shared(self, "store", "product", "price", "units", "week", "cost")
         return self
 
 

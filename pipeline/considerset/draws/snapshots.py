@@ -18,7 +18,7 @@ class Snapshots(NamedTuple):
     number: Integers
     """(draw): the position among all snapshots of the fit, chain after chain. The other fields are parameters."""
     beta: Floats
-    """(draw, fixed covariate)."""
+    """(draw, fixed covariate): β. Like D, Π and b, it is on the scale of η in `model.slopes`."""
     delta: Floats
     """(draw, item)."""
     random_cov: Floats
@@ -49,3 +49,9 @@ class Snapshots(NamedTuple):
     """(draw, subject): S, as a column of `weight`, so 1 or more. Labels switch between draws."""
     size: NDArray[np.int32]
     """(draw, cluster): members among all the fit's subjects, whichever were asked for."""
+    slope_shift: Floats
+    """(draw, fixed covariate, trait): Π."""
+    control: Floats
+    """(draw): ρ; 0 without instruments."""
+    first_stage: Floats
+    """(draw, instrument): γ."""

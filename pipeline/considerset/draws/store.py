@@ -15,7 +15,7 @@ from considerset.arrays import Integers
 from considerset.draws.chunks import StrictStore
 from considerset.draws.snapshots import Snapshots
 from considerset.errors import DamageError, InputError
-from considerset.model.parameters import PARAMETERS, Axes, axes_of, axis_sizes, parameters_of
+from considerset.model.parameters import NORMAL_OF, PARAMETERS, Axes, axes_of, axis_sizes, parameters_of
 from considerset.model.specification import Specification
 from considerset.storage import Location, digest, locate, refuse_newer
 
@@ -158,7 +158,8 @@ class Draws:
             values = self._select(self._array(name), *index, *which)
             return values[rows - rows[0]].astype(dtype, copy=False)
 
-        fields: dict[str, Any] = {name: read(name) for name in Snapshots._fields[1:]}
+        stored_as = NORMAL_OF if self.model.negative else {}
+        fields: dict[str, Any] = {name: read(stored_as.get(name, name)) for name in Snapshots._fields[1:]}
         columns = (fields["size"] > 0).sum(axis=1).max() + 1
         fields |= {
             name: np.nan_to_num(fields[name][:, :columns]) for name in fields if PARAMETERS[name].group == "clusters"

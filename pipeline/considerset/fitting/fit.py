@@ -24,7 +24,8 @@ from considerset.fitting.diagnostics import SUMMARY_FILE, summarise
 from considerset.fitting.warm_start import warm_start
 from considerset.memory import explaining_memory, require_memory
 from considerset.model.cautions import scale_warnings
-from considerset.model.specification import Specification, specify
+from considerset.model.specification import Specification
+from considerset.model.specify import specify
 from considerset.numerics.lanes import padded
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
@@ -92,7 +93,7 @@ def fit_model(
                 chains,
                 earlier,
                 identity=identity,
-                panel_fingerprint=panel.fingerprint_for(specification.is_timed),
+                panel_fingerprint=panel.fingerprint_for(specification),
             )
         elif checkpoint.iteration < sampler.warmup + sampler.draws:
             logger.info("%s resumes at iteration %d.", variant, checkpoint.iteration)
@@ -116,11 +117,12 @@ def fit_identity(
     """A fingerprint of all that decides the draws. Defaults are left out, so that new settings can be added."""
     definition = model.definition(variant)
     unused = {part for part in PARTS if not getattr(definition, part)}
+    unused |= set() if definition.instruments else {"terms"}  # which choose the first stage's covariates
     return digest(
         [
-            panel.fingerprint_for(definition.is_timed),
+            panel.fingerprint_for(definition),
             definition.like,
-            definition.model_dump(exclude={"like", "terms", *unused}, exclude_defaults=True),
+            definition.model_dump(exclude={"like", *unused}, exclude_defaults=True),
             prior.model_dump(exclude_defaults=True),
             sampler.model_dump(exclude={"draws", "checkpoint_every"}, exclude_defaults=True),
         ]
@@ -197,7 +199,7 @@ def _create_store(folder: UPath, chains: Sampler, earlier: Draws | None, **about
 
 def _require_memory(panel: Panel, specification: Specification, sampler: SamplerSettings, workers: Workers) -> None:
     subjects, width, covariates = (len(panel.fitted_subjects), padded(len(panel.items)), len(specification.covariates))
-    covariates += len(specification.opened_by)
+    covariates += len(specification.opened_by) + specification.controls
     on_shards = 4 * subjects * width * sampler.chains * (specification.has_sets or specification.tastes)
     needed = (
         8 * len(panel.markets) * covariates * width

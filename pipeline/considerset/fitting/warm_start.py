@@ -20,6 +20,8 @@ def warm_start(problem: Problem, earlier: Draws) -> Callable[[int, Variables], V
     model, shared = problem.specification, problem.parameters.keys() & earlier.variables
     if not (model.has_mixture and earlier.model.has_mixture):
         shared.discard("membership")
+    if model.negative != earlier.model.negative:
+        shared -= {"beta", "random_cov", "effects", "slope_shift"}
 
     def matched(axis: str) -> tuple[np.ndarray, np.ndarray]:
         """The positions of the common labels in this fit, and in the earlier one. Sets come unpacked."""
@@ -35,6 +37,8 @@ def warm_start(problem: Problem, earlier: Draws) -> Callable[[int, Variables], V
             pairs = [matched(axis) for axis in problem.parameters[name].dimensions]
             new, old = (np.ix_(*(pair[side] for pair in pairs)) for side in (0, 1))
             start[name][new] = state[name][old] * np.broadcast_to(problem.units(name), start[name].shape)[new]
+        if not model.correlated:
+            start["random_cov"] = np.diag(start["random_cov"].diagonal())
         start["delta"] = np.where(model.intercepts, start["delta"] - start["delta"][problem.model.reference], 0.0)
         return start
 

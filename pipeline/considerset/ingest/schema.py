@@ -43,6 +43,8 @@ PRICES = pa.schema(
         ("display", pa.int8()),
     ]
 )
+COST = pa.field("cost", pa.float64())
+"""Of one pack to the retailer. The prices have this column only if the source does."""
 PROMOTIONS = pa.schema(  # a product, store and week with no row was not promoted
     [
         ("store", pa.string()),

@@ -5,14 +5,25 @@ from collections.abc import Mapping
 from considerset.config.model import PRESETS
 from considerset.config.prior import PriorSettings
 from considerset.model.clock import clock_of
+from considerset.model.first_stage import WEAK
 from considerset.model.specification import Specification
 from considerset.panel.panel import Panel
 
 
 def data_cautions(panel: Panel, model: Specification) -> list[str]:
-    return [
-        caution for caution in (_few_choices(panel, model), _further_packs(panel), _no_time(panel, model)) if caution
-    ]
+    cautions = _few_choices(panel, model), _further_packs(panel), _no_time(panel, model), _weak_instruments(model)
+    return [caution for caution in cautions if caution]
+
+
+def _weak_instruments(model: Specification) -> str | None:
+    if not model.stage or model.stage.strength >= WEAK:
+        return None
+    return (
+        f"{model.variant}: the instruments are weak. They explain {model.stage.explained:.1%} of the changes in "
+        f"{model.stage.columns[0]}, with an F of {model.stage.strength:.1f} where at least {WEAK:g} is wanted. Its "
+        "coefficient then rests on the prior, and the least flaw in an instrument biases it much. Find a stronger "
+        "instrument, or fit the model without `instruments` and take the price as exogenous."
+    )
 
 
 def _few_choices(panel: Panel, model: Specification) -> str | None:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from considerset.arrays import Flags, Floats, Integers
-from considerset.model.specification import Specification
 
 
 class Households(NamedTuple):
@@ -22,14 +21,6 @@ class Households(NamedTuple):
     """(subject, covariate): β_i."""
     sets: Flags
     """(subject, item): C."""
-
-
-def own_slopes(model: Specification, beta: Floats, effects: Floats) -> Floats:
-    """(..., subject, covariate): β + b, where β is 0 for a covariate that is only random."""
-    slopes = np.zeros((*effects.shape[:-1], len(model.covariates)))
-    slopes[..., : len(model.fixed)] = beta[..., None, :]
-    slopes[..., model.random_columns] += effects
-    return slopes
 
 
 def utility(intercepts: Floats, slopes: Floats, values: Floats) -> Floats:

@@ -20,7 +20,7 @@ Variables = dict[str, NDArray]
 Axes = Mapping[str, Sequence[str] | pd.Index]
 """Labels by the name of their dimension."""
 
-_PER_UNIT = ("covariate", "random_covariate", "random_covariate_bis")
+_PER_UNIT = ("covariate", "random_covariate", "random_covariate_bis", "trait")
 
 
 class Parameter(NamedTuple):
@@ -46,14 +46,36 @@ class Parameter(NamedTuple):
         return reduce(np.multiply.outer, along, np.ones(()))
 
 
+def _is_estimated_covariance(model: Specification, row: str, column: str) -> bool:
+    return row == column or (model.correlated and model.random.index(row) < model.random.index(column))
+
+
+_PAIRS = ("random_covariate", "random_covariate_bis")
+
+NORMAL_OF = {"beta": "normal_mean", "random_cov": "normal_cov"}
+"""Where β and D are stored if some coefficients are `negative`. The keys then describe the coefficients themselves."""
+
 PARAMETERS = {
     "beta": Parameter("posterior", ("covariate",), lambda model: model.fixed),
-    "random_cov": Parameter(
-        "posterior",
-        ("random_covariate", "random_covariate_bis"),
-        lambda model: model.random,
-        estimated=lambda model, row, column: model.random.index(row) <= model.random.index(column),
+    "random_cov": Parameter("posterior", _PAIRS, lambda model: model.random, estimated=_is_estimated_covariance),
+    "normal_mean": Parameter(
+        "posterior", ("covariate",), lambda model: model.negative, estimated=lambda model, name: name in model.negative
     ),
+    "normal_cov": Parameter(
+        "posterior",
+        _PAIRS,
+        lambda model: model.negative and model.random,
+        estimated=lambda model, *pair: _is_estimated_covariance(model, *pair) and bool({*pair} & {*model.negative}),
+    ),
+    "slope_shift": Parameter(
+        "posterior",
+        ("covariate", "trait"),
+        lambda model: model.by,
+        estimated=lambda model, name, trait: trait in model.by.get(name, ()),
+    ),
+    "shift_scale": Parameter("posterior", (), lambda model: model.shrinks, role="shown"),
+    "control": Parameter("posterior", (), lambda model: model.stage),
+    "first_stage": Parameter("posterior", ("instrument",), lambda model: model.stage),
     "taste_shape": Parameter("posterior", (), lambda model: model.tastes, otherwise=np.inf),
     "drift_rate": Parameter("posterior", (), lambda model: model.drift),
     "opening": Parameter("posterior", ("opener",), lambda model: model.opened_by),
@@ -91,7 +113,8 @@ def parameters_of(model: Specification) -> dict[str, Parameter]:
 def axes_of(model: Specification, subjects: pd.Index, items: pd.Index) -> Axes:
     periods = period_labels(np.array(model.periods, np.int64), model.clock).astype("str")
     others = {"subject": subjects, "item": items, "opener": model.opened_by, "period": periods}
-    return dict(zip(_PER_UNIT, (model.fixed, model.random, model.random), strict=True)) | others
+    others["instrument"] = model.stage.instruments if model.stage else ()
+    return dict(zip(_PER_UNIT, (model.fixed, model.random, model.random, model.trait_labels), strict=True)) | others
 
 
 def axis_sizes(axes: Axes, clusters: int, occasions: int) -> dict[str, int]:

@@ -62,6 +62,12 @@ def has_price(panel: Panel, model: Specification, price: str = "price") -> bool:
     return reading.column is not None and any(map(reading.has_slope, model.covariates))
 
 
+def moving_with(panel: Panel, model: Specification, price: str) -> list[str]:
+    """The model's covariates that change when `price` does."""
+    reading = _PriceReading(panel, model, model.term(price)[0].variable)
+    return [name for name in model.covariates if name == price or reading.moves(name)]
+
+
 def require_price(panel: Panel, model: Specification, price: str) -> None:
     if not has_price(panel, model, price):
         raise InputError(

@@ -6,13 +6,15 @@ import numpy as np
 
 from considerset.arrays import Flags, Floats, Integers
 from considerset.config.prior import LogNormalPrior
-from considerset.model.choice import Households, own_slopes
+from considerset.model.choice import Households
 from considerset.model.clock import gaps, periods, times
 from considerset.model.drift import chance_closed, chance_kept, draw_paths
 from considerset.model.sets import draw_attention_law, draw_partition
 from considerset.model.shocks import PERSISTENCE_PRIOR, draw_shocks
+from considerset.model.slopes import draw_horseshoe, own_slopes
 from considerset.model.specification import Specification
 from considerset.model.tastes import draw_log_tastes
+from considerset.model.traits import centred
 from considerset.panel.panel import Panel
 
 
@@ -40,6 +42,10 @@ class World(NamedTuple):
     shock_persistence: float
     shocks: Floats
     """(period, item)."""
+    slope_shift: Floats
+    """(fixed covariate, trait): Π."""
+    control: Floats
+    first_stage: Floats
 
     def on_occasions(self, model: Specification, panel: Panel) -> Households:
         """The subjects as they are on each of the panel's occasions."""
@@ -47,7 +53,8 @@ class World(NamedTuple):
         intercepts = self.delta + self.tastes[subject]
         if model.shocks:
             intercepts += self.shocks[np.searchsorted(model.periods, periods(times(panel, model.clock)))]
-        return Households(intercepts, own_slopes(model, self.beta, self.effects)[subject], self.paths)
+        slopes = own_slopes(model, self, centred(model.traits, panel, panel.subjects))
+        return Households(intercepts, slopes[subject], self.paths)
 
 
 def draw_world(rng: np.random.Generator, specification: Specification, panel: Panel) -> World:
@@ -56,8 +63,9 @@ def draw_world(rng: np.random.Generator, specification: Specification, panel: Pa
     reference = panel.items == specification.reference
     df, scale = specification.wishart
     size = len(specification.random)
-    root = np.tril(rng.normal(size=(size, size)), -1) + np.diag(np.sqrt(rng.chisquare(df - np.arange(size))))
-    random_cov = np.linalg.inv(scale * root @ root.T)
+    root = np.tril(rng.normal(size=(size, size)), -1) * specification.correlated
+    root += np.diag(np.sqrt(rng.chisquare(df - np.arange(size) * specification.correlated)))
+    random_cov = np.linalg.inv(scale * root @ root.T).astype(np.float64)
 
     mean, (strength,) = draw_attention_law(rng, prior, (items,))
     alpha = rng.gamma(prior.alpha.shape, 1 / prior.alpha.rate)
@@ -66,6 +74,7 @@ def draw_world(rng: np.random.Generator, specification: Specification, panel: Pa
     delta = rng.normal(0, np.sqrt(prior.delta_var), items) * specification.intercepts
     delta = delta - delta[reference] if specification.shocks else np.where(reference, 0, delta)
     beta = rng.normal(0, np.sqrt(prior.beta_var), len(specification.fixed))
+    beta -= [np.log(panel.spread(name)) if name in specification.negative else 0 for name in specification.fixed]
     effects = rng.normal(size=(subjects, size)) @ np.linalg.cholesky(random_cov).T
     attention = np.where(specification.latent(panel.items), attention, 1)[cluster]
     sets, subject = rng.random((subjects, items)) < attention, panel.occasions["subject"].to_numpy()
@@ -90,7 +99,22 @@ def draw_world(rng: np.random.Generator, specification: Specification, panel: Pa
         shocks = draw_shocks(rng, sd, persistence, np.array(specification.periods), items)
 
     paper = delta, beta, random_cov, effects, alpha, mean, strength, cluster, sets
-    return World(*paper, shape, tastes, rate, opening, paths, sd, persistence, shocks)
+    return World(
+        *paper, shape, tastes, rate, opening, paths, sd, persistence, shocks, *_draw_slopes(rng, specification, panel)
+    )
+
+
+def _draw_slopes(rng: np.random.Generator, model: Specification, panel: Panel) -> tuple[Floats, Floats, Floats]:
+    """Π, ρ and γ."""
+    shift, (covariates, traits) = np.zeros((len(model.fixed), len(model.traits))), model.shifts
+    standard = draw_horseshoe(rng, len(traits)) if model.shrinks else rng.standard_normal(len(traits))
+    for k, t, value in zip(covariates, traits, standard, strict=True):
+        spread = 1 if model.fixed[k] in model.negative else panel.spread(model.fixed[k])
+        shift[k, t] = value * np.sqrt(model.prior.shift_var) / spread / model.traits[t].sd
+    if not (stage := model.stage):
+        return shift, np.zeros(()), np.zeros(0)
+    control = np.array(rng.normal(0, np.sqrt(model.prior.beta_var) / stage.residual_sd))
+    return shift, control, stage.estimate + np.array(stage.root) @ rng.standard_normal(len(stage.estimate))
 
 
 def _log_normal(rng: np.random.Generator, prior: LogNormalPrior) -> float:

@@ -84,7 +84,7 @@ def draw_choices(
 def simulate_choices(rng: np.random.Generator, world: World, model: Specification, panel: Panel) -> Integers:
     """Choices on the panel's occasions under any model."""
     own, market = world.on_occasions(model, panel), panel.occasions["market"].to_numpy()
-    utilities = utility(own.intercepts, own.slopes, panel.menus(model.covariates, market))
+    utilities = utility(own.intercepts, own.slopes, model.menus(panel, market))
     return choose(rng, utilities, own.sets & panel.available[market])
 
 

@@ -1,6 +1,5 @@
 """What a model holds, as data. It is stored whole with the model's draws."""
 
-import difflib
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -8,18 +7,14 @@ import numpy as np
 import pandas as pd
 from pydantic_core import to_jsonable_python
 
-from considerset.arrays import Flags, Integers
+from considerset.arrays import Flags, Floats, Integers
 from considerset.config.base import Labels, later
 from considerset.config.formula import ITEM, Factor, Term
-from considerset.config.model import PRESETS, Definition, ModelOptions, ModelSettings, Sets
+from considerset.config.model import PRESETS, ModelOptions, Sets
 from considerset.config.prior import PriorSettings
-from considerset.errors import InputError
 from considerset.model.clock import Clock
-from considerset.model.terms import stated_formulas
-from considerset.model.timing import settle_timing
-from considerset.panel.checks import check_design
-from considerset.panel.computed import with_computed
-from considerset.panel.expansion import expand
+from considerset.model.first_stage import FirstStage
+from considerset.model.traits import Trait
 from considerset.panel.panel import Panel
 
 
@@ -43,6 +38,10 @@ class Specification(ModelOptions):
     prior: PriorSettings = PriorSettings()
     computed: dict[str, Term] = later({})
     """The covariates that are no plain column, and their factors. `fixed` and `random` name covariates, not terms."""
+    traits: tuple[Trait, ...] = later(())
+    """What `by` names. Its keys, like `negative`, are covariates."""
+    stage: FirstStage | None = later(None)
+    """Of the `instruments`."""
 
     def record(self) -> dict[str, Any]:
         return to_jsonable_python(dict(self))
@@ -77,12 +76,43 @@ class Specification(ModelOptions):
     @property
     def columns(self) -> tuple[str, ...]:
         """All that the model reads of a menu."""
-        return tuple(dict.fromkeys(self.covariates + self.opened_by))
+        return tuple(dict.fromkeys(self.covariates + self.opened_by + (self.stage.columns if self.stage else ())))
+
+    @property
+    def controls(self) -> int:
+        """How many columns a control function adds to the `covariates`."""
+        return len(self.stage.weights) if self.stage else 0
+
+    @property
+    def trait_labels(self) -> list[str]:
+        return [str(trait.factor) for trait in self.traits]
+
+    @property
+    def trait_variables(self) -> list[str]:
+        return sorted({trait.factor.variable for trait in self.traits})
+
+    @property
+    def shifts(self) -> tuple[Integers, Integers]:
+        """The elements of Π that are estimated: their places among the `fixed`, and among the `traits`."""
+        pairs = [
+            (self.fixed.index(name), self.trait_labels.index(label)) for name in self.by for label in self.by[name]
+        ]
+        covariates, traits = np.array(sorted(pairs), np.int64).reshape(-1, 2).T
+        return covariates, traits
+
+    @property
+    def shrinks(self) -> bool:
+        return bool(self.by) and self.prior.shrinkage == "horseshoe"
+
+    @property
+    def varying(self) -> tuple[str, ...]:
+        """The covariates whose coefficient differs between subjects."""
+        return tuple(dict.fromkeys((*self.random, *self.by)))
 
     @property
     def factors(self) -> list[Factor]:
         """What those columns are made of."""
-        return [factor for name in self.columns for factor in self.computed.get(name, (Factor(name),))]
+        return [factor for name in self.columns for factor in self.term(name)]
 
     @property
     def variables(self) -> list[str]:
@@ -98,75 +128,22 @@ class Specification(ModelOptions):
     def richness(self) -> tuple[int, ...]:
         """Of several models, results describe the one for which this is greatest."""
         parts = self.tastes, self.sets_change, self.shocks, self.has_mixture
-        return self.has_sets, *parts, len(self.random), len(self.fixed)
+        return self.has_sets, *parts, len(self.random), len(self.fixed), self.controls, len(self.by), len(self.negative)
 
     @property
     def wishart(self) -> tuple[float, float]:
         """The degrees of freedom and the scale of the prior of D⁻¹."""
-        df = self.prior.wishart.df or max(9.0, len(self.random) + 3.0)
+        df = self.prior.wishart.df or max(9.0, len(self.random) * self.correlated + 3.0)
         return df, self.prior.wishart.scale or 1 / df
+
+    def term(self, column: str) -> Term:
+        return self.computed.get(column, (Factor(column),))
+
+    def menus(self, panel: Panel, markets: Integers, seen: Panel | None = None) -> Floats:
+        """(market, column, item): the `covariates`, and then the controls, which are those of the panel as `seen`."""
+        values = panel.menus(self.covariates, markets)
+        return np.hstack([values, self.stage.controls(seen or panel, markets)]) if self.stage else values
 
     def latent(self, items: pd.Index) -> Flags:
         """(item): whether a set may leave it out."""
         return ~items.isin(self.always_considered) & self.has_sets
-
-
-def specify(panel: Panel, variant: str, settings: ModelSettings, prior: PriorSettings) -> Specification:
-    """Check a model against the panel and fill in what its settings leave open."""
-    if panel.training.empty:
-        raise InputError("Every occasion is held out, so there is nothing to fit. Start `holdout` later.")
-    model = settings.definition(variant)
-    preset = PRESETS[model.like]
-    fixed, random, computed = covariates_of(panel, model)
-    if preset.random_slopes and not random:
-        raise InputError(
-            f"{variant} has random effects, but `model.random` names no covariate. "
-            f"List some of {list(fixed or panel.given)} there, or choose MNL, MNL_C or MNL_C_K1."
-        )
-    if not (model.fixed or random or model.intercepts):
-        raise InputError("The model has no covariate and no intercepts. Name a covariate in `model.fixed`.")
-    complete = computed.keys() <= set(panel.covariates)
-    check_design(panel if complete else with_computed(panel, computed), fixed, random, model.intercepts)
-    stated_formulas(panel, model)
-    for label in model.always_considered:
-        _require_item(panel, label, "model.always_considered")
-    outside = () if panel.outside is None else (panel.outside,)
-    settled = settle_timing(panel, variant, model) | {
-        "fixed": fixed,
-        "random": random,
-        "computed": computed,
-        "reference": _reference(panel, model.reference),
-        "always_considered": tuple(dict.fromkeys(model.always_considered + outside)),
-    }
-    specification = Specification(
-        **dict(model) | settled, variant=variant, sets=preset.sets, outside=panel.outside, prior=prior
-    )
-    if specification.wishart[0] <= len(random) - 1:
-        raise InputError(
-            f"`prior.wishart.df` is {specification.wishart[0]:g}, too few for {len(random)} random covariates. "
-            f"Give more than {len(random) - 1}, or leave it out."
-        )
-    return specification
-
-
-def covariates_of(panel: Panel, model: Definition) -> tuple[tuple[str, ...], tuple[str, ...], dict[str, Term]]:
-    """The fixed and the random covariates that the model's terms stand for, and those of them that are computed."""
-    terms = model.random_covariates if PRESETS[model.like].random_slopes else ()
-    fixed, random = expand(panel, model.fixed, terms, _reference(panel, model.reference), model.intercepts)
-    computed = {name: term for name, term in (fixed | random).items() if term != (Factor(name),)}
-    return tuple(fixed), tuple(random), computed
-
-
-def _require_item(panel: Panel, label: str, key: str) -> None:
-    if label not in panel.items:
-        nearest = difflib.get_close_matches(label, list(panel.items), n=5, cutoff=0)
-        raise InputError(f'`{key}` names "{label}", which is not an item. Name one, such as {nearest}.')
-
-
-def _reference(panel: Panel, chosen: str | None) -> str:
-    if chosen is not None:
-        _require_item(panel, chosen, "model.reference")
-        return chosen
-    if "other" in panel.items:
-        return "other"
-    return panel.outside or str(panel.items[np.bincount(panel.training["choice"], minlength=1).argmax()])

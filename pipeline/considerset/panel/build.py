@@ -24,7 +24,7 @@ from considerset.panel.offers import label_markets, occasions_table, offers_tabl
 from considerset.panel.panel import Panel
 from considerset.panel.prices import count_unusable_prices, sum_by_brand
 from considerset.panel.products import with_sizes
-from considerset.panel.spare import with_columns
+from considerset.panel.traits import with_traits
 from considerset.storage import Location, locate
 
 
@@ -43,7 +43,7 @@ def build_panel(
         menus = builder.keep_offered(chosen)
     builder.keep_households()
     panel = builder.assemble(chosen.labels, menus, holdout, keep_unoffered=items is not None)
-    return with_columns(replace(panel, spare=builder.spare), builder.traits)
+    return with_traits(replace(panel, spare=builder.spare), builder.traits)
 
 
 def next_menus(tables_folder: Location, rules: PanelRules, items: Sequence[str]) -> pd.DataFrame | None:
@@ -140,7 +140,7 @@ class _Builder:
             self.personal.append(f"trait_{number}")
             self._keep(values.notna(), f"Household's {interaction.demographic} unknown")
         for name in self.traits:
-            known = (self.spare.numbers | self.spare.labels)[name].dropna().index
+            known = self.spare.traits[name].dropna().index
             self._keep(self.lines["household"].isin(known), f"Household's {name} unknown")
         least, households = self.rules.min_purchases, self.lines["household"]
         purchases = packs(self.lines)

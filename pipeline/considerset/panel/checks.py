@@ -18,19 +18,25 @@ from considerset.panel.panel import Panel
 
 logger = logging.getLogger(__name__)
 
-_UNEXPLAINED = 1e-9
+UNEXPLAINED = 1e-9
 """A covariate is redundant if the others leave less than this share of its variation."""
 _FEWEST_TO_TELL = 15
 _CELLS_PER_BATCH = 2**21
 
 
-class _Products(NamedTuple):
+class Products(NamedTuple):
     """Sums of products over the training menus, of centred covariates and centred item indicators."""
 
     covariates: Floats
     mixed: Floats
     items: Floats
     raw_squares: Floats
+
+    def on_items(self) -> Floats:
+        """(item, covariate): the coefficients of each covariate's regression on the item indicators."""
+        # The ridge stands in for a reference item, also where the menus fall into unconnected groups.
+        items = self.items + np.diag(1e-12 * np.maximum(np.diag(self.items), 1))
+        return scipy.linalg.lu_solve(scipy.linalg.lu_factor(items), self.mixed)
 
 
 def check_design(panel: Panel, fixed: Sequence[str], random: Sequence[str], intercepts: bool) -> None:
@@ -62,7 +68,7 @@ def require_covariate(panel: Panel, name: str) -> None:
             f"{name} under `traits` if it describes the subject, or else under `covariates`."
         )
     known = list(dict.fromkeys([*panel.given, *panel.levels, *spare]))
-    remedy = "Change `model.fixed` or `model.random`."
+    remedy = "Change the terms of `model` that name it."
     if name.casefold() == source.get("item", "").casefold():
         remedy = "In a term, the items are called `item`."
     elif len(parts := name.split(":")) > 1:
@@ -84,12 +90,12 @@ def predicts_every_choice(panel: Panel, name: str) -> bool:
     return False
 
 
-def _sum_products(panel: Panel, columns: list[int]) -> _Products:
-    count, items = len(columns), len(panel.items)
-    sums = _Products(np.zeros((count, count)), np.zeros((items, count)), np.zeros((items, items)), np.zeros(count))
+def sum_products(panel: Panel, names: Sequence[str]) -> Products:
+    count, items = len(names), len(panel.items)
+    sums = Products(np.zeros((count, count)), np.zeros((items, count)), np.zeros((items, items)), np.zeros(count))
     markets = np.unique(panel.training["market"])
     for batch in np.array_split(markets, 1 + len(markets) * count * items // _CELLS_PER_BATCH):
-        values = panel.values[batch[:, None], columns]
+        values = panel.menus(names, batch)
         offered = panel.available[batch].astype(np.float64)
         shares = offered / offered.sum(axis=1, keepdims=True)
         centred = (values - np.einsum("mcj,mj->mc", values, shares)[..., None]) * offered[:, None]
@@ -103,7 +109,7 @@ def _sum_products(panel: Panel, columns: list[int]) -> _Products:
 def check_identified(panel: Panel, fixed: Sequence[str], random: Sequence[str], intercepts: bool) -> None:
     """Refuse covariates whose effects the training menus cannot tell apart, or from the intercepts."""
     names = list(dict.fromkeys((*fixed, *random)))
-    products = _sum_products(panel, [panel.covariates.index(name) for name in names])
+    products = sum_products(panel, names)
     variation = np.diag(products.covariates)
     for name, left, raw in zip(names, variation, products.raw_squares, strict=True):
         if left <= 1e-24 * raw:  # nothing but rounding
@@ -113,12 +119,9 @@ def check_identified(panel: Panel, fixed: Sequence[str], random: Sequence[str], 
         _refuse_collinear(products.covariates / scale, names, group, "")
     if not intercepts:
         return
-    # The ridge stands in for a reference item, also where the menus fall into unconnected groups.
-    items = products.items + np.diag(1e-12 * np.maximum(np.diag(products.items), 1))
-    explained = products.mixed.T @ scipy.linalg.lu_solve(scipy.linalg.lu_factor(items), products.mixed)
-    remaining = (products.covariates - explained) / scale
+    remaining = (products.covariates - products.mixed.T @ products.on_items()) / scale
     for name in fixed:
-        if remaining[names.index(name), names.index(name)] < _UNEXPLAINED:
+        if remaining[names.index(name), names.index(name)] < UNEXPLAINED:
             raise InputError(
                 f'The covariate "{name}" is absorbed by the item intercepts: the items differ in it by the '
                 "same amounts on every occasion. Take it out of `model.fixed`, or set "
@@ -140,7 +143,7 @@ def _refuse_collinear(products: Floats, names: list[str], group: Sequence[str], 
     for count, column in enumerate(columns[1:], 1):
         earlier = columns[:count]
         slopes = np.linalg.solve(products[np.ix_(earlier, earlier)], products[earlier, column])
-        if products[column, column] - slopes @ products[earlier, column] < _UNEXPLAINED:
+        if products[column, column] - slopes @ products[earlier, column] < UNEXPLAINED:
             involved = np.abs(slopes) > 1e-4 * np.abs(slopes).max()
             others = ", ".join(f'"{names[other]}"' for other in np.array(earlier)[involved])
             raise InputError(

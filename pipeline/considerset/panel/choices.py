@@ -20,6 +20,7 @@ from considerset.panel.holdout import mark_holdout
 from considerset.panel.order import in_natural_order, occasion_order, with_ranks
 from considerset.panel.panel import Panel
 from considerset.panel.spare import with_columns
+from considerset.panel.traits import with_traits
 
 
 def panel_from_choices(source: ChoicesSource, holdout: Holdout | None = None, needed: Collection[str] = ()) -> Panel:
@@ -61,8 +62,8 @@ def _build(choices: ChoiceTables, columns: ChoiceColumns, holdout: Holdout | Non
     offers = offers.assign(market=markets[offers.index].to_numpy())
     panel = panel_from_tables(occasions, offers, outside=columns.outside, manifest=manifest)
     panel.manifest["never_bought"] = never_bought(panel)
-    listed = [name for name in (*(columns.covariates or ()), *columns.traits) if name not in panel.covariates]
-    return with_columns(replace(panel, spare=spare), [*listed, *needed])
+    listed = [name for name in columns.covariates or () if name not in panel.covariates]
+    return with_columns(with_traits(replace(panel, spare=spare), columns.traits), [*listed, *needed])
 
 
 def _traits(offers: pd.DataFrame, kept: Collection[str]) -> list[str]:

@@ -18,14 +18,14 @@ Covariates = dict[str, Term]
 
 
 def expand(
-    panel: Panel, fixed: Sequence[str], random: Sequence[str], reference: str, intercepts: bool
+    panel: Panel, fixed: Sequence[str], random: Sequence[str], reference: str, intercepts: bool, key: str = "fixed"
 ) -> tuple[Covariates, Covariates]:
     """The fixed and the random covariates, by name. A term that is in both lists gives the same ones in each."""
-    means, spreads = _read(panel, fixed, "fixed"), _read(panel, random, "random")
+    means, spreads = _read(panel, fixed, key), _read(panel, random, "random")
     present = [*means, *([frozenset([Factor(ITEM, "C")])] if intercepts else [])]
-    made = {key: _covariates(panel, term, present, reference) for key, term in means.items()}
-    own = [made.get(key) or _covariates(panel, term, list(spreads), reference) for key, term in spreads.items()]
-    return _named(list(made.values()), "fixed"), _named(own, "random")
+    made = {what: _covariates(panel, term, present, reference) for what, term in means.items()}
+    own = [made.get(what) or _covariates(panel, term, list(spreads), reference) for what, term in spreads.items()]
+    return _named(list(made.values()), key), _named(own, "random")
 
 
 def _read(panel: Panel, texts: Sequence[str], key: str) -> dict[frozenset[Factor] | Term, Term]:

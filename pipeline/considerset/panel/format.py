@@ -1,7 +1,11 @@
-"""The stored panel: occasions.parquet, offers.parquet and manifest.json. See docs/panel-format.md."""
+"""The stored panel: occasions.parquet, offers.parquet, perhaps subjects.parquet, and manifest.json.
+
+See docs/panel-format.md.
+"""
 
 import json
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,16 +18,18 @@ from considerset.ingest.batches import write_batches
 from considerset.ingest.choices.covariates import NOT_COVARIATES
 from considerset.ingest.reading.header import tidy
 from considerset.ingest.reading.reader import frame_table, open_table
+from considerset.ingest.spare import spare_of
 from considerset.panel.inspection import MARKET_DETAILS, Inspection, positions
 from considerset.panel.limits import check_size
 from considerset.panel.order import occasion_order
 from considerset.panel.panel import Panel
+from considerset.panel.traits import read_traits_table
 from considerset.storage import Location, locate, move, refuse_newer, remove, write_json, write_parquet
 from considerset.text import read_text
 
 FORMAT_VERSION = 2
-"""Version 2 has `packs` and `occasion_rank`. A panel with neither is still written as version 1."""
-OCCASIONS, OFFERS, MANIFEST = "occasions.parquet", "offers.parquet", "manifest.json"
+"""Version 2 has `packs`, `occasion_rank` and the table of subjects. A panel without them is written as version 1."""
+OCCASIONS, OFFERS, SUBJECTS, MANIFEST = "occasions.parquet", "offers.parquet", "subjects.parquet", "manifest.json"
 _OFFERS_PER_GROUP = 2**19
 
 
@@ -42,10 +48,14 @@ def read_panel(folder: Location) -> Panel:
         inspection.read_occasions(table, with_packs=manifest.get("format_version") != 1)
     with inspection.noting(), open_table(folder / OFFERS) as table:
         inspection.read_offers(table)
+    traits = pd.DataFrame()
+    if manifest.get("format_version", 1) > 1 and (manifest.get("traits") or (folder / SUBJECTS).exists()):
+        with inspection.noting(), open_table(folder / SUBJECTS) as table:
+            traits = read_traits_table(table)
     panel = _assemble(inspection, items, outside, manifest)
     del inspection
     pa.default_memory_pool().release_unused()
-    return panel
+    return replace(panel, traits=traits, spare=spare_of(traits))
 
 
 def panel_from_tables(
@@ -73,15 +83,19 @@ def panel_from_tables(
 def write_panel(panel: Panel, folder: Location) -> None:
     """Store the panel. An earlier one stays until all is written, and the folder never passes for a mix."""
     folder = locate(folder)
-    staged = {name: folder / f".new.{name}" for name in (OCCASIONS, OFFERS, MANIFEST)}
-    version = FORMAT_VERSION if {"packs", "occasion_rank"} & {*panel.occasions} else 1
-    own = {"format_version": version, "items": list(panel.items), "outside": panel.outside}
+    traits = list(panel.traits)
+    staged = {name: folder / f".new.{name}" for name in (OCCASIONS, OFFERS, *[SUBJECTS] * bool(traits), MANIFEST)}
+    version = FORMAT_VERSION if traits or {"packs", "occasion_rank"} & {*panel.occasions} else 1
+    own = {"format_version": version, "items": list(panel.items), "outside": panel.outside, "traits": traits}
     try:
+        if traits:
+            write_parquet(staged[SUBJECTS], panel.traits.reset_index(names="subject"))
         write_parquet(staged[OCCASIONS], _occasions_table(panel))
         offers = (pa.Table.from_pandas(table, preserve_index=False) for table in _offers_tables(panel))
         write_batches(staged[OFFERS], offers)
         write_json(staged[MANIFEST], own | panel.manifest | own)
         remove(folder / MANIFEST)
+        remove(folder / SUBJECTS)
         for name, path in staged.items():
             move(path, folder / name)
     finally:

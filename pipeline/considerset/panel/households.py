@@ -13,7 +13,7 @@ from considerset.ingest.choices.covariates import NOT_COVARIATES
 from considerset.ingest.reading.header import name_key
 from considerset.ingest.reading.numbers import ANSWERS, MISSING
 from considerset.ingest.schema import HOUSEHOLDS
-from considerset.ingest.spare import Spare
+from considerset.ingest.spare import Spare, spare_of
 
 logger = logging.getLogger(__name__)
 
@@ -50,14 +50,12 @@ def trait(households: pd.DataFrame, interaction: Interaction) -> pd.Series:
 
 def spare_traits(households: pd.DataFrame) -> Spare:
     """The demographics, by household: numbers where all are, and otherwise labels."""
-    spare = Spare()
+    columns = {}
     for name, values in households.set_index("household").iloc[:, len(HOUSEHOLDS) - 1 :].astype("str").items():
         numbers = values.str.casefold().map(ANSWERS).fillna(pd.to_numeric(values, errors="coerce")).astype(float)
-        if (np.isfinite(numbers) | values.isna() | values.str.casefold().isin(MISSING - {"none"})).all():
-            spare.numbers[name] = numbers
-        else:
-            spare.labels[name] = values.astype("category")
-    return spare
+        is_number = (np.isfinite(numbers) | values.isna() | values.str.casefold().isin(MISSING - {"none"})).all()
+        columns[name] = numbers if is_number else values.astype("category")
+    return spare_of(pd.DataFrame(columns))
 
 
 def previous_baskets(lines: pd.DataFrame, items: int) -> tuple[Integers, Flags]:

@@ -9,6 +9,7 @@ import pandas as pd
 from considerset.arrays import Flags, Floats
 from considerset.config.panel import PanelRules
 from considerset.panel.database import Database
+from considerset.panel.instruments import instrument_values
 from considerset.panel.items import Items
 from considerset.panel.limits import check_size
 from considerset.panel.prices import store_prices, weekly_prices
@@ -56,6 +57,7 @@ def build_menus(
     for flag in FLAGS:
         if flag in rules.covariates:
             values[flag] = promotion_values(database, flag, rules.blank_promotions, available)
+    values |= instrument_values(database, rules, available)
     outside = ((0, 0), (0, int(rules.outside)))
     return Menus(
         markets,

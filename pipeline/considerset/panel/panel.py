@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from considerset.arrays import Flags, Floats, Integers
+from considerset.config.model import ModelOptions
 from considerset.ingest.spare import Spare
 
 _MENUS_AT_A_TIME = 5000
@@ -41,6 +42,8 @@ class Panel:
     """(market, item): whether the price was filled in, where that is known."""
     spare: Spare = field(default_factory=Spare)
     """Columns of the source that a model may yet ask for. They are not stored."""
+    traits: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Numbers and categoricals about the subjects, indexed by their labels. Values and whole rows may be missing."""
 
     def __repr__(self) -> str:
         held_out = int(self.occasions["holdout"].sum())
@@ -115,13 +118,19 @@ class Panel:
             state.update(np.ascontiguousarray(array).reshape(-1).data)
         return state.hexdigest()[:16]
 
-    def fingerprint_for(self, timed: bool) -> str:
-        """For a model that is `timed`, it covers the times and the trips too."""
-        return self.fingerprint + self._timing if timed else self.fingerprint
+    def fingerprint_for(self, *models: ModelOptions) -> str:
+        """Of all that these models read: also the times and the trips if one is timed, and the traits of `by`."""
+        fingerprint = self.fingerprint + (self.timing_fingerprint if any(model.is_timed for model in models) else "")
+        names = sorted({name for model in models for name in model.trait_variables})
+        return fingerprint + (_hashed(self.traits.reindex(self.subjects, columns=names)) if names else "")
 
     @cached_property
-    def _timing(self) -> str:
+    def timing_fingerprint(self) -> str:
         timing = self.occasions.filter(["time"]).assign(trip=self.trips)
         if "time" in timing:
             timing["time"] = timing["time"].astype("datetime64[us]" if timing["time"].dtype.kind == "M" else "float64")
-        return hashlib.sha256(pd.util.hash_pandas_object(timing, index=False).to_numpy().data).hexdigest()[:16]
+        return _hashed(timing)
+
+
+def _hashed(table: pd.DataFrame) -> str:
+    return hashlib.sha256(pd.util.hash_pandas_object(table, index=False).to_numpy().data).hexdigest()[:16]

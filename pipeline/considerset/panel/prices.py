@@ -23,9 +23,9 @@ _PLAUSIBLE = "BETWEEN 1e-9 AND 1e12"
 _ROWS_AT_A_TIME = 2**19
 
 _STORE_PRICES = f"""
-    SELECT product, store, week, exact_mean(price) AS price, exact_sum(greatest(units, 0)) AS units
+    SELECT product, store, week, exact_mean({{column}}) AS price, exact_sum(greatest(units, 0)) AS units
     FROM prices SEMI JOIN own_stores USING (store)
-    WHERE price {_PLAUSIBLE} AND week BETWEEN ? AND ?
+    WHERE {{column}} {_PLAUSIBLE} AND week BETWEEN ? AND ?
     GROUP BY ALL
 """
 _PAID_PRICES = f"""
@@ -35,9 +35,9 @@ _PAID_PRICES = f"""
     GROUP BY ALL
 """
 _ITEM_PRICES = """
-    CREATE TABLE item_prices AS
+    CREATE TABLE item_{column}s AS
     SELECT item, store, week, ratio(sum(top), sum(bottom)) AS price
-    FROM brand_sums JOIN items USING (brand)
+    FROM {column}_sums JOIN items USING (brand)
     GROUP BY ALL HAVING sum(bottom) > 0
 """
 
@@ -48,24 +48,24 @@ class BrandPrices(NamedTuple):
     imputed: Flags
 
 
-def sum_by_brand(database: Database, index: str, has_store_prices: bool) -> pd.Series:
-    """Make the sums behind each brand's index, and return its number of store-weeks with a price."""
+def sum_by_brand(database: Database, index: str, has_store_prices: bool, column: str = "price") -> pd.Series:
+    """Make the sums behind each brand's index of a column of the prices, and count its store-weeks with a value."""
     if index == "sales" and has_store_prices and not has_rows(database, "prices WHERE units > 0"):
         raise InputError(
             "panel.price_index: `sales` needs the units sold, and the prices have none. "
             "Name that column in `source.prices.columns.units`, or use `size`."
         )
     top, bottom = _FRACTIONS[index]
-    table, query = ("prices", _STORE_PRICES) if has_store_prices else ("lines", _PAID_PRICES)
-    database.execute("CREATE TABLE brand_sums (brand TEXT, store TEXT, week INT, top HUGEINT, bottom HUGEINT)")
+    table, query = ("prices", _STORE_PRICES.format(column=column)) if has_store_prices else ("lines", _PAID_PRICES)
+    database.execute(f"CREATE TABLE {column}_sums (brand TEXT, store TEXT, week INT, top HUGEINT, bottom HUGEINT)")
     for weeks in _runs_of_weeks(database, table):
         database.execute(f"CREATE OR REPLACE TABLE product_prices AS {query}", weeks)
         database.execute(f"""
-            INSERT INTO brand_sums
+            INSERT INTO {column}_sums
             SELECT brand, store, week, sum(exact({top})), sum(exact({bottom}))
             FROM product_prices JOIN goods USING (product) GROUP BY ALL
         """)
-    counts = database.sql("SELECT brand, count(*) AS store_weeks FROM brand_sums GROUP BY ALL").df()
+    counts = database.sql(f"SELECT brand, count(*) AS store_weeks FROM {column}_sums GROUP BY ALL").df()
     return counts.set_index("brand")["store_weeks"]
 
 
@@ -85,14 +85,15 @@ def count_unusable_prices(database: Database, coverage: Coverage) -> None:
     coverage.count("Prices that are missing, zero or negative", "price rows", rows - usable, usable)
 
 
-def store_prices(database: Database, shape: tuple[int, int]) -> BrandPrices:
+def store_prices(database: Database, shape: tuple[int, int], column: str = "price") -> BrandPrices:
     """A store's own index or, where it has none, the mean of the other stores' in that week."""
-    database.execute(_ITEM_PRICES)
-    own = fetch_grid(database, "SELECT market, item, price FROM item_prices JOIN markets USING (store, week)", shape)
+    database.execute(_ITEM_PRICES.format(column=column))
+    query = f"SELECT market, item, price FROM item_{column}s JOIN markets USING (store, week)"
+    own = fetch_grid(database, query, shape)
     chain = fetch_grid(
         database,
-        """SELECT market, item, price
-        FROM (SELECT item, week, exact_mean(price) AS price FROM item_prices GROUP BY ALL)
+        f"""SELECT market, item, price
+        FROM (SELECT item, week, exact_mean(price) AS price FROM item_{column}s GROUP BY ALL)
         JOIN markets USING (week)""",
         shape,
     )
@@ -101,7 +102,7 @@ def store_prices(database: Database, shape: tuple[int, int]) -> BrandPrices:
 
 def weekly_prices(database: Database, weeks: Integers, items: int) -> BrandPrices:
     """The all-store index of each market's week, or else of the nearest that has one; the earlier of two."""
-    database.execute(_ITEM_PRICES)
+    database.execute(_ITEM_PRICES.format(column="price"))
     prices = BrandPrices(np.full((len(weeks), items), np.nan), np.zeros((len(weeks), items), bool))
     for item, rows in database.sql("SELECT item, week, price FROM item_prices ORDER BY week").df().groupby("item"):
         priced = rows["week"].to_numpy(np.int64)

@@ -25,6 +25,7 @@ from considerset.report import sections
 from considerset.report.changes import changes
 from considerset.report.formats import FILTERS, Scale
 from considerset.report.prediction import prediction
+from considerset.report.prices import elasticity_comparison, prices
 from considerset.report.results import Results
 from considerset.storage import Location, locate, matching, replacing, write_parquet
 from considerset.workers import Workers
@@ -36,6 +37,7 @@ _SECTIONS = (
     changes,
     sections.segments,
     sections.elasticities,
+    prices,
     prediction,
     sections.diagnostics,
 )
@@ -49,6 +51,7 @@ _SHARED: dict[str, Callable[[Results], pd.DataFrame | None]] = {
     "comparison": lambda run: compare_models(run.fits.values()),
     "prediction_comparison": lambda run: compare_predictions(run.predictives) if run.predictives else None,
     "rivals": lambda run: rivals_table(run.rivals, run.predictives) if run.predictives else None,
+    "elasticity_comparison": elasticity_comparison,
     "sets_evidence": lambda run: sets_evidence([draws.model for draws in run.fits.values()], run.predictives),
     **{f"purchases_by_{place}": partial(_by_place, place) for place in get_args(Place)},
 }

@@ -14,7 +14,7 @@ from considerset.sampler.paths.rounds import tastes_given_paths, update_paths
 from considerset.sampler.updates.clusters import LOG_CAP, assign_clusters
 from considerset.sampler.updates.coefficients import judge_coefficients, propose_coefficients, sum_scores
 from considerset.sampler.updates.covariance import draw_precision, shift_mean, sum_moments
-from considerset.sampler.updates.curvature import retune, sum_curvature
+from considerset.sampler.updates.curvature import refactor, retune, sum_curvature
 from considerset.sampler.updates.grid import draw_grid, sum_points
 from considerset.sampler.updates.mixture import drop_empty, update_mixture
 from considerset.sampler.updates.random_effects import update_random_effects
@@ -23,6 +23,7 @@ from considerset.sampler.updates.sets import count_sets, draw_sets
 from considerset.sampler.updates.shocks import redraw_levels, update_shocks
 from considerset.sampler.updates.split_merge import split_or_merge
 from considerset.sampler.updates.tastes import draw_tastes, update_shape
+from considerset.sampler.updates.traits import draw_shrinkage, shift_traits, shrunken
 from considerset.sampler.updates.waits import update_effects_and_waits
 
 
@@ -54,9 +55,13 @@ def iterate(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -> Rou
         else:
             _, sums = yield from _update_subjects(stream, problem, chain, phase, move_effects=False)
 
+    if specification.shrinks:
+        chain.shrinkage = draw_shrinkage(generator(stream), problem, chain.logit.beta, chain.shrinkage)
+        model = shrunken(problem.choices, model, chain.shrinkage)
+        chain.tuning = refactor(model, chain.tuning)
     yield from _update_coefficients(stream, model, chain, sums, phase)
     if specification.random:
-        _update_covariance(stream, model, chain, moments)
+        _update_covariance(stream, problem, model, chain, moments)
     if specification.shocks:
         redraw_levels(generator(stream), model, chain, np.array(specification.periods))
 
@@ -130,10 +135,15 @@ def _update_coefficients(stream: Stream, model: Model, chain: Chain, sums: Sums,
         chain.pending = chain.pending._replace(accepted=True, scale=proposal.scale)
 
 
-def _update_covariance(stream: Stream, model: Model, chain: Chain, moments: Sums) -> None:
-    precision, total = draw_precision(stream, model, chain.logit.precision, moments)
+def _update_covariance(stream: Stream, problem: Problem, model: Model, chain: Chain, moments: Sums) -> None:
+    before = chain.logit.precision
+    precision, total = draw_precision(stream, model, before, moments)
     chain.logit = LogitParameters(chain.logit.delta, chain.logit.beta, precision)
     chain.pending = chain.pending._replace(shift=shift_mean(stream, model, chain.logit, total))
+    if problem.specification.by:
+        sums = UNIT * moments.reshape(-1, len(before))[len(before) + 1 :] / np.sqrt(before.diagonal())
+        change = shift_traits(generator(stream), problem, model, chain.logit, sums)
+        chain.pending = chain.pending._replace(trait_shift=change)
 
 
 # What follows runs on the shards.

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from considerset.config.model import PARTS
 from considerset.config.sampler import SamplerSettings
 from considerset.errors import InputError
 from considerset.model.parameters import Variables
@@ -88,7 +87,7 @@ def settled(chain: Chain) -> Rounds[None]:
 
 class Sampler:
     def __init__(self, problem: Problem, settings: SamplerSettings) -> None:
-        parts = [part for part in PARTS if getattr(problem.specification, part)]
+        parts = problem.specification.beyond_the_paper
         if settings.method == "paper" and parts:
             raise InputError(
                 f"{problem.specification.variant} has `{parts[0]}`, which `sampler.method: paper` cannot fit. "

@@ -8,7 +8,7 @@ from considerset.config.source import PanelSource
 from considerset.errors import DamageError
 from considerset.export import verify_result
 from considerset.fitting.fit import DRAWS_FOLDER, verify_fit
-from considerset.panel.format import MANIFEST, OCCASIONS, OFFERS
+from considerset.panel.format import MANIFEST, OCCASIONS, OFFERS, SUBJECTS
 from considerset.stages.job import Job
 from considerset.stages.stamps import Stamp
 from considerset.storage import locate, matching, read_json, remove
@@ -18,10 +18,10 @@ logger = logging.getLogger(__name__)
 
 def verify_panel(folder: UPath) -> None:
     try:
-        read_json(folder / MANIFEST)
+        manifest = read_json(folder / MANIFEST)
     except (FileNotFoundError, ValueError) as error:
         raise DamageError(folder / MANIFEST) from error
-    for name in (OCCASIONS, OFFERS):
+    for name in (OCCASIONS, OFFERS, *[SUBJECTS] * bool(manifest.get("traits"))):
         verify_result(folder / name)
 
 

@@ -16,7 +16,7 @@ from considerset.draws.store import Draws
 from considerset.errors import DamageError, InputError
 from considerset.fitting.fit import DRAWS_FOLDER
 from considerset.ingest.ingest import ingest
-from considerset.model.specification import covariates_of
+from considerset.model.specify import covariates_of
 from considerset.panel.build import build_panel
 from considerset.panel.choices import panel_from_choices
 from considerset.panel.computed import can_compute, with_computed
@@ -24,6 +24,7 @@ from considerset.panel.format import OCCASIONS, OFFERS, read_manifest, read_pane
 from considerset.panel.holdout import with_holdout
 from considerset.panel.panel import Panel
 from considerset.panel.spare import with_columns
+from considerset.panel.traits import with_traits
 from considerset.stages.job import Job
 from considerset.stages.stamps import fingerprint
 from considerset.storage import digest, locate, matching, move, remove
@@ -76,8 +77,8 @@ def _panel_with_terms(job: Job) -> Panel:
 
 def _terms(settings: ModelSettings) -> list[str]:
     """All that decides which columns the models ask of the panel."""
-    models = map(settings.definition, settings.variants)
-    return sorted({digest([m.fixed, m.random_covariates, m.like, m.reference, m.intercepts]) for m in models})
+    asked = {"fixed", "random", "like", "reference", "intercepts", "opened_by", "by", "instruments"}
+    return sorted({digest(model.model_dump(include=asked)) for model in settings.definitions})
 
 
 def make_panel(config: RunConfig, tables: UPath, items: Sequence[str] | None = None) -> Panel:
@@ -85,23 +86,29 @@ def make_panel(config: RunConfig, tables: UPath, items: Sequence[str] | None = N
 
     For scanner data, `items` takes the place of the ranking of brands.
     """
+    terms, traits = config.model.all_terms, config.model.all_traits
     match config.source:
         case PanelSource(path=path):
-            return with_holdout(read_panel(locate(path)), config.holdout)
+            panel = with_holdout(read_panel(locate(path)), config.holdout)
         case ChoicesSource() as source:
-            return panel_from_choices(source, config.holdout, needed=config.model.all_terms)
-    return with_columns(build_panel(tables, config.panel, config.holdout, items=items), config.model.all_terms)
+            listed = source.model_copy(update={"traits": tuple(dict.fromkeys([*source.traits, *traits]))})
+            panel = panel_from_choices(listed, config.holdout, needed=terms)
+        case _:
+            panel = build_panel(tables, config.panel, config.holdout, items=items)
+    return with_traits(with_columns(panel, terms), traits)
 
 
 def with_terms(panel: Panel, settings: ModelSettings, output: UPath) -> Panel:
-    """The panel with the computed covariates of the models, and of the fits that `output` holds already."""
+    """The panel with the traits and computed covariates of the models, and of the fits that `output` holds."""
     computed: dict[str, Term] = {}
+    traits = settings.all_traits
     for path in matching(output, f"*/{DRAWS_FOLDER}"):
         with suppress(InputError, DamageError):  # no fit, or one that its own stage will make again
-            earlier = Draws(path).model.computed
-            computed |= {name: term for name, term in earlier.items() if can_compute(panel, term)}
+            earlier = Draws(path).model
+            computed |= {name: term for name, term in earlier.computed.items() if can_compute(panel, term)}
+            traits += earlier.trait_variables
     for variant in settings.variants:
         with suppress(InputError):  # the fit refuses it, and by then the panel is there to be looked at
             own = covariates_of(panel, settings.definition(variant))[2]
             computed |= {name: term for name, term in own.items() if can_compute(panel, term)}
-    return with_computed(panel, dict(sorted(computed.items())))
+    return with_computed(with_traits(panel, traits), dict(sorted(computed.items())))

@@ -85,7 +85,7 @@ def refresh_scores(job: Job, latest: Latest) -> Job | None:
     fitted, fits = stored_fits(at_latest_fit(job))
     new = panel_to_score(for_scoring(job.config), job.output / "tables", fitted)
     menus = upcoming_menus(job, new, fits)
-    asked = [menus.fingerprint_for(timed=True)] if menus else []
+    asked = [menus.fingerprint + menus.timing_fingerprint] if menus else []
     inputs = fingerprint(job.panel_fingerprint, latest.fit, job.config.settings_of("analysis"), *asked)
     if scored and (not menus or (read_record(Stamp(published, "scores").path) or {}).get("inputs") == inputs):
         _nothing_new(job, published)

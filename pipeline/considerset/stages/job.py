@@ -47,7 +47,7 @@ class Job:
     @property
     def panel_fingerprint(self) -> str:
         """Of all in the panel that the config's models depend on."""
-        return self.panel.fingerprint_for(self.config.model.any_timed)
+        return self.panel.fingerprint_for(*self.config.model.definitions)
 
     def draws(self, variant: str) -> Draws:
         return Draws(self.folder / variant / DRAWS_FOLDER)

@@ -10,6 +10,7 @@ from upath import UPath
 from considerset.analysis.predict.checks import predictive_checks
 from considerset.analysis.predict.holdout import predict
 from considerset.analysis.price.elasticities import price_response
+from considerset.analysis.price.willingness import willingness_to_pay
 from considerset.draws.store import Draws
 from considerset.export import update_copies, write_table
 from considerset.fitting.fit import DRAWS_FOLDER, fit_model
@@ -78,16 +79,17 @@ def run_elasticities(job: Job) -> None:
     def tables(draws: Draws) -> dict[str, pd.DataFrame]:
         if not has_price(job.panel, draws.model, job.config.analysis.price):
             return {}
-        return price_response(job.panel, draws, **job.analysis_options)._asdict()
+        found = price_response(job.panel, draws, **job.analysis_options)._asdict()
+        values = willingness_to_pay(job.panel, draws, job.config.analysis)
+        valued = {"willingness_to_pay": values.population, "household_willingness_to_pay": values.households}
+        return found | (valued if len(values.population) else {})
 
     _analyse(job, "elasticities", tables)
 
 
 def run_report(job: Job) -> None:
-    from considerset.report.page import (
-        shared_tables,
-        write_report,
-    )  # Matplotlib would add a second to every other stage
+    # Matplotlib would add a second to every other stage.
+    from considerset.report.page import shared_tables, write_report
 
     config = job.config
     _analyse(job, "checks", lambda draws: {"checks": predictive_checks(job.panel, draws, **job.analysis_options)})

@@ -13,7 +13,7 @@ from considerset.config.sampler import SamplerSettings
 from considerset.fitting.in_memory import sample_in_memory
 from considerset.model.prior import draw_world
 from considerset.model.simulation import assemble_panel, simulate_choices
-from considerset.model.specification import specify
+from considerset.model.specify import specify
 from considerset.panel.panel import Panel
 
 MODEL = ModelSettings(fixed=("price", "feature"), random=("price", "feature"))

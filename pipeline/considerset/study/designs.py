@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from considerset.config.prior import PriorSettings
-from considerset.study import calibration, changes, replications, scores, tastes
+from considerset.study import calibration, changes, prices, replications, scores, tastes
 from considerset.study.data import Process
 
 _VARIANTS = {"inf": ("MNL_C", "MNL_RC"), "1": ("MNL_C_K1", "MNL_RC_K1")}
@@ -124,6 +124,19 @@ DESIGNS = {
             ),
         ],
         changes.recovery,
+    ),
+    "instruments": Design(
+        "The price slope's interval under endogenous prices, with and without a control function",
+        [Cell({"instruments": given}, partial(prices.recover_slope, given), 100) for given in (False, True)],
+        changes.recovery,
+    ),
+    "traits": Design(
+        "50 traits of which 3 shift the price slope, under the normal prior and the horseshoe",
+        [
+            Cell({"shrinkage": name}, partial(prices.recover_shifts, PriorSettings(shrinkage=name)), 50)
+            for name in ("none", "horseshoe")
+        ],
+        prices.selection,
     ),
     "calibration": Design(
         "Simulation-based calibration of both samplers",

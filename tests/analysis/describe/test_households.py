@@ -49,14 +49,14 @@ def test_set_sizes_match_counting(fit, weighted):
 
 def test_a_households_coefficient_adds_beta_only_if_the_covariate_is_fixed_too(fit):
     draws = fit[1]
-    table = household_coefficients(draws).set_index(["subject", "covariate"])
+    table = household_coefficients(*fit).set_index(["subject", "covariate"])
     for place, subject in enumerate(draws.subjects):
         price = draws.states.beta[:, 1] + draws.states.effects[:, place, 0]
         assert_summarises(table.loc[subject, "price"], price)
         assert_summarises(table.loc[subject, "display"], draws.states.effects[:, place, 1])
         assert table["positive"][subject, "price"] == pytest.approx(np.mean(price > 0))
     with pytest.raises(InputError, match="share their coefficients"):
-        household_coefficients(replace(draws, model=hand_model(random=())))
+        household_coefficients(fit[0], replace(draws, model=hand_model(random=())))
 
 
 def test_similarity_matches_counting(fit):

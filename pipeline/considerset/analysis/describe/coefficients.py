@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from considerset.arrays import Floats
-from considerset.draws.snapshots import Snapshots
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.fitting.diagnostics import read_summary
-from considerset.model.choice import own_slopes
+from considerset.model.slopes import varying_slopes
+from considerset.model.traits import centred
+from considerset.panel.panel import Panel
 from considerset.summaries import MAX_SNAPSHOTS, RunningSummary
 
 
@@ -21,23 +21,19 @@ def intercepts(draws: Draws) -> pd.DataFrame:
     return table.assign(excludes_zero=(table["lower"] > 0) | (table["upper"] < 0))
 
 
-def own_coefficients(draws: Draws, batch: Snapshots) -> Floats:
-    """(draw, subject, random covariate): β + b, where β is 0 for a covariate that is not among the fixed."""
-    return own_slopes(draws.model, batch.beta, batch.effects)[..., draws.model.random_columns]
-
-
-def household_coefficients(draws: Draws) -> pd.DataFrame:
-    """Each household's β + b for each random covariate, and the probability that it is `positive`."""
-    if not draws.model.random:
+def household_coefficients(panel: Panel, draws: Draws) -> pd.DataFrame:
+    """Each household's own coefficients, where they differ, and the probability that each is `positive`."""
+    model = draws.model
+    if not model.varying:
         raise InputError(
             f"In {draws.variant} all households share their coefficients. Fit MNL_R or MNL_RC for their own."
         )
-    running = RunningSummary(MAX_SNAPSHOTS)
-    positive, count = np.zeros(len(draws.subjects) * len(draws.model.random)), 0
+    running, traits = RunningSummary(MAX_SNAPSHOTS), centred(model.traits, panel, draws.subjects)
+    positive, count = np.zeros(len(draws.subjects) * len(model.varying)), 0
     for batch in draws.snapshots(limit=MAX_SNAPSHOTS, sets=False):
-        own = own_coefficients(draws, batch)
+        own = varying_slopes(model, batch, traits)
         running.add(own)
         positive += (own > 0).sum(axis=0).ravel()
         count += len(own)
-    rows = pd.MultiIndex.from_product([draws.subjects, draws.model.random], names=["subject", "covariate"])
+    rows = pd.MultiIndex.from_product([draws.subjects, model.varying], names=["subject", "covariate"])
     return pd.DataFrame(running.summary() | {"positive": positive / count}, rows).reset_index()

@@ -11,7 +11,7 @@ from considerset.draws.store import Draws
 from considerset.fitting.diagnostics import judged, read_summary
 from considerset.summaries import prefixed
 
-COMPARED = ("beta[", "random_sd[", "taste_shape", "drift_rate", "opening[", "shock_sd", "shock_persistence")
+COMPARED = ("beta[", "random_sd[", "control", "taste_shape", "drift_rate", "opening[", "shock_sd", "shock_persistence")
 """How the names of the parameters in the table begin."""
 
 

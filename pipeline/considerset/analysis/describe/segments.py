@@ -8,10 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from considerset.analysis.describe.coefficients import own_coefficients
 from considerset.analysis.engine.fitted import fitted_weights, purchase_counts, ratio, require_mixture
 from considerset.arrays import Floats, Integers
 from considerset.draws.store import Draws
+from considerset.model.slopes import varying_slopes
+from considerset.model.traits import centred
 from considerset.panel.panel import Panel
 from considerset.summaries import MAX_SNAPSHOTS, RunningSummary, prefixed
 
@@ -45,14 +46,14 @@ def segments(panel: Panel, draws: Draws, *, weighted: bool = False) -> Segments:
     segment = _assign(draws, weights)
     shares = np.bincount(segment, weights)
     averaging = csr_array((ratio(weights, shares[segment]), (segment, np.arange(len(segment)))))
-    considered, set_size, coefficients, similarity = _follow(draws, segment, averaging)
+    considered, set_size, coefficients, similarity = _follow(panel, draws, segment, averaging)
     bought = (averaging @ purchase_counts(panel, draws)).toarray()
     numbers = np.arange(1, len(shares) + 1)
 
     summary: dict[str, NDArray] = {"segment": numbers, "households": np.bincount(segment), "share": shares}
     summary["purchase_share"] = shares * bought.sum(axis=1) / (shares @ bought).sum()
     summary |= prefixed("set_size", set_size.summary())
-    for name, running in zip(draws.model.random, coefficients, strict=True):
+    for name, running in zip(draws.model.varying, coefficients, strict=True):
         summary |= prefixed(f"beta[{name}]", running.summary())
     profiles = prefixed("considered", considered.summary())
     by_item = profiles["considered"].reshape(len(shares), -1)
@@ -74,18 +75,19 @@ def _assign(draws: Draws, weights: Floats) -> Integers:
 
 
 def _follow(
-    draws: Draws, segment: Integers, averaging: csr_array
+    panel: Panel, draws: Draws, segment: Integers, averaging: csr_array
 ) -> tuple[RunningSummary, RunningSummary, list[RunningSummary], Floats]:
     """The segments' consideration, set size and coefficients over the draws, and each member's similarity."""
     considered, set_size = RunningSummary(MAX_SNAPSHOTS), RunningSummary(MAX_SNAPSHOTS)
-    coefficients = [RunningSummary(MAX_SNAPSHOTS) for _ in draws.model.random]
+    coefficients = [RunningSummary(MAX_SNAPSHOTS) for _ in draws.model.varying]
+    traits = centred(draws.model.traits, panel, draws.subjects)
     groups = [averaging[[row]] for row in range(averaging.shape[0])]
     companions, count = np.zeros(len(segment)), 0
     for batch in draws.snapshots(limit=MAX_SNAPSHOTS):
         means = np.stack([np.einsum("s,dsj->dj", group.data, batch.sets[:, group.indices]) for group in groups], 1)
         considered.add(means)
         set_size.add(means.sum(axis=2))
-        for running, own in zip(coefficients, own_coefficients(draws, batch).T, strict=True):
+        for running, own in zip(coefficients, varying_slopes(draws.model, batch, traits).T, strict=True):
             running.add((averaging @ own).T)
         for cluster in batch.membership:
             cell = cluster * len(groups) + segment

@@ -8,6 +8,7 @@ from considerset.analysis.describe.changes import Changes
 from considerset.analysis.describe.clusters import cluster_counts, concentration
 from considerset.analysis.describe.coefficients import household_coefficients, intercepts
 from considerset.analysis.describe.dependence import dependence_test
+from considerset.analysis.describe.first_stage import first_stage
 from considerset.analysis.describe.funnel import funnel
 from considerset.analysis.describe.households import estimated_sets, set_sizes
 from considerset.analysis.describe.pairs import pairwise_dependence
@@ -29,15 +30,16 @@ def describe(
     """The tables that this model has, by the name of their file."""
     model, weighted = draws.model, options.get("settings", AnalysisSettings()).weighted
     tables, changes = {"intercepts": intercepts(draws)}, Changes(panel, draws, **options)
-    for table, held in (
-        (changes.weekly, model.is_timed),
-        (changes.stays, model.drift),
-        (changes.openings, model.opened_by),
-    ):
-        if held:
-            tables[table.__name__] = table()
-    if draws.model.random:
-        tables["household_coefficients"] = household_coefficients(draws)
+    if model.is_timed:
+        tables["weekly"] = changes.weekly()
+    if model.drift:
+        tables["stays"] = changes.stays()
+    if model.opened_by:
+        tables["openings"] = changes.openings()
+    if model.stage:
+        tables["first_stage"] = first_stage(draws)
+    if draws.model.varying:
+        tables["household_coefficients"] = household_coefficients(panel, draws)
     if draws.model.has_sets:
         tables["funnel"] = funnel(panel, draws, weighted=weighted, changes=changes)
         tables["set_sizes"] = set_sizes(panel, draws, weighted=weighted)

@@ -27,10 +27,11 @@ from considerset.arrays import Flags, Floats, Integers
 from considerset.config.scenario import AnalysisSettings
 from considerset.draws.snapshots import Snapshots
 from considerset.draws.store import Draws
-from considerset.model.choice import own_slopes
 from considerset.model.clock import clock_of
 from considerset.model.price_terms import PriceTerms, find_prices
 from considerset.model.shocks import shocks_in
+from considerset.model.slopes import Link, normal_means, own_slopes
+from considerset.model.traits import centred
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
 from considerset.workers import Workers
@@ -123,6 +124,10 @@ class Sweep:
         return subject_weights(self.panel, self.settings.weighted)
 
     @cached_property
+    def traits(self) -> Floats:
+        return centred(self.draws.model.traits, self.panel, self.panel.subjects)
+
+    @cached_property
     def calendar(self) -> Calendar:
         model = self.draws.model
         return Calendar.of(self.panel, model.clock if model.is_timed else clock_of(self.panel))
@@ -163,7 +168,7 @@ class Sweep:
         training = ~rows["holdout"].to_numpy(bool) & stored
         positions = self.calendar.stored[self._places(rows)[training]]
         batches = self.draws.snapshots(fitted, self.n_draws, tastes=True, shocks=True, occasions=positions)
-        states = self._states(joined(batches), training)
+        states = self._states(joined(batches), self.traits[subjects], training)
         occasions = self._occasions(rows, self.panel, self.prices if self.priced else None)
         altered = self._occasions(rows, self.altered, self._altered_prices) if self.altered else None
         return Block(subjects, self.weights[subjects], occasions, states, self.settings.seed, altered)
@@ -183,7 +188,7 @@ class Sweep:
             repeats=rows["repeats"].to_numpy(np.float64) if "repeats" in rows else np.ones(len(rows)),
             trip=pd.factorize(rows["trip"])[0] if "trip" in rows else np.arange(len(rows)),
             holdout=rows["holdout"].to_numpy(bool),
-            values=panel.menus(model.covariates, market),
+            values=model.menus(panel, market, seen=self.panel),
             available=panel.available[market],
             period=self.calendar.period[places],
             gap=self.calendar.gap[places],
@@ -192,7 +197,7 @@ class Sweep:
             prices=prices.take(market) if prices else PriceTerms.none(len(rows)),
         )
 
-    def _states(self, snapshots: Snapshots, training: Flags) -> States:
+    def _states(self, snapshots: Snapshots, traits: Floats, training: Flags) -> States:
         model, shocks = self.draws.model, snapshots.shocks
         if model.shocks:
             rng, law = np.random.default_rng(self.settings.seed), (snapshots.shock_sd, snapshots.shock_persistence)
@@ -200,13 +205,13 @@ class Sweep:
         waits = np.zeros((len(shocks), len(training) * model.sets_change), np.float16)
         waits[:, training[: waits.shape[1]]] = snapshots.waits
         return States(
-            own_slopes(model, snapshots.beta, snapshots.effects),
+            own_slopes(model, snapshots, traits[: snapshots.effects.shape[1]]),
             snapshots.sets,
             snapshots.membership,
             snapshots.tastes,
             snapshots.taste_shape,
             snapshots.delta,
-            np.pad(snapshots.beta, [(0, 0), (0, len(model.covariates) - len(model.fixed))]),
+            normal_means(model, snapshots, traits),
             snapshots.random_cov,
             snapshots.weight,
             snapshots.attention,
@@ -217,6 +222,7 @@ class Sweep:
             waits,
             snapshots.sets[:, :0],
             model.random_columns,
+            Link.of(model),
         )
 
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from considerset.arrays import Flags, Floats, Integers, Singles
 from considerset.model import choice
 from considerset.model.price_terms import PriceTerms
+from considerset.model.slopes import Link
 from considerset.numerics.compile import kernel
 
 _LEAST, _MOST = -35.0, 60.0
@@ -32,7 +33,7 @@ class Occasions(NamedTuple):
     """(row): equal for the units of one shopping trip."""
     holdout: Flags
     values: Floats
-    """(row, covariate of the model, item)."""
+    """(row, column of the model, item)."""
     available: Flags
     period: Integers
     """(row): a position on the period axis of `States`."""
@@ -65,15 +66,15 @@ class States(NamedTuple):
     """Draws of everything that some subjects' choices depend on. See `Snapshots` for the mixture's fields."""
 
     slopes: Floats
-    """(draw, subject, covariate): β + b."""
+    """(draw, subject, column of the model)."""
     sets: Flags
     cluster: NDArray[np.int32]
     tastes: NDArray[Any]
     """(draw, subject, item): log θ. No columns without tastes."""
     taste_shape: Floats
     delta: Floats
-    mean_slopes: Floats
-    """(draw, covariate): β."""
+    normal_means: Floats
+    """(draw, subject, column): η without b."""
     random_cov: Floats
     weights: Floats
     attention: Floats
@@ -88,6 +89,7 @@ class States(NamedTuple):
     """(draw, row, item): where it has rows, it takes the place of `sets`."""
     random: Integers
     """The positions of the random covariates."""
+    link: Link
 
     @property
     def subjects(self) -> int:
@@ -120,13 +122,15 @@ class States(NamedTuple):
         return self.attention.astype(np.float32)[np.arange(len(self.cluster))[:, None], self.cluster]
 
     def of_draws(self, draws: slice) -> States:
-        arrays: list[Any] = [array[draws] for array in self[:-1]]
-        return States._make([*arrays, self.random])
+        arrays: list[Any] = [array[draws] for array in self[:-2]]
+        return States._make([*arrays, *self[-2:]])
 
     def of_subjects(self, subjects: slice | Integers) -> States:
         slopes, sets, cluster = self.slopes[:, subjects], self.sets[:, subjects], self.cluster[:, subjects]
         tastes = self.tastes[:, subjects].astype(np.float32, copy=False)
-        return self._replace(slopes=slopes, sets=sets, cluster=cluster, tastes=tastes)
+        return self._replace(
+            slopes=slopes, normal_means=self.normal_means[:, subjects], sets=sets, cluster=cluster, tastes=tastes
+        )
 
 
 def probabilities(occasions: Occasions, states: States) -> tuple[Singles, Floats]:

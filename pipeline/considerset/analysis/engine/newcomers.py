@@ -18,8 +18,9 @@ SWEEPS_PER_DRAW = 3
 def from_population(rng: np.random.Generator, tile: Block) -> States:
     """b and θ from their priors, and the cluster and set from the mixture given that the set is not empty."""
     states = _at_population_mean(tile)
-    normal = rng.standard_normal((*states.cluster.shape, len(states.random)))
-    states.slopes[..., states.random] += normal @ np.linalg.cholesky(states.random_cov).swapaxes(1, 2)
+    normal, noise = states.normal_means.copy(), rng.standard_normal((*states.cluster.shape, len(states.random)))
+    normal[..., states.random] += noise @ np.linalg.cholesky(states.random_cov).swapaxes(1, 2)
+    states.slopes[:] = states.link.slopes(normal)
     for step, some in tile.stored_steps():
         if states.sets_change:  # its sets come with its trips
             states.cluster[step] = pick(rng, np.repeat(some.weights[:, None], states.subjects, axis=1))
@@ -69,7 +70,7 @@ def _at_population_mean(tile: Block) -> States:
     draws, items = tile.states.delta.shape
     subjects = len(tile.subjects)
     return tile.states._replace(
-        slopes=np.repeat(tile.states.mean_slopes[:, None], subjects, axis=1),
+        slopes=tile.states.link.slopes(tile.states.normal_means),
         sets=np.zeros((draws, subjects, items), bool),
         cluster=np.zeros((draws, subjects), np.int32),
         tastes=np.zeros((draws, subjects, tile.states.tastes.shape[2]), np.float32),
@@ -91,7 +92,8 @@ def _draw_nonempty(rng: np.random.Generator, states: States, subjects: int) -> t
 def _information(history: Occasions, states: States) -> Floats:
     """(subject, random, random): what the history would say about b if all items were equally likely."""
     share = (history.available / history.available.sum(axis=1, keepdims=True))[:, None]
-    values = history.values[:, states.random]
+    steepness = np.where(states.link.negative, states.slopes.mean(axis=(0, 1)), 1)
+    values = (history.values * steepness[:, None])[:, states.random]
     centred = values - (values * share).sum(axis=2, keepdims=True)
     information = np.zeros((states.subjects, len(states.random), len(states.random)))
     np.add.at(information, history.subject, (centred * share) @ centred.swapaxes(1, 2))
@@ -109,22 +111,23 @@ def _update_slopes(rng: np.random.Generator, history: Occasions, states: States,
         return states
     precision = np.linalg.inv(states.random_cov)
 
-    def log_target(slopes: Floats) -> Floats:
-        effects = (slopes - states.mean_slopes[:, None])[..., states.random]
+    def log_target(normal: Floats) -> Floats:
+        effects = (normal - states.normal_means)[..., states.random]
         log_prior = -0.5 * (effects @ precision * effects).sum(axis=2)
-        return log_prior + log_likelihood(history, states._replace(slopes=slopes))
+        return log_prior + log_likelihood(history, states._replace(slopes=states.link.slopes(normal)))
 
-    slopes, current = states.slopes.copy(), log_target(states.slopes)
+    normal = states.link.normal(states.slopes)
+    current = log_target(normal)
     for _ in range(dimension):
-        fraction = 1e-3 ** (rng.random((len(slopes), 1, 1, 1)) ** 2)
+        fraction = 1e-3 ** (rng.random((len(normal), 1, 1, 1)) ** 2)
         root = np.linalg.cholesky(np.linalg.inv(precision[:, None] + fraction * information))
         step = root @ rng.standard_normal((*current.shape, dimension, 1))
-        proposal = slopes.copy()
+        proposal = normal.copy()
         proposal[..., states.random] += 2.38 / np.sqrt(dimension) * step[..., 0]
         proposed = log_target(proposal)
         accepted = proposed - current > -rng.standard_exponential(current.shape)
-        slopes[accepted], current[accepted] = proposal[accepted], proposed[accepted]
-    return states._replace(slopes=slopes)
+        normal[accepted], current[accepted] = proposal[accepted], proposed[accepted]
+    return states._replace(slopes=states.link.slopes(normal))
 
 
 def _update_latents(rng: np.random.Generator, history: Occasions, states: States, certain: Flags, last: bool) -> States:

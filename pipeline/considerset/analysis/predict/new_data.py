@@ -19,6 +19,7 @@ from considerset.model.specification import Specification
 from considerset.panel.computed import has_variable, levels_of, with_computed
 from considerset.panel.panel import Panel
 from considerset.panel.spare import with_variables
+from considerset.panel.traits import with_traits
 
 logger = logging.getLogger(__name__)
 
@@ -37,9 +38,8 @@ def score(
     - `population`: it is new, and has no history.
     """
     require_fitted(panel, draws)
-    covariates = draws.model.columns
     new = _with_covariates(new, panel, draws.model)
-    return _score(panel, draws, _in_terms_of(new, panel.items, covariates, drop_unknown), options)
+    return _score(panel, draws, _in_terms_of(new, panel.items, draws.model.columns, drop_unknown), options)
 
 
 def _score(panel: Panel, draws: Draws, new: Panel, options: Options) -> Prediction:
@@ -55,6 +55,8 @@ def _score(panel: Panel, draws: Draws, new: Panel, options: Options) -> Predicti
         logger.warning("The new data hold no occasion that the fit has not seen; there is nothing to score.")
     merged = _merge(fitted, new, further, timed=draws.model.is_timed and draws.model.clock != "trips")
     known = merged.subjects.isin(draws.subjects)
+    if (lacking := set(draws.model.trait_variables) - set(new.traits)) and not known.all():
+        logger.warning("The new data lack %s, so new subjects count as average in it.", ", ".join(sorted(lacking)))
     has_history = merged.subjects.isin(new.subjects[further.loc[~further["holdout"], "subject"].unique()])
     basis = np.select([has_history, known], ["history", "posterior"], "population")
     prediction = predict_subjects(Sweep("score", merged, draws, **options), basis)
@@ -111,7 +113,7 @@ def _with_covariates(new: Panel, fitted: Panel, model: Specification) -> Panel:
                 f'In the new data {variable} is "{unknown[0]}", a level that the fit does not know; it knows {known}. '
                 "Use the fit's spelling, leave those occasions out, or fit again."
             )
-    return with_computed(new, model.computed)
+    return with_computed(with_traits(new, model.trait_variables), model.computed)
 
 
 def _in_terms_of(panel: Panel, items: pd.Index, covariates: tuple[str, ...], drop_unknown: bool) -> Panel:
@@ -131,6 +133,7 @@ def _in_terms_of(panel: Panel, items: pd.Index, covariates: tuple[str, ...], dro
         values=panel.values[:, columns[:, None], source] * (source >= 0),
         available=panel.available[:, source] & (source >= 0),
         occasions=occasions[occasions["choice"] >= 0].reset_index(drop=True),
+        traits=panel.traits,
     )
 
 
@@ -192,4 +195,12 @@ def _joined(first: Panel, second: Panel, subjects: pd.Index, occasions: pd.DataF
         values=np.concatenate([first.values, second.values]),
         available=np.concatenate([first.available, second.available]),
         occasions=occasions.sort_values("subject", kind="stable", ignore_index=True),
+        traits=_joined_traits(first, second),
     )
+
+
+def _joined_traits(first: Panel, second: Panel) -> pd.DataFrame:
+    """A subject of the first keeps its traits there, since those are what its stored b goes with."""
+    tables = first.traits, second.traits.drop(first.subjects, errors="ignore")
+    joined = pd.concat([table.dropna(axis="columns", how="all") for table in tables])
+    return joined.astype(dict.fromkeys(joined.select_dtypes(exclude="number"), "category"))

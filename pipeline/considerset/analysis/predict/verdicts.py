@@ -66,4 +66,5 @@ def sets_evidence(models: list[Specification], predictives: Predictives) -> pd.D
 
 
 def _logit(model: Specification) -> tuple[object, ...]:
-    return set(model.fixed), set(model.random), model.intercepts, model.standardize, model.shocks
+    slopes = set(model.negative), model.correlated, model.by, model.instruments
+    return set(model.fixed), set(model.random), model.intercepts, model.standardize, model.shocks, *slopes

@@ -14,7 +14,10 @@ from considerset.arrays import Flags, Floats, Singles
 from considerset.summaries import summarize_ratios
 
 FLAT_SLOPE = 0.1
-"""A price slope counts as near zero below this share of the population's root-mean-square slope."""
+"""A price slope counts as near zero below this share of the population's root-mean-square slope.
+
+One that is `negative` never does.
+"""
 
 
 class Change(NamedTuple):
@@ -168,9 +171,10 @@ class _ValueOfMoney:
     def __call__(self, states: States, chance: Singles) -> Floats:
         sums = (chance.swapaxes(0, 1) @ self.parts).swapaxes(0, 1) + self.evenly
         derivative = sums[..., :-1] / np.maximum(sums[..., -1:], 1e-30)
-        squares = states.mean_slopes**2
-        squares[:, states.random] += states.random_cov.diagonal(axis1=1, axis2=2)
-        usual = (np.abs(derivative) * np.sqrt(squares[:, None, self.terms])).sum(axis=2)
+        squares = states.normal_means**2
+        squares[..., states.random] += states.random_cov.diagonal(axis1=1, axis2=2)[:, None]
+        sizes = (np.sqrt(squares) * ~states.link.negative)[..., self.terms]
+        usual = (np.abs(derivative) * sizes[:, self.subject]).sum(axis=2)
         value = -(derivative * states.slopes[..., self.terms][:, self.subject]).sum(axis=2)
         return np.where(value > FLAT_SLOPE * usual, value, np.nan)
 

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from considerset.analysis.engine.blocks import Block, Options, Sweep
-from considerset.analysis.engine.fitted import require_fitted
+from considerset.analysis.engine.fitted import ratio, require_fitted
 from considerset.analysis.engine.logit import probabilities
 from considerset.arrays import Floats, Singles
 from considerset.draws.store import Draws
 from considerset.model.price_terms import require_price
 from considerset.panel.panel import Panel
-from considerset.summaries import summarize_ratios
+from considerset.summaries import summarize, summarize_ratios
 
 
 class PriceResponse(NamedTuple):
@@ -28,6 +28,8 @@ class PriceResponse(NamedTuple):
     That is the share of the demand lost by `price_of` (k) to a small price rise that goes to `item` (j).
     The shares of one `price_of` sum to 1. An item whose demand does not answer to its price has no rows.
     """
+    median_elasticity: pd.DataFrame
+    """One row of `mean, sd, lower, upper`: the median, draw by draw, of the items' own-price elasticities."""
 
 
 def price_response(panel: Panel, draws: Draws, **options: Unpack[Options]) -> PriceResponse:
@@ -40,7 +42,9 @@ def price_response(panel: Panel, draws: Draws, **options: Unpack[Options]) -> Pr
     elastic = pd.DataFrame(summarize_ratios(response, demand), pairs).reset_index()
     ratios = summarize_ratios(response.swapaxes(1, 2), -response.diagonal(axis1=1, axis2=2))
     diverted = pd.DataFrame(ratios, pairs.set_names(["price_of", "item"])).reset_index().dropna()
-    return PriceResponse(elastic, diverted[diverted["price_of"] != diverted["item"]].reset_index(drop=True))
+    diverted = diverted[diverted["price_of"] != diverted["item"]].reset_index(drop=True)
+    own = pd.DataFrame(ratio(response.diagonal(axis1=1, axis2=2), demand))
+    return PriceResponse(elastic, diverted, pd.DataFrame(summarize(own[own != 0].median(axis=1))))
 
 
 def _demand_response(sweep: Sweep) -> tuple[Floats, Floats]:

@@ -22,8 +22,8 @@ from considerset.summaries import summarize, summarize_ratios
 logger = logging.getLogger(__name__)
 
 CAVEAT = (
-    "Prices are taken as exogenous, and rivals do not react. Without an outside option category demand is "
-    "fixed: a price rise moves purchases between items, and never out of the category."
+    "Without `instruments` prices are taken as exogenous. Rivals do not react. Without an outside option category "
+    "demand is fixed: a price rise moves purchases between items, and never out of the category."
 )
 
 

@@ -35,6 +35,8 @@ class Selection:
         factors = [factor for factor in mentions(terms) if factor.variable != ITEM]
         self._listed = None if columns.covariates is None else {name_key(name) for name in named}
         self._spelling = {name_key(name): name for name in (*named, *(factor.variable for factor in factors))}
+        needed = ("price", *(columns.covariates or ()), *(factor.variable for factor in factors))
+        self._needed = {name_key(name) for name in needed}
         as_levels = {factor.variable for factor in factors if factor.function == "C" or factor.level is not None}
         self._as_levels = {name_key(name) for name in as_levels}
         self._traits = {name_key(name) for name in columns.traits}
@@ -47,7 +49,7 @@ class Selection:
         return self._spelling.get(name_key(name), "price" if name_key(name) == "price" else name)
 
     def is_needed(self, name: str) -> bool:
-        return name_key(name) in self._spelling or name_key(name) == "price"
+        return name_key(name) in self._needed
 
     def needs_levels(self, name: str) -> bool:
         return name_key(name) in self._as_levels

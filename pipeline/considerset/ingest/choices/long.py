@@ -8,7 +8,8 @@ import pandas as pd
 from considerset.arrays import Flags
 from considerset.config.source import ChoiceColumns
 from considerset.ingest.choices.covariates import Covariates, Selection, other_columns, readable
-from considerset.ingest.choices.occasions import ChoiceTables, check_traits, occasion_details
+from considerset.ingest.choices.occasions import ChoiceTables, occasion_details
+from considerset.ingest.choices.traits import read_traits
 from considerset.ingest.reading.reader import Rows, Table
 
 _REMEDY = "Give a number, or delete the row to mark the item unavailable."
@@ -45,7 +46,7 @@ def read_long(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> 
             ),
         )
     _check_choices(rows, columns, keys, chosen, offered)
-    check_traits(rows, columns, subject, offered & (item != columns.outside))
+    traits = read_traits(rows, columns, readable(table, candidates), subject, offered & (item != columns.outside))
 
     details = occasion_details(rows, columns, occasion_name, subject, number)
     occasions = keys.assign(**details).drop_duplicates("number").set_index("number").drop(columns="item")
@@ -60,7 +61,8 @@ def read_long(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> 
             if name not in rows.columns or (len(others[name]) > 1 and selection.is_needed(name)):
                 raise table.rivalry(selection.label(name), others[name])
             covariates.read(name, [on_offer[name]], spare=name in filters)
-    return covariates.tables(occasions.assign(choice=pd.Categorical(choice)))
+    found = covariates.tables(occasions.assign(choice=pd.Categorical(choice)))
+    return found._replace(spare=found.spare | traits)
 
 
 def _check_choices(rows: Rows, columns: ChoiceColumns, keys: pd.DataFrame, chosen: Flags, offered: Flags) -> None:

@@ -46,11 +46,3 @@ def occasion_details(
         details["weight"] = rows[columns.weight].weights()
         rows[columns.weight].refuse_varying(details["weight"], np.asarray(subject.codes), "subject")
     return details
-
-
-def check_traits(rows: Rows, columns: ChoiceColumns, subject: pd.Categorical, inside: NDArray[np.bool_]) -> None:
-    """Refuse a trait that differs among a subject's rows. Those of the outside option are not `inside`."""
-    for name in columns.traits:
-        trait = rows[name].keep(inside)
-        values = trait.numbers() if trait.holds_numbers() else trait.labels()
-        trait.refuse_varying(values, np.asarray(subject.codes)[inside], "subject")

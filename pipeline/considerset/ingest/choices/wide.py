@@ -11,7 +11,8 @@ from considerset.config.source import ChoiceColumns
 from considerset.errors import InputError
 from considerset.ingest.choices.covariates import Covariates, Selection, other_columns, readable
 from considerset.ingest.choices.grid import Grid, find_grid
-from considerset.ingest.choices.occasions import ChoiceTables, check_traits, occasion_details
+from considerset.ingest.choices.occasions import ChoiceTables, occasion_details
+from considerset.ingest.choices.traits import read_traits
 from considerset.ingest.reading.header import name_key, tidy
 from considerset.ingest.reading.reader import Rows, Table
 
@@ -60,11 +61,13 @@ def read_wide(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> 
             pairs = zip(grid.items, offered, strict=True)
             parts = [rows[cells[item]].keep(on) if item in cells else int(on.sum()) for item, on in pairs]
             covariates.read(name, parts, spare=bool(lacking))
-    found, traits = covariates.tables(occasions), _traits(table, rows, selection, single, occasions)
-    return found._replace(left_out=traits.left_out | found.left_out, spare=traits.spare | found.spare)
+    found, rest = covariates.tables(occasions), _of_no_item(table, rows, selection, single, occasions)
+    candidates = readable(table, selection.among(single))
+    traits = read_traits(rows, columns, candidates, occasions["subject"].array, np.ones(len(rows), bool))
+    return found._replace(left_out=rest.left_out | found.left_out, spare=rest.spare | found.spare | traits)
 
 
-def _traits(
+def _of_no_item(
     table: Table, rows: Rows, selection: Selection, names: dict[str, list[str]], occasions: pd.DataFrame
 ) -> ChoiceTables:
     """The columns that belong to no item, read as those of a single one and indexed by occasion."""
@@ -111,7 +114,6 @@ def _occasions(rows: Rows, columns: ChoiceColumns) -> pd.DataFrame:
             occasions.duplicated(["subject", "occasion"]).to_numpy(),
             lambda row: f'Subject "{subject[row]}" has it already. Delete the duplicate, or relabel it.',
         )
-    check_traits(rows, columns, subject, np.ones(len(rows), bool))
     return occasions.assign(**occasion_details(rows, columns, columns.occasion, subject, np.arange(len(rows))))
 
 

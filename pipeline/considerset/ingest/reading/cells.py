@@ -86,6 +86,11 @@ class Column:
         order = [level for level in self.categories.order() if level in labels.categories]
         return labels.reorder_categories(order, ordered=True) if order else labels
 
+    def numbers_or_levels(self) -> Floats | pd.Categorical:
+        """Whichever the column holds. Cells may be blank."""
+        is_number = self.holds_numbers() and not self.categories.are_nominal()
+        return self.numbers(optional=True) if is_number else self.levels(optional=True)
+
     def matches(self, values: Collection[str]) -> Flags:
         """Which cells have one of the values as their label or, failing that, as their code."""
         named = self.categories.labels

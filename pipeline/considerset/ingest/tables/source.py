@@ -24,7 +24,7 @@ from considerset.ingest.choices.covariates import other_columns
 from considerset.ingest.reading import numbers
 from considerset.ingest.reading.cells import Column
 from considerset.ingest.reading.reader import Rows, Table, open_table
-from considerset.ingest.schema import TABLES, week_of
+from considerset.ingest.schema import COST, TABLES, week_of
 from considerset.ingest.tables.sizes import parse_size
 from considerset.progress import Progress, silent
 from considerset.storage import Location, locate
@@ -101,7 +101,8 @@ def _of_products(source: TablesSource, name: str, batches: Iterator[Rows]) -> It
 
 def _to_table(name: str, typed: Typed, length: int) -> pa.Table:
     schema = TABLES[name]
-    fields = [*schema, *(pa.field(extra, pa.string()) for extra in typed if extra not in schema.names)]
+    extras = [extra for extra in typed if extra not in schema.names]
+    fields = [*schema, *(COST if name == "prices" else pa.field(extra, pa.string()) for extra in extras)]
     arrays = [
         pa.nulls(length, field.type)
         if typed.get(field.name) is None
@@ -190,6 +191,7 @@ def _prices(rows: Rows, columns: PriceColumns) -> Typed:
     return _promotions(rows, columns) | {
         "price": rows[columns.price].numbers(optional=True),
         "units": _optional(rows, columns.units, Column.numbers),
+        **({"cost": rows[columns.cost].numbers(optional=True)} if columns.cost else {}),
     }
 
 

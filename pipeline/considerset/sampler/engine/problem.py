@@ -1,7 +1,7 @@
 """What stays fixed while the chains run: the data and the priors, in the sampler's units.
 
 Covariates are centred within each menu, which changes no choice probability, and divided by their spread, so
-that single precision is enough whatever units the user has. The fixed covariates come first.
+that single precision is enough whatever units the user has. The fixed covariates come first, and the controls last.
 """
 
 import math
@@ -17,8 +17,10 @@ from considerset.arrays import Flags, Floats, Integers, Masks, Singles
 from considerset.model.clock import gaps, periods, times
 from considerset.model.parameters import PARAMETERS, Axes, Parameter, axes_of, parameters_of
 from considerset.model.specification import Specification
+from considerset.model.traits import centred
 from considerset.numerics.lanes import padded, to_masks, zeros
 from considerset.panel.panel import Panel
+from considerset.sampler.engine.coefficients import layout_of, scaled_controls
 
 _MENUS_AT_A_TIME = 4096
 
@@ -44,6 +46,15 @@ class Choices(NamedTuple):
     """(block + 1): where each block of subjects begins."""
     random_column: Integers
     """(random covariate): its place among the covariates."""
+    traits: Floats
+    """(subject, 1 + trait): 1, and then the standardised traits."""
+    column: Integers
+    trait: Integers
+    """The `Layout` of β."""
+    negative: Floats
+    """(covariate): where it is above 0, the coefficient is −negative·exp η."""
+    errors: int
+    """How many of the last covariates carry the first stage's error. The residual comes just before them."""
     period: Integers
     """(occasion): its row of the shocks. Empty without shocks."""
     gap: Singles
@@ -70,8 +81,12 @@ class Model(NamedTuple):
     delta_precision: float
     delta_centred: bool
     """Whether the prior is about all δ's distance from their mean, and not about that from the reference item."""
+    beta_mean: Floats
     beta_precision: Floats
-    """(fixed covariate)."""
+    """(element of β)."""
+    fixed: int
+    """How many of those are β proper."""
+    correlated: bool
     wishart_df: float
     wishart_rate: Floats
     """(random covariate): the diagonal of R⁻¹."""
@@ -93,7 +108,7 @@ class Problem:
     specification: Specification
     axes: Axes
     spreads: dict[str, float]
-    """Each covariate's standard deviation within menus."""
+    """Each covariate's standard deviation within menus, or 1 if it is `negative`; and each trait's."""
     choices: Choices
     model: Model
 
@@ -113,6 +128,11 @@ class Problem:
     def has_latents(self) -> bool:
         """Whether an iteration draws u, to sum out the sets or the tastes."""
         return self.has_sets or self.specification.tastes
+
+    @cached_property
+    def trait_products(self) -> Floats:
+        """(trait, trait): summed over the subjects."""
+        return np.einsum("is,it->st", self.choices.traits[:, 1:], self.choices.traits[:, 1:])
 
     @property
     def cells(self) -> int:
@@ -142,6 +162,7 @@ def _select(choices: Choices, blocks: Integers) -> Choices:
         sure=choices.sure[first:last].copy(),
         purchases=choices.purchases[first:last].copy(),
         blocks=blocks - first,
+        traits=choices.traits[first:last].copy(),
         period=choices.period[occasions].copy(),
         gap=choices.gap[occasions].copy(),
         openers=choices.openers[menus],
@@ -153,7 +174,9 @@ def _select(choices: Choices, blocks: Integers) -> Choices:
 def prepare(panel: Panel, specification: Specification) -> Problem:
     spreads = {name: panel.spread(name) for name in specification.covariates}
     axes, choices = axes_of(specification, panel.fitted_subjects, panel.items), _choices(panel, specification, spreads)
-    return Problem(specification, axes, spreads, choices, _model(panel.items, specification, spreads, choices))
+    units = spreads | dict.fromkeys(specification.negative, 1.0)
+    units |= {str(trait.factor): trait.sd for trait in specification.traits}
+    return Problem(specification, axes, units, choices, _model(panel.items, specification, units, choices))
 
 
 def _choices(panel: Panel, specification: Specification, spreads: dict[str, float]) -> Choices:
@@ -162,13 +185,19 @@ def _choices(panel: Panel, specification: Specification, spreads: dict[str, floa
     choice = panel.training["choice"].to_numpy(np.int64, copy=True)
     subjects, items = len(labels), len(panel.items)
 
-    covariates = zeros(len(menus), max(len(specification.covariates), 1), padded(items))
+    plain, stage = len(specification.covariates), specification.stage
+    covariates = zeros(len(menus), max(plain + specification.controls, 1), padded(items))
     openers = zeros(len(menus), len(specification.opened_by), padded(items))
     for low in range(0, len(menus), _MENUS_AT_A_TIME):
         rows = slice(low, low + _MENUS_AT_A_TIME)
         openers[rows, :, :items] = panel.menus(specification.opened_by, menus[rows])
         for k, name in enumerate(specification.covariates):
             covariates[rows, k, :items] = panel.centred(name, menus[rows]) / spreads[name]
+        if stage:
+            covariates[rows, plain:, :items] = scaled_controls(specification, stage.controls(panel, menus[rows]))
+    traits = centred(specification.traits, panel, panel.fitted_subjects) / [each.sd for each in specification.traits]
+    negative = np.zeros(covariates.shape[1])
+    negative[:plain] = [spread * (name in specification.negative) for name, spread in spreads.items()]
 
     sure = np.zeros((subjects, items), bool)
     sure[subject, choice] = True
@@ -188,6 +217,10 @@ def _choices(panel: Panel, specification: Specification, spreads: dict[str, floa
         purchases=purchases,
         blocks=np.append(np.arange(0, subjects, min(max(subjects // 8, 1), 32)), subjects),
         random_column=specification.random_columns,
+        traits=np.ascontiguousarray(np.insert(traits, 0, 1, axis=1)),
+        **layout_of(specification)._asdict(),
+        negative=negative,
+        errors=max(specification.controls - 1, 0),
         period=np.searchsorted(specification.periods, periods(time)) if specification.shocks else choice[:0],
         gap=(gaps(subject, panel.trips[training], time) if specification.sets_change else time[:0]).astype(np.float32),
         openers=openers,
@@ -207,7 +240,15 @@ def count_by_period(choices: Choices, periods: int, items: int) -> Floats:
 
 def _model(items: pd.Index, specification: Specification, spreads: dict[str, float], choices: Choices) -> Model:
     prior, reference = specification.prior, items.get_loc(specification.reference)
-    prior_units = np.ones(len(spreads)) if specification.standardize else np.array(list(spreads.values()))
+    prior_units = np.array([1.0 if specification.standardize else spreads[name] for name in specification.covariates])
+    fixed, mean = len(specification.fixed), np.zeros(len(choices.column))
+    mean[:fixed] = [-math.log(spread) if spread else 0.0 for spread in choices.negative[:fixed]]
+    variances = [
+        prior.beta_var * prior_units[:fixed] ** 2,
+        [prior.shift_var] * np.count_nonzero(choices.trait),
+        [prior.beta_var] * bool(specification.stage),
+        [1.0] * choices.errors,
+    ]
     df, scale = specification.wishart
     return Model(
         subjects=len(choices.sure),
@@ -218,7 +259,10 @@ def _model(items: pd.Index, specification: Specification, spreads: dict[str, flo
         random_column=choices.random_column,
         delta_precision=1 / prior.delta_var,
         delta_centred=specification.shocks,
-        beta_precision=1 / (prior.beta_var * prior_units[: len(specification.fixed)] ** 2),
+        beta_mean=mean,
+        beta_precision=1 / np.concatenate(variances),
+        fixed=fixed,
+        correlated=specification.correlated,
         wishart_df=df,
         wishart_rate=prior_units[choices.random_column] ** 2 / scale,
         alpha_shape=prior.alpha.shape,

@@ -12,7 +12,7 @@ from typing import Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 
-from considerset.arrays import Singles
+from considerset.arrays import Floats, Singles
 from considerset.model.parameters import Variables
 from considerset.numerics.compile import hot
 from considerset.numerics.lanes import add_members, aligned, padded, zeros
@@ -122,6 +122,7 @@ def _workspace(choices: Choices, subjects: Subjects) -> Workspace:
         lasting=lasting,
         intercepts=zeros(width) if len(choices.period) else lasting,
         partial=zeros(width),
+        normal=np.zeros(covariates),
         coefficients=np.zeros(covariates, np.float32),
         exponentials=zeros(longest, width),
         inverse=zeros(padded(longest)),
@@ -153,10 +154,12 @@ def join(harvests: Sequence[Harvest]) -> Harvest:
 
 
 @hot
-def _revise(subjects: Subjects, tally: Singles, pending: PendingChanges) -> None:
+def _revise(subjects: Subjects, traits: Floats, tally: Singles, pending: PendingChanges) -> None:
     for i in range(len(subjects.cluster)):
         for r in range(len(pending.scale)):
             subjects.effects[i, r] = pending.scale[r] * subjects.effects[i, r] - pending.shift[r]
+            for t in range(len(pending.trait_shift)):
+                subjects.effects[i, r] -= traits[i, 1 + t] * pending.trait_shift[t, r]
         if pending.accepted:
             for k in range(subjects.score.shape[2]):
                 subjects.score[i, 0, k] = subjects.score[i, 1, k]
@@ -169,7 +172,7 @@ def _revise(subjects: Subjects, tally: Singles, pending: PendingChanges) -> None
 def settle(part: Part, pending: PendingChanges) -> None:
     """Bring the subjects up to date with the coordinator, which completes the last iteration's draw."""
     subjects = part.subjects
-    _revise(subjects, part.tally, pending)
+    _revise(subjects, part.choices.traits, part.tally, pending)
     if pending.shocks.size:
         part.work.shocks[:, : pending.shocks.shape[1]] = pending.shocks[: len(part.work.shocks)]
     if pending.snapshot:

@@ -6,7 +6,9 @@ import numpy as np
 
 from considerset.config.prior import LOG_STRENGTH_PRIOR, MEAN_LOGIT_PRIOR
 from considerset.model.parameters import Variables
+from considerset.model.slopes import HORSESHOE_SCALE
 from considerset.numerics.lanes import from_masks, to_masks
+from considerset.sampler.engine.coefficients import pack, unpack
 from considerset.sampler.engine.problem import Problem
 from considerset.sampler.engine.state import (
     CERTAIN,
@@ -16,6 +18,7 @@ from considerset.sampler.engine.state import (
     LogitParameters,
     Mixture,
     Shocks,
+    Shrinkage,
     Subjects,
     Tuning,
     nothing_pending,
@@ -28,11 +31,12 @@ def dispersed_start(rng: np.random.Generator, problem: Problem, clusters: int) -
     shares = np.log((model.purchases + 0.5) / (model.purchases[model.reference] + 0.5))
     delta = np.zeros(len(shares))
     delta[model.free] = shares[model.free] * (0.5 if problem.has_sets else 1) + rng.normal(0, 0.3, len(model.free))
-    beta = rng.normal(0, np.minimum(0.5, model.beta_precision**-0.5))
+    beta = rng.normal(model.beta_mean, np.minimum(0.5, model.beta_precision**-0.5))
+    beta[model.fixed :] /= math.sqrt(1 + len(beta) - model.fixed)
     variance = np.minimum(model.wishart_rate / model.wishart_df, 0.5) * rng.lognormal(0, 0.5, len(model.wishart_rate))
     start = {
         "delta": delta,
-        "beta": beta,
+        **unpack(problem.specification, beta),
         "random_cov": np.diag(variance),
         "effects": np.zeros((model.subjects, len(variance))),
         "sets": rng.integers(0, 10, (model.subjects, len(delta)), np.uint8) == 0,
@@ -82,12 +86,17 @@ def open_chain(problem: Problem, key: int, start: Variables) -> tuple[Chain, Sub
         shock_sd=np.array(law[:1]),
         shock_step=np.diag([0.1, 0.3]),
     )
-    logit = LogitParameters(start["delta"], start["beta"], np.linalg.inv(start["random_cov"]))
+    logit = LogitParameters(start["delta"], pack(problem.specification, start), np.linalg.inv(start["random_cov"]))
     tastes, shape = np.zeros_like(problem.choices.purchases), float(start.get("taste_shape", math.inf))
     tastes[:, :items] = start.get("tastes", 0)
     sets = to_masks(start["sets"] | from_masks(problem.choices.sure, items))
     paths = sets.repeat(np.diff(problem.choices.start) * problem.specification.sets_change, axis=0)
-    chain = Chain(key, logit, _attention_law(problem), mixture, tuning, nothing_pending(size), shape, drift, shocks)
+    shrinkage = Shrinkage(
+        HORSESHOE_SCALE**2, np.ones(np.count_nonzero(problem.choices.trait) * problem.specification.shrinks)
+    )
+    chain = Chain(
+        key, logit, _attention_law(problem), mixture, tuning, nothing_pending(size), shape, drift, shocks, shrinkage
+    )
     return chain, Subjects(
         effects=start["effects"].copy(),
         sets=sets,

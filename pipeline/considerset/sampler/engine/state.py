@@ -16,6 +16,7 @@ class LogitParameters(NamedTuple):
 
     delta: Floats
     beta: Floats
+    """As laid out in `coefficients`."""
     precision: Floats
     """D⁻¹."""
 
@@ -68,6 +69,15 @@ class Shocks(NamedTuple):
     persistence: float
 
 
+class Shrinkage(NamedTuple):
+    """The horseshoe's scales."""
+
+    common: float
+    """τ²."""
+    own: Floats
+    """(shift): λ². Empty without the horseshoe."""
+
+
 class PendingChanges(NamedTuple):
     """What the coordinator decided since the shards last heard. It travels with the next message."""
 
@@ -75,7 +85,8 @@ class PendingChanges(NamedTuple):
     """Whether the logit's proposal, the last that the shards evaluated, became the state."""
     scale: Floats
     shift: Floats
-    """b becomes scale·b − shift."""
+    trait_shift: Floats
+    """(trait, random covariate), or empty: b becomes scale·b − shift − traits·trait_shift."""
     labels: Integers
     """The new label of each cluster; empty if they stay."""
     tally: bool
@@ -88,7 +99,9 @@ class PendingChanges(NamedTuple):
 
 def nothing_pending(random_covariates: int) -> PendingChanges:
     ones, zeros = np.ones(random_covariates), np.zeros(random_covariates)
-    return PendingChanges(False, ones, zeros, np.empty(0, np.int64), False, False, np.empty((0, 0), np.float32))
+    return PendingChanges(
+        False, ones, zeros, np.empty((0, 0)), np.empty(0, np.int64), False, False, np.empty((0, 0), np.float32)
+    )
 
 
 class Tuning(NamedTuple):
@@ -124,6 +137,7 @@ class Chain:
     """a; infinite without tastes."""
     drift: Drift
     shocks: Shocks
+    shrinkage: Shrinkage
 
     def take_pending(self) -> PendingChanges:
         pending, self.pending = self.pending, nothing_pending(len(self.logit.precision))
@@ -168,8 +182,10 @@ class Workspace(NamedTuple):
     """(padded item): δ + log θ + ξ. Without shocks it is the same array as `lasting`."""
     partial: Singles
     """(padded item): part of V."""
+    normal: Floats
+    """(covariate): η."""
     coefficients: Singles
-    """(covariate): β + b."""
+    """(covariate)."""
     exponentials: Singles
     """(occasion, padded item): exp V, up to a factor per occasion; 0 where unavailable."""
     inverse: Singles

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from considerset.model.parameters import PARAMETERS, Variables, axis_sizes
+from considerset.model.parameters import NORMAL_OF, PARAMETERS, Variables, axis_sizes
+from considerset.model.slopes import coefficient_moments
+from considerset.sampler.engine.coefficients import unpack
 from considerset.sampler.engine.problem import Model, Problem
 from considerset.sampler.engine.state import Chain, Subjects
 
@@ -30,7 +32,8 @@ def _by_cluster(chain: Chain, empty: Any, values: NDArray) -> NDArray:
 
 
 OF_CHAIN: dict[str, Callable[[Chain, Model], Any]] = {
-    "beta": lambda chain, _: chain.logit.beta,
+    "beta": lambda chain, model: chain.logit.beta[: model.fixed],
+    "shift_scale": lambda chain, _: chain.shrinkage.common**0.5,
     "delta": lambda chain, _: chain.logit.delta,
     "random_cov": _covariance,
     "taste_shape": lambda chain, _: chain.taste_shape,
@@ -51,6 +54,9 @@ OF_CHAIN: dict[str, Callable[[Chain, Model], Any]] = {
     "attention": lambda chain, model: _by_cluster(chain, _mean_attention(chain, model), expit(chain.mixture.attention)),
 }
 
+OF_BETA = ("slope_shift", "control", "first_stage")
+"""The parameters that travel in the sampler's β."""
+
 OF_SUBJECTS: dict[str, Callable[[Subjects], NDArray]] = {
     "effects": lambda subjects: subjects.effects.copy(),
     "sets": lambda subjects: subjects.sets.view(np.uint8).copy(),
@@ -63,7 +69,13 @@ OF_SUBJECTS: dict[str, Callable[[Subjects], NDArray]] = {
 def note(problem: Problem, chain: Chain, thinned: bool) -> Variables:
     """A copy of the population's parameters now: those of every draw, or those of the `thinned` ones."""
     names = (name for name, each in problem.parameters.items() if each.thinned == thinned and each.group != "subjects")
-    return {name: np.array(OF_CHAIN[name](chain, problem.model)) for name in names}
+
+    def read(name: str) -> Any:
+        if name in OF_BETA:
+            return unpack(problem.specification, chain.logit.beta)[name]
+        return OF_CHAIN[name](chain, problem.model)
+
+    return {name: np.array(read(name)) for name in names if name not in NORMAL_OF.values()}
 
 
 def collect(problem: Problem, draws: list[list[Variables]]) -> Variables:
@@ -80,6 +92,16 @@ def collect(problem: Problem, draws: list[list[Variables]]) -> Variables:
         values, units = np.reshape(rows, (len(draws), -1, *rows[0].shape)), problem.units(name)
         values = values[tuple(slice(sizes.get(axis)) for axis in ("chain", "draw", *dimensions))]  # without padding
         variables[name] = values if (units == 1).all() else values / units
+    if "beta" in variables and problem.specification.negative:
+        variables |= _of_coefficients(problem, variables)
     if "weight" in variables:
         variables["weight"][..., 0] = np.maximum(1 - variables["weight"].sum(axis=-1), 0)
     return variables
+
+
+def _of_coefficients(problem: Problem, variables: Variables) -> Variables:
+    """β and D make way for the moments of the coefficients themselves."""
+    normal = {"random_cov": np.zeros((*variables["beta"].shape[:2], 0, 0))} | variables
+    moments = coefficient_moments(problem.specification, normal["beta"], normal["random_cov"])
+    both = dict(zip(NORMAL_OF, moments, strict=True)) | {stored: normal[name] for name, stored in NORMAL_OF.items()}
+    return {name: values for name, values in both.items() if name in problem.parameters}

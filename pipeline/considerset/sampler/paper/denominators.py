@@ -65,7 +65,7 @@ def fill_denominators(
     set_intercepts(work, logit.delta)
     cache.ends[-1] = 0
     for i in range(len(subjects.cluster)):
-        set_coefficients(work, choices, logit.beta, subjects.effects[i])
+        set_coefficients(work, choices, i, logit.beta, subjects.effects[i])
         _refresh(choices, subjects, work, cache, i)
 
 
@@ -88,7 +88,7 @@ def take_item(
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
             if not contains(subjects.sets[i], item):
                 continue
-            set_coefficients(work, choices, logit.beta, subjects.effects[i])
+            set_coefficients(work, choices, i, logit.beta, subjects.effects[i])
             for t in range(choices.start[i], choices.start[i + 1]):
                 if contains(choices.available[choices.market[t]], item):
                     term = math.exp(utility(work, choices, choices.market[t], item) - cache.offset[t])
@@ -137,7 +137,7 @@ def flip_sets(
     set_intercepts(work, logit.delta)
     for i in range(len(subjects.cluster)):
         work.stream[0] = branch(key, choices.first_subject + i)
-        set_coefficients(work, choices, logit.beta, subjects.effects[i])
+        set_coefficients(work, choices, i, logit.beta, subjects.effects[i])
         for j in range(items):
             place = int(uniform(work.stream) * (j + 1))
             order[j] = order[place]

@@ -23,7 +23,7 @@ def sum_slope_terms(choices: Choices, subjects: Subjects, work: Workspace, delta
     for b in range(len(choices.blocks) - 1):
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
             members, first = subjects.sets[i], choices.start[i]
-            set_coefficients(work, choices, beta, subjects.effects[i])
+            set_coefficients(work, choices, i, beta, subjects.effects[i])
             block[0] += exponentiate(work, choices, i)
             for t in range(first, choices.start[i + 1]):
                 market = choices.market[t]
@@ -62,7 +62,7 @@ def walk_random_effects(
 
         log_ratio = 0.0
         for sign, value in ((1.0, proposal), (-1.0, effects)):
-            set_coefficients(work, choices, logit.beta, value)
+            set_coefficients(work, choices, i, logit.beta, value)
             log_ratio += sign * exponentiate(work, choices, i)
             for r in range(len(value)):
                 for s in range(len(value)):

@@ -68,7 +68,7 @@ class Trips(NamedTuple):
 def gather(trips: Trips, choices: Choices, subjects: Subjects, work: Workspace, logit: LogitParameters, i: int) -> int:
     """Fill in the subject's trips and their exposures, at the workspace's δ, and return their number."""
     add_tastes(work, subjects.tastes[i])
-    set_coefficients(work, choices, logit.beta, subjects.effects[i])
+    set_coefficients(work, choices, i, logit.beta, subjects.effects[i])
     count, width = 0, len(trips.taken)
     for t in range(choices.start[i], choices.start[i + 1]):
         lanes.prefetch(choices.covariates, choices.market[min(t + 3, len(choices.market) - 1)])

@@ -21,6 +21,7 @@ from considerset.sampler.updates.likelihood import (
     add_tastes,
     expected_purchases,
     exponentiate,
+    pull_back,
     set_coefficients,
     set_intercepts,
     slope,
@@ -58,15 +59,16 @@ def sum_scores(
             for r in range(size):
                 effects[r] = scale[r] * subjects.effects[i, r]
             add_tastes(work, subjects.tastes[i])
-            set_coefficients(work, choices, beta, effects)
+            set_coefficients(work, choices, i, beta, effects)
             subjects.score[i, slot, 0] = exponentiate(work, choices, i)
             block[-1] += subjects.score[i, slot, 0]
             for v in range(len(demand) // WIDTH):
                 store(demand, v * WIDTH, load(demand, v * WIDTH) + expected_purchases(work, choices, i, v))
             for k in range(len(slopes)):
                 slopes[k] = slope(work, choices, i, k)
-            for k in range(fixed):
-                block[k] += slopes[k]
+            pull_back(work, choices, slopes)
+            for m in range(fixed):
+                block[m] += slopes[choices.column[m]] * choices.traits[i, choices.trait[m]]
             for r in range(size):
                 subjects.score[i, slot, 1 + r] = slopes[choices.random_column[r]]
                 block[fixed + r] += effects[r] * slopes[choices.random_column[r]]
@@ -93,8 +95,9 @@ def _log_target(model: Model, logit: LogitParameters, sums: Sums) -> tuple[float
         value -= 0.5 * model.delta_precision * logit.delta[j] ** 2
         gradient[k] = model.purchases[j] - UNIT * sums[j] - model.delta_precision * (logit.delta[j] - centre)
     for k in range(fixed):
-        value -= 0.5 * model.beta_precision[k] * logit.beta[k] ** 2
-        gradient[free + k] = UNIT * sums[items + k] - model.beta_precision[k] * logit.beta[k]
+        departure = logit.beta[k] - model.beta_mean[k]
+        value -= 0.5 * model.beta_precision[k] * departure**2
+        gradient[free + k] = UNIT * sums[items + k] - model.beta_precision[k] * departure
     for r in range(len(logit.precision)):
         trace = model.wishart_rate[r] * logit.precision[r, r]
         value += 0.5 * model.wishart_df * math.log(logit.precision[r, r]) - 0.5 * trace

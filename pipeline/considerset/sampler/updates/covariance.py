@@ -15,9 +15,12 @@ from considerset.sampler.engine.state import LogitParameters, Subjects
 
 @kernel
 def sum_moments(choices: Choices, subjects: Subjects, precision: Floats) -> Sums:
-    """(random covariate, 1 + random covariate), flat: Σ b and Σ bb', with b_r in units of 1/√(D⁻¹)_rr."""
-    size = len(precision)
-    sums, block = np.zeros(size * (size + 1), np.int64), np.zeros(size * (size + 1))
+    """(random covariate, 1 + random covariate), flat: Σ b and Σ bb', with b_r in units of 1/√(D⁻¹)_rr.
+
+    Then comes (trait, random covariate): Σ trait·b.
+    """
+    size, traits = len(precision), choices.traits.shape[1] - 1
+    sums, block = np.zeros(size * (size + 1 + traits), np.int64), np.zeros(size * (size + 1 + traits))
     for b in range(len(choices.blocks) - 1):
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
             for r in range(size):
@@ -25,6 +28,8 @@ def sum_moments(choices: Choices, subjects: Subjects, precision: Floats) -> Sums
                 block[r * (size + 1)] += value
                 for s in range(size):
                     block[r * (size + 1) + 1 + s] += value * subjects.effects[i, s] * math.sqrt(precision[s, s])
+                for t in range(traits):
+                    block[(size + 1 + t) * size + r] += value * choices.traits[i, 1 + t]
         flush(block, sums)
     return sums
 
@@ -33,6 +38,7 @@ def sum_moments(choices: Choices, subjects: Subjects, precision: Floats) -> Sums
 def draw_precision(stream: Stream, model: Model, precision: Floats, moments: Sums) -> tuple[Floats, Floats]:
     """D⁻¹ ~ Wishart(ν + n, (R⁻¹ + Σ bb')⁻¹), by Bartlett's decomposition. Also returns Σ b.
 
+    If the coefficients are not correlated, each element of the diagonal has that law in one dimension.
     `precision` sets the units of `moments`. Rescaling b and √D together leaves the moments as they are.
     """
     size = len(precision)
@@ -41,14 +47,16 @@ def draw_precision(stream: Stream, model: Model, precision: Floats, moments: Sum
         total[r] = UNIT * moments[r * (size + 1)] / math.sqrt(precision[r, r])
         for s in range(size):
             root[r, s] = UNIT * moments[r * (size + 1) + 1 + s] / math.sqrt(precision[r, r] * precision[s, s])
+            root[r, s] *= model.correlated or r == s
         root[r, r] += model.wishart_rate[r]
     cholesky(root)
 
     drawn = np.zeros((size, size))
     for k in range(size):
         column = np.zeros(size)
-        column[k] = math.sqrt(2 * math.exp(log_gamma(stream, (model.wishart_df + model.subjects - k) / 2)))
-        for r in range(k + 1, size):
+        freedom = model.wishart_df + model.subjects - k * model.correlated
+        column[k] = math.sqrt(2 * math.exp(log_gamma(stream, freedom / 2)))
+        for r in range(k + 1, size * model.correlated):
             column[r] = normal(stream)
         solve_upper(root, column)
         for r in range(size):
@@ -64,7 +72,7 @@ def shift_mean(stream: Stream, model: Model, logit: LogitParameters, total: Floa
     m is normal with precision n·D⁻¹ + V⁻¹ and mean (that)⁻¹(D⁻¹ Σ b − V⁻¹β), where V is the prior variance
     of β. Only covariates that are both fixed and random take part.
     """
-    size, beta = len(total), logit.beta
+    size, beta = len(total), logit.beta[: model.fixed]
     root, shift = np.zeros((size, size)), np.zeros(size)
     for r in range(size):
         k = model.random_column[r]
@@ -76,7 +84,7 @@ def shift_mean(stream: Stream, model: Model, logit: LogitParameters, total: Floa
             if model.random_column[s] < len(beta):
                 root[r, s] = model.subjects * logit.precision[r, s]
         root[r, r] += model.beta_precision[k]
-        shift[r] -= model.beta_precision[k] * beta[k]
+        shift[r] -= model.beta_precision[k] * (beta[k] - model.beta_mean[k])
     cholesky(root)
     solve_lower(root, shift)
     for r in range(size):

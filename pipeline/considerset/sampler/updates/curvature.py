@@ -16,6 +16,7 @@ from considerset.sampler.updates.likelihood import (
     add_tastes,
     contains,
     exponentiate,
+    pull_back,
     set_coefficients,
     set_intercepts,
     set_row,
@@ -59,21 +60,32 @@ def sum_curvature(choices: Choices, subjects: Subjects, work: Workspace, logit: 
     extra = fixed + len(logit.precision)
     sums, block = np.zeros((items + extra, items + extra), np.int64), np.zeros((items + extra, items + extra))
     menu, probabilities = np.empty((covariates, items)), np.empty(items)
-    column, factor = np.arange(extra), np.ones(extra)
+    column, factor, offer = np.arange(extra), np.ones(extra), np.empty(covariates)
+    is_linked = choices.errors > 0
+    for k in range(covariates):
+        is_linked |= choices.negative[k] > 0
     set_intercepts(work, logit.delta)
     for b in range(len(choices.blocks) - 1):
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
             cross, own = np.zeros((covariates, items)), np.zeros((covariates, covariates))
             add_tastes(work, subjects.tastes[i])
-            set_coefficients(work, choices, logit.beta, subjects.effects[i])
+            set_coefficients(work, choices, i, logit.beta, subjects.effects[i])
             exponentiate(work, choices, i)
             for t in range(choices.start[i], choices.start[i + 1]):
                 fill_probabilities(work, t - choices.start[i], work.sets[set_row(choices, i, t)], probabilities)
                 for k in range(covariates):
                     for j in range(items):
                         menu[k, j] = choices.covariates[choices.market[t], k, j]
+                for j in range(items * is_linked):
+                    for k in range(covariates):
+                        offer[k] = menu[k, j]
+                    pull_back(work, choices, offer)
+                    for k in range(covariates):
+                        menu[k, j] = offer[k]
                 _add_occasion(menu, probabilities, block, cross, own)
 
+            for m in range(fixed):
+                column[m], factor[m] = choices.column[m], choices.traits[i, choices.trait[m]]
             for r in range(extra - fixed):
                 column[fixed + r], factor[fixed + r] = choices.random_column[r], subjects.effects[i, r]
                 for s in range(extra - fixed):
@@ -90,15 +102,20 @@ def sum_curvature(choices: Choices, subjects: Subjects, work: Workspace, logit: 
 
 
 def retune(model: Model, tuning: Tuning, sums: Sums, weight: float) -> Tuning:
-    """Blend a new estimate into the information, and factor it with the prior's curvature."""
+    """Blend a new estimate into the information."""
     kept = np.append(model.free, np.arange(len(model.purchases), len(sums)))
     information = (1 - weight) * tuning.information + weight * UNIT * sums[np.ix_(kept, kept)]
+    return refactor(model, tuning._replace(information=information))
+
+
+def refactor(model: Model, tuning: Tuning) -> Tuning:
+    """Take the root of the information and the prior's curvature together."""
     prior = [
         np.full(len(model.free), model.delta_precision),
         model.beta_precision,
         np.full(len(model.wishart_rate), 2 * model.wishart_df),
     ]
-    root = information + np.diag(np.concatenate(prior))
+    root = tuning.information + np.diag(np.concatenate(prior))
     root[: len(model.free), : len(model.free)] -= model.delta_centred * model.delta_precision / len(model.purchases)
     cholesky(root)
-    return tuning._replace(information=information, root=root)
+    return tuning._replace(root=root)

@@ -1,5 +1,5 @@
 """One subject's logit given its sets: P_jt = exp V_jt / Σ_{l ∈ C} exp V_lt, with
-V_jt = δ_j + log θ_j + ξ_jt + x_jt'(β + b).
+V_jt = δ_j + log θ_j + ξ_jt + x_jt'β_i, where β_i is as in `model.slopes`.
 
 `exponentiate` fills the workspace; the other functions reuse its exponentials. All items are computed, in or
 out of the set, because whole vectors cost less than gathering the considered ones.
@@ -45,12 +45,31 @@ def set_row(choices: Choices, subject: int, occasion: int) -> int:
 
 
 @inlined
-def set_coefficients(work: Workspace, choices: Choices, beta: Floats, effects: Floats) -> None:
-    for k in range(len(beta)):
-        work.coefficients[k] = beta[k]
+def set_coefficients(work: Workspace, choices: Choices, subject: int, beta: Floats, effects: Floats) -> None:
+    normal, residual = work.normal, len(work.normal) - choices.errors - 1
+    for k in range(len(normal)):
+        normal[k] = 0
+    for m in range(len(beta)):
+        normal[choices.column[m]] += beta[m] * choices.traits[subject, choices.trait[m]]
     for r in range(len(effects)):
-        k = choices.random_column[r]
-        work.coefficients[k] = effects[r] + (beta[k] if k < len(beta) else 0.0)
+        normal[choices.random_column[r]] += effects[r]
+    for k in range(len(normal)):
+        if choices.negative[k]:
+            work.coefficients[k] = -choices.negative[k] * math.exp(normal[k])
+        else:
+            work.coefficients[k] = normal[k] * normal[residual] if k > residual else normal[k]
+
+
+@inlined
+def pull_back(work: Workspace, choices: Choices, derivatives: Floats) -> None:
+    """Turn derivatives in the coefficients into those in η."""
+    residual = len(derivatives) - choices.errors - 1
+    for k in range(len(derivatives)):
+        if choices.negative[k]:
+            derivatives[k] *= work.coefficients[k]
+        elif k > residual:
+            derivatives[residual] += derivatives[k] * work.normal[k]
+            derivatives[k] *= work.normal[residual]
 
 
 @inlined

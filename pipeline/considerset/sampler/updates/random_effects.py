@@ -47,7 +47,7 @@ def update_random_effects(
         moved = size > 0 and move_effects(choices, subjects, work, i, logit, phase, root, vectors)
         if len(exposure):
             if not moved:  # an accepted proposal has left its exponentials in the workspace
-                set_coefficients(work, choices, logit.beta, subjects.effects[i])
+                set_coefficients(work, choices, i, logit.beta, subjects.effects[i])
                 exponentiate(work, choices, i)
             _draw_exposure(work, choices.start[i + 1] - choices.start[i], exposure[i])
             for j in range(0, subjects.tastes.shape[1], WIDTH):  # A is taken without θ
@@ -91,10 +91,11 @@ def move_effects(
     for r in range(len(effects)):
         proposal[r] = effects[r] + gradient[r]
 
-    set_coefficients(work, choices, logit.beta, proposal)
+    set_coefficients(work, choices, i, logit.beta, proposal)
     after = exponentiate(work, choices, i)
     for r in range(len(effects)):
-        gradient[r] = slope(work, choices, i, choices.random_column[r])
+        k = choices.random_column[r]
+        gradient[r] = slope(work, choices, i, k) * (work.coefficients[k] if choices.negative[k] else 1.0)
     after += _add_prior(logit.precision, proposal, gradient)
     backward = langevin.reverse_density(root, angle, gradient, whitened)
 

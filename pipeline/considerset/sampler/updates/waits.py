@@ -38,7 +38,7 @@ def update_effects_and_waits(
             work.stream[0] = branch(key, choices.first_subject + i)
             add_tastes(work, subjects.tastes[i])
             if not (size and move_effects(choices, subjects, work, i, logit, phase, root, vectors)):
-                set_coefficients(work, choices, logit.beta, subjects.effects[i])
+                set_coefficients(work, choices, i, logit.beta, subjects.effects[i])
                 exponentiate(work, choices, i)
             _draw_waits(choices, subjects, work, i, block, for_store)
         for w in range(periods):

@@ -1,0 +1,52 @@
+"""What the page shows of the assumptions behind the price effect, of who is sensitive, and of willingness to pay."""
+
+import pandas as pd
+
+from considerset.report.results import Results, read_table
+from considerset.report.sections import Content
+
+
+def elasticity_comparison(results: Results) -> pd.DataFrame | None:
+    """A row per model with a price: its median own-price elasticity."""
+    tables = [read_table(results.folder / name, "median_elasticity").assign(model=name) for name in results.fits]
+    found = [table.set_index("model").dropna() for table in tables]
+    return pd.concat(found).reset_index() if (found := [table for table in found if len(table)]) else None
+
+
+def prices(results: Results) -> Content | None:
+    models, shifts = read_table(results.folder, "elasticity_comparison"), _shifts(results)
+    stages = {name: read_table(results.folder / name, "first_stage") for name in results.fits}
+    stages = {name: table for name, table in stages.items() if len(table)}
+    if models.empty and not shifts and not stages:
+        return None
+    values = results.table("willingness_to_pay")
+    return {
+        "models": models,
+        "shifts": shifts,
+        "stages": [
+            {"model": name, "table": table, "control": _summary(results, name).loc["control"]}
+            for name, table in stages.items()
+        ],
+        "values": {name: rows.set_index("statistic") for name, rows in values.groupby("covariate", sort=False)}
+        if len(values)
+        else {},
+    }
+
+
+def _summary(results: Results, variant: str) -> pd.DataFrame:
+    return read_table(results.folder / variant, "summary").set_index("parameter")
+
+
+def _shifts(results: Results) -> list[Content]:
+    """Of the main model, or else of the richest with traits. A number's shift is per standard deviation."""
+    fits = [draws for draws in (results.main, *results.fits.values()) if draws.model.by]
+    if not fits:
+        return []
+    draws = fits[0] if fits[0] is results.main else max(fits, key=lambda each: each.model.richness)
+    model, summary, shifts = draws.model, _summary(results, draws.variant), []
+    steps = pd.Series({str(trait.factor): 1.0 if trait.levels else trait.sd for trait in model.traits})
+    for covariate, traits in model.by.items():
+        rows = summary.loc[[f"slope_shift[{covariate},{trait}]" for trait in traits], ["mean", "lower", "upper"]]
+        table = rows.set_axis(list(traits)).mul(steps[list(traits)], axis=0).sort_values("mean", key=abs)[::-1]
+        shifts.append({"model": model, "covariate": covariate, "table": table})
+    return shifts
