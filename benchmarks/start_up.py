@@ -1,5 +1,6 @@
-"""How long a new process takes to finish its first iteration once the kernels are cached, imports included."""
+"""Whole `considerset fit` commands at the paper's size, imports included, on all cores."""
 
+import argparse
 import os
 import subprocess
 import sys
@@ -8,44 +9,64 @@ import time
 from pathlib import Path
 
 from benchmarks.common import machine, paper_panel, verdict
+from considerset.fitting.diagnostics import judged, read_summary
+from considerset.model.simulation import simulate_panel
 from considerset.panel.format import write_panel
-from considerset.storage import locate
 
-CONFIG = "{output: out, source: {kind: panel, path: panel}, sampler: {warmup: 50, draws: 10}}"
+CONFIG = "{output: out, source: {kind: panel, path: panel}, cluster: {workers: 0}, sampler: {warmup: 50, draws: 10}}"
 
 
-def seconds_to_first_iteration(config: Path, workers: int, seed: int, cache: Path) -> float:
-    """Run `considerset fit` until it prints its first progress."""
-    settings = ["--set", f"cluster.workers={workers}", "--set", f"sampler.seed={seed}"]
-    command = [sys.executable, "-m", "considerset_flows", "fit", str(config), *settings]
-    began, waited = time.perf_counter(), None
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+def fit(folder: Path, *settings: str, cache: Path | None = None) -> tuple[float, float]:
+    """The seconds until the first iteration is reported, if one is, and until the end."""
+    command = [sys.executable, "-m", "considerset_flows", "fit", str(folder / "config.yaml")]
+    command += [word for setting in settings for word in ("--set", setting)]
+    began, waited = time.perf_counter(), float("inf")
+    environment = os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {})
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, env=environment, text=True) as run:
         for line in run.stdout or ():
-            if waited is None and line.startswith("MNL_RC") and "%" in line:
-                waited = time.perf_counter() - began
-    if run.returncode or waited is None:
+            if line.startswith("MNL_RC: ") and line.strip().endswith("%"):
+                waited = min(waited, time.perf_counter() - began)
+            elif line.startswith("MNL_RC took"):
+                print(line, end="")
+    if run.returncode:
         raise RuntimeError(f"{command} failed")
-    return waited
+    return waited, time.perf_counter() - began
 
 
-def main() -> None:
-    print(machine())
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        write_panel(paper_panel()[0], locate(folder / "panel"))
-        config = folder / "config.yaml"
-        config.write_text(CONFIG)
-        first = seconds_to_first_iteration(config, 0, 0, folder / "cache")
-        print(f"first fit, which compiles: {first:.1f} s")
-        for seed, workers in enumerate((0, 2), 1):
-            seconds = seconds_to_first_iteration(config, workers, seed, folder / "cache")
-            print(
-                f"later fit on {workers} workers, s:",
-                verdict(seconds, "at most 5", seconds <= 5),
-                f"{seconds / first:.0%} of the first",
-            )
+def first_iteration(folder: Path) -> None:
+    write_panel(paper_panel()[0], folder / "panel")
+    first, _ = fit(folder, cache=folder / "cache")
+    print(f"first fit, which compiles: {first:.1f} s")
+    later = [fit(folder, f"sampler.seed={seed}", cache=folder / "cache")[0] for seed in (1, 2, 3)]
+    print("later fits, s:", verdict(seconds := sorted(later)[1], "at most 3", seconds <= 3), f"{seconds / first:.0%}")
+    print(f"on 2 workers: {fit(folder, 'cluster.workers=2', cache=folder / 'cache')[0]:.1f} s")
+
+
+def nothing_to_do(folder: Path) -> None:
+    write_panel(simulate_panel(6000, 100, markets=60_000)[0], folder / "panel")
+    whole, again, checked = (fit(folder, f"cluster.timeout={seconds}")[1] for seconds in (15, 15, 16))
+    print(f"6 million offers: a fit of 60 iterations {whole:.1f} s; after a change that needs no work {checked:.1f} s")
+    print("the same command again, s:", verdict(again, "at most 1", again <= 1), f"{again / checked:.0%} of that")
+
+
+def precision(folder: Path) -> None:
+    write_panel(paper_panel()[0], folder / "panel")
+    fit(folder)
+    for seed in range(3):
+        _, seconds = fit(folder, "sampler.draws=auto", "sampler.warmup=1000", f"sampler.seed={seed}")
+        summary = judged(read_summary(folder / "out" / "MNL_RC"))
+        reached = f"ESS {summary['ess_bulk'].min():.0f}, R-hat {summary['r_hat'].max():.3f}"
+        print(f"{reached}, s:", verdict(seconds, "at most 30", seconds <= 30), flush=True)
+    print(f"a fixed 1,000 + 1,000: {fit(folder, 'sampler.draws=1000', 'sampler.warmup=1000')[1]:.1f} s")
 
 
 if __name__ == "__main__":
-    main()
+    parts = {part.__name__: part for part in (first_iteration, nothing_to_do, precision)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=list(parts))
+    only = parser.parse_args().only
+    print(machine())
+    for name in [only] if only else parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            Path(scratch, "config.yaml").write_text(CONFIG)
+            parts[name](Path(scratch))

@@ -102,9 +102,15 @@ def run(config: Config, overrides: Overrides = None, csv: Csv = False) -> None:
 
 def _stage_command(name: str) -> Callable[..., None]:
     def command(config: Config, overrides: Overrides = None, csv: Csv = False) -> None:
-        from considerset_flows.commands import bring_up_to_date
+        from considerset.config.run import load_config
+        from considerset_flows.memo import Memo
 
-        bring_up_to_date(name, config, _assignments(overrides, csv))
+        settings = load_config(config, _assignments(overrides, csv))
+        memo = Memo(settings) if name == "fit" else None
+        if not (memo and memo.repeat()):
+            from considerset_flows.commands import run_on_screen
+
+            run_on_screen(name, settings, memo)
 
     return command
 

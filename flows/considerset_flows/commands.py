@@ -4,32 +4,38 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from considerset.config.loading import load_settings
-from considerset.config.run import load_config
+from considerset.config.run import RunConfig, load_config
 from considerset.stages.dated import at_latest_fit
 from considerset.stages.job import Job, open_job
 from considerset.stages.pipeline import run_stage
 from considerset.stages.questions import ScenarioFile, answer_scenario, score_new_data
+from considerset.stages.results import cautions_of
 from considerset.storage import locate
 from considerset_flows.findings import show_doubts, show_findings, show_scenario, show_scores
-from considerset_flows.terminal import say, showing_work
+from considerset_flows.memo import Memo
+from considerset_flows.terminal import results, say, showing_work
 
 
 @contextmanager
-def job_on_screen(config: str, overrides: list[str]) -> Iterator[Job]:
-    settings = load_config(config, overrides)
+def job_on_screen(settings: RunConfig) -> Iterator[Job]:
     with showing_work() as progress, open_job(settings, progress) as job:
         yield job
 
 
-def bring_up_to_date(stage: str, config: str, overrides: list[str]) -> None:
-    with job_on_screen(config, overrides) as job:
+def run_on_screen(stage: str, settings: RunConfig, memo: Memo | None) -> None:
+    with job_on_screen(settings) as job:
         run_stage(job, stage, required=True)
-    show_findings(job, stage)
+        key = memo.key() if memo else ""
+    with results.capture() as findings:
+        show_findings(job, stage)
+    print(findings.get(), end="")
+    if memo:
+        memo.keep(key, findings.get(), cautions_of(job))
 
 
 def ask_scenario(config: str, overrides: list[str], changes: str, latest: bool) -> None:
     question, name = load_settings(ScenarioFile, changes), locate(changes).stem
-    with job_on_screen(config, overrides) as job:
+    with job_on_screen(load_config(config, overrides)) as job:
         if latest:
             job = at_latest_fit(job)
         else:
@@ -40,7 +46,7 @@ def ask_scenario(config: str, overrides: list[str], changes: str, latest: bool) 
 
 
 def score_data(config: str, overrides: list[str], new: str, latest: bool, drop_unknown: bool) -> None:
-    with job_on_screen(config, overrides) as job:
+    with job_on_screen(load_config(config, overrides)) as job:
         if latest:
             job = at_latest_fit(job)
         answers = score_new_data(job, locate(new), drop_unknown=drop_unknown)

@@ -5,6 +5,7 @@ import time
 
 from prefect.settings import PREFECT_UI_URL
 
+from considerset.config.run import load_config
 from considerset.errors import RunError
 from considerset.stages.faults import explaining_faults
 from considerset.storage import locate
@@ -22,7 +23,7 @@ _SECONDS_BETWEEN_STARTS = 10.0
 
 def run_pipeline(config: str, overrides: list[str]) -> None:
     """Someone is watching, so the job is opened here: a fault is reported at once, not tried again."""
-    with job_on_screen(config, overrides) as job, prefect_server(), sharing(job):
+    with job_on_screen(load_config(config, overrides)) as job, prefect_server(), sharing(job):
         mark_dead_runs_of(str(locate(config)))
         pipeline(str(locate(config)), overrides)
     show_findings(job, "report")

@@ -5,9 +5,8 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
@@ -16,6 +15,9 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from considerset.progress import Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _WIDTH_OF_A_FILE = 160
@@ -43,7 +45,7 @@ def warn(text: str) -> None:
     say(f"Warning: {text}", "yellow")
 
 
-def show_table(title: str, table: pd.DataFrame, formats: dict[str, str] | None = None) -> None:
+def show_table(title: str, table: "pd.DataFrame", formats: dict[str, str] | None = None) -> None:
     """Print a table. `formats` maps a column to the format of its numbers."""
     numeric = table.select_dtypes("number").columns
     columns = [Column(_plain(name), justify="right" if name in numeric else "left", overflow="fold") for name in table]

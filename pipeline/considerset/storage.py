@@ -12,15 +12,15 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import fsspec
-import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 from upath import UPath
 
 from considerset.errors import DamageError, InputError
+
+if TYPE_CHECKING:  # these take longer to import than a command with nothing to do may last
+    import pandas as pd
 
 Location = str | os.PathLike[str] | UPath
 
@@ -158,13 +158,15 @@ def read_json(path: UPath) -> Any:
     return json.loads(path.read_bytes())
 
 
-def write_parquet(path: UPath, table: pd.DataFrame) -> None:
+def write_parquet(path: UPath, table: "pd.DataFrame") -> None:
     with replacing(path) as file:
         table.to_parquet(file, index=False)
 
 
 @contextmanager
 def _opened_parquet(path: UPath) -> Iterator[IO[bytes]]:
+    import pyarrow as pa
+
     try:
         with path.open("rb") as file:
             yield file
@@ -172,13 +174,17 @@ def _opened_parquet(path: UPath) -> Iterator[IO[bytes]]:
         raise DamageError(path) from error
 
 
-def read_parquet(path: UPath, columns: list[str] | None = None) -> pd.DataFrame:
+def read_parquet(path: UPath, columns: list[str] | None = None) -> "pd.DataFrame":
+    import pandas as pd
+
     with _opened_parquet(path) as file:
         return pd.read_parquet(file, columns=columns)
 
 
 def count_rows(path: UPath) -> int:
     """From the footer of a Parquet file, which one that was cut short has lost."""
+    import pyarrow.parquet as pq
+
     with _opened_parquet(path) as file:
         return pq.read_metadata(file).num_rows
 

@@ -74,9 +74,6 @@ class ActorShards(DistantShards):
         replies = self._ask(list(self._answer), "run", requests)
         return lambda: add_replies(self._receive(replies))
 
-    def run(self, requests: Sequence[tuple[int, Request]]) -> list[Any]:
-        return self.send(requests)()
-
     def harvest(self) -> Harvest:
         return join(self._receive(self._ask(list(self._answer), "harvest")))
 

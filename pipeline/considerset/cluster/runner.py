@@ -2,8 +2,8 @@
 
 import copy
 import logging
-from collections.abc import Callable, Generator, Iterable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -17,24 +17,17 @@ from considerset.workers.roster import MEMORY_ADVICE
 
 logger = logging.getLogger(__name__)
 
+Advance = Callable[[Checkpoint, int, Callable[[int], None]], Segment]
 
-def run_segments(
-    sampler: Sampler,
-    workers: Workers,
-    checkpoint: Checkpoint,
-    stops: Iterable[int],
-    on_iteration: Callable[[int], None],
-) -> Generator[Segment, None, None]:
-    """Yield what each stretch up to one of the `stops` leaves. A segment is valid until the next is asked for."""
+
+@contextmanager
+def advancing(sampler: Sampler, workers: Workers, checkpoint: Checkpoint) -> Iterator[Advance]:
+    """`Sampler.advance` on shards that last for the block. A segment is valid until the next is asked for."""
     with ExitStack() as cleanup:
         if workers.in_process:
-            advance = partial(sampler.advance, _local_shards(sampler, workers, checkpoint, cleanup))
+            yield partial(sampler.advance, _local_shards(sampler, workers, checkpoint, cleanup))
         else:
-            advance = partial(cleanup.enter_context(closing(_Remote(sampler, workers))).advance)
-        for stop in stops:
-            segment = advance(checkpoint, stop, on_iteration)
-            checkpoint = segment.checkpoint
-            yield segment
+            yield cleanup.enter_context(closing(_Remote(sampler, workers))).advance
 
 
 def _local_shards(sampler: Sampler, workers: Workers, checkpoint: Checkpoint, cleanup: ExitStack) -> Shards:

@@ -23,9 +23,6 @@ class ThreadShards(DistantShards):
         ]
         return lambda: add_replies([reply.result() for reply in replies])
 
-    def run(self, requests: Sequence[tuple[int, Request]]) -> list[Any]:
-        return self.send(requests)()
-
     def harvest(self) -> Harvest:
         return join([shard.harvest() for shard in self._shards])
 

@@ -4,13 +4,17 @@ from typing import Literal, Self
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from considerset.config.base import Section
+from considerset.config.base import Section, later
 
 
 class SamplerSettings(Section):
     chains: PositiveInt = 4
     warmup: NonNegativeInt = 1000
-    draws: PositiveInt = 1000
+    draws: PositiveInt | Literal["auto"] = 1000
+    """With `auto`, as many as the next three keys ask for, and `warmup` is an upper limit."""
+    ess: PositiveInt = later(400)
+    r_hat: float = later(1.02)
+    max_draws: PositiveInt = later(3000)
     seed: int = Field(0, ge=0, lt=2**63)
     method: Literal["fast", "paper"] = "fast"
     start_clusters: PositiveInt = 20
@@ -18,6 +22,20 @@ class SamplerSettings(Section):
     """Every how many draws the subjects and clusters are stored. Unset: 1, 4 or 10, by the panel's size."""
     checkpoint_every: PositiveInt | None = None
     """Iterations between checkpoints. Unset: from 100 on large panels to 2,000 on tiny ones."""
+
+    @model_validator(mode="after")
+    def _can_be_met(self) -> Self:
+        if self.r_hat <= 1:
+            raise ValueError("`r_hat` is never below about 1; give a number such as 1.01")
+        return self
+
+    @property
+    def most_draws(self) -> int:
+        return self.max_draws if self.draws == "auto" else self.draws
+
+
+LENGTH_KEYS = {"draws", "ess", "r_hat", "max_draws", "checkpoint_every"}
+"""They say how far the chains go and where they pause, so changing them starts no new fit."""
 
 
 class ClusterSettings(Section):

@@ -27,6 +27,7 @@ def save_checkpoint(path: UPath, checkpoint: Checkpoint, identity: str) -> None:
         "format_version": FORMAT_VERSION,
         "identity": identity,
         "iteration": checkpoint.iteration,
+        "warmup": checkpoint.warmup,
         "chains": len(checkpoint.chains),
         "tally": checkpoint.population.tally,
     }
@@ -46,10 +47,11 @@ def is_cut_short(path: UPath) -> bool:
         return False
 
 
-def load_checkpoint(path: UPath, identity: str, start: Checkpoint) -> Checkpoint | None:
+def load_checkpoint(path: UPath, identity: str, start: Checkpoint, warmup: int) -> Checkpoint | None:
     """The checkpoint of the run with this identity; None if it is another run's, DamageError if it is lost.
 
-    A part of the state that came after the release that wrote it is as it is in `start`.
+    A part of the state that came after the release that wrote it is as it is in `start`, and `warmup` is the
+    length that such a release gave it.
     """
     try:
         with path.open("rb") as file, np.load(file) as archive:
@@ -66,4 +68,4 @@ def load_checkpoint(path: UPath, identity: str, start: Checkpoint) -> Checkpoint
 
     chains = [Chain(*(restored(n, *part) for part in vars(chain).items())) for n, chain in enumerate(start.chains)]
     subjects = [restored(n, "subjects", own) for n, own in enumerate(start.population.chains)]
-    return Checkpoint(arrays["iteration"], chains, Population(subjects, arrays["tally"]))
+    return Checkpoint(arrays["iteration"], chains, Population(subjects, arrays["tally"]), arrays.get("warmup", warmup))

@@ -53,7 +53,10 @@ class Draws:
         self.draws: int = about["committed_draws"]
         self.seconds: float = about["seconds"]
         self.panel_fingerprint: str = about["panel_fingerprint"]
-        self.fingerprint = digest([about["identity"], about["started_from"], self.draws])
+        planned = about["sampler"]["warmup"]
+        self.warmup: int = about.get("warmup", planned)
+        cut_short = [self.warmup] * (self.warmup != planned)
+        self.fingerprint = digest([about["identity"], about["started_from"], self.draws, *cut_short])
         self._thin: int = about["subject_thin"]
         self._arrays: dict[str, zarr.Array] = {}
 

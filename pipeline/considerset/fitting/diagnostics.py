@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from considerset.arrays import Floats
+from considerset.config.sampler import SamplerSettings
 from considerset.draws.store import Draws
 from considerset.model.parameters import PARAMETERS, parameters_of
 from considerset.storage import Location, locate, read_parquet
@@ -45,7 +46,7 @@ def judged(summary: pd.DataFrame) -> pd.DataFrame:
     return summary[summary["parameter"].str.partition("[")[0].isin(names)].set_index("parameter")
 
 
-def mixing(values: Floats) -> dict[str, float]:
+def mixing(values: Floats, tails: bool = True) -> dict[str, float]:
     """Bulk and tail effective sizes and rank-normalised split R-hat of (chain, draw); NaN where undefined."""
     from arviz_stats.base import array_stats
 
@@ -57,7 +58,7 @@ def mixing(values: Floats) -> dict[str, float]:
         warnings.simplefilter("ignore", RuntimeWarning)  # a count can be constant within each chain
         return {
             "ess_bulk": float(array_stats.ess(values, method="bulk", **axes)),
-            "ess_tail": float(array_stats.ess(values, method="tail", prob=(0.05, 0.95), **axes)),
+            "ess_tail": float(array_stats.ess(values, method="tail", prob=(0.05, 0.95), **axes)) if tails else np.nan,
             "r_hat": float(array_stats.rhat(halves, **axes)),
         }
 
@@ -71,6 +72,28 @@ def read_summary(folder: Location) -> pd.DataFrame:
     return read_parquet(locate(folder) / SUMMARY_FILE)
 
 
+def meets(summary: pd.DataFrame, settings: SamplerSettings) -> bool:
+    """Whether every judged parameter has the precision that `draws: auto` aims at."""
+    rows = judged(summary)
+    return bool(((rows["ess_bulk"] >= settings.ess) & (rows["r_hat"] <= settings.r_hat)).all())
+
+
+class PrecisionCheck:
+    """The same of draws that have no summary yet. It begins with the parameter that last fell short."""
+
+    def __init__(self, settings: SamplerSettings) -> None:
+        self._settings, self._behind = settings, ""
+
+    def __call__(self, draws: Draws) -> bool:
+        rows = dict(_parameters(draws))
+        for name in sorted(judged(pd.DataFrame({"parameter": list(rows)})).index, key=self._behind.__ne__):
+            figures = mixing(rows[name], tails=False)
+            if not (figures["ess_bulk"] >= self._settings.ess and figures["r_hat"] <= self._settings.r_hat):
+                self._behind = name
+                return False
+        return True
+
+
 def has_converged(draws: Draws) -> bool:
     """Whether every judged parameter has R-hat at most 1.05 and an effective size of at least 100."""
     return not _parameter_warnings(draws)
@@ -78,7 +101,13 @@ def has_converged(draws: Draws) -> bool:
 
 def convergence_warnings(draws: Draws) -> list[str]:
     """What is wrong with the chains, in plain words."""
-    return _parameter_warnings(draws) + _cluster_warnings(draws)
+    found, key = _parameter_warnings(draws) + _cluster_warnings(draws), length_key(draws)
+    return [text.replace("sampler.draws", key) for text in found]
+
+
+def length_key(draws: Draws) -> str:
+    """The setting that would give this fit more draws."""
+    return "sampler.max_draws" if draws.attributes.get("auto") else "sampler.draws"
 
 
 def _parameter_warnings(draws: Draws) -> list[str]:

@@ -1,26 +1,20 @@
-"""Bring one model's folder up to date: start, resume or extend its fit, or find that nothing is to do.
-
-Each stretch of iterations is stored in three steps: its draws, then the checkpoint, then the count of committed
-draws. A run that stops anywhere between them replays from the checkpoint and writes the same values again.
-"""
+"""Bring one model's folder up to date: start, resume or extend its fit, or find that nothing is to do."""
 
 import logging
-import time
-from contextlib import closing
 
 from upath import UPath
 
-from considerset.cluster.runner import run_segments
 from considerset.config.model import PARTS, ModelSettings
 from considerset.config.prior import PriorSettings
-from considerset.config.sampler import SamplerSettings
-from considerset.draws.checkpoint import is_cut_short, load_checkpoint, save_checkpoint
+from considerset.config.sampler import LENGTH_KEYS, SamplerSettings
+from considerset.draws.checkpoint import is_cut_short, load_checkpoint
 from considerset.draws.store import Draws, NoDrawsError
 from considerset.draws.writer import DrawsWriter, create_store
 from considerset.errors import DamageError
 from considerset.export import verify_result
 from considerset.fitting.consideration import CONSIDERATION_FILE, write_consideration
-from considerset.fitting.diagnostics import SUMMARY_FILE, summarise
+from considerset.fitting.diagnostics import SUMMARY_FILE, meets, read_summary, summarise
+from considerset.fitting.sampling import checkpoint_interval, sample
 from considerset.fitting.warm_start import warm_start
 from considerset.memory import explaining_memory, require_memory
 from considerset.model.cautions import scale_warnings
@@ -30,7 +24,7 @@ from considerset.numerics.lanes import padded
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
 from considerset.sampler.engine.problem import prepare
-from considerset.sampler.sampler import Checkpoint, Sampler
+from considerset.sampler.sampler import Sampler
 from considerset.storage import Location, digest, is_local, locate, remove, set_aside, write_parquet
 from considerset.workers import Workers
 
@@ -69,7 +63,7 @@ def fit_model(
     if stored and stored.model.terms != (terms := model.definition(variant).terms):  # no draw depends on them
         DrawsWriter(stored.path).commit(terms=terms)
         stored = Draws(stored.path)
-    if stored and _is_finished(stored, sampler.draws):
+    if stored and _is_finished(stored, sampler):
         return stored
 
     for leftover in list(folder.glob("**/*.partial")) if is_local(folder) else []:  # of a run that was killed
@@ -81,7 +75,9 @@ def fit_model(
         for warning in scale_warnings(specification, chains.problem.spreads):
             logger.warning(warning)
         try:
-            checkpoint = load_checkpoint(folder / _CHECKPOINT_FILE, identity, chains.start()) if stored else None
+            checkpoint = (
+                load_checkpoint(folder / _CHECKPOINT_FILE, identity, chains.start(), sampler.warmup) if stored else None
+            )
         except DamageError as damage:
             obstacle = f"is made again, because {damage.finding}"
         if checkpoint is None:
@@ -95,10 +91,14 @@ def fit_model(
                 identity=identity,
                 panel_fingerprint=panel.fingerprint_for(specification),
             )
-        elif checkpoint.iteration < sampler.warmup + sampler.draws:
+        elif checkpoint.iteration < checkpoint.warmup + sampler.most_draws:
             logger.info("%s resumes at iteration %d.", variant, checkpoint.iteration)
-        _sample(chains, workers, checkpoint, folder, progress)
-    return Draws(folder / DRAWS_FOLDER)
+        checkpoint = sample(chains, workers, checkpoint, (folder / DRAWS_FOLDER, folder / _CHECKPOINT_FILE), progress)
+        finished = Draws(folder / DRAWS_FOLDER)
+        write_parquet(folder / SUMMARY_FILE, summarise(finished))
+        write_consideration(folder / CONSIDERATION_FILE, finished, checkpoint.population.tally)
+    DrawsWriter(finished.path).commit(summarised_draws=finished.draws, auto=sampler.draws == "auto")
+    return Draws(finished.path)
 
 
 def verify_fit(folder: UPath) -> None:
@@ -124,7 +124,7 @@ def fit_identity(
             definition.like,
             definition.model_dump(exclude={"like", *unused}, exclude_defaults=True),
             prior.model_dump(exclude_defaults=True),
-            sampler.model_dump(exclude={"draws", "checkpoint_every"}, exclude_defaults=True),
+            sampler.model_dump(exclude=LENGTH_KEYS, exclude_defaults=True),
         ]
     )
 
@@ -142,15 +142,17 @@ def _stored_draws(folder: UPath, identity: str) -> Draws | None:
     return draws
 
 
-def _is_finished(draws: Draws, wanted: int) -> bool:
+def _is_finished(draws: Draws, settings: SamplerSettings) -> bool:
     folder = draws.path.parent
-    if not draws.attributes.get("summarised_draws") == draws.draws >= wanted:
+    if draws.attributes.get("summarised_draws") != draws.draws:
         return False
     try:
         for name in _TABLES:
             verify_result(folder / name)
     except DamageError as damage:
         logger.warning("%s, and is written again.", damage.finding)
+        return False
+    if draws.draws < settings.most_draws and not (settings.draws == "auto" and meets(read_summary(folder), settings)):
         return False
     if is_cut_short(folder / _CHECKPOINT_FILE):
         logger.warning(
@@ -188,11 +190,11 @@ def _create_store(folder: UPath, chains: Sampler, earlier: Draws | None, **about
         folder / DRAWS_FOLDER,
         chains.problem,
         settings.chains,
-        settings.draws,
+        settings.most_draws,
         chains.schedule.subject_thin,
-        _checkpoint_interval(chains),
+        checkpoint_interval(chains),
         started_from=earlier.fingerprint if earlier else None,
-        sampler=settings.model_dump(mode="json", exclude={"draws", "checkpoint_every"}),
+        sampler=settings.model_dump(mode="json", exclude=LENGTH_KEYS),
         **about,
     )
 
@@ -211,34 +213,3 @@ def _require_memory(panel: Panel, specification: Specification, sampler: Sampler
         + (on_shards if workers.settings.address is None else 0)
     )
     require_memory(needed, f"Fitting {subjects:,} subjects and {len(panel.items):,} items", _LESS_MEMORY)
-
-
-def _checkpoint_interval(chains: Sampler) -> int:
-    cells = chains.problem.cells
-    return chains.settings.checkpoint_every or (2000 if cells <= 2000 else 250 if cells <= 10**7 else 100)
-
-
-def _sample(chains: Sampler, workers: Workers, checkpoint: Checkpoint, folder: UPath, progress: Progress) -> None:
-    stored, writer = Draws(folder / DRAWS_FOLDER), DrawsWriter(folder / DRAWS_FOLDER)
-    warmup, interval = chains.settings.warmup, _checkpoint_interval(chains)
-    total = max(warmup + chains.settings.draws, checkpoint.iteration)
-    writer.reserve(total - warmup)
-    if checkpoint.iteration - warmup > stored.draws:  # the last run stopped just before its commit
-        writer.commit(committed_draws=checkpoint.iteration - warmup)
-    stops = [stop for stop in range(warmup % interval, total, interval) if stop > checkpoint.iteration]
-    stops += [total] * (total > checkpoint.iteration)
-
-    began = time.monotonic()
-    segments = run_segments(chains, workers, checkpoint, stops, lambda done: progress(stored.variant, done, total))
-    with closing(segments):
-        for segment in segments:
-            writer.write(checkpoint.iteration - warmup, segment.draws | segment.snapshots)
-            checkpoint = segment.checkpoint
-            save_checkpoint(folder / _CHECKPOINT_FILE, checkpoint, stored.attributes["identity"])
-            seconds = stored.seconds + time.monotonic() - began
-            writer.commit(committed_draws=max(checkpoint.iteration - warmup, 0), seconds=seconds)
-
-    finished = Draws(folder / DRAWS_FOLDER)
-    write_parquet(folder / SUMMARY_FILE, summarise(finished))
-    write_consideration(folder / CONSIDERATION_FILE, finished, checkpoint.population.tally)
-    writer.commit(summarised_draws=finished.draws)

@@ -16,4 +16,6 @@ def sample_in_memory(
     """The same draws that `fit_model` would store."""
     sampler = Sampler(prepare(panel, specify(panel, variant, model, prior)), settings)
     start = sampler.start()
-    return sampler.advance(Shard(sampler.problem.choices, start.population), start, settings.warmup + settings.draws)
+    return sampler.advance(
+        Shard(sampler.problem.choices, start.population), start, settings.warmup + settings.most_draws
+    )

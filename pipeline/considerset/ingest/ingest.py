@@ -5,8 +5,8 @@ from functools import partial
 from typing import Any
 
 from considerset.config.kilts import KiltsSource
-from considerset.config.source import ChoicesSource, PanelSource, Source, TableFile, TablesSource
-from considerset.ingest.choices.source import ingest_choices
+from considerset.config.source import PanelSource, Source, TableFile, TablesSource
+from considerset.ingest.choices.source import ChoicesFile
 from considerset.ingest.fingerprint import fingerprint
 from considerset.ingest.frames import unique_by
 from considerset.ingest.kilts.extract import find_candidates
@@ -24,10 +24,17 @@ _FILTERED_BY_PRODUCTS = ("purchases", "prices", "promotions")
 MakeParts = Callable[[], dict[str, Any]]
 
 
-def ingest(source: Source, folder: Location, workers: Workers | None = None, progress: Progress = silent) -> str:
+def ingest(
+    source: Source,
+    folder: Location,
+    workers: Workers | None = None,
+    progress: Progress = silent,
+    choices: ChoicesFile | None = None,
+) -> str:
     """Redo the parts whose files or settings have changed, and return a fingerprint of all inputs.
 
-    Until it has succeeded, the folder holds the previous tables.
+    Until it has succeeded, the folder holds the previous tables. `choices` is the source's file, if the caller
+    wants to go on with what is read.
     """
     if isinstance(source, PanelSource):
         return fingerprint(locate(source.path))
@@ -44,7 +51,7 @@ def ingest(source: Source, folder: Location, workers: Workers | None = None, pro
         make = partial(_make_tables, source, inputs, writer, progress)
     else:
         inputs = {"choices": _fingerprint(source)}
-        make = partial(_make_choices, source, inputs, writer)
+        make = partial(_make_choices, choices or ChoicesFile(source, keeps_spare=False), inputs, writer)
     key, stored = versioned_digest(inputs), Tables(writer.root)
     if stored.manifest.get("fingerprint") != key or not stored.is_whole:
         writer.publish({"kind": source.kind, "fingerprint": key, "inputs": inputs, **make()})
@@ -73,9 +80,9 @@ def _make_tables(
     return {"retailer": source.retailer}
 
 
-def _make_choices(source: ChoicesSource, inputs: dict[str, str], writer: TableWriter) -> dict[str, Any]:
+def _make_choices(choices: ChoicesFile, inputs: dict[str, str], writer: TableWriter) -> dict[str, Any]:
     part = writer.part("choices", inputs)
     if not part.is_whole:
-        ingest_choices(source, part.begin())
+        choices.write(part.begin())
         part.finish()
     return {}

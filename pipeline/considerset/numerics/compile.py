@@ -5,15 +5,25 @@ would break the checks for NaN and infinity.
 """
 
 import inspect
+import logging
+import math
 import os
+import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 from considerset.installation import source_digest
+
+logger = logging.getLogger(__name__)
+
+_COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_SECONDS_BETWEEN_LINES = 8
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,11 +53,23 @@ def _compile(function: Function, **options: Any) -> Function:
     # Numba notices a change to a kernel's own file but not to the files of the kernels that it calls, and
     # would go on running the old code. So each state of the source gets a cache folder of its own, or no cache.
     digest = source_digest("numerics", "model", function.__module__.split(".")[1])  # all that it may call
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options |= _COMMON
     for place in _cache_places(function):
         if compiled := _cached_in(place / f"kernels-{digest}", function, options):
             return cast(Function, compiled)
     return cast(Function, numba.njit(**options)(function))
+
+
+def _for_kernels(function: Function, **options: Any) -> Function:
+    """Without an entry from Python, which takes longer to compile than most of these functions do."""
+    compiled = numba.njit(_nrt=False, no_cpython_wrapper=True, **_COMMON, **options)(function)
+
+    @wraps(function)
+    def refuse(*arguments: Any) -> None:  # calling the compiled function would crash the process
+        raise TypeError(f"Only kernels can call {function.__name__}.")
+
+    vars(refuse).update(compiled=compiled, _numba_type_=numba.typeof(compiled))  # the type refers to it only weakly
+    return cast(Function, refuse)
 
 
 def kernel(function: Function) -> Function:
@@ -60,6 +82,39 @@ def hot(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def small(function: Function) -> Function:
+    """Like `inlined`, for a function that Python calls too."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
+def inner(function: Function) -> Function:
+    """Like `hot`, for a function that only kernels call."""
+    return _for_kernels(function)
+
+
 def inlined(function: Function) -> Function:
     """Compile a small part of a hot loop into its callers."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _for_kernels(function, forceinline=True)
+
+
+class _Announcer(event.Listener):
+    """Says that kernels are being compiled, and every few seconds how far that is."""
+
+    done, last = 0, -math.inf
+
+    def on_start(self, started: event.Event) -> None:
+        if not started.data["dispatcher"].py_func.__module__.startswith("considerset.sampler"):
+            return
+        if not self.done:
+            logger.info("Compiling the sampler for this machine. That takes under a minute, and is done once.")
+            self.last = time.monotonic()
+        elif time.monotonic() - self.last > _SECONDS_BETWEEN_LINES:
+            logger.info("Compiling: %d functions so far.", self.done)
+            self.last = time.monotonic()
+        self.done += 1
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

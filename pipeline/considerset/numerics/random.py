@@ -10,7 +10,7 @@ import numpy as np
 
 from considerset.arrays import Floats, Integers
 from considerset.numerics import lanes
-from considerset.numerics.compile import hot, inlined
+from considerset.numerics.compile import hot, inlined, small
 from considerset.numerics.lanes import Lanes
 
 Stream = Integers
@@ -29,7 +29,7 @@ def _mix(x: np.uint64) -> np.uint64:
     return x ^ (x >> np.uint64(31))
 
 
-@inlined
+@small
 def branch(key: int, number: int) -> int:
     """The key of the `number`-th stream below `key`."""
     return np.int64(_mix(_mix(np.uint64(key) + _GOLDEN) + np.uint64(number) * _GOLDEN))  # type: ignore[return-value]
@@ -43,7 +43,7 @@ def word(stream: Stream) -> np.uint64:
     return _mix(counter)
 
 
-@inlined
+@small
 def uniform(stream: Stream) -> float:
     """Uniform on the open interval (0, 1)."""
     return (np.int64(word(stream) >> np.uint64(12)) + 0.5) * 2.0**-52
@@ -134,7 +134,7 @@ def categorical(stream: Stream, log_weights: Floats, count: int) -> int:
     return count - 1
 
 
-@inlined
+@small
 def accept(stream: Stream, log_ratio: float) -> bool:
     """The Metropolis-Hastings decision. NaN means reject."""
     return math.log(uniform(stream)) < log_ratio

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from considerset.arrays import Integers
-from considerset.numerics.compile import inlined
+from considerset.numerics.compile import inlined, small
 
 Sums = Integers
 
@@ -17,7 +17,7 @@ UNIT = 2.0**-20
 _LIMIT = 2.0**25  # leaves room for 2¹⁸ blocks
 
 
-@inlined
+@small
 def to_units(value: float) -> int:
     """A block's sum in units. NaN and overflow count as hugely negative, which rejects a proposal."""
     return int(np.rint((value if abs(value) < _LIMIT else -_LIMIT) / UNIT))

@@ -6,18 +6,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from considerset.config.source import ChoiceColumns, ChoicesSource, Holdout
 from considerset.ingest.choices.occasions import ChoiceTables, offer_labels
-from considerset.ingest.choices.source import frame_choices, read_choices
+from considerset.ingest.choices.source import ChoicesFile, frame_choices
+from considerset.ingest.choices.stream import StreamedChoices
 from considerset.ingest.coverage import Coverage
 from considerset.ingest.reading.reader import AnyFrame
 from considerset.ingest.spare import Spare
 from considerset.panel.checks import never_bought
 from considerset.panel.format import panel_from_tables
 from considerset.panel.holdout import mark_holdout
-from considerset.panel.order import in_natural_order, occasion_order, with_ranks
+from considerset.panel.inspection import positions
+from considerset.panel.limits import check_size
+from considerset.panel.order import in_natural_order, natural_order, occasion_order, with_ranks
 from considerset.panel.panel import Panel
 from considerset.panel.spare import with_columns
 from considerset.panel.traits import with_traits
@@ -25,7 +29,13 @@ from considerset.panel.traits import with_traits
 
 def panel_from_choices(source: ChoicesSource, holdout: Holdout | None = None, needed: Collection[str] = ()) -> Panel:
     """The panel of a file. A fault in `price`, or in a column of the `needed` terms, is refused at once."""
-    return _build(read_choices(source, needed), source, holdout, needed)
+    return panel_of_file(ChoicesFile(source, needed), holdout)
+
+
+def panel_of_file(file: ChoicesFile, holdout: Holdout | None) -> Panel:
+    if isinstance(file.content, StreamedChoices):
+        return _from_stream(file.content, file.source, holdout)
+    return _build(file.content, file.source, holdout, file.needed)
 
 
 def panel_from_frame(
@@ -40,30 +50,63 @@ def _build(choices: ChoiceTables, columns: ChoiceColumns, holdout: Holdout | Non
     offers = choices.offers.drop(columns=traits)
     index = offer_labels(choices.occasions, offers) if traits else None
     spare = choices.spare | Spare({name: choices.offers[name].set_axis(index) for name in traits})
-    occasions = with_ranks(choices.occasions.reset_index(drop=True))
-    occasions["subject"] = in_natural_order(occasions["subject"].array)
-    occasions = occasions.take(occasion_order(occasions))
-    market, _ = pd.factorize(_menu_hashes(offers, len(occasions))[occasions.index])
-    occasions = occasions.assign(market=market + 1, holdout=mark_holdout(occasions, holdout))
-
-    markets = occasions["market"].drop_duplicates()
+    occasions = _in_markets(choices.occasions, _menu_hashes(offers, len(choices.occasions)), holdout)
+    markets = occasions["market"].drop_duplicates() + 1
     offers = offers[offers.index.isin(markets.index)]
-    coverage = Coverage()
-    coverage.count("Left out of the table of choices", "occasions", 0, len(occasions))
-    manifest: dict[str, Any] = {
-        "settings": {
-            "source": columns.model_dump(mode="json", exclude_none=True),
-            "holdout": holdout and holdout.model_dump(mode="json", by_alias=True, exclude_none=True),
-        },
-        "coverage": coverage.steps,
-        "left_out": choices.left_out,
-        "spare": spare.names,
-    }
-    offers = offers.assign(market=markets[offers.index].to_numpy())
-    panel = panel_from_tables(occasions, offers, outside=columns.outside, manifest=manifest)
+    panel = panel_from_tables(
+        occasions.assign(market=occasions["market"] + 1),
+        offers.assign(market=markets[offers.index].to_numpy()),
+        outside=columns.outside,
+        manifest=_manifest(columns, holdout, len(occasions)) | {"left_out": choices.left_out, "spare": spare.names},
+    )
     panel.manifest["never_bought"] = never_bought(panel)
     listed = [name for name in columns.covariates or () if name not in panel.covariates]
     return with_columns(with_traits(replace(panel, spare=spare), columns.traits), [*listed, *needed])
+
+
+def _from_stream(choices: StreamedChoices, columns: ChoiceColumns, holdout: Holdout | None) -> Panel:
+    """Its arrays become the panel's, so this can be done once."""
+    occasions = _in_markets(choices.occasions, choices.occasions["menu"].to_numpy(), holdout).reset_index(drop=True)
+    menus, order = pd.unique(occasions.pop("menu").to_numpy()), natural_order(choices.items)
+    values, available, items = choices.values, choices.available[menus][:, order], choices.items[order]
+    check_size(markets=len(menus), items=len(items), covariates=len(choices.covariates), occasions=len(occasions))
+    for k in range(len(choices.covariates)):
+        values[:, k] = values[menus[:, None], k, order]
+    numbered = {
+        "subject": occasions["subject"].cat.codes.astype(np.int64),
+        "occasion": occasions["occasion"].astype("str"),
+        "choice": positions(occasions["choice"], items),
+    }
+    panel = Panel(
+        subjects=occasions["subject"].cat.categories,
+        items=items,
+        covariates=choices.covariates,
+        markets=pd.DataFrame({"market": pa.array(np.arange(len(menus)) + 1).cast(pa.string()).to_pandas()}),
+        values=values,
+        available=available,
+        occasions=occasions.assign(**numbered),
+        manifest=_manifest(columns, holdout, len(occasions)) | {"left_out": {}, "spare": choices.spare},
+    )
+    panel.manifest["never_bought"] = never_bought(panel)
+    return panel
+
+
+def _in_markets(occasions: pd.DataFrame, menus: NDArray[Any], holdout: Holdout | None) -> pd.DataFrame:
+    """In order, with markets numbered from 0 as they come up. The index tells where each occasion stood."""
+    occasions = with_ranks(occasions.reset_index(drop=True))
+    occasions["subject"] = in_natural_order(occasions["subject"].array)
+    occasions = occasions.take(occasion_order(occasions))
+    return occasions.assign(market=pd.factorize(menus[occasions.index])[0], holdout=mark_holdout(occasions, holdout))
+
+
+def _manifest(columns: ChoiceColumns, holdout: Holdout | None, occasions: int) -> dict[str, Any]:
+    coverage = Coverage()
+    coverage.count("Left out of the table of choices", "occasions", 0, occasions)
+    settings = {
+        "source": columns.model_dump(mode="json", exclude_none=True),
+        "holdout": holdout and holdout.model_dump(mode="json", by_alias=True, exclude_none=True),
+    }
+    return {"settings": settings, "coverage": coverage.steps}
 
 
 def _traits(offers: pd.DataFrame, kept: Collection[str]) -> list[str]:

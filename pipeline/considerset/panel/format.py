@@ -14,7 +14,7 @@ import pyarrow as pa
 from upath import UPath
 
 from considerset.errors import InputError
-from considerset.ingest.batches import write_batches
+from considerset.ingest.batches import repeated, write_batches
 from considerset.ingest.choices.covariates import NOT_COVARIATES
 from considerset.ingest.reading.header import tidy
 from considerset.ingest.reading.reader import frame_table, open_table
@@ -23,6 +23,7 @@ from considerset.panel.inspection import MARKET_DETAILS, Inspection, positions
 from considerset.panel.limits import check_size
 from considerset.panel.order import occasion_order
 from considerset.panel.panel import Panel
+from considerset.panel.sealed import is_sealed, read_sealed, seal_of
 from considerset.panel.traits import read_traits_table
 from considerset.storage import Location, locate, move, refuse_newer, remove, write_json, write_parquet
 from considerset.text import read_text
@@ -44,15 +45,18 @@ def read_panel(folder: Location) -> Panel:
     with inspection.noting():
         manifest = _required_manifest(folder)
         items, outside = _manifest_labels(manifest)
-    with inspection.noting(), open_table(folder / OCCASIONS) as table:
-        inspection.read_occasions(table, with_packs=manifest.get("format_version") != 1)
-    with inspection.noting(), open_table(folder / OFFERS) as table:
-        inspection.read_offers(table)
     traits = pd.DataFrame()
     if manifest.get("format_version", 1) > 1 and (manifest.get("traits") or (folder / SUBJECTS).exists()):
         with inspection.noting(), open_table(folder / SUBJECTS) as table:
             traits = read_traits_table(table)
-    panel = _assemble(inspection, items, outside, manifest)
+    if not inspection.problems and is_sealed(manifest, folder / OCCASIONS, folder / OFFERS):
+        panel = read_sealed(manifest, folder / OCCASIONS, folder / OFFERS)
+    else:
+        with inspection.noting(), open_table(folder / OCCASIONS) as table:
+            inspection.read_occasions(table, with_packs=manifest.get("format_version") != 1)
+        with inspection.noting(), open_table(folder / OFFERS) as table:
+            inspection.read_offers(table)
+        panel = _assemble(inspection, items, outside, manifest)
     del inspection
     pa.default_memory_pool().release_unused()
     return replace(panel, traits=traits, spare=spare_of(traits))
@@ -82,17 +86,26 @@ def panel_from_tables(
 
 def write_panel(panel: Panel, folder: Location) -> None:
     """Store the panel. An earlier one stays until all is written, and the folder never passes for a mix."""
-    folder = locate(folder)
+    store_panel(panel, locate(folder), sealed=False)
+
+
+def store_panel(panel: Panel, folder: UPath, sealed: bool) -> None:
+    """Only a panel that was checked, and is in the order in which it would be read, may be `sealed`."""
     traits = list(panel.traits)
     staged = {name: folder / f".new.{name}" for name in (OCCASIONS, OFFERS, *[SUBJECTS] * bool(traits), MANIFEST)}
     version = FORMAT_VERSION if traits or {"packs", "occasion_rank"} & {*panel.occasions} else 1
-    own = {"format_version": version, "items": list(panel.items), "outside": panel.outside, "traits": traits}
+    own: dict[str, Any] = {
+        "format_version": version,
+        "items": list(panel.items),
+        "outside": panel.outside,
+        "traits": traits,
+    }
     try:
         if traits:
             write_parquet(staged[SUBJECTS], panel.traits.reset_index(names="subject"))
         write_parquet(staged[OCCASIONS], _occasions_table(panel))
-        offers = (pa.Table.from_pandas(table, preserve_index=False) for table in _offers_tables(panel))
-        write_batches(staged[OFFERS], offers)
+        write_batches(staged[OFFERS], _offers_tables(panel), plain=True)
+        own["seal"] = seal_of(own, staged[OCCASIONS], staged[OFFERS]) if sealed else None
         write_json(staged[MANIFEST], own | panel.manifest | own)
         remove(folder / MANIFEST)
         remove(folder / SUBJECTS)
@@ -188,15 +201,13 @@ def _occasions_table(panel: Panel) -> pd.DataFrame:
     return _plain_text(labelled[list(dict.fromkeys([*first, *labelled]))])
 
 
-def _offers_tables(panel: Panel) -> Iterator[pd.DataFrame]:
+def _offers_tables(panel: Panel) -> Iterator[pa.Table]:
     step = max(1, _OFFERS_PER_GROUP // len(panel.items))
     for start in range(0, len(panel.markets), step):
-        market, item = np.nonzero(panel.available[start : start + step])
-        market += start
-        details = _plain_text(panel.markets.take(market).reset_index(drop=True))
-        columns = {"market": details.pop("market"), "item": panel.items.take(item)}
-        columns |= dict(zip(panel.covariates, panel.values[market, :, item].T, strict=True))
-        columns |= dict(details.items())
-        if panel.imputed is not None:
-            columns["imputed"] = panel.imputed[market, item]
-        yield pd.DataFrame(columns)
+        rows = slice(start, start + step)
+        offered = panel.available[rows]
+        market, item = np.nonzero(offered)
+        details = {name: repeated(column, market) for name, column in panel.markets.iloc[rows].items()}
+        columns = {"market": details.pop("market"), "item": repeated(panel.items, item)}
+        columns |= {name: panel.values[rows, k][offered] for k, name in enumerate(panel.covariates)} | details
+        yield pa.table(columns | ({} if panel.imputed is None else {"imputed": panel.imputed[rows][offered]}))

@@ -16,6 +16,8 @@ def natural_order(labels: pd.Index | list[str]) -> Integers:
     if texts.empty:
         return np.empty(0, np.intp)
     width = int(texts.str.len().max())
+    if width <= 18 and texts.str.fullmatch("0|[1-9][0-9]*").all():
+        return texts.astype("int64[pyarrow]").to_numpy().argsort()
     if texts.str.fullmatch(_DIGITS.pattern).all():
         key = texts.str.pad(width, fillchar="0")
     elif texts.str.fullmatch(r"-?[0-9]+(\.[0-9]+)?").all():

@@ -17,7 +17,7 @@ from considerset.errors import InputError
 from considerset.ingest.choices.covariates import NOT_COVARIATES
 from considerset.ingest.reading.header import name_key
 from considerset.panel.limits import check_levels, check_size
-from considerset.panel.order import in_natural_order
+from considerset.panel.order import in_natural_order, natural_order
 from considerset.panel.panel import Panel
 
 logger = logging.getLogger(__name__)
@@ -73,6 +73,9 @@ def _taking(panel: Panel, numbers: list[str], labels: list[str]) -> Panel:
     keys = np.hstack([panel.occasions[["market"]].to_numpy(np.float64), *cells])
     _, first, market = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     source = panel.occasions["market"].to_numpy()[first]
+    markets = _relabelled(panel.markets.take(source).reset_index(drop=True))
+    order = natural_order(pd.Index(markets["market"]))  # as a stored panel is read
+    first, source, market = first[order], source[order], order.argsort()[market]
     names = [*numbers, *(str(Factor(name, level=level)) for name in labels for level in levels[name])]
     covariates = (*panel.covariates, *names)
     check_size(markets=len(first), items=len(panel.items), covariates=len(covariates), occasions=len(market))
@@ -85,7 +88,7 @@ def _taking(panel: Panel, numbers: list[str], labels: list[str]) -> Panel:
     return replace(
         panel,
         covariates=covariates,
-        markets=_relabelled(panel.markets.take(source).reset_index(drop=True)),
+        markets=markets.take(order).reset_index(drop=True),
         values=np.concatenate([panel.values[source], *added], axis=1),
         available=available,
         imputed=None if panel.imputed is None else panel.imputed[source],

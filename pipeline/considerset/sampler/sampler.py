@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from considerset.numerics.random import branch, open_stream
 from considerset.sampler import iteration as fast
 from considerset.sampler.engine.problem import Problem
 from considerset.sampler.engine.schedule import Schedule
+from considerset.sampler.engine.settling import FIRST_PLAN, have_settled, watch
 from considerset.sampler.engine.shard import Population, Request, Rounds, Shards, ask, settle
 from considerset.sampler.engine.start import dispersed_start, open_chain
 from considerset.sampler.engine.state import Chain
@@ -33,6 +34,8 @@ class Checkpoint:
     """The next one."""
     chains: list[Chain]
     population: Population
+    warmup: int
+    """Its length; while it lasts and is shorter than `sampler.warmup`, as it is planned so far."""
 
 
 class Segment(NamedTuple):
@@ -51,6 +54,9 @@ class DistantShards(ABC):
     @abstractmethod
     def send(self, requests: Sequence[tuple[int, Request]]) -> Callable[[], list[Any]]:
         """Start what `run` does, and return what waits for its replies."""
+
+    def run(self, requests: Sequence[tuple[int, Request]]) -> list[Any]:
+        return self.send(requests)()
 
 
 def converse(shards: Shards, updates: Iterable[Rounds[None]]) -> None:
@@ -107,13 +113,18 @@ class Sampler:
             opened.append(open_chain(self.problem, branch(self.settings.seed, number), start))
         width = self.problem.choices.covariates.shape[2] if self.problem.has_sets else 0
         tally = np.zeros((self.problem.model.subjects, width), np.float32)
-        return Checkpoint(0, [chain for chain, _ in opened], Population([own for _, own in opened], tally))
+        warmup = min(self.settings.warmup, FIRST_PLAN) if self.settings.draws == "auto" else self.settings.warmup
+        return Checkpoint(0, [chain for chain, _ in opened], Population([own for _, own in opened], tally), warmup)
 
     def advance(
         self, shards: Shards, checkpoint: Checkpoint, until: int, on_iteration: Callable[[int], None] = lambda _: None
     ) -> Segment:
-        """Run from the checkpoint, whose subjects the shards hold, up to iteration `until`. Its chains change."""
-        problem, chains = self.problem, checkpoint.chains
+        """Run from the checkpoint, whose subjects the shards hold, up to iteration `until`. Its chains change.
+
+        A warm-up that may yet be prolonged must be run up to its end, and no further.
+        """
+        problem, chains, warmup = self.problem, checkpoint.chains, checkpoint.warmup
+        self.schedule, on_trial = replace(self.schedule, warmup=warmup), warmup < self.settings.warmup
         if checkpoint.iteration == 0:
             self._prime(shards, checkpoint)
         draws: list[list[Variables]] = [[] for _ in chains]
@@ -123,7 +134,9 @@ class Sampler:
             """No chain waits for another at the end of an iteration. The last one reports for all."""
             for iteration in range(checkpoint.iteration, until):
                 yield from self._iterate(chain, iteration)
-                if iteration >= self.schedule.warmup:
+                if iteration < warmup and on_trial:
+                    watch(problem, chain, iteration, warmup)
+                if iteration >= warmup:
                     keep = self.schedule.keeps_subjects(iteration)
                     draws[number].append(note(problem, chain, thinned=False))
                     if keep:
@@ -139,7 +152,9 @@ class Sampler:
         converse(shards, map(stretch, range(len(chains)), chains))
         harvest = shards.harvest()
         snapshots = collect(problem, thinned) | collect(problem, harvest.draws)
-        return Segment(Checkpoint(until, chains, harvest.population), collect(problem, draws), snapshots)
+        if on_trial and until == warmup and not have_settled(chains):
+            warmup = min(2 * warmup, self.settings.warmup)
+        return Segment(Checkpoint(until, chains, harvest.population, warmup), collect(problem, draws), snapshots)
 
     def step(self, shards: Shards, chains: list[Chain], iteration: int) -> None:
         """One iteration of every chain."""

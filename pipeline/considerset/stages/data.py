@@ -15,12 +15,14 @@ from considerset.config.source import ChoicesSource, PanelSource
 from considerset.draws.store import Draws
 from considerset.errors import DamageError, InputError
 from considerset.fitting.fit import DRAWS_FOLDER
+from considerset.ingest.choices.source import ChoicesFile
 from considerset.ingest.ingest import ingest
+from considerset.ingest.spare import spare_of
 from considerset.model.specify import covariates_of
 from considerset.panel.build import build_panel
-from considerset.panel.choices import panel_from_choices
+from considerset.panel.choices import panel_of_file
 from considerset.panel.computed import can_compute, with_computed
-from considerset.panel.format import OCCASIONS, OFFERS, read_manifest, read_panel, write_panel
+from considerset.panel.format import OCCASIONS, OFFERS, read_manifest, read_panel, store_panel
 from considerset.panel.holdout import with_holdout
 from considerset.panel.panel import Panel
 from considerset.panel.spare import with_columns
@@ -37,7 +39,15 @@ def run_ingest(job: Job) -> None:
     source = job.config.source
     if job.config.simulate and isinstance(source, KiltsSource):
         _simulate_if_missing(source)
-    job.inputs = ingest(source, job.output / "tables", job.workers, job.progress)
+    job.choices = choices_file(job.config)
+    job.inputs = ingest(source, job.output / "tables", job.workers, job.progress, job.choices)
+
+
+def choices_file(config: RunConfig) -> ChoicesFile | None:
+    if not isinstance(source := config.source, ChoicesSource):
+        return None
+    traits = tuple(dict.fromkeys([*source.traits, *config.model.all_traits]))
+    return ChoicesFile(source.model_copy(update={"traits": traits}), config.model.all_terms, keeps_spare=False)
 
 
 def _simulate_if_missing(source: KiltsSource) -> None:
@@ -60,10 +70,11 @@ def run_panel(job: Job) -> None:
     inputs = fingerprint(job.inputs, config.settings_of("panel", "holdout"), _terms(config.model))
     if _is_current(folder, inputs):
         logger.info("The panel is up to date.")
-    else:
-        panel = _panel_with_terms(job)
-        write_panel(replace(panel, manifest=panel.manifest | {"stage": inputs}), folder)
-    job.loaded_panel = read_panel(folder)
+        job.loaded_panel, job.choices = read_panel(folder), None
+        return
+    panel = _panel_with_terms(job)
+    store_panel(replace(panel, manifest=panel.manifest | {"stage": inputs}), folder, sealed=True)
+    job.loaded_panel = replace(panel, manifest=read_manifest(folder) or {}, spare=spare_of(panel.traits))
 
 
 def _is_current(folder: UPath, inputs: str) -> bool:
@@ -72,7 +83,8 @@ def _is_current(folder: UPath, inputs: str) -> bool:
 
 
 def _panel_with_terms(job: Job) -> Panel:
-    return with_terms(make_panel(job.config, job.output / "tables"), job.config.model, job.folder)
+    panel, job.choices = make_panel(job.config, job.output / "tables", choices=job.choices), None
+    return with_terms(panel, job.config.model, job.folder)
 
 
 def _terms(settings: ModelSettings) -> list[str]:
@@ -81,21 +93,21 @@ def _terms(settings: ModelSettings) -> list[str]:
     return sorted({digest(model.model_dump(include=asked)) for model in settings.definitions})
 
 
-def make_panel(config: RunConfig, tables: UPath, items: Sequence[str] | None = None) -> Panel:
+def make_panel(
+    config: RunConfig, tables: UPath, items: Sequence[str] | None = None, choices: ChoicesFile | None = None
+) -> Panel:
     """The panel of any source, with the columns that the models use.
 
-    For scanner data, `items` takes the place of the ranking of brands.
+    For scanner data, `items` takes the place of the ranking of brands. `choices` is the source's file, if it
+    has been read.
     """
-    terms, traits = config.model.all_terms, config.model.all_traits
-    match config.source:
-        case PanelSource(path=path):
-            panel = with_holdout(read_panel(locate(path)), config.holdout)
-        case ChoicesSource() as source:
-            listed = source.model_copy(update={"traits": tuple(dict.fromkeys([*source.traits, *traits]))})
-            panel = panel_from_choices(listed, config.holdout, needed=terms)
-        case _:
-            panel = build_panel(tables, config.panel, config.holdout, items=items)
-    return with_traits(with_columns(panel, terms), traits)
+    if isinstance(config.source, PanelSource):
+        panel = with_holdout(read_panel(locate(config.source.path)), config.holdout)
+    elif choices := choices or choices_file(config):
+        panel = panel_of_file(choices, config.holdout)
+    else:
+        panel = build_panel(tables, config.panel, config.holdout, items=items)
+    return with_traits(with_columns(panel, config.model.all_terms), config.model.all_traits)
 
 
 def with_terms(panel: Panel, settings: ModelSettings, output: UPath) -> Panel:

@@ -10,8 +10,8 @@ from upath import UPath
 from considerset.analysis.predict.new_data import next_trip
 from considerset.errors import DamageError, InputError
 from considerset.export import write_table
-from considerset.fitting.diagnostics import has_converged
-from considerset.panel.format import write_panel
+from considerset.fitting.diagnostics import has_converged, length_key
+from considerset.panel.format import store_panel
 from considerset.stages.arrivals import refuse_shrunken, row_counts
 from considerset.stages.damage import verify_fits, verify_panel, verify_refit, verify_refresh
 from considerset.stages.history import Latest, amend, name_of, prune, publish, read_latest, result_for, withdraw
@@ -47,7 +47,7 @@ def begin_refit(job: Job) -> Job | None:
     try:
         verify_panel(folder / "panel")
     except DamageError:
-        write_panel(job.panel, folder / "panel")
+        store_panel(job.panel, folder / "panel", sealed=True)
     earlier = job.output / record["start_from"] if record["start_from"] else None
     return replace(job, folder=folder, start_from=earlier, finished={"ingest", "panel"})
 
@@ -58,8 +58,9 @@ def finish_refit(dated: Job) -> bool:
     unsettled = [name for name in dated.config.model.variants if not has_converged(dated.draws(name))]
     if unsettled:
         logger.warning(
-            "%s did not converge, so latest.json stays as it is. Raise `sampler.draws` and `sampler.warmup`.",
+            "%s did not converge, so latest.json stays as it is. Raise `%s` and `sampler.warmup`.",
             " and ".join(unsettled),
+            length_key(dated.draws(unsettled[0])),
         )
     _finish(dated, fit=None if unsettled else name_of(dated.folder))
     return not unsettled

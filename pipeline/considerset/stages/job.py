@@ -10,6 +10,7 @@ from considerset.analysis.engine.blocks import Options
 from considerset.config.run import RunConfig
 from considerset.draws.store import Draws
 from considerset.fitting.fit import DRAWS_FOLDER
+from considerset.ingest.choices.source import ChoicesFile
 from considerset.locking import Guard, exclusive
 from considerset.memory import warn_of_tight_ulimit
 from considerset.panel.panel import Panel
@@ -33,6 +34,8 @@ class Job:
     """The stages that this run has brought up to date."""
     inputs: str = ""
     """The fingerprint of the input files, once they are ingested."""
+    choices: ChoicesFile | None = None
+    """A file of choices that is being ingested, until the panel is made of it."""
     loaded_panel: Panel | None = None
 
     @property

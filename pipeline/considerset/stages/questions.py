@@ -17,13 +17,14 @@ from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.export import write_table
 from considerset.fitting.diagnostics import SUMMARY_FILE
+from considerset.ingest.choices.source import ChoicesFile
 from considerset.ingest.ingest import ingest
 from considerset.ingest.store import Tables
 from considerset.panel.build import next_menus
 from considerset.panel.format import OCCASIONS, read_panel
 from considerset.panel.panel import Panel
 from considerset.panel.upcoming import read_menus
-from considerset.stages.data import make_panel
+from considerset.stages.data import choices_file, make_panel
 from considerset.stages.job import Job
 from considerset.storage import remove
 
@@ -65,14 +66,14 @@ def score_new_data(job: Job, new: UPath, *, drop_unknown: bool) -> Answers:
     else:
         config = for_scoring(job.config).model_copy(update={"source": _stand_in(job.config.source, new)})
     tables = job.output / "scored" / new.stem / "tables"
-    ingest(config.source, tables, job.workers, job.progress)
-    scores = score_with(job, panel, fits, panel_to_score(config, tables, panel), drop_unknown)
+    ingest(config.source, tables, job.workers, job.progress, choices := choices_file(config))
+    scores = score_with(job, panel, fits, panel_to_score(config, tables, panel, choices), drop_unknown)
     return {variant: _store(job, job.folder / variant / "scored" / new.stem, scores[variant]) for variant in scores}
 
 
-def panel_to_score(config: RunConfig, tables: UPath, fitted: Panel) -> Panel:
+def panel_to_score(config: RunConfig, tables: UPath, fitted: Panel, choices: ChoicesFile | None = None) -> Panel:
     """The new data with the fit's items. Purchases of scanner data that belong to none are left out, and said to be."""
-    new = make_panel(config, tables, list(fitted.items))
+    new = make_panel(config, tables, list(fitted.items), choices)
     if isinstance(config.source, PanelSource | ChoicesSource):
         return new
     if lost := sum(step["dropped"] for step in new.manifest["coverage"] if step["step"] == "Brand ranked too low"):

@@ -29,7 +29,7 @@ _ANALYSES = ("predict", "elasticities", "checks")
 
 
 def run_fit(job: Job) -> None:
-    config, cautions = job.config, []
+    config = job.config
     for variant in config.model.variants:
         folder = job.folder / variant
         earlier = job.start_from / variant if job.start_from else None
@@ -46,9 +46,13 @@ def run_fit(job: Job) -> None:
         )
         Stamp(folder, "fit").update(draws.fingerprint, partial(_forget_earlier_draws, folder))
         update_copies(matching(folder, "*.parquet"), job.config.report.csv, refresh=False)
-        cautions += data_cautions(job.panel, draws.model)
-    for caution in dict.fromkeys(cautions):
+    for caution in cautions_of(job):
         logger.warning(caution)
+
+
+def cautions_of(job: Job) -> list[str]:
+    models = (job.draws(variant).model for variant in job.config.model.variants)
+    return list(dict.fromkeys(caution for model in models for caution in data_cautions(job.panel, model)))
 
 
 def _forget_earlier_draws(folder: UPath) -> list[str]:

@@ -12,7 +12,7 @@ from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.source import ChoicesSource, Holdout
 from considerset.errors import InputError
-from considerset.ingest.choices.source import ingest_choices
+from considerset.ingest.choices.source import ChoicesFile
 from considerset.model.specify import specify
 from considerset.panel.checks import check_design
 from considerset.panel.holdout import with_holdout
@@ -180,7 +180,7 @@ def test_classic_tables(name, shape, covariates, first_item, reference_data):
 
 
 def test_the_ingested_copy_is_long_and_typed(tmp_path):
-    ingest_choices(ChoicesSource(path=save(tmp_path, LONG)), tmp_path)
+    ChoicesFile(ChoicesSource(path=save(tmp_path, LONG))).write(tmp_path)
     table = pd.read_parquet(tmp_path / "choices")
     assert table.iloc[1].to_dict() == {
         "subject": "007",

@@ -1,38 +1,86 @@
 """The `choices` source, long or wide, from a file or a data frame."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from considerset.config.source import ChoiceColumns, ChoicesSource
+from considerset.ingest.batches import repeated, write_batches
 from considerset.ingest.choices.long import long_names, read_long
 from considerset.ingest.choices.occasions import ChoiceTables
+from considerset.ingest.choices.stream import StreamedChoices, stream_long
 from considerset.ingest.choices.wide import read_wide, wide_names
+from considerset.ingest.reading.formats import BATCH_ROWS
+from considerset.ingest.reading.header import name_key
 from considerset.ingest.reading.reader import AnyFrame, Table, frame_table, open_table
 from considerset.storage import Location, locate, write_parquet
 
+LARGE = 2**18
+"""Bytes from which a long table is streamed, if it can be."""
 
-def read_choices(source: ChoicesSource, needed: Collection[str] = ()) -> ChoiceTables:
-    """Read and check a file. `needed` holds the terms of the models that will be fitted."""
-    wanted = long_names(source) if source.layout == "long" else wide_names(source)
-    with open_table(source.path, source, wanted) as table:
-        return _read(table, source, needed)
+
+@dataclass(frozen=True)
+class ChoicesFile:
+    """A file of choices, which is read once however many stages want it."""
+
+    source: ChoicesSource
+    needed: Collection[str] = ()
+    """The terms of the models that will be fitted."""
+    keeps_spare: bool = True
+    """Whether models may yet ask for other columns."""
+
+    @cached_property
+    def content(self) -> ChoiceTables | StreamedChoices:
+        source = self.source
+        wanted = long_names(source) if source.layout == "long" else wide_names(source)
+        if source.layout == "long" and locate(source.path).is_file() and locate(source.path).stat().st_size > LARGE:
+            with open_table(source.path, source, wanted) as table:
+                if streamed := stream_long(table, source, self.needed, self.keeps_spare):
+                    return streamed
+        with open_table(source.path, source, wanted) as table:
+            return _read(table, source, self.needed)
+
+    def write(self, folder: Location) -> None:
+        """As one long, typed table."""
+        path = locate(folder) / "choices" / "part-0.parquet"
+        if isinstance(self.content, StreamedChoices):
+            write_batches(path, _batches(self.content), plain=True)
+        else:
+            write_parquet(path, _whole(self.content))
 
 
 def frame_choices(frame: AnyFrame, columns: ChoiceColumns, needed: Collection[str] = ()) -> ChoiceTables:
     return _read(frame_table(frame, "the data frame", columns), columns, needed)
 
 
-def ingest_choices(source: ChoicesSource, folder: Location) -> None:
-    """Write the choices as one long, typed table."""
-    occasions, offers, *_ = read_choices(source)
+def _batches(choices: StreamedChoices) -> Iterator[pa.Table]:
+    step = max(BATCH_ROWS // len(choices.items), 1)
+    for start in range(0, len(choices.occasions), step):
+        some, flat = choices.occasions[start : start + step], choices.flat[start : start + step]
+        menu, choice = some["menu"].to_numpy(), choices.items.get_indexer(some["choice"].cat.categories)
+        offered = choices.available[menu]
+        row, item = np.nonzero(offered)
+        about = some.drop(columns=["menu", "choice"])
+        columns = {name: repeated(column, row) for name, column in about.items()}
+        columns |= {"item": repeated(choices.items, item), "chosen": choice[some["choice"].cat.codes][row] == item}
+        covariates = {name: choices.values[menu, k][offered] for k, name in enumerate(choices.covariates)}
+        covariates |= {name: column.to_numpy()[row] for name, column in flat.items()}
+        yield pa.table(
+            columns | {name: covariates[name] for name in sorted(covariates, key=name_key) if name not in columns}
+        )
+
+
+def _whole(choices: ChoiceTables) -> pd.DataFrame:
+    occasions, offers, *_ = choices
     table = occasions.take(offers.index).reset_index(drop=True)
     table["item"] = offers["item"].array
     table["chosen"] = table.pop("choice").astype("str") == table["item"].astype("str")
     covariates = offers.drop(columns=offers.columns.intersection(table.columns)).reset_index(drop=True)
-    table = table.astype(dict.fromkeys(("subject", "occasion", "item"), "str")).join(covariates)
-    write_parquet(locate(folder) / "choices" / "part-0.parquet", table)
+    return table.astype(dict.fromkeys(("subject", "occasion", "item"), "str")).join(covariates)
 
 
 def _read(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> ChoiceTables:

@@ -105,7 +105,7 @@ class Column:
 
     def numbers(self, optional: bool = False, remedy: str = "Give a number.") -> Floats:
         """Finite numbers, with 1 and 0 for yes and no. If `optional`, a missing one is NaN."""
-        values = self._cast_numbers()
+        values = self.plain_numbers()
         if values is None:
             texts, codes = self._distinct
             decimal = self._decimal_mark()
@@ -173,7 +173,7 @@ class Column:
 
     def holds_numbers(self) -> bool:
         """Whether at least half of the cells that say something are numbers."""
-        if self._cast_numbers() is not None:
+        if self.plain_numbers() is not None:
             return not self.blank().all()
         texts, codes = self._distinct
         said = np.array([text.casefold() not in numbers.MISSING for text in texts])[codes]
@@ -220,7 +220,7 @@ class Column:
         names = names.mask(names.str.lower().isin(numbers.SPREADSHEET_ERRORS), "")
         return ids.restore(names, self.context.decimals.get(self.name) or self.context.usual_decimal or ".")
 
-    def _cast_numbers(self) -> Floats | None:
+    def plain_numbers(self) -> Floats | None:
         """The numbers, if Arrow alone can be trusted with them."""
         cells = self.cells
         if self.categories.are_labelled_with_numbers():
@@ -281,7 +281,8 @@ class Column:
 
 def _categorical(names: pd.Series, codes: NDArray[np.int32]) -> pd.Categorical:
     positions, categories = pd.factorize(names.where(names != ""))
-    return pd.Categorical.from_codes(positions[codes], categories).remove_unused_categories()
+    used = np.isin(np.arange(len(categories)), positions[np.bincount(codes, minlength=len(names)) > 0])
+    return pd.Categorical.from_codes(np.append(used.cumsum() - 1, -1)[positions][codes], categories[used])
 
 
 def _is_text(kind: pa.DataType) -> bool:

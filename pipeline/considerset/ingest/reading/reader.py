@@ -8,9 +8,9 @@ from __future__ import annotations
 import difflib
 import re
 import zipfile
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO, Any, Protocol
 
 import numpy as np
@@ -64,6 +64,18 @@ class Rows:
             return self
         columns = {name: column.keep(kept) for name, column in self.columns.items()}
         return Rows(columns, self.places[kept], self.progress)
+
+    def span(self, start: int, stop: int) -> Rows:
+        places, columns = self.places[start:stop], self.columns.items()
+        return Rows(
+            {name: replace(each, cells=each.cells[start:stop], places=places) for name, each in columns}, places
+        )
+
+    @staticmethod
+    def joined(parts: Sequence[Rows]) -> Rows:
+        places = np.concatenate([part.places for part in parts])
+        cells = {name: pa.concat_arrays([part[name].cells for part in parts]) for name in parts[0].columns}
+        return Rows({name: replace(parts[0][name], cells=cells[name], places=places) for name in cells}, places)
 
 
 class Table:

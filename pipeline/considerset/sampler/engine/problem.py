@@ -95,6 +95,8 @@ class Model(NamedTuple):
     clustered: bool
     """Dirichlet-process mixture, not one cluster."""
     learns_attention: bool
+    mean_follows: Floats
+    """(item): how much of a move along its ridge the learned mean of its attention shares."""
     repeats: Floats
     """(k): how many pairs of a subject and an item have more than k purchases. Empty without tastes."""
     log_shape_prior: tuple[float, float]
@@ -269,6 +271,7 @@ def _model(items: pd.Index, specification: Specification, spreads: dict[str, flo
         alpha_rate=prior.alpha.rate,
         clustered=specification.has_mixture,
         learns_attention=specification.learns_attention,
+        mean_follows=np.full(len(items), float(specification.learns_attention)),
         repeats=count_repeats(choices.purchases),
         log_shape_prior=(math.log(prior.taste_shape.median), prior.taste_shape.log_sd),
         period_purchases=count_by_period(choices, len(specification.periods), len(items)),

@@ -95,7 +95,17 @@ def open_chain(problem: Problem, key: int, start: Variables) -> tuple[Chain, Sub
         HORSESHOE_SCALE**2, np.ones(np.count_nonzero(problem.choices.trait) * problem.specification.shrinks)
     )
     chain = Chain(
-        key, logit, _attention_law(problem), mixture, tuning, nothing_pending(size), shape, drift, shocks, shrinkage
+        key,
+        logit,
+        _attention_law(problem),
+        mixture,
+        tuning,
+        nothing_pending(size),
+        shape,
+        drift,
+        shocks,
+        shrinkage,
+        np.zeros(0),
     )
     return chain, Subjects(
         effects=start["effects"].copy(),

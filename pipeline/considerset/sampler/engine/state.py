@@ -138,6 +138,8 @@ class Chain:
     drift: Drift
     shocks: Shocks
     shrinkage: Shrinkage
+    watched: Floats
+    """The sums by which `settling` judges a warm-up."""
 
     def take_pending(self) -> PendingChanges:
         pending, self.pending = self.pending, nothing_pending(len(self.logit.precision))

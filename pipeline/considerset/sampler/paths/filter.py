@@ -11,7 +11,7 @@ import numpy as np
 from considerset.arrays import Floats, Integers, Masks, Singles
 from considerset.model.clock import SAME_TRIP
 from considerset.numerics import lanes
-from considerset.numerics.compile import hot, inlined
+from considerset.numerics.compile import inlined, inner
 from considerset.numerics.lanes import WIDTH, aligned, load, spread, store, where, zeros
 from considerset.sampler.engine.problem import Choices
 from considerset.sampler.engine.state import LogitParameters, Subjects, Workspace
@@ -64,7 +64,7 @@ class Trips(NamedTuple):
         )
 
 
-@hot
+@inner
 def gather(trips: Trips, choices: Choices, subjects: Subjects, work: Workspace, logit: LogitParameters, i: int) -> int:
     """Fill in the subject's trips and their exposures, at the workspace's δ, and return their number."""
     add_tastes(work, subjects.tastes[i])
@@ -98,7 +98,7 @@ def gather(trips: Trips, choices: Choices, subjects: Subjects, work: Workspace, 
     return count
 
 
-@hot
+@inner
 def fill_survival(trips: Trips, count: int, growth: Singles) -> None:
     for s in range(count):
         for j in range(0, len(growth), WIDTH):
@@ -112,7 +112,7 @@ def fill_kept(trips: Trips, count: int, rate: float) -> None:
     trips.kept[0] = 0
 
 
-@hot
+@inner
 def fill_closed(trips: Trips, choices: Choices, count: int, opening: Floats) -> None:
     for s in range(count * (len(opening) > 0)):
         market = choices.market[trips.first[s]]

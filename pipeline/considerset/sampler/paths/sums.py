@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from considerset.arrays import Floats, Integers, Singles
-from considerset.numerics.compile import hot, kernel
+from considerset.numerics.compile import inner, kernel
 from considerset.numerics.lanes import WIDTH, load, store
 from considerset.numerics.random import branch, categorical, uniform
 from considerset.numerics.sums import Sums, flush
@@ -88,7 +88,7 @@ def sum_path_points(
     return sizes, sums
 
 
-@hot
+@inner
 def _assign(
     choices: Choices,
     subjects: Subjects,

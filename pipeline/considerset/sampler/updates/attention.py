@@ -12,7 +12,7 @@ import numpy as np
 from considerset.arrays import Floats, Integers
 from considerset.config.prior import LOG_STRENGTH_PRIOR, MEAN_LOGIT_PRIOR
 from considerset.numerics.algebra import log_beta, sigmoid
-from considerset.numerics.compile import hot, inlined, kernel
+from considerset.numerics.compile import inlined, inner, kernel
 from considerset.numerics.random import Stream, accept, logit_beta, normal
 from considerset.sampler.engine.problem import Model
 from considerset.sampler.engine.state import CERTAIN, AttentionLaw
@@ -46,7 +46,7 @@ def draw_attention(stream: Stream, model: Model, law: AttentionLaw, counts: Inte
     return attention
 
 
-@hot
+@inner
 def _beta_binomial(model: Model, counts: Integers, item: int, mean_logit: float, strength: float) -> float:
     a, b = beta_shapes(mean_logit, strength)
     prior, log_likelihood = log_beta(a, b), 0.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from considerset.arrays import Floats, Masks
 from considerset.numerics.algebra import cholesky
-from considerset.numerics.compile import hot, kernel
+from considerset.numerics.compile import inner, kernel
 from considerset.numerics.sums import UNIT, Sums, flush
 from considerset.sampler.engine.problem import Choices, Model
 from considerset.sampler.engine.state import LogitParameters, Subjects, Tuning, Workspace
@@ -23,13 +23,13 @@ from considerset.sampler.updates.likelihood import (
 )
 
 
-@hot
+@inner
 def fill_probabilities(work: Workspace, row: int, members: Masks, probabilities: Floats) -> None:
     for j in range(len(probabilities)):
         probabilities[j] = work.exponentials[row, j] * work.inverse[row] if contains(members, j) else 0.0
 
 
-@hot
+@inner
 def _add_occasion(menu: Floats, probabilities: Floats, by_item: Floats, cross: Floats, own: Floats) -> None:
     """Add one occasion's covariances: item with item, covariate with item, and covariate with covariate."""
     items, covariates = len(probabilities), len(menu)

@@ -8,7 +8,7 @@ import math
 
 from considerset.arrays import Floats
 from considerset.numerics.algebra import solve_lower, solve_upper
-from considerset.numerics.compile import hot, inlined
+from considerset.numerics.compile import inlined, inner
 from considerset.numerics.random import Stream, accept, normal, uniform
 from considerset.sampler.engine.state import Phase
 
@@ -19,7 +19,7 @@ def jitter(stream: Stream, angle: float) -> float:
     return min(angle * (0.6 + 0.4 * uniform(stream)), math.pi / 2)
 
 
-@hot
+@inner
 def propose(stream: Stream, root: Floats, angle: float, gradient: Floats, whitened: Floats) -> float:
     """Overwrite `gradient` with the move and `whitened` with L'·move. Return the move's log density."""
     solve_lower(root, gradient)
@@ -33,7 +33,7 @@ def propose(stream: Stream, root: Floats, angle: float, gradient: Floats, whiten
     return log_density
 
 
-@hot
+@inner
 def reverse_density(root: Floats, angle: float, gradient: Floats, whitened: Floats) -> float:
     """The log density of the move back, given the gradient at the proposal, which is overwritten."""
     solve_lower(root, gradient)

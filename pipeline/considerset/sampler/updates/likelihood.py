@@ -11,7 +11,7 @@ import numpy as np
 
 from considerset.arrays import Floats, Masks, Singles
 from considerset.numerics import lanes
-from considerset.numerics.compile import hot, inlined
+from considerset.numerics.compile import inlined, inner
 from considerset.numerics.lanes import WIDTH, Lanes, load, spread, store, where
 from considerset.sampler.engine.problem import Choices
 from considerset.sampler.engine.state import Workspace
@@ -102,7 +102,7 @@ def fill_row(work: Workspace, choices: Choices, row: int, market: int, members: 
     return lanes.total(denominator)
 
 
-@hot
+@inner
 def best_utility(work: Workspace, choices: Choices, market: int, members: Masks) -> float:
     best = -math.inf
     for j in range(len(work.delta)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from considerset.arrays import Floats, Integers
 from considerset.numerics.algebra import log_sigmoid
-from considerset.numerics.compile import hot, kernel
+from considerset.numerics.compile import inner, kernel
 from considerset.numerics.random import Stream, log_gamma, logit_beta, uniform
 from considerset.sampler.engine.problem import Model
 from considerset.sampler.engine.state import AttentionLaw, Chain, Mixture
@@ -17,7 +17,7 @@ from considerset.sampler.updates.clusters import LOG_CAP
 SMALLEST_ALPHA = 1e-300
 
 
-@hot
+@inner
 def draw_alpha(stream: Stream, model: Model, alpha: float, clusters: int) -> float:
     """Escobar and West's update. It conditions on the unlabelled partition, so the weights are drawn after it."""
     rate = model.alpha_rate - log_sigmoid(logit_beta(stream, alpha + 1, float(model.subjects)))

@@ -15,7 +15,7 @@ import numpy as np
 
 from considerset.arrays import Floats
 from considerset.numerics.algebra import log_beta, logit_beta_kernel
-from considerset.numerics.compile import hot, kernel
+from considerset.numerics.compile import inner, kernel
 from considerset.numerics.random import Stream
 from considerset.numerics.sums import UNIT, Sums
 from considerset.sampler.engine.problem import Model
@@ -37,10 +37,10 @@ def ridge_points(grid: Floats, attention: Floats, taste_shape: float) -> Points:
     return Points(grid, moved, np.full(len(grid), taste_shape))
 
 
-@hot
+@inner
 def _attention_prior(model: Model, law: AttentionLaw, mixture: Mixture, item: int, shift: float) -> float:
     """The log prior of the item's attention, and of its mean if that is learned, after a shift of the logits."""
-    mean_logit = law.mean_logit[item] + (shift if model.learns_attention else 0.0)
+    mean_logit = law.mean_logit[item] + shift * model.mean_follows[item]
     a, b = beta_shapes(mean_logit, law.strength)
     constant = log_beta(a, b) if model.learns_attention else 0.0
     log_density = log_mean_prior(mean_logit)
@@ -93,8 +93,7 @@ def move_along_ridge(
         if model.latent[j]:
             for h in range(len(mixture.sizes)):
                 mixture.attention[h, j] -= SLOPE * move
-            if model.learns_attention:
-                law.mean_logit[j] -= SLOPE * move
+            law.mean_logit[j] -= SLOPE * move * model.mean_follows[j]
     origin = delta[reference]
     for j in range(len(delta)):
         delta[j] -= origin

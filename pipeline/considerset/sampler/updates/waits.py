@@ -4,7 +4,7 @@ import numpy as np
 
 from considerset.arrays import Singles
 from considerset.numerics import lanes
-from considerset.numerics.compile import hot, kernel
+from considerset.numerics.compile import inner, kernel
 from considerset.numerics.lanes import WIDTH, load, store, where
 from considerset.numerics.random import branch, word
 from considerset.numerics.sums import Sums, flush
@@ -46,7 +46,7 @@ def update_effects_and_waits(
     return sums
 
 
-@hot
+@inner
 def _draw_waits(
     choices: Choices, subjects: Subjects, work: Workspace, i: int, by_period: Singles, for_store: bool
 ) -> None:

@@ -1,0 +1,90 @@
+"""Running the chains from checkpoint to checkpoint, until there are enough draws.
+
+Each stretch is stored in three steps: its draws, then the checkpoint, then the count of committed draws. A run that
+stops anywhere between them replays from the checkpoint and writes the same values again. Under `draws: auto` the
+precision is looked at after fixed numbers of draws, so the end does not depend on where a run paused.
+"""
+
+import logging
+import time
+
+from upath import UPath
+
+from considerset.cluster.runner import advancing
+from considerset.config.sampler import SamplerSettings
+from considerset.draws.checkpoint import save_checkpoint
+from considerset.draws.store import Draws
+from considerset.draws.writer import DrawsWriter
+from considerset.fitting.diagnostics import PrecisionCheck
+from considerset.progress import Progress
+from considerset.sampler.sampler import Checkpoint, Sampler
+from considerset.workers import Workers
+
+logger = logging.getLogger(__name__)
+
+_LOOK_EVERY = 125
+"""Draws; from the thousandth on, twice as many."""
+
+
+def checkpoint_interval(chains: Sampler) -> int:
+    cells = chains.problem.cells
+    return chains.settings.checkpoint_every or (2000 if cells <= 2000 else 250 if cells <= 10**7 else 100)
+
+
+def sample(
+    chains: Sampler, workers: Workers, checkpoint: Checkpoint, paths: tuple[UPath, UPath], progress: Progress
+) -> Checkpoint:
+    """`paths` are those of the store and of the checkpoint. The last checkpoint is returned."""
+    settings, stored, writer = chains.settings, Draws(paths[0]), DrawsWriter(paths[0])
+    began, is_precise = time.monotonic(), PrecisionCheck(settings)
+
+    def commit() -> None:
+        seconds = stored.seconds + time.monotonic() - began
+        writer.commit(committed_draws=_draws(checkpoint), seconds=seconds, warmup=checkpoint.warmup)
+
+    def report(done: int) -> None:
+        expected = max(_next_look(settings, _draws(checkpoint)), min(settings.most_draws, 1000))
+        progress(stored.variant, done, checkpoint.warmup + expected)
+
+    def is_done() -> bool:
+        draws = _draws(checkpoint)
+        is_look = draws > 0 and draws == _next_look(settings, draws - 1)
+        return draws >= settings.most_draws or (is_look and is_precise(Draws(stored.path)))
+
+    writer.reserve(max(settings.most_draws, _draws(checkpoint)))
+    if _draws(checkpoint) > stored.draws:  # the last run stopped just before its commit
+        commit()
+    with advancing(chains, workers, checkpoint) as advance:
+        while not is_done():
+            first = checkpoint.iteration - checkpoint.warmup
+            segment = advance(checkpoint, _next_stop(chains, checkpoint), report)
+            writer.write(first, segment.draws | segment.snapshots)
+            checkpoint = segment.checkpoint
+            save_checkpoint(paths[1], checkpoint, stored.attributes["identity"])
+            commit()
+    if settings.draws == "auto":
+        writer.reserve(_draws(checkpoint))
+        progress(stored.variant, checkpoint.iteration, checkpoint.iteration)
+        logger.info(
+            "%s took %d iterations of warm-up and %d draws.", stored.variant, checkpoint.warmup, _draws(checkpoint)
+        )
+    return checkpoint
+
+
+def _draws(checkpoint: Checkpoint) -> int:
+    return max(checkpoint.iteration - checkpoint.warmup, 0)
+
+
+def _next_look(settings: SamplerSettings, draws: int) -> int:
+    """The first number of draws beyond these at which the fit may end."""
+    if settings.draws != "auto":
+        return settings.draws
+    step = _LOOK_EVERY * (1 if draws < 1000 else 2)
+    return min(max(draws // step + 1, 2) * step, settings.max_draws)
+
+
+def _next_stop(chains: Sampler, checkpoint: Checkpoint) -> int:
+    """Checkpoints are counted from the end of warm-up, which is one itself."""
+    interval, warmup = checkpoint_interval(chains), checkpoint.warmup
+    regular = warmup + ((checkpoint.iteration - warmup) // interval + 1) * interval
+    return min(regular, warmup + _next_look(chains.settings, _draws(checkpoint)))
