@@ -1,5 +1,6 @@
 """The `considerset` command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import gc
 from collections.abc import Callable
 from enum import StrEnum
 from importlib.metadata import version
@@ -223,5 +224,6 @@ def study(
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # or collecting takes a tenth of the time that imports do
     with ending_cleanly():
         app(prog_name="considerset")

@@ -1,13 +1,14 @@
 """Reading a draws store. Only committed draws are ever shown."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from functools import cached_property, partial
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 import zarr
 from numpy.typing import NDArray
 
@@ -18,6 +19,9 @@ from considerset.errors import DamageError, InputError
 from considerset.model.parameters import NORMAL_OF, PARAMETERS, Axes, axes_of, axis_sizes, parameters_of
 from considerset.model.specification import Specification
 from considerset.storage import Location, digest, locate, refuse_newer
+
+if TYPE_CHECKING:  # a fit starts sooner without it
+    import xarray as xr
 
 FORMAT_VERSION = 2
 
@@ -101,6 +105,8 @@ class Draws:
 
     def to_datatree(self) -> xr.DataTree:
         """The posterior and the sampler's statistics, as ArviZ takes them."""
+        import xarray as xr
+
         return xr.DataTree.from_dict({group: self._dataset(group) for group in ("posterior", "sample_stats")})
 
     def snapshots(
@@ -213,6 +219,8 @@ class Draws:
             raise
 
     def _dataset(self, group: str) -> xr.Dataset:
+        import xarray as xr
+
         names = self._of(group)
         axes = {axis for name in names for axis in PARAMETERS[name].dimensions}
         return xr.Dataset(

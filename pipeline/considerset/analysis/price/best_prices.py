@@ -11,7 +11,6 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
 from threadpoolctl import threadpool_limits
 
 from considerset.analysis.engine.blocks import Block, Options, Sweep
@@ -183,6 +182,8 @@ def _search(demand: _Demand, cost: Floats, lower: Floats, upper: Floats) -> tupl
 
 def _maximise(demand: _Demand, cost: Floats, lower: Floats, upper: Floats) -> Floats:
     """Climb from the best of a grid. Subjects who ignore the price can give the profit a second peak."""
+    from scipy.optimize import minimize  # every command would wait a fifth of a second for it
+
     width = upper - lower
     grid = {place: demand.profit(lower + place * width, cost)[0] for place in np.linspace(0, 1, 11)}
     size = max(map(abs, grid.values())) or 1.0
