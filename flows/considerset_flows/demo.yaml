@@ -20,7 +20,7 @@ model:
   fixed: [price, feature, display]
   random: [price]
   reference: other
-sampler: {chains: 2, warmup: 250, draws: 450, subject_thin: 9, seed: 0}  # short: raise them for results to rely on
+sampler: {chains: 2, warmup: 250, draws: auto, max_draws: 450, subject_thin: 9, seed: 0}  # short: raise the limits
 cluster: {workers: 0}  # this process, on all cores; Dask workers pay on larger panels
 analysis: {max_draws: 100}
 report: {title: Cold cereal in The Complete Journey}

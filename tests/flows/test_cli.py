@@ -152,3 +152,20 @@ def test_a_signal_stops_a_run_cleanly(considerset, config, command, send, number
 def test_a_killed_run_leaves_no_server_or_worker(config):
     status, _ = stop_midway(config, "run", lambda pid: os.kill(pid, signal.SIGKILL))
     assert status == -signal.SIGKILL
+
+
+def test_a_fit_with_nothing_to_do_says_the_same_without_reading_anything(considerset, config, monkeypatch):
+    first = considerset("fit", config)
+    with monkeypatch.context() as patch:
+        patch.setattr("considerset_flows.commands.open_job", None)
+        again = considerset("fit", config)
+    assert (again.status, again.out) == (0, first.out)
+    assert "beta[price]" in again.out
+
+    next((config.parent / "out" / "MNL" / "draws.zarr" / "posterior" / "beta" / "c").rglob("0/0/0")).unlink()
+    assert "is made again" in considerset("fit", config).err
+    choices = config.parent / "choices.csv"
+    choices.write_text(choices.read_text() + "\n")
+    assert "so are the fits" not in considerset("fit", config).err
+    assert "so are the fits" in considerset("fit", config).err
+    assert "so are the fits" not in considerset("fit", config, "--set", "sampler.seed=5").err

@@ -10,7 +10,7 @@ from considerset.config.source import ChoiceColumns, ChoicesSource
 from considerset.ingest.ingest import ingest
 from considerset.ingest.reading.reader import open_table
 from considerset.panel.choices import panel_from_choices, panel_from_frame
-from considerset.panel.format import _occasions_table, _offers_tables
+from considerset.panel.format import _occasions_table, _offers_tables, _plain_text
 from considerset.stages.data import make_panel
 
 LONG = """\
@@ -72,7 +72,8 @@ def configured_panel(folder, text):
 
 def panel_tables(panel):
     """The occasions and the offers as they are stored."""
-    return _occasions_table(panel), pd.concat(_offers_tables(panel), ignore_index=True)
+    offers = pd.concat([table.to_pandas() for table in _offers_tables(panel)], ignore_index=True)
+    return _occasions_table(panel), _plain_text(offers)
 
 
 def assert_same_panel(actual, expected):

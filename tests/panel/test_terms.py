@@ -149,7 +149,7 @@ def test_every_answer_is_that_of_hand_made_columns(tmp_path):
     cs.fit(with_columns(PANEL, ["colour", "income"]), "MNL", output=tmp_path, **QUICK)
     computed = cs.open_result(tmp_path)["mine"]
     made = cs.fit(
-        cs.choice_panel(by_hand(FRAME), traits=["income"]),
+        with_columns(cs.choice_panel(by_hand(FRAME)), ["income"]),
         "MNL_R",
         fixed=["pA", "pB", "pC", "lp", "green", "red"],
         random=["green", "red"],
@@ -180,7 +180,7 @@ def test_a_price_in_steps_has_no_elasticity():
 def test_a_new_term_refits_no_other_model(tmp_path):
     FRAME.to_csv(tmp_path / "choices.csv", index=False)
     shoppers(3, seed=2).to_csv(tmp_path / "new.csv", index=False)
-    source = {"kind": "choices", "path": "choices.csv", "traits": ["region"]}
+    source = {"kind": "choices", "path": "choices.csv", "covariates": ["price", "size", "region"]}
     define = {"logs": {"like": "MNL", "fixed": ["log(price)", "item * region", "C(size)"]}}
     config = write_config(tmp_path, source=source, model={"variants": ["MNL"], "define": define}, sampler=QUICK)
     first = bring_up("fit", config).draws("MNL").attributes

@@ -46,7 +46,7 @@ def rewrite(small, tmp_path):
 
 
 def test_the_sections_come_in_order(small):
-    rest = ["consideration", "changes", "segments", "elasticities", "prediction", "diagnostics"]
+    rest = ["consideration", "changes", "segments", "elasticities", "prices", "prediction", "diagnostics"]
     assert sections_of(small.html) == ALWAYS + rest
     assert not re.search(r"\b(nan|None|inf)\b", words(small.html))
 
@@ -78,7 +78,7 @@ def test_a_convergence_warning_comes_before_the_findings(large, rewrite, monkeyp
 )
 def test_some_of_the_models_give_the_sections_that_they_can(rewrite, variants, main, more):
     html = rewrite(variants)
-    assert sections_of(html) == [*ALWAYS, *more, "elasticities", "prediction", "diagnostics"]
+    assert sections_of(html) == [*ALWAYS, *more, "elasticities", "prices", "prediction", "diagnostics"]
     assert f"results are from {main} " in words(html)
     assert ("45-degree" in html) == (len(variants) > 1)
     assert not re.search(r"\b(nan|None|inf)\b", words(html))

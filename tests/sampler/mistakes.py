@@ -102,7 +102,7 @@ def traits_leave_the_effects(monkeypatch):
 def horseshoe_takes_scales_for_variances(monkeypatch):
     right = iteration.shrunken
     monkeypatch.setattr(
-        iteration, "shrunken", lambda *given: right(*given[:-1], given[-1]._replace(own=given[-1].own ** 0.5))
+        iteration, "shrunken", lambda *given: right(*given[:-1], given[-1]._make(each**0.5 for each in given[-1]))
     )
 
 

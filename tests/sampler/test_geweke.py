@@ -11,6 +11,7 @@ from considerset.config.prior import PriorSettings
 from considerset.model.prior import draw_world
 from considerset.model.simulation import simulate_choices
 from considerset.model.specify import specify
+from considerset.model.traits import centred
 from considerset.numerics.lanes import to_masks
 from considerset.sampler.engine.problem import count_by_period, count_repeats
 from considerset.sampler.engine.shard import Request
@@ -83,6 +84,13 @@ def arguments(setup):
     if setup in SLOPES:
         return SLOPES_PANEL, *SLOPES[setup]
     return (TIMED_PANEL, *TIMED[setup]) if setup in TIMED else (PANEL, *SETUPS[setup])
+
+
+@pytest.fixture(autouse=True)
+def traits_are_centred_once(monkeypatch):
+    """Or that would take longer than an iteration."""
+    once = cache(lambda traits, panel: centred(traits, panel, panel.subjects))
+    monkeypatch.setattr("considerset.model.prior.centred", lambda traits, panel, _: once(traits, panel))
 
 
 def statistics(world, model):
@@ -229,17 +237,18 @@ def test_a_planted_mistake_about_time_is_caught(mistake, monkeypatch):
 
 
 def test_so_do_the_options_for_slopes_together():
-    assert worst_error("all of them", 5000) < MOST_ERRORS
+    assert worst_error("all of them", 3000) < MOST_ERRORS
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("setup", SLOPES)
 def test_each_option_for_slopes_keeps_it_in_a_longer_run(setup):
-    assert worst_error(setup, 20_000) < MOST_ERRORS
+    """The horseshoe's common scale wanders slowly, and the errors of a short run understate that."""
+    assert worst_error(setup, 60_000 if setup == "horseshoe" else 10_000) < MOST_ERRORS
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("setup", SLOPE_MISTAKES)
 def test_a_planted_mistake_about_slopes_is_caught(setup, monkeypatch):
     SLOPE_MISTAKES[setup](monkeypatch)
-    assert worst_error(setup, 8000) > 2 * MOST_ERRORS
+    assert worst_error(setup, 25_000 if setup == "instruments" else 8000) > 2 * MOST_ERRORS

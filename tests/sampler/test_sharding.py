@@ -13,12 +13,19 @@ from considerset.model.specify import specify
 from considerset.sampler.engine.problem import prepare
 from considerset.sampler.engine.shard import Shard, add_replies, join
 from considerset.sampler.sampler import Sampler
+from tests.sampler.harness import with_cost_and_traits
 
 MODELS = ModelSettings(
     define={
         "both": {"like": "MNL_RC_K1", "tastes": True},
         "tastes": {"like": "MNL", "tastes": True},
         "timed": {"like": "MNL_RC_K1", "tastes": True, "drift": True, "shocks": True},
+        "slopes": {
+            "like": "MNL_RC",
+            "negative": "price",
+            "by": {"price": ["income", "region"]},
+            "instruments": {"price": "cost"},
+        },
     }
 )
 
@@ -43,7 +50,8 @@ class Split:
 def sampler_for(subjects, variant, **settings):
     panel, _ = simulate_panel(subjects=subjects, items=20, occasions=5)
     panel.occasions["time"] = panel.occasions["time"].clip(upper=9)
-    problem = prepare(panel, specify(panel, variant, MODELS, PriorSettings()))
+    panel = with_cost_and_traits(np.random.default_rng(0), panel)
+    problem = prepare(panel, specify(panel, variant, MODELS, PriorSettings(shrinkage="horseshoe")))
     return Sampler(problem, SamplerSettings(chains=2, subject_thin=1, **settings))
 
 
@@ -56,6 +64,7 @@ def sampler_for(subjects, variant, **settings):
         ("both", "fast"),
         ("tastes", "fast"),
         ("FULL", "fast"),
+        ("slopes", "fast"),
     ],
 )
 def test_any_number_of_shards_and_pauses_gives_the_same_bits(variant, method):

@@ -42,7 +42,10 @@ def test_the_data_follow_their_designs():
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(name, marks=[pytest.mark.slow] * (name in ("changes", "tastes", "large"))) for name in DESIGNS],
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name in ("changes", "tastes", "large", "instruments", "traits")))
+        for name in DESIGNS
+    ],
 )
 def test_every_design_runs_and_scores(name, monkeypatch):
     monkeypatch.setattr(tastes, "SUBJECTS", 30)

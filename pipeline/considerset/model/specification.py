@@ -94,9 +94,8 @@ class Specification(ModelOptions):
     @property
     def shifts(self) -> tuple[Integers, Integers]:
         """The elements of Π that are estimated: their places among the `fixed`, and among the `traits`."""
-        pairs = [
-            (self.fixed.index(name), self.trait_labels.index(label)) for name in self.by for label in self.by[name]
-        ]
+        labels = self.trait_labels
+        pairs = [(self.fixed.index(name), labels.index(label)) for name in self.by for label in self.by[name]]
         covariates, traits = np.array(sorted(pairs), np.int64).reshape(-1, 2).T
         return covariates, traits
 

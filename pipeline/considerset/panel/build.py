@@ -24,6 +24,7 @@ from considerset.panel.offers import label_markets, occasions_table, offers_tabl
 from considerset.panel.panel import Panel
 from considerset.panel.prices import count_unusable_prices, sum_by_brand
 from considerset.panel.products import with_sizes
+from considerset.panel.spare import with_columns
 from considerset.panel.traits import with_traits
 from considerset.storage import Location, locate
 
@@ -43,7 +44,7 @@ def build_panel(
         menus = builder.keep_offered(chosen)
     builder.keep_households()
     panel = builder.assemble(chosen.labels, menus, holdout, keep_unoffered=items is not None)
-    return with_traits(replace(panel, spare=builder.spare), builder.traits)
+    return with_columns(with_traits(replace(panel, spare=builder.spare), builder.traits), builder.traits)
 
 
 def next_menus(tables_folder: Location, rules: PanelRules, items: Sequence[str]) -> pd.DataFrame | None:

@@ -40,7 +40,12 @@ def starter_config(path: Location, config_folder: Location) -> str:
         "",
         *_sections(data, folder),
         "",
-        entry("sampler", {"chains": 4, "warmup": 1000, "draws": 1000, "seed": 0}, depth=0),
+        entry(
+            "sampler",
+            {"chains": 4, "draws": "auto", "seed": 0},
+            "until the estimates are precise, up to max_draws",
+            depth=0,
+        ),
         entry("cluster", {"workers": 2}, "local Dask workers; 0 for this process alone", depth=0),
     ]
     return "\n".join(lines) + "\n"

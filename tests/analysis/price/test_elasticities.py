@@ -85,7 +85,9 @@ def test_the_outside_option_gains_but_has_no_price():
     values = PANEL.values * (PANEL.items != "other")
     panel = replace(PANEL, values=values, available=PANEL.available | (PANEL.items == "other"), outside="other")
     draws = arbitrary_draws(panel)
-    table, diverted = price_response(panel, draws)
+    table, diverted, median = price_response(panel, draws)
+    own = table.query("item == price_of != 'other'")
+    assert own["lower"].min() < median["mean"].item() < own["upper"].max() < 0
     assert (table.loc[table["price_of"] == "other", "mean"] == 0).all()
     assert "other" not in set(diverted["price_of"])
     assert (diverted.loc[diverted["item"] == "other", "mean"] > 0).all()

@@ -8,8 +8,11 @@ import pytest
 from scipy.special import softmax
 
 import considerset as cs
+from considerset.config.model import ModelSettings
+from considerset.config.sampler import SamplerSettings
 from considerset.draws.store import Draws
 from considerset.errors import InputError
+from considerset.fitting.fit import fit_model
 from considerset.study.prices import endogenous_panel
 
 OPTIONS = {
@@ -170,3 +173,24 @@ def test_the_other_analyses_and_the_report_take_every_option(result):
     assert list(medians.index) == list(MODELS)
     assert own.min() < medians["together"] < own.max()
     assert set(cs.open_result(result.folder).variants) == set(MODELS)
+
+
+def test_such_a_fit_is_extended_to_the_same_draws_and_warm_starts_another(tmp_path, result):
+    def fit(name, **options):
+        model, sampler = ModelSettings(define=MODELS, fixed=["price", "display"]), options.pop("sampler")
+        return fit_model(
+            result.panel,
+            "together",
+            tmp_path / name,
+            model=model,
+            sampler=SamplerSettings(chains=1, **sampler),
+            **options,
+        )
+
+    fit("paused", sampler={"warmup": 100, "draws": 15, "subject_thin": 1})
+    extended = fit("paused", sampler={"warmup": 100, "draws": 40, "subject_thin": 1})
+    assert extended.posterior().equals(Draws(result.folder / "together" / "draws.zarr").posterior())
+    warm = fit("warm", sampler={"warmup": 0, "draws": 1}, start_from=tmp_path / "paused")
+    for name in ("slope_shift", "control", "first_stage"):
+        spread = extended.read(name).std(axis=1)
+        assert (np.abs(warm.read(name)[:, 0] - extended.read(name)[:, 20]) <= 5 * spread).all()

@@ -69,13 +69,12 @@ OF_SUBJECTS: dict[str, Callable[[Subjects], NDArray]] = {
 def note(problem: Problem, chain: Chain, thinned: bool) -> Variables:
     """A copy of the population's parameters now: those of every draw, or those of the `thinned` ones."""
     names = (name for name, each in problem.parameters.items() if each.thinned == thinned and each.group != "subjects")
-
-    def read(name: str) -> Any:
-        if name in OF_BETA:
-            return unpack(problem.specification, chain.logit.beta)[name]
-        return OF_CHAIN[name](chain, problem.model)
-
-    return {name: np.array(read(name)) for name in names if name not in NORMAL_OF.values()}
+    packed = unpack(problem.specification, chain.logit.beta) if problem.parameters.keys() & OF_BETA else {}
+    return {
+        name: np.array(packed[name] if name in OF_BETA else OF_CHAIN[name](chain, problem.model))
+        for name in names
+        if name not in NORMAL_OF.values()
+    }
 
 
 def collect(problem: Problem, draws: list[list[Variables]]) -> Variables:
