@@ -19,6 +19,7 @@ model:
   variants: [MNL_RC, FULL, FULL_NO_SETS]  # the paper's model, ours, and ours with everything considered
   fixed: [price, feature, display]
   random: [price]
+  negative: [price]  # nobody likes a higher price
   reference: other
 sampler: {chains: 2, warmup: 250, draws: auto, max_draws: 450, subject_thin: 9, seed: 0}  # short: raise the limits
 cluster: {workers: 0}  # this process, on all cores; Dask workers pay on larger panels

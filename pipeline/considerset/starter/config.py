@@ -126,4 +126,5 @@ def _scanner_sections(promoted: Sequence[str]) -> list[str]:
         _NO_HOLDOUT,
         "",
         *model_lines(["price", *promoted], ["price"], ["FULL", "FULL_NO_SETS"]),
+        entry("negative", ["price"], "nobody likes a higher price"),
     ]

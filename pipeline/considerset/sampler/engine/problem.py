@@ -23,6 +23,7 @@ from considerset.panel.panel import Panel
 from considerset.sampler.engine.coefficients import layout_of, scaled_controls
 
 _MENUS_AT_A_TIME = 4096
+_PURCHASES_TO_FOLLOW = 50
 
 
 class Choices(NamedTuple):
@@ -96,7 +97,10 @@ class Model(NamedTuple):
     """Dirichlet-process mixture, not one cluster."""
     learns_attention: bool
     mean_follows: Floats
-    """(item): how much of a move along its ridge the learned mean of its attention shares."""
+    """(item): how much of a move along its ridge the learned mean of its attention shares.
+
+    That of a rare item is pinned by the clusters that never buy it, and would hold the move back.
+    """
     repeats: Floats
     """(k): how many pairs of a subject and an item have more than k purchases. Empty without tastes."""
     log_shape_prior: tuple[float, float]
@@ -252,9 +256,10 @@ def _model(items: pd.Index, specification: Specification, spreads: dict[str, flo
         [1.0] * choices.errors,
     ]
     df, scale = specification.wishart
+    purchases = np.bincount(choices.choice, minlength=len(items)).astype(float)
     return Model(
         subjects=len(choices.sure),
-        purchases=np.bincount(choices.choice, minlength=len(items)).astype(float),
+        purchases=purchases,
         free=np.flatnonzero((np.arange(len(items)) != reference) & specification.intercepts),
         reference=int(reference),
         latent=specification.latent(items),
@@ -271,7 +276,7 @@ def _model(items: pd.Index, specification: Specification, spreads: dict[str, flo
         alpha_rate=prior.alpha.rate,
         clustered=specification.has_mixture,
         learns_attention=specification.learns_attention,
-        mean_follows=np.full(len(items), float(specification.learns_attention)),
+        mean_follows=purchases / (purchases + _PURCHASES_TO_FOLLOW) * specification.learns_attention,
         repeats=count_repeats(choices.purchases),
         log_shape_prior=(math.log(prior.taste_shape.median), prior.taste_shape.log_sd),
         period_purchases=count_by_period(choices, len(specification.periods), len(items)),
