@@ -51,7 +51,7 @@ def prediction(category: str) -> None:
         )
 
 
-def electricity(path: str) -> None:
+def electricity(path: str, *points: str) -> None:
     panel, names = cs.choice_panel(path, layout="wide", subject="id"), list(PUBLISHED.index)
     prior = {"beta_var": 1000, "wishart": {"df": 1, "scale": 100}}
     result = cs.fit(
@@ -62,13 +62,38 @@ def electricity(path: str) -> None:
         rows = summary.loc[[f"{kind}[{name}]" for name in names], ["mean", "sd", "ess_bulk", "r_hat"]]
         rows["published"] = PUBLISHED[column].to_numpy()
         print(rows.assign(gap_in_sds=(rows["mean"] - rows["published"]) / rows["sd"]).round(3))
+    for count in points:
+        print(f"\nxlogit with {count} draws:\n{_simulated_likelihood(panel, int(count)).round(3)}")
+
+
+def _simulated_likelihood(panel: cs.Panel, points: int) -> pd.DataFrame:
+    from xlogit import MixedLogit
+
+    rows, names, model = panel.occasions, list(PUBLISHED.index), MixedLogit()
+    occasion, item = np.indices((len(rows), len(panel.items))).reshape(2, -1)
+    model.fit(
+        X=panel.menus(names, rows["market"].to_numpy()).swapaxes(1, 2).reshape(-1, len(names)),
+        y=(item == rows["choice"].to_numpy()[occasion]).astype(int),
+        varnames=names,
+        alts=item,
+        ids=occasion,
+        panels=rows["subject"].to_numpy()[occasion],
+        randvars=dict.fromkeys(names, "n"),
+        n_draws=points,
+        init_coeff=PUBLISHED.to_numpy().T.ravel(),
+        skip_std_errs=True,
+        verbose=0,
+    )
+    return PUBLISHED.assign(mean=model.coeff_[:6], sd=np.abs(model.coeff_[6:]))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["cost", "prediction", "electricity"])
     parser.add_argument(
-        "arguments", nargs="*", help="a category of The Complete Journey, or the path of electricity.csv"
+        "arguments",
+        nargs="*",
+        help="a category of The Complete Journey, or the path of electricity.csv and numbers of draws for xlogit",
     )
     options = parser.parse_args()
     print(machine())

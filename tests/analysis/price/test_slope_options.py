@@ -164,7 +164,7 @@ def test_the_other_analyses_and_the_report_take_every_option(result):
     for words in (
         "What the elasticity rests on",
         "Who responds to",
-        "The instruments of together",
+        "Instruments: together",
         "Willingness to pay",
     ):
         assert words in page
