@@ -106,9 +106,10 @@ def horseshoe_takes_scales_for_variances(monkeypatch):
     )
 
 
-def first_stage_error_has_the_wrong_sign(monkeypatch):
+def residual_is_taken_the_wrong_way_round(monkeypatch):
+    """The fitted price less the price."""
     right = problem.scaled_controls
-    monkeypatch.setattr(problem, "scaled_controls", lambda *given: right(*given) * [[1], [-1], [-1]])
+    monkeypatch.setattr(problem, "scaled_controls", lambda *given: -right(*given))
 
 
 SLOPE_MISTAKES = {
@@ -116,5 +117,5 @@ SLOPE_MISTAKES = {
     "independent": independent_slopes_lose_freedom,
     "by": traits_leave_the_effects,
     "horseshoe": horseshoe_takes_scales_for_variances,
-    "instruments": first_stage_error_has_the_wrong_sign,
+    "instruments": residual_is_taken_the_wrong_way_round,
 }

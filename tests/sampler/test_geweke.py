@@ -251,4 +251,4 @@ def test_each_option_for_slopes_keeps_it_in_a_longer_run(setup):
 @pytest.mark.parametrize("setup", SLOPE_MISTAKES)
 def test_a_planted_mistake_about_slopes_is_caught(setup, monkeypatch):
     SLOPE_MISTAKES[setup](monkeypatch)
-    assert worst_error(setup, 25_000 if setup == "instruments" else 8000) > 2 * MOST_ERRORS
+    assert worst_error(setup, 8000) > 2 * MOST_ERRORS
