@@ -95,7 +95,7 @@ def scanner_tables():
 def test_scanner_households_without_a_trait_are_kept():
     panel = cs.scanner_panel(**scanner_tables(), households=pd.DataFrame({"household": ["h"], "Income": [5]}))
     np.testing.assert_array_equal(with_traits(panel, ["income"]).traits["income"], [5, np.nan])
-    assert with_traits(panel, ["income"]).fingerprint == replace(panel).fingerprint
+    assert with_traits(panel, ["income"]).fingerprint == panel.fingerprint
 
 
 def test_costs_and_prices_in_other_regions_become_columns():
@@ -119,3 +119,13 @@ def test_an_instrument_that_the_tables_cannot_give_is_refused():
             cs.scanner_panel(**tables | changes, covariates=[name])
     with pytest.raises(InputError, match=r"`panel\.covariates`"):
         cs.fit(cs.scanner_panel(**tables), "MNL", instruments={"price": "cost"})
+
+
+def test_levels_that_look_like_numbers_are_stored_as_levels_and_a_strangers_file_is_left_alone(tmp_path):
+    panel = cs.choice_panel(long_table())
+    sizes = pd.Categorical(["1.5", "2.5", "more"] * 4, ordered=True)
+    write_panel(replace(panel, traits=pd.DataFrame({"size": sizes}, panel.subjects)), tmp_path)
+    assert list(read_panel(tmp_path).traits["size"]) == list(sizes)
+    write_panel(replace(panel, occasions=panel.occasions.assign(packs=1.0)), tmp_path)
+    assert read_panel(tmp_path).traits.empty
+    assert (tmp_path / "subjects.parquet").exists()

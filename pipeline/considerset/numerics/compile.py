@@ -62,7 +62,8 @@ def _compile(function: Function, **options: Any) -> Function:
 
 def _for_kernels(function: Function, **options: Any) -> Function:
     """Without an entry from Python, which takes longer to compile than most of these functions do."""
-    compiled = numba.njit(_nrt=False, no_cpython_wrapper=True, **_COMMON, **options)(function)
+    options |= _COMMON | {"_nrt": False, "no_cpython_wrapper": True}
+    compiled = numba.njit(**options)(function)
 
     @wraps(function)
     def refuse(*arguments: Any) -> None:  # calling the compiled function would crash the process

@@ -46,7 +46,7 @@ def read_panel(folder: Location) -> Panel:
         manifest = _required_manifest(folder)
         items, outside = _manifest_labels(manifest)
     traits = pd.DataFrame()
-    if manifest.get("format_version", 1) > 1 and (manifest.get("traits") or (folder / SUBJECTS).exists()):
+    if manifest.get("format_version", 1) > 1 and manifest.get("traits", (folder / SUBJECTS).exists()):
         with inspection.noting(), open_table(folder / SUBJECTS) as table:
             traits = read_traits_table(table)
     if not inspection.problems and is_sealed(manifest, folder / OCCASIONS, folder / OFFERS):
@@ -108,7 +108,6 @@ def store_panel(panel: Panel, folder: UPath, sealed: bool) -> None:
         own["seal"] = seal_of(own, staged[OCCASIONS], staged[OFFERS]) if sealed else None
         write_json(staged[MANIFEST], own | panel.manifest | own)
         remove(folder / MANIFEST)
-        remove(folder / SUBJECTS)
         for name, path in staged.items():
             move(path, folder / name)
     finally:

@@ -4,7 +4,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import pandas as pd
+import pyarrow as pa
 
+from considerset.arrays import Floats
+from considerset.ingest.reading.cells import Column
 from considerset.ingest.reading.header import name_key
 from considerset.ingest.reading.reader import Table
 from considerset.panel.order import in_natural_order
@@ -28,7 +31,12 @@ def read_traits_table(table: Table) -> pd.DataFrame:
     rows = table.read(["subject", *names])
     subjects = pd.Index(rows["subject"].labels().astype("str"), dtype="str")
     rows["subject"].refuse(subjects.duplicated(), "It is a duplicate. Give each subject one row.")
-    return pd.DataFrame({name: _in_order(pd.Series(rows[name].numbers_or_levels(), subjects)) for name in names})
+    return pd.DataFrame({name: _in_order(pd.Series(_values(rows[name]), subjects)) for name in names})
+
+
+def _values(column: Column) -> Floats | pd.Categorical:
+    """What was stored as categories stays so, even if most of them look like numbers."""
+    return column.levels(optional=True) if pa.types.is_dictionary(column.cells.type) else column.numbers_or_levels()
 
 
 def _in_order(values: pd.Series) -> pd.Series:

@@ -8,9 +8,9 @@ from considerset.report.sections import Content
 
 def elasticity_comparison(results: Results) -> pd.DataFrame | None:
     """A row per model with a price: its median own-price elasticity."""
-    tables = [read_table(results.folder / name, "median_elasticity").assign(model=name) for name in results.fits]
-    found = [table.set_index("model").dropna() for table in tables]
-    return pd.concat(found).reset_index() if (found := [table for table in found if len(table)]) else None
+    tables = {name: read_table(results.folder / name, "median_elasticity").dropna() for name in results.fits}
+    found = {name: table for name, table in tables.items() if len(table)}
+    return pd.concat(found, names=["model"]).reset_index("model").reset_index(drop=True) if found else None
 
 
 def prices(results: Results) -> Content | None:

@@ -21,7 +21,7 @@ def verify_panel(folder: UPath) -> None:
         manifest = read_json(folder / MANIFEST)
     except (FileNotFoundError, ValueError) as error:
         raise DamageError(folder / MANIFEST) from error
-    for name in (OCCASIONS, OFFERS, *[SUBJECTS] * bool(manifest.get("traits"))):
+    for name in (OCCASIONS, OFFERS, *[SUBJECTS] * bool(isinstance(manifest, dict) and manifest.get("traits"))):
         verify_result(folder / name)
 
 

@@ -46,7 +46,6 @@ def read_long(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> 
             ),
         )
     _check_choices(rows, columns, keys, chosen, offered)
-    traits = read_traits(rows, columns, readable(table, candidates), subject, offered & (item != columns.outside))
 
     details = occasion_details(rows, columns, occasion_name, subject, number)
     occasions = keys.assign(**details).drop_duplicates("number").set_index("number").drop(columns="item")
@@ -61,6 +60,7 @@ def read_long(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> 
             if name not in rows.columns or (len(others[name]) > 1 and selection.is_needed(name)):
                 raise table.rivalry(selection.label(name), others[name])
             covariates.read(name, [on_offer[name]], spare=name in filters)
+    traits = read_traits(rows, columns, readable(table, candidates), subject, offered & (item != columns.outside))
     found = covariates.tables(occasions.assign(choice=pd.Categorical(choice)))
     return found._replace(spare=found.spare | traits)
 
