@@ -129,3 +129,11 @@ def test_log1p_keeps_the_digits_of_small_numbers():
     np.testing.assert_allclose(
         lane_gammas(x, random.open_stream())[1], np.log1p(x.astype(float)), rtol=4 * np.finfo("f4").eps
     )
+
+
+def test_a_users_own_function_compiles_though_it_has_no_module():
+    def successor(number):
+        return number + 1
+
+    successor.__module__ = None
+    assert numba.njit(successor)(1) == 2

@@ -104,7 +104,7 @@ class _Announcer(event.Listener):
     done, last = 0, -math.inf
 
     def on_start(self, started: event.Event) -> None:
-        if not started.data["dispatcher"].py_func.__module__.startswith("considerset.sampler"):
+        if not str(started.data["dispatcher"].py_func.__module__).startswith("considerset.sampler"):
             return
         if not self.done:
             logger.info("Compiling the sampler for this machine. That takes under a minute, and is done once.")

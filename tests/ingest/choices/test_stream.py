@@ -107,6 +107,14 @@ def test_any_other_table_ends_as_if_it_had_not_been_tried(tmp_path, monkeypatch,
     assert outcomes[0] == outcomes[1]
 
 
+def test_a_time_that_varies_is_refused_where_one_column_is_both_subject_and_occasion(tmp_path, monkeypatch):
+    rows = table().assign(subject=lambda rows: rows["subject"] * 12 + rows["occasion"])
+    rows.assign(week=rows.index).drop(columns="occasion").to_parquet(tmp_path / "choices.parquet", index=False)
+    for file in both_ways(monkeypatch, tmp_path / "choices.parquet", occasion="subject", time="week"):
+        with pytest.raises(InputError, match="Give each occasion one"):
+            panel_of_file(file, None)
+
+
 def run_panel_stage(folder, kind):
     if kind == "choices":
         table().to_parquet(folder / "choices.parquet")

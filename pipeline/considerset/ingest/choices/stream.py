@@ -114,7 +114,7 @@ class _Stream:
 
     def _take(self, rows: Rows, starts: Flags) -> None:
         columns, number = self.columns, starts.cumsum() - 1
-        for name in self.about[2:]:
+        for name in filter(None, (columns.time, columns.weight)):
             _require(not (_changes(rows[name]) & ~starts).any())
         self.firsts.append(Rows({name: rows[name] for name in self.about}, rows.places).keep(starts))
         chosen, item = rows[columns.chosen].flags(), self._item_codes(rows[columns.item])
