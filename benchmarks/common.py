@@ -48,6 +48,22 @@ def cereal_by_pack() -> Panel:
     return demo_panel("COLD CEREAL", "panel.occasion=pack", "panel.covariates=[]", "model.fixed=[price]")
 
 
+def run_stages(folder: Path, *settings: str) -> dict[str, float]:
+    """From the panel in `folder` to a report, as the command does it. The seconds of each stage."""
+    from considerset.config.run import load_config
+    from considerset.stages.job import open_job
+    from considerset.stages.pipeline import STAGES, run_stage
+
+    (config := folder / "config.yaml").write_text("{output: out, source: {kind: panel, path: panel}}")
+    seconds = {}
+    with open_job(load_config(config, list(settings))) as job:
+        for stage in STAGES:
+            began = time.perf_counter()
+            run_stage(job, stage)
+            seconds[stage] = time.perf_counter() - began
+    return seconds
+
+
 def machine() -> str:
     info = Path("/proc/cpuinfo")
     names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []

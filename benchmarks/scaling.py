@@ -5,6 +5,7 @@ Memory is the peak of the summed proportional set sizes of that process and its 
 
 import argparse
 import multiprocessing
+import shutil
 import tempfile
 import time
 from collections.abc import Callable
@@ -14,15 +15,10 @@ from pathlib import Path
 import pandas as pd
 import psutil
 
-from benchmarks.common import machine, paper_panel, seconds_per_iteration, verdict
-from considerset.analysis.predict.holdout import predict
-from considerset.analysis.price.elasticities import price_response
-from considerset.config.sampler import ClusterSettings, SamplerSettings
-from considerset.draws.store import Draws
-from considerset.fitting.fit import fit_model
+from benchmarks.common import machine, paper_panel, run_stages, seconds_per_iteration, verdict
+from considerset.model.market import Market, simulate_market
 from considerset.panel.format import read_panel, write_panel
 from considerset.storage import locate
-from considerset.workers import Workers
 
 
 def store(folder: Path, size: dict) -> None:
@@ -33,20 +29,14 @@ def iterate(folder: Path) -> float:
     return seconds_per_iteration(read_panel(folder / "panel"), chains=1, warmup=100, draws=100, checkpoint_every=100)
 
 
-def fit(folder: Path, count: int, settings: dict) -> None:
-    with Workers(ClusterSettings(workers=count)) as workers:
-        fit_model(
-            read_panel(folder / "panel"),
-            "MNL_RC",
-            folder / "fit",
-            sampler=SamplerSettings(**settings),
-            workers=workers,
-        )
+def store_market(folder: Path) -> None:
+    market = Market(subjects=100_000, items=300, occasions=10, stores=239, clusters=6, display=0, opening=0)
+    write_panel(simulate_market(market)[0], locate(folder / "panel"))
 
 
-def analyse(folder: Path, count: int, analysis: Callable) -> None:
-    with Workers(ClusterSettings(workers=count)) as workers:
-        analysis(read_panel(folder / "panel"), Draws(folder / "fit" / "draws.zarr"), workers=workers)
+def whole_run(folder: Path, *settings: str) -> None:
+    print(pd.Series(run_stages(folder, *settings)).round().to_dict(), flush=True)
+    shutil.rmtree(folder / "out")
 
 
 def _timed(results: multiprocessing.Queue, job: Callable, *arguments: object) -> None:
@@ -80,31 +70,30 @@ def panels(folder: Path) -> None:
 
 def draws(folder: Path) -> None:
     watch(store, folder, {})
-    rows = {}
-    for count in (1000, 4000):
-        rows["fit", count] = watch(fit, folder, 0, {"warmup": 250, "draws": count})
-        for analysis in (predict, price_response):
-            rows[analysis.__name__, count] = watch(analyse, folder, 0, analysis)
-    for analysis in (predict, price_response):
-        rows[f"{analysis.__name__} on 2 workers", count] = watch(analyse, folder, 2, analysis)
-    print(pd.DataFrame(rows).T.sort_index().round(1).rename_axis(["job", "draws per chain"]))
+    settings = ("cluster.workers=0", "sampler.warmup=100")
+    rows = {count: watch(whole_run, folder, *settings, f"sampler.draws={count}") for count in (1000, 4000)}
+    print(pd.DataFrame(rows).T.round().rename_axis("draws per chain"))
+
+
+def _at_scale(folder: Path, variant: str, limit: int) -> None:
+    short = ("sampler.warmup=4", "sampler.draws=8", "sampler.subject_thin=2", "sampler.checkpoint_every=4")
+    seconds, megabytes = watch(whole_run, folder, f"model.variants=[{variant}]", "cluster.workers=2", *short)
+    print(f"{variant}, 100,000 subjects and 300 items, 4 chains of 4 + 8 on 2 workers, to the report: {seconds:.0f} s")
+    print("GB in all:", verdict(megabytes / 1e3, f"at most {limit}", megabytes <= 1e3 * limit))
 
 
 def largest(folder: Path) -> None:
     watch(store, folder, {"subjects": 100_000, "items": 300, "occasions": 10})
-    rows = {"fit": watch(fit, folder, 2, {"warmup": 10, "draws": 10, "subject_thin": 1, "checkpoint_every": 10})}
-    rows |= {analysis.__name__: watch(analyse, folder, 2, analysis) for analysis in (predict, price_response)}
-    table = pd.DataFrame(rows).T
-    print("100,000 subjects, a million training occasions, 300 items; 4 chains of 10 + 10; 2 workers")
-    print(
-        table.round(),
-        "\nGB in all:",
-        verdict(table["MB"].max() / 1e3, "at most 4", table["MB"].max() <= 4000),
-    )
+    _at_scale(folder, "MNL_RC", 4)
+
+
+def largest_full(folder: Path) -> None:
+    watch(store_market, folder)
+    _at_scale(folder, "FULL", 8)
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (panels, draws, largest)}
+    parts = {part.__name__: part for part in (panels, draws, largest, largest_full)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=list(parts))
     only = parser.parse_args().only

@@ -16,8 +16,10 @@ from considerset.errors import InputError, RunError
 if TYPE_CHECKING:
     from distributed import Client, LocalCluster
 
-# Dask's own profiling wakes a worker a hundred times a second, and each time holds up a round of messages.
 _LOCAL_CONFIG = {
+    # Otherwise a worker that is not back 15 s after it died is never started again.
+    "distributed.deploy.lost-worker-timeout": "365 days",
+    # Dask's own profiling wakes a worker a hundred times a second, and each time holds up a round of messages.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.interval": "500ms",
