@@ -7,7 +7,7 @@ import pandas as pd
 from considerset.analysis.predict.measures import compare_predictions
 from considerset.analysis.price.scenario import CAVEAT
 from considerset.fitting.diagnostics import convergence_warnings, read_summary
-from considerset.panel.panel import Panel
+from considerset.panel.panel import Panel, counts_of
 from considerset.stages.job import Job
 from considerset.stages.questions import Answers
 from considerset.storage import read_parquet
@@ -66,9 +66,10 @@ def _show_coverage(job: Job) -> None:
 
 
 def _show_size(panel: Panel) -> None:
+    total, unit = counts_of(panel.occasions).sum(), "counts" if panel.has_counts else "occasions"
     say(
         f"\nThe panel has {len(panel.subjects):,} subjects, {len(panel.items):,} items and "
-        f"{len(panel.occasions):,} occasions, of which {panel.occasions['holdout'].sum():,} are held out."
+        f"{total:,.0f} {unit}, of which {total - panel.purchases.sum():,.0f} are held out."
     )
 
 
@@ -79,6 +80,7 @@ def _show_estimates(job: Job, variant: str) -> None:
     shown = summary if len(intercepts) <= _MOST_ROWS else summary[~is_intercept]
     has_pairs = len(draws.model.random) > 1 and draws.model.correlated
     shown = shown[~shown["parameter"].str.startswith("normal_" if has_pairs else ("normal_", "random_cov["))]
+    shown = shown[~shown["parameter"].str.startswith("factor_sd[")]
     show_table(
         f"{variant}: {draws.chains} × {draws.draws:,} draws",
         shown.drop(columns="ess_tail").rename(columns=_ESTIMATE_COLUMNS),
@@ -126,7 +128,7 @@ def _show_comparison(title: str, predictive: Mapping[str, pd.DataFrame]) -> None
 
 
 def _show_own_elasticities(job: Job) -> None:
-    most_bought = job.panel.items[job.panel.training["choice"].value_counts().index[:_MOST_ROWS]]
+    most_bought = job.panel.items[(-job.panel.purchases).argsort(kind="stable")[:_MOST_ROWS]]
     for variant, table in _stored(job, "elasticities").items():
         own = table[table["item"] == table["price_of"]].drop(columns="price_of").set_index("item")
         shown = own.reindex(most_bought.rename("item")).dropna(how="all").reset_index()

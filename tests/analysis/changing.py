@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from considerset.draws.snapshots import Snapshots
-from tests.analysis.helpers import hand_draws, keep_occasions, plain_slopes, small_panel
+from tests.analysis.helpers import hand_draws, keep_occasions, no_factors, plain_slopes, small_panel
 
 COPIES = 100_000
 RATE, OPENING, PERSISTENCE = 0.3, 0.7, 0.7
@@ -87,6 +87,7 @@ class ChangingWorld:
         chosen = each(lambda own: own.chosen[:4].T).reshape(count, -1)
         snapshots = Snapshots(
             **plain_slopes(count),
+            **no_factors(count, len(self.panel.fitted_subjects), 4),
             number=np.arange(count),
             effects=each(lambda own: own.effects)[..., None],
             sets=each(lambda own: own.paths[3]),

@@ -33,7 +33,10 @@ class HandDraws:
             batch = Snapshots(*(field[part] for field in self.all))
             yield batch._replace(
                 waits=batch.waits[:, occasions] if batch.waits.size else batch.waits,
-                **{name: getattr(batch, name)[:, subjects] for name in ("effects", "sets", "tastes", "membership")},
+                **{
+                    name: getattr(batch, name)[:, subjects]
+                    for name in ("effects", "sets", "tastes", "membership", "factors")
+                },
             )
 
 
@@ -72,7 +75,7 @@ def arbitrary_draws(panel, draws=7, fixed=("price", "feature"), random=("price",
     attention = rng.uniform(0.2, 0.8, (draws, 3, items)) if sets else np.ones((draws, 3, items))
     attention[..., panel.items == panel.outside] = 1
     snapshots = Snapshots(
-        **timeless(draws, items),
+        **timeless(draws, subjects, items),
         number=np.arange(draws),
         beta=rng.normal(-1, 0.1, (draws, len(fixed))),
         delta=rng.normal(0, 0.5, (draws, items)),
@@ -90,6 +93,9 @@ def arbitrary_draws(panel, draws=7, fixed=("price", "feature"), random=("price",
         snapshots = snapshots._replace(
             taste_shape=np.ones(draws), tastes=rng.normal(size=considered.shape).astype(np.float16)
         )
+    if size := options.get("factors"):
+        loadings, factors = (rng.normal(size=(draws, count, size)) for count in (items, subjects))
+        snapshots = snapshots._replace(loadings=loadings, factors=factors)
     return hand_draws(panel, snapshots, fixed=fixed, random=random, sets="mixture" if sets else "none", **options)
 
 
@@ -192,7 +198,7 @@ class Enumeration:
             "size": np.full(3, 9, np.int32),
         }
         snapshots = Snapshots(
-            **timeless(count, len(self.delta)),
+            **timeless(count, len(cells), len(self.delta)),
             number=np.arange(count),
             effects=self.effects[effects][..., None],
             sets=self.sets[sets],
@@ -213,7 +219,17 @@ def plain_slopes(draws):
     return {"slope_shift": np.zeros((draws, 1, 0)), "control": np.zeros(draws), "first_stage": np.zeros((draws, 0))}
 
 
-def timeless(draws, items):
-    """The fields of `Snapshots` in a model without drift, openings and shocks."""
+def no_factors(draws, subjects, items):
+    empty = {"loadings": np.zeros((draws, items, 0)), "factors": np.zeros((draws, subjects, 0))}
+    return empty | {"loading_sd": np.zeros(draws)}
+
+
+def timeless(draws, subjects, items):
+    """The fields of `Snapshots` in a model without drift, openings, shocks and factors."""
     empty = {"opening": np.zeros((draws, 0)), "shocks": np.zeros((draws, 0, items)), "waits": np.zeros((draws, 0))}
-    return plain_slopes(draws) | empty | dict.fromkeys(("drift_rate", "shock_sd", "shock_persistence"), np.zeros(draws))
+    return (
+        plain_slopes(draws)
+        | no_factors(draws, subjects, items)
+        | empty
+        | dict.fromkeys(("drift_rate", "shock_sd", "shock_persistence"), np.zeros(draws))
+    )

@@ -35,6 +35,8 @@ MODELS = {
     "random but not fixed": ModelSettings(fixed=("price",), random=("feature",)),
     "tastes": ModelSettings(fixed=("price", "feature"), tastes=True),
     "in time": ModelSettings(fixed=("price", "feature"), tastes=True, drift=True, opened_by=["feature"], shocks=True),
+    "factors": ModelSettings(fixed=("price", "feature"), factors=2),
+    "factors and tastes in time": ModelSettings(fixed=("price", "feature"), factors=3, tastes=True, shocks=True),
     "slopes": ModelSettings(
         fixed=("price", "feature"),
         negative=["price"],
@@ -168,6 +170,7 @@ def test_the_analyses_probabilities_and_likelihood(case):
     occasions = analysis.Occasions(
         **dict.fromkeys(analysis.Occasions._fields)
         | {name: rows[name].to_numpy() for name in ("subject", "choice")}
+        | {"times": np.ones(len(rows)), "visit": rows.index.to_numpy()}
         | {"row": rows.index.to_numpy(), "period": np.unique(rows["time"], return_inverse=True)[1]}
         | {"values": menus(case), "available": case.panel.available, "prices": PriceTerms.none(len(rows))}
     )
@@ -178,6 +181,8 @@ def test_the_analyses_probabilities_and_likelihood(case):
         "sets": own.sets[None],
         "delta": case.world.delta[None],
         "tastes": case.world.tastes[None],
+        "loadings": own.loadings.T[None],
+        "factors": own.factors[None],
     }
     states = analysis.States(**dict.fromkeys(analysis.States._fields) | known)
     np.testing.assert_allclose(

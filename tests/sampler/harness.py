@@ -74,6 +74,9 @@ class Stepper:
             shock_sd=self.chain.shocks.sd,
             shock_persistence=self.chain.shocks.persistence,
             shocks=self.chain.shocks.values.copy(),
+            loading_sd=self.chain.loadings.sd,
+            loadings=self.chain.loadings.values.copy(),
+            factors=self.subjects.factors.copy(),
         )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from considerset.sampler import iteration
 from considerset.sampler.engine import problem
+from considerset.sampler.factors import rounds as factors
 from considerset.sampler.paths import rounds
 from considerset.sampler.updates import shocks
 
@@ -119,3 +120,18 @@ SLOPE_MISTAKES = {
     "horseshoe": horseshoe_takes_scales_for_variances,
     "instruments": residual_is_taken_the_wrong_way_round,
 }
+
+
+def stretch_drops_its_jacobian(monkeypatch):
+    """As if there were no subjects whose f is stretched."""
+    right = factors._stretch
+    monkeypatch.setattr(factors, "_stretch", lambda rng, model, *rest: right(rng, model._replace(subjects=1), *rest))
+
+
+def loadings_ignore_tastes(monkeypatch):
+    """They are judged with e^(−A) where (1 + A/a)^(−a − n) belongs."""
+    right = factors.sum_item_terms
+    monkeypatch.setattr(factors, "sum_item_terms", lambda *given: right(*given[:-1], float("inf")))
+
+
+FACTOR_MISTAKES = [stretch_drops_its_jacobian, loadings_ignore_tastes]

@@ -18,7 +18,7 @@ from considerset.sampler.engine.shard import Request
 from considerset.sampler.iteration import scores
 from considerset.study.calibration import MODEL, awkward_panel, in_time
 from tests.sampler.harness import MOST_ERRORS, Stepper, errors_from, with_cost_and_traits
-from tests.sampler.mistakes import MISTAKES, SLOPE_MISTAKES, TASTE_MISTAKES, TIME_MISTAKES
+from tests.sampler.mistakes import FACTOR_MISTAKES, MISTAKES, SLOPE_MISTAKES, TASTE_MISTAKES, TIME_MISTAKES
 
 PANEL = awkward_panel(np.random.default_rng(0), [1, 2, 2, 3, 4], items=4)
 TIMED_PANEL = in_time(np.random.default_rng(1), awkward_panel(np.random.default_rng(0), [1, 2, 3, 4, 5], items=4), 3)
@@ -31,6 +31,7 @@ PRIOR = PriorSettings(
     drift_rate={"median": 0.4, "log_sd": 0.7},
     opening_mean=0.5,
     shock_sd={"median": 0.6, "log_sd": 0.4},
+    loading_sd={"median": 0.8, "log_sd": 0.4},
 )
 WITH_TASTES = MODEL.model_copy(update={"tastes": True})
 SETUPS = {
@@ -80,7 +81,33 @@ SLOPES = {
 }
 
 
+FACTORS = {
+    name: (variant, MODEL.model_copy(update={"factors": 2} | options), PRIOR)
+    for name, variant, options in [
+        ("factors", "MNL_RC", {}),
+        ("factors and tastes", "MNL_RC", {"tastes": True}),
+        ("one factor alone, no intercepts", "MNL", {"factors": 1, "intercepts": False}),
+        ("factors in FULL", "FULL", NEGATIVE | BY),
+    ]
+}
+COUNTS = {
+    "counts": ("MNL_RC", MODEL, PRIOR),
+    "counts with factors, tastes and shocks": (
+        "MNL_RC",
+        WITH_TASTES.model_copy(update={"factors": 2, "shocks": True}),
+        PRIOR,
+    ),
+}
+TIMES = 3
+"""How many choices each occasion has in those."""
+COUNTED_PANEL = replace(TIMED_PANEL, occasions=TIMED_PANEL.occasions.assign(count=TIMES))
+
+
 def arguments(setup):
+    if setup in COUNTS:
+        return COUNTED_PANEL, *COUNTS[setup]
+    if setup in FACTORS:
+        return SLOPES_PANEL, *FACTORS[setup]
     if setup in SLOPES:
         return SLOPES_PANEL, *SLOPES[setup]
     return (TIMED_PANEL, *TIMED[setup]) if setup in TIMED else (PANEL, *SETUPS[setup])
@@ -104,7 +131,7 @@ def statistics(world, model):
         cov[0, 1] ** 2 / (cov[0, 0] * cov[1, 1]),
         first**2 / cov[0, 0],
         first * second * cov[0, 1] / (cov[0, 0] * cov[1, 1]),
-        first * world.beta[0],
+        first * world.beta[:1].sum(),
     ]
     if model.by:
         shifts = world.slope_shift[model.shifts]
@@ -113,6 +140,16 @@ def statistics(world, model):
         errors = world.first_stage - model.stage.estimate
         found += [world.control, world.control**2, world.control * world.beta[0], *errors, *errors**2, errors.prod()]
         found += [*errors * world.control, *(errors * world.control) ** 2]
+    if model.factors:
+        sd, loadings, factors = np.log(world.loading_sd), world.loadings / world.loading_sd, world.factors
+        products = factors @ (world.loadings[0] - world.loadings[2])
+        found += [sd, sd**2, *(loadings**2).sum(axis=1), loadings[0] @ loadings[1], *(factors**2).sum(axis=1)]
+        found += [factors[0] @ factors[-1], sd * (factors**2).mean(), (loadings**2).mean() * (factors**2).mean()]
+        found += [
+            *np.abs(products),
+            products.mean() * (world.delta[0] - world.delta[2]),
+            np.square(factors[-1] @ factors[0]),
+        ]
     if model.has_sets:
         found += [
             *world.sets.mean(axis=0),
@@ -157,18 +194,25 @@ def prior_means(setup):
 
 
 def replace_choices(stepper, choice):
+    """`choice` is (occasion, pick)."""
     choices, model = stepper.problem.choices, stepper.problem.model
+    if len(choices.picks.total) and len(choices.picks.item) < choice.size:
+        start, times = np.arange(len(choice) + 1) * TIMES, np.ones(choice.size, np.float32)
+        choices = choices._replace(picks=choices.picks._replace(start=start, item=choice.ravel(), times=times))
+        stepper.problem = stepper.sampler.problem = replace(stepper.problem, choices=choices)
+        stepper.shard._parts[0].choices = stepper.shard._parts[0].choices._replace(picks=choices.picks)
     sure = np.tile(~model.latent, (model.subjects, 1))
-    subject = np.repeat(np.arange(model.subjects), np.diff(choices.start))
+    subject = np.repeat(np.arange(model.subjects), np.diff(choices.start))[:, None]
     sure[subject, choice] = True
-    choices.choice[:], choices.sure[:] = choice, to_masks(sure)
+    choices.choice[:], choices.sure[:] = choice[:, 0], to_masks(sure)
+    choices.picks.item[:] = choice.ravel()[: len(choices.picks.item)]
     if choices.purchases.size:
         choices.purchases[:] = 0
         np.add.at(choices.purchases, (subject, choice), 1)
         stepper.sampler.problem = replace(
             stepper.problem, model=model._replace(repeats=count_repeats(choices.purchases))
         )
-    model.purchases[:] = np.bincount(choice, minlength=len(model.purchases))
+    model.purchases[:] = np.bincount(choice.ravel(), minlength=len(model.purchases))
     model.period_purchases[:] = count_by_period(choices, *model.period_purchases.shape)
     stepper.shard.run([(0, Request(scores, (stepper.chain.logit,)))])
 
@@ -178,7 +222,10 @@ def worst_error(setup, iterations, **options):
     chain = []
     for _ in range(200 + iterations):
         world = stepper.step()
-        replace_choices(stepper, simulate_choices(rng, world, stepper.specification, panel))
+        drawn = [
+            simulate_choices(rng, world, stepper.specification, panel) for _ in range(TIMES if setup in COUNTS else 1)
+        ]
+        replace_choices(stepper, np.column_stack(drawn))
         chain.append(statistics(world, stepper.specification))
     return errors_from(chain[200:], *prior_means(setup)).max()
 
@@ -252,3 +299,20 @@ def test_each_option_for_slopes_keeps_it_in_a_longer_run(setup):
 def test_a_planted_mistake_about_slopes_is_caught(setup, monkeypatch):
     SLOPE_MISTAKES[setup](monkeypatch)
     assert worst_error(setup, 8000) > 2 * MOST_ERRORS
+
+
+def test_so_do_factors_on_counts():
+    assert worst_error("counts with factors, tastes and shocks", 3000) < MOST_ERRORS
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("setup", FACTORS | COUNTS)
+def test_factors_and_counts_keep_it_in_a_longer_run(setup):
+    assert worst_error(setup, 12_000) < MOST_ERRORS
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mistake", FACTOR_MISTAKES)
+def test_a_planted_mistake_about_factors_is_caught(mistake, monkeypatch):
+    mistake(monkeypatch)
+    assert worst_error("factors and tastes", 4000) > 2 * MOST_ERRORS

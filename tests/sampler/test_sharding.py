@@ -20,6 +20,8 @@ MODELS = ModelSettings(
         "both": {"like": "MNL_RC_K1", "tastes": True},
         "tastes": {"like": "MNL", "tastes": True},
         "timed": {"like": "MNL_RC_K1", "tastes": True, "drift": True, "shocks": True},
+        "factors": {"like": "MNL_RC_K1", "factors": 2},
+        "everything": {"like": "FULL", "factors": 3},
         "slopes": {
             "like": "MNL_RC",
             "negative": "price",
@@ -50,6 +52,8 @@ class Split:
 def sampler_for(subjects, variant, **settings):
     panel, _ = simulate_panel(subjects=subjects, items=20, occasions=5)
     panel.occasions["time"] = panel.occasions["time"].clip(upper=9)
+    if variant in ("factors", "everything"):
+        panel.occasions["count"] = 1 + panel.occasions.index % 3
     panel = with_cost_and_traits(np.random.default_rng(0), panel)
     problem = prepare(panel, specify(panel, variant, MODELS, PriorSettings(shrinkage="horseshoe")))
     return Sampler(problem, SamplerSettings(chains=2, subject_thin=1, **settings))
@@ -65,6 +69,8 @@ def sampler_for(subjects, variant, **settings):
         ("tastes", "fast"),
         ("FULL", "fast"),
         ("slopes", "fast"),
+        ("factors", "fast"),
+        ("everything", "fast"),
     ],
 )
 def test_any_number_of_shards_and_pauses_gives_the_same_bits(variant, method):
@@ -83,7 +89,7 @@ def test_any_number_of_shards_and_pauses_gives_the_same_bits(variant, method):
         assert all(np.array_equal(whole[name], other[name]) for name in whole)
 
 
-@pytest.mark.parametrize(("variant", "rounds"), [("MNL_RC_K1", 3), ("both", 4), ("timed", 6)])
+@pytest.mark.parametrize(("variant", "rounds"), [("MNL_RC_K1", 3), ("both", 4), ("timed", 6), ("factors", 6)])
 def test_an_iteration_has_a_few_rounds_whose_size_does_not_follow_the_subjects(variant, rounds):
     largest = []
     for subjects in (100, 3000):

@@ -40,8 +40,9 @@ def choice_panel(data: AnyFrame | Location, *, holdout: Mapping[str, Any] | None
 
     A long table has a row per occasion and available item, and by default the columns `subject, occasion,
     item, chosen` and the covariates. With `layout="wide"` it has a row per occasion, with `subject, choice`
-    and columns like `price.dannon`. The keywords are those of a `choices` source: `subject="hh"` names a
-    column. `holdout` is `{"last": 1}` per subject, or `{"from": a date or week}`.
+    and columns like `price.dannon`. With `layout="matrix"` it has a row per subject and a column of counts per
+    item. The keywords are those of a `choices` source: `subject="hh"` names a column. `holdout` is `{"last": 1}` per
+    subject, `{"from": a date or week}`, or for counts `{"thin": 0.2}`.
     """
     rule = validated(source.Holdout, holdout or {})
     if not isinstance(data, str | os.PathLike | UPath):

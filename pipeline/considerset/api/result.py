@@ -14,6 +14,8 @@ from upath import UPath
 
 from considerset.analysis.describe import coefficients, comparison, households, purchases, sets, similarity
 from considerset.analysis.describe.changes import Changes
+from considerset.analysis.describe.compositions import compositions
+from considerset.analysis.describe.factors import Factors, describe_factors
 from considerset.analysis.describe.first_stage import first_stage
 from considerset.analysis.describe.funnel import funnel
 from considerset.analysis.describe.segments import Segments, segments
@@ -243,6 +245,14 @@ class Result:
     def openings(self, **settings: Any) -> pd.DataFrame:
         """A row per covariate of `opened_by` and item: into how many `households`' sets it brought the item."""
         return self._analyse(_of_changes(Changes.openings), settings)
+
+    def factors(self) -> Factors:
+        """The `correlations` of the tastes for pairs of items, and where the `items` and `subjects` lie on a map."""
+        return describe_factors(self.panel, self._draws)
+
+    def compositions(self, **settings: Any) -> pd.DataFrame:
+        """For counts, a row per subject and item: its denoised share, and the probability that it is `absent`."""
+        return self._analyse(compositions, settings)
 
     def segments(self, *, weighted: bool = False) -> Segments:
         """The `summary`, `profiles` and `members` of one representative partition of the subjects."""

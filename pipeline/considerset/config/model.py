@@ -20,7 +20,7 @@ class Preset(NamedTuple):
 
 PARTS = ("tastes", "drift", "opened_by", "shocks")
 """The options that go beyond the paper's models, and that a preset may switch on."""
-SLOPE_OPTIONS = ("negative", "correlated", "by", "instruments")
+OTHER_OPTIONS = ("factors", "negative", "correlated", "by", "instruments")
 """The others that go beyond them."""
 PROMOTIONS = ("feature", "display")
 
@@ -76,6 +76,8 @@ class ModelOptions(Section):
     """Columns that bring an item into a set."""
     shocks: bool | None = later(None)
     """Whether each item's popularity changes from period to period."""
+    factors: Annotated[int, Field(ge=0, le=20)] = later(0)
+    """The number of latent dimensions along which tastes for different items go together."""
     negative: Labels = later(())
     """Terms of `fixed` whose coefficient is below 0 for everybody: minus a log-normal."""
     correlated: bool = later(True)
@@ -97,7 +99,7 @@ class ModelOptions(Section):
     @property
     def beyond_the_paper(self) -> list[str]:
         """The options in use that the paper's models lack."""
-        changed = [key for key in SLOPE_OPTIONS if getattr(self, key) != ModelOptions.model_fields[key].default]
+        changed = [key for key in OTHER_OPTIONS if getattr(self, key) != ModelOptions.model_fields[key].default]
         return [part for part in PARTS if getattr(self, part)] + changed
 
     @property

@@ -61,6 +61,11 @@ class ShockPrior(LogNormalPrior):
     log_sd: PositiveFloat = 1.0
 
 
+class LoadingPrior(LogNormalPrior):
+    median: PositiveFloat = 0.5
+    log_sd: PositiveFloat = 1.0
+
+
 class PriorSettings(Section):
     beta_var: PositiveFloat = 3.0
     delta_var: PositiveFloat = 3.0
@@ -72,6 +77,7 @@ class PriorSettings(Section):
     opening_mean: PositiveFloat = later(0.1)
     """Of each γ's exponential prior."""
     shock_sd: ShockPrior = later(ShockPrior())
+    loading_sd: LoadingPrior = later(LoadingPrior())
     shift_var: PositiveFloat = later(1.0)
     """Of the shift in a coefficient per standard deviation of a trait."""
     shrinkage: Literal["none", "horseshoe"] = later("none")

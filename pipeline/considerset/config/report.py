@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from considerset.config.base import Section
+from considerset.config.base import Section, later
 
 
 class ReportSettings(Section):
@@ -17,3 +17,6 @@ class ReportSettings(Section):
     """Print households' ids on the page, instead of letters."""
     threshold: float | None = Field(None, gt=0, lt=1)
     """The probability above which an item is in an estimated set. Unset: the prior median of attention."""
+    subjects: tuple[str, str] | None = later(None)
+    """What the page on a table of counts calls one subject, and several. Unset: samples."""
+    items: tuple[str, str] | None = later(None)

@@ -203,15 +203,24 @@ class TablesSource(Section):
         return self
 
 
+_FOREIGN = {
+    "long": ("choice", "items", "codes"),
+    "wide": ("item", "chosen", "count"),
+    "matrix": ("item", "chosen", "count", "choice", "codes", "available", "outside", "covariates"),
+}
+
+
 class ChoiceColumns(ReaderOptions):
     """What the columns of a table of choices mean."""
 
-    layout: Literal["long", "wide"] = "long"
+    layout: Literal["long", "wide", "matrix"] = "long"
     subject: str = "subject"
     occasion: str | None = None
     """Unset: `occasion` in a long table, or one for each subject; in a wide one, its rows are numbered."""
     item: str = "item"
     chosen: str = "chosen"
+    count: str | None = later(None)
+    """How many times the item was chosen, in place of `chosen`."""
     choice: str = "choice"
     time: str | None = None
     available: str | None = None
@@ -223,17 +232,19 @@ class ChoiceColumns(ReaderOptions):
     traits: Labels = later(())
     """Columns about the subject, which the panel is to hold whether or not a model uses them."""
     items: Labels | None = None
-    """The items of a wide table. Unset: they are read off the column names."""
+    """The items of a wide table or a matrix. Unset: they are read off the column names."""
     codes: dict[str, str | None] = later({})
     """The item that each value of `choice` stands for. None leaves its rows out."""
 
     @model_validator(mode="after")
     def _fits_layout(self) -> Self:
-        foreign = ("item", "chosen") if self.layout == "wide" else ("choice", "items", "codes")
-        for key in foreign:
+        if self.count and self.chosen != "chosen":
+            raise ValueError("`count` takes the place of `chosen`; name only one of them")
+        for key in _FOREIGN[self.layout]:
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise ValueError(f"`{key}` has no meaning with `layout: {self.layout}`; change one of them")
-        own = ("choice",) if self.layout == "wide" else ("item", "chosen", "available")
+        long = ("item", "count" if self.count else "chosen", "available")
+        own = {"long": long, "wide": ("choice",), "matrix": ()}[self.layout]
         _refuse_shared(self, "subject", *own, "weight")
         _refuse_shared(self, "occasion", *own)
         if item := repeated(filter(None, self.codes.values())):
@@ -269,13 +280,17 @@ def _week_or_date(value: Any) -> Any:
 
 
 class Holdout(Section):
-    """Which occasions a fit does not see: those from a date or week on, or each subject's last few."""
+    """What a fit does not see: the occasions from a date or week on, each subject's last few, or some counts."""
 
     start: Annotated[StrictInt | datetime.date | None, BeforeValidator(_week_or_date)] = Field(None, alias="from")
     last: PositiveInt | None = None
+    thin: Annotated[float, Field(gt=0, lt=1)] | None = later(None)
+    """The chance that each single count is held out."""
 
     @model_validator(mode="after")
     def _one_rule(self) -> Self:
         if self.start is not None and self.last is not None:
             raise ValueError("give `from` or `last`, not both")
+        if self.thin and (self.start is not None or self.last):
+            raise ValueError("give `thin` alone, without `from` or `last`")
         return self

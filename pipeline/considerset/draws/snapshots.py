@@ -55,3 +55,8 @@ class Snapshots(NamedTuple):
     """(draw): ρ; 0 without instruments."""
     first_stage: Floats
     """(draw, instrument): γ."""
+    loading_sd: Floats
+    loadings: Floats
+    """(draw, item, factor): Λ. It and f are rotated differently in each draw."""
+    factors: Floats
+    """(draw, subject, factor): f."""

@@ -23,7 +23,8 @@ from considerset.storage import Location, digest, locate, refuse_newer
 if TYPE_CHECKING:  # a fit starts sooner without it
     import xarray as xr
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+"""Version 3 has factors. A store without them is written as version 2."""
 
 _BATCH_CELLS = 2**24
 

@@ -58,7 +58,7 @@ def create_store(path: UPath, problem: Problem, chains: int, draws: int, thin: i
         about
         | problem.specification.record()
         | {
-            "format_version": FORMAT_VERSION,
+            "format_version": FORMAT_VERSION if problem.specification.factors else 2,
             "considerset_version": __version__,
             "subjects": None if "subjects" in groups else list(labels["subject"]),
             "chains": chains,

@@ -71,7 +71,7 @@ def fit_model(
     specification = specify(panel, variant, model, prior)
     _require_memory(panel, specification, sampler, workers)
     with explaining_memory(f"Fitting {variant}", _LESS_MEMORY):
-        chains, checkpoint = Sampler(prepare(panel, specification), sampler), None
+        chains, checkpoint = Sampler(prepare(panel, specification, merge_packs=sampler.method == "fast"), sampler), None
         for warning in scale_warnings(specification, chains.problem.spreads):
             logger.warning(warning)
         try:
@@ -202,7 +202,13 @@ def _create_store(folder: UPath, chains: Sampler, earlier: Draws | None, **about
 def _require_memory(panel: Panel, specification: Specification, sampler: SamplerSettings, workers: Workers) -> None:
     subjects, width, covariates = (len(panel.fitted_subjects), padded(len(panel.items)), len(specification.covariates))
     covariates += len(specification.opened_by) + specification.controls
-    on_shards = 4 * subjects * width * sampler.chains * (specification.has_sets or specification.tastes)
+    on_shards = (
+        4
+        * subjects
+        * width
+        * sampler.chains
+        * bool(specification.has_sets or specification.tastes or specification.factors)
+    )
     needed = (
         8 * len(panel.markets) * covariates * width
         + 16 * subjects * width * specification.has_sets

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from considerset.config.model import PRESETS
 from considerset.config.prior import PriorSettings
 from considerset.model.clock import clock_of
 from considerset.model.first_stage import WEAK
 from considerset.model.specification import Specification
-from considerset.panel.panel import Panel
+from considerset.panel.panel import Panel, counts_of
 
 
 def data_cautions(panel: Panel, model: Specification) -> list[str]:
@@ -27,9 +29,13 @@ def _weak_instruments(model: Specification) -> str | None:
 
 
 def _few_choices(panel: Panel, model: Specification) -> str | None:
-    counts = panel.training["subject"].value_counts()
+    counts = np.bincount(panel.training["subject"], counts_of(panel.training))
     share = counts[counts <= 2].sum() / counts.sum()
-    parts = {"consideration sets": model.has_sets, "tastes": model.tastes, "random coefficients": model.random}
+    parts = {
+        "consideration sets": model.has_sets,
+        "tastes": model.tastes or model.factors,
+        "random coefficients": model.random,
+    }
     if share <= 0.5 or not any(parts.values()):
         return None
     return (
@@ -42,7 +48,7 @@ def _few_choices(panel: Panel, model: Specification) -> str | None:
 
 def _further_packs(panel: Panel) -> str | None:
     share = panel.occasions[["market", "choice"]].assign(trip=panel.trips).duplicated().mean()
-    if share <= 0.1:
+    if share <= 0.1 or panel.has_counts:
         return None
     return (
         f"{share:.0%} of the occasions are further packs of an item on the same trip, and each counts as a choice of "

@@ -24,7 +24,7 @@ _PER_UNIT = ("covariate", "random_covariate", "random_covariate_bis", "trait")
 
 
 class Parameter(NamedTuple):
-    group: Literal["posterior", "sample_stats", "subjects", "clusters", "periods"]
+    group: Literal["posterior", "sample_stats", "subjects", "clusters", "periods", "items"]
     dimensions: tuple[str, ...]
     """After `chain` and `draw`. They set the units: along one of covariates, values are per unit of each."""
     held_by: Callable[[Specification], object]
@@ -38,7 +38,7 @@ class Parameter(NamedTuple):
 
     @property
     def thinned(self) -> bool:
-        return self.group in ("subjects", "clusters", "periods")
+        return self.group in ("subjects", "clusters", "periods", "items")
 
     def units(self, axes: Axes, spreads: Mapping[str, float]) -> Floats:
         """What turns a value in the user's units into one per standard deviation of its covariates."""
@@ -81,6 +81,8 @@ PARAMETERS = {
     "opening": Parameter("posterior", ("opener",), lambda model: model.opened_by),
     "shock_sd": Parameter("posterior", (), lambda model: model.shocks),
     "shock_persistence": Parameter("posterior", (), lambda model: model.shocks),
+    "loading_sd": Parameter("posterior", (), lambda model: model.factors),
+    "factor_sd": Parameter("posterior", ("item",), lambda model: model.factors),
     "alpha": Parameter("posterior", (), lambda model: model.has_mixture, role="shown"),
     "n_clusters": Parameter("posterior", (), lambda model: model.has_mixture, role="shown"),
     "max_weight": Parameter("posterior", (), lambda model: model.has_mixture, role="shown"),
@@ -97,12 +99,14 @@ PARAMETERS = {
     "effects": Parameter("subjects", ("subject", "random_covariate"), lambda model: model.random, "float32"),
     "sets": Parameter("subjects", ("subject", "item_byte"), lambda model: model.has_sets, "uint8", otherwise=255),
     "tastes": Parameter("subjects", ("subject", "item"), lambda model: model.tastes, "float16"),
+    "factors": Parameter("subjects", ("subject", "factor"), lambda model: model.factors, "float32"),
     "waits": Parameter("subjects", ("occasion",), lambda model: model.sets_change, "float16"),
     "membership": Parameter("subjects", ("subject",), lambda model: model.has_sets, "int32", otherwise=1),
     "weight": Parameter("clusters", ("cluster",), lambda model: model.has_sets, otherwise=[0, 1]),
     "size": Parameter("clusters", ("cluster",), lambda model: model.has_sets, "float32"),
     "attention": Parameter("clusters", ("cluster", "item"), lambda model: model.has_sets, "float32", otherwise=1),
     "shocks": Parameter("periods", ("period", "item"), lambda model: model.shocks, "float32"),
+    "loadings": Parameter("items", ("item", "factor"), lambda model: model.factors, "float32"),
 }
 
 
@@ -113,6 +117,7 @@ def parameters_of(model: Specification) -> dict[str, Parameter]:
 def axes_of(model: Specification, subjects: pd.Index, items: pd.Index) -> Axes:
     periods = period_labels(np.array(model.periods, np.int64), model.clock).astype("str")
     others = {"subject": subjects, "item": items, "opener": model.opened_by, "period": periods}
+    others["factor"] = tuple(str(number + 1) for number in range(model.factors))
     others["instrument"] = model.stage.instruments if model.stage else ()
     return dict(zip(_PER_UNIT, (model.fixed, model.random, model.random, model.trait_labels), strict=True)) | others
 

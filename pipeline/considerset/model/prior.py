@@ -46,11 +46,16 @@ class World(NamedTuple):
     """(fixed covariate, trait): Π."""
     control: Floats
     first_stage: Floats
+    loading_sd: float
+    loadings: Floats
+    """(item, factor): Λ."""
+    factors: Floats
+    """(subject, factor): f."""
 
     def on_occasions(self, model: Specification, panel: Panel) -> Households:
         """The subjects as they are on each of the panel's occasions."""
         subject = panel.occasions["subject"].to_numpy()
-        intercepts = self.delta + self.tastes[subject]
+        intercepts = self.delta + self.tastes[subject] + self.factors[subject] @ self.loadings.T
         if model.shocks:
             intercepts += self.shocks[np.searchsorted(model.periods, periods(times(panel, model.clock)))]
         slopes = own_slopes(model, self, centred(model.traits, panel, panel.subjects))
@@ -72,7 +77,7 @@ def draw_world(rng: np.random.Generator, specification: Specification, panel: Pa
     cluster = draw_partition(rng, subjects, alpha if specification.has_mixture else 0.0)
     attention = rng.beta(strength * mean, strength * (1 - mean), (cluster.max() + 1, items))
     delta = rng.normal(0, np.sqrt(prior.delta_var), items) * specification.intercepts
-    delta = delta - delta[reference] if specification.shocks else np.where(reference, 0, delta)
+    delta = delta - delta[reference] if specification.centres_intercepts else np.where(reference, 0, delta)
     beta = rng.normal(0, np.sqrt(prior.beta_var), len(specification.fixed))
     beta -= [np.log(panel.spread(name)) if name in specification.negative else 0 for name in specification.fixed]
     effects = rng.normal(size=(subjects, size)) @ np.linalg.cholesky(random_cov).T
@@ -99,9 +104,10 @@ def draw_world(rng: np.random.Generator, specification: Specification, panel: Pa
         shocks = draw_shocks(rng, sd, persistence, np.array(specification.periods), items)
 
     paper = delta, beta, random_cov, effects, alpha, mean, strength, cluster, sets
-    return World(
-        *paper, shape, tastes, rate, opening, paths, sd, persistence, shocks, *_draw_slopes(rng, specification, panel)
-    )
+    timed, slopes = (rate, opening, paths, sd, persistence, shocks), _draw_slopes(rng, specification, panel)
+    loading_sd = _log_normal(rng, prior.loading_sd) if specification.factors else 0.0
+    loadings, factors = (rng.standard_normal((size, specification.factors)) for size in (items, subjects))
+    return World(*paper, shape, tastes, *timed, *slopes, loading_sd, loading_sd * loadings, factors)
 
 
 def _draw_slopes(rng: np.random.Generator, model: Specification, panel: Panel) -> tuple[Floats, Floats, Floats]:

@@ -65,6 +65,11 @@ class Specification(ModelOptions):
         return self.drift or bool(self.opened_by)
 
     @property
+    def centres_intercepts(self) -> bool:
+        """Whether the prior of δ is about the distances from their mean, and not from the reference item's."""
+        return self.shocks or self.factors > 0
+
+    @property
     def learns_attention(self) -> bool:
         return self.has_sets and self.prior.attention == "learned"
 
@@ -109,14 +114,14 @@ class Specification(ModelOptions):
         return tuple(dict.fromkeys((*self.random, *self.by)))
 
     @property
-    def factors(self) -> list[Factor]:
+    def term_factors(self) -> list[Factor]:
         """What those columns are made of."""
         return [factor for name in self.columns for factor in self.term(name)]
 
     @property
     def variables(self) -> list[str]:
         """The columns of the data behind them."""
-        return list(dict.fromkeys(factor.variable for factor in self.factors if factor.variable != ITEM))
+        return list(dict.fromkeys(factor.variable for factor in self.term_factors if factor.variable != ITEM))
 
     @property
     def random_columns(self) -> Integers:
@@ -126,7 +131,7 @@ class Specification(ModelOptions):
     @property
     def richness(self) -> tuple[int, ...]:
         """Of several models, results describe the one for which this is greatest."""
-        parts = self.tastes, self.sets_change, self.shocks, self.has_mixture
+        parts = self.tastes, self.sets_change, self.shocks, self.has_mixture, self.factors
         return self.has_sets, *parts, len(self.random), len(self.fixed), self.controls, len(self.by), len(self.negative)
 
     @property

@@ -4,8 +4,6 @@ import difflib
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from considerset.config.formula import Factor, Term
 from considerset.config.model import PRESETS, Definition, ModelOptions, ModelSettings
 from considerset.config.prior import PriorSettings
@@ -19,6 +17,7 @@ from considerset.model.traits import read_trait
 from considerset.panel.checks import check_design
 from considerset.panel.computed import with_computed
 from considerset.panel.expansion import expand
+from considerset.panel.limits import check_counts
 from considerset.panel.panel import Panel
 from considerset.panel.spare import read_term
 
@@ -39,6 +38,12 @@ def specify(panel: Panel, variant: str, settings: ModelSettings, prior: PriorSet
     panel = panel if computed.keys() <= set(panel.covariates) else with_computed(panel, computed)
     check_design(panel, fixed, random, model.intercepts)
     stated_formulas(panel, model)
+    check_counts(panel)
+    if model.factors >= len(panel.items):
+        raise InputError(
+            f"`factors` is {model.factors} in {variant}, and {len(panel.items)} items can differ along only "
+            f"{len(panel.items) - 1}. Give fewer."
+        )
     for label in model.always_considered:
         _require_item(panel, label, "model.always_considered")
     outside = () if panel.outside is None else (panel.outside,)
@@ -142,4 +147,4 @@ def _reference(panel: Panel, chosen: str | None) -> str:
         return chosen
     if "other" in panel.items:
         return "other"
-    return panel.outside or str(panel.items[np.bincount(panel.training["choice"], minlength=1).argmax()])
+    return panel.outside or str(panel.items[panel.purchases.argmax()])

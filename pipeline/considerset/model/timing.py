@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from considerset.config.model import PRESETS, Definition
+from considerset.config.model import PRESETS, Definition, ModelOptions
 from considerset.errors import InputError
 from considerset.model.clock import clock_of, periods, times
 from considerset.panel.panel import Panel
@@ -21,6 +21,7 @@ def settle_timing(panel: Panel, variant: str, model: Definition) -> dict[str, An
                 f"`{part}` changes the sets, and in {variant} everyone considers everything. "
                 "Set it for the models with sets only, under `model.define`."
             )
+    require_whole_occasions(panel, variant, model)
     for name in model.opened_by or ():
         _check_opener(panel, name)
     if clock == "trips" and model.shocks and "shocks" not in preset.parts:
@@ -37,6 +38,14 @@ def settle_timing(panel: Panel, variant: str, model: Definition) -> dict[str, An
             f"is {_MOST_PERIODS:,}. Give `time` as dates or as week numbers."
         )
     return {"clock": clock, "periods": seen.tolist() * bool(model.shocks)}
+
+
+def require_whole_occasions(panel: Panel, variant: str, model: ModelOptions) -> None:
+    if panel.is_thinned and (model.drift or model.opened_by):
+        raise InputError(
+            f"`holdout.thin` splits occasions, and the sets of {variant} change from one to the next. Hold out whole "
+            "occasions with `last` or `from`, or set `drift: false` and `opened_by: []`."
+        )
 
 
 def _check_opener(panel: Panel, name: str) -> None:

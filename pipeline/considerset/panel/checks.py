@@ -53,7 +53,7 @@ def check_design(panel: Panel, fixed: Sequence[str], random: Sequence[str], inte
 
 def never_bought(panel: Panel) -> list[str]:
     """The items that no training occasion chose."""
-    return list(panel.items[np.bincount(panel.training["choice"], minlength=len(panel.items)) == 0])
+    return list(panel.items[panel.purchases == 0])
 
 
 def require_covariate(panel: Panel, name: str) -> None:

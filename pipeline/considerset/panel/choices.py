@@ -18,7 +18,7 @@ from considerset.ingest.reading.reader import AnyFrame
 from considerset.ingest.spare import Spare
 from considerset.panel.checks import never_bought
 from considerset.panel.format import panel_from_tables
-from considerset.panel.holdout import mark_holdout
+from considerset.panel.holdout import mark_holdout, with_holdout
 from considerset.panel.inspection import positions
 from considerset.panel.limits import check_size
 from considerset.panel.order import in_natural_order, natural_order, occasion_order, with_ranks
@@ -50,15 +50,24 @@ def _build(choices: ChoiceTables, columns: ChoiceColumns, holdout: Holdout | Non
     offers = choices.offers.drop(columns=traits)
     index = offer_labels(choices.occasions, offers) if traits else None
     spare = choices.spare | Spare({name: choices.offers[name].set_axis(index) for name in traits})
-    occasions = _in_markets(choices.occasions, _menu_hashes(offers, len(choices.occasions)), holdout)
-    markets = occasions["market"].drop_duplicates() + 1
+    counted = choices.picks is not None
+    occasions = _in_markets(
+        choices.occasions, _menu_hashes(offers, len(choices.occasions)), None if counted else holdout
+    )
+    if choices.picks is not None:
+        occasions = occasions.drop(columns="choice").join(choices.picks, how="inner")
+        occasions["subject"] = occasions["subject"].cat.remove_unused_categories()
+    markets, kept = occasions["market"].drop_duplicates() + 1, occasions.index.nunique()
     offers = offers[offers.index.isin(markets.index)]
+    manifest = _manifest(columns, holdout, kept, empty=len(choices.occasions) - kept)
     panel = panel_from_tables(
-        occasions.assign(market=occasions["market"] + 1),
+        occasions.assign(market=occasions["market"] + 1).reset_index(drop=True),
         offers.assign(market=markets[offers.index].to_numpy()),
         outside=columns.outside,
-        manifest=_manifest(columns, holdout, len(occasions)) | {"left_out": choices.left_out, "spare": spare.names},
+        manifest=manifest | {"left_out": choices.left_out, "spare": spare.names},
+        counted=counted,
     )
+    panel = with_holdout(panel, holdout) if counted else panel
     panel.manifest["never_bought"] = never_bought(panel)
     listed = [name for name in columns.covariates or () if name not in panel.covariates]
     return with_columns(with_traits(replace(panel, spare=spare), columns.traits), [*listed, *needed])
@@ -99,9 +108,9 @@ def _in_markets(occasions: pd.DataFrame, menus: NDArray[Any], holdout: Holdout |
     return occasions.assign(market=pd.factorize(menus[occasions.index])[0], holdout=mark_holdout(occasions, holdout))
 
 
-def _manifest(columns: ChoiceColumns, holdout: Holdout | None, occasions: int) -> dict[str, Any]:
+def _manifest(columns: ChoiceColumns, holdout: Holdout | None, occasions: int, empty: int = 0) -> dict[str, Any]:
     coverage = Coverage()
-    coverage.count("Left out of the table of choices", "occasions", 0, occasions)
+    coverage.count("All counts are 0" if empty else "Left out of the table of choices", "occasions", empty, occasions)
     settings = {
         "source": columns.model_dump(mode="json", exclude_none=True),
         "holdout": holdout and holdout.model_dump(mode="json", by_alias=True, exclude_none=True),

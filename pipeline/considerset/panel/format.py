@@ -28,8 +28,8 @@ from considerset.panel.traits import read_traits_table
 from considerset.storage import Location, locate, move, refuse_newer, remove, write_json, write_parquet
 from considerset.text import read_text
 
-FORMAT_VERSION = 2
-"""Version 2 has `packs`, `occasion_rank` and the table of subjects. A panel without them is written as version 1."""
+FORMAT_VERSION = 3
+"""Version 2 has `packs`, `occasion_rank` and the table of subjects, and 3 has `count`. A panel gets the lowest."""
 OCCASIONS, OFFERS, SUBJECTS, MANIFEST = "occasions.parquet", "offers.parquet", "subjects.parquet", "manifest.json"
 _OFFERS_PER_GROUP = 2**19
 
@@ -53,7 +53,7 @@ def read_panel(folder: Location) -> Panel:
         panel = read_sealed(manifest, folder / OCCASIONS, folder / OFFERS)
     else:
         with inspection.noting(), open_table(folder / OCCASIONS) as table:
-            inspection.read_occasions(table, with_packs=manifest.get("format_version") != 1)
+            inspection.read_occasions(table, manifest.get("format_version", 2))
         with inspection.noting(), open_table(folder / OFFERS) as table:
             inspection.read_offers(table)
         panel = _assemble(inspection, items, outside, manifest)
@@ -69,16 +69,18 @@ def panel_from_tables(
     items: Sequence[str] | None = None,
     outside: str | None = None,
     manifest: dict[str, Any] | None = None,
+    counted: bool = False,
 ) -> Panel:
     """A panel from labelled frames with the columns of the stored tables; `holdout` may be left out.
 
-    `items` fixes the items' order. Without it they are sorted, as subjects and markets always are.
+    `items` fixes the items' order. Without it they are sorted, as subjects and markets always are. A `count` is
+    read only if the occasions are `counted`.
     """
     inspection = Inspection()
     if "holdout" not in occasions:
         occasions = occasions.assign(holdout=False)
     with inspection.noting():
-        inspection.read_occasions(frame_table(occasions, "occasions"))
+        inspection.read_occasions(frame_table(occasions, "occasions"), 3 if counted else 2)
     with inspection.noting():
         inspection.read_offers(frame_table(offers, "offers"))
     return _assemble(inspection, *_manifest_labels({"items": items, "outside": outside}), manifest or {})
@@ -93,7 +95,7 @@ def store_panel(panel: Panel, folder: UPath, sealed: bool) -> None:
     """Only a panel that was checked, and is in the order in which it would be read, may be `sealed`."""
     traits = list(panel.traits)
     staged = {name: folder / f".new.{name}" for name in (OCCASIONS, OFFERS, *[SUBJECTS] * bool(traits), MANIFEST)}
-    version = FORMAT_VERSION if traits or {"packs", "occasion_rank"} & {*panel.occasions} else 1
+    version = 3 if panel.has_counts else 2 if traits or {"packs", "occasion_rank"} & {*panel.occasions} else 1
     own: dict[str, Any] = {
         "format_version": version,
         "items": list(panel.items),

@@ -21,6 +21,11 @@ def mark_holdout(occasions: pd.DataFrame, holdout: Holdout | None) -> Flags:
     `last` leaves every subject its first occasion. `from` may leave a subject none; it is then scored as a
     new subject. `from` is compared with `time`, or a week number with `week` if that is there.
     """
+    if holdout is not None and holdout.thin:
+        raise InputError(
+            "`holdout.thin` holds out a share of the counts, and these data have none. Use `last` or `from`, or "
+            "name a `count` column."
+        )
     if holdout is not None and holdout.last is not None:
         subjects = occasions.groupby("subject", sort=False, observed=True)
         return ((subjects.cumcount(ascending=False) < holdout.last) & (subjects.cumcount() > 0)).to_numpy()
@@ -33,8 +38,23 @@ def with_holdout(panel: Panel, holdout: Holdout | None) -> Panel:
     """The panel with its occasions split anew. Without a rule, the split stays as it is."""
     if holdout is None or holdout == Holdout():
         return panel
+    if panel.has_counts:
+        return dataclasses.replace(panel, occasions=_split_counts(panel.occasions, holdout))
     flags = mark_holdout(panel.occasions, holdout)
     return dataclasses.replace(panel, occasions=panel.occasions.assign(holdout=flags))
+
+
+def _split_counts(rows: pd.DataFrame, holdout: Holdout) -> pd.DataFrame:
+    """Binomial thinning leaves both parts multinomial with the same probabilities, and independent given those."""
+    rows = rows.assign(number=rows.groupby(["subject", "occasion"], sort=False).ngroup())
+    rows["count"] = rows.groupby(["number", "choice"])["count"].transform("sum")
+    rows = rows.drop_duplicates(["number", "choice"]).sort_values(["number", "choice"])
+    if holdout.thin:
+        held = np.random.default_rng(0).binomial(rows["count"], holdout.thin)
+    else:
+        held = rows["count"].to_numpy() * mark_holdout(rows.drop_duplicates("number"), holdout)[rows["number"]]
+    both = pd.concat([rows.assign(count=rows["count"] - held, holdout=False), rows.assign(count=held, holdout=True)])
+    return both[both["count"] > 0].sort_values("number", kind="stable", ignore_index=True).drop(columns="number")
 
 
 def _from_start(occasions: pd.DataFrame, start: int | datetime.date) -> Flags:

@@ -29,6 +29,12 @@ def _packs(column: Column) -> np.ndarray:
     return packs
 
 
+def _counts(column: Column) -> np.ndarray:
+    counts = column.counts()
+    column.refuse(counts == 0, "Delete the row: only the items that were chosen have one.")
+    return counts
+
+
 OCCASION_KEYS = ("subject", "occasion", "market", "choice")
 OCCASION_DETAILS: dict[str, Parser] = {
     "time": Column.times,
@@ -39,6 +45,8 @@ OCCASION_DETAILS: dict[str, Parser] = {
     "region": _labels,
     "weight": Column.weights,
 }
+_LATER_DETAILS: dict[str, tuple[Parser, int]] = {"packs": (_packs, 2), "count": (_counts, 3)}
+"""With the format version that brought each."""
 OFFER_KEYS = ("market", "item")
 MARKET_DETAILS: dict[str, Parser] = {"store": _labels, "week": Column.times, "region": _labels}
 
@@ -68,10 +76,12 @@ class Inspection:
         except InputError as error:
             self.problems.append(str(error))
 
-    def read_occasions(self, table: Table, with_packs: bool = True) -> None:
+    def read_occasions(self, table: Table, version: int) -> None:
         required: dict[str, Parser] = {**dict.fromkeys(OCCASION_KEYS, _labels), "holdout": Column.flags}
         required["occasion"] = partial(Column.levels, optional=True)
-        details = OCCASION_DETAILS | ({"packs": _packs} if with_packs else {})
+        details = OCCASION_DETAILS | {
+            name: parse for name, (parse, since) in _LATER_DETAILS.items() if version >= since
+        }
         self._occasion_rows = rows = self._read(table, list(required), list(details))
         self.occasions = self._parse(rows, required, details)
         if "occasion" in self.occasions:
@@ -90,7 +100,10 @@ class Inspection:
 
     def finish(self, items: Sequence[str] | None, outside: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The occasions and offers, checked against each other. Raises if anything was ever wrong."""
-        self._check_unique(self.occasions, self._occasion_rows, "subject", "occasion")
+        if "count" in self._occasion_rows.columns:
+            self._check_counted()
+        else:
+            self._check_unique(self.occasions, self._occasion_rows, "subject", "occasion")
         self._check_unique(self.offers, self._offer_rows, "market", "item")
         self._check_constant(self.occasions, self._occasion_rows, "subject", "weight")
         for detail in MARKET_DETAILS:
@@ -128,6 +141,22 @@ class Inspection:
                     (table.duplicated([owner, name]) & table[name].notna()).to_numpy(),
                     lambda row: f'It is a duplicate: {owner} "{table[owner][row]}" has it already. Keep one row.',
                 )
+
+    def _check_counted(self) -> None:
+        """The rows of an occasion differ in what was chosen, and in nothing that describes the occasion."""
+        table, rows = self.occasions, self._occasion_rows
+        if not {*OCCASION_KEYS, "holdout"} <= {*table}:
+            return
+        number = table.groupby(["subject", "occasion"], observed=True, dropna=False).ngroup().to_numpy()
+        with self.noting():
+            rows["choice"].refuse(
+                table.duplicated(["subject", "occasion", "choice", "holdout"]).to_numpy(),
+                "The same occasion has it already. Keep one row, with the sum of the counts.",
+            )
+        for name in ("market", *OCCASION_DETAILS):
+            if name in table and name in rows.columns:
+                with self.noting():
+                    rows[name].refuse_varying(table[name].array, number, "occasion")
 
     def _check_constant(self, table: pd.DataFrame, rows: Rows, owner: str, name: str) -> None:
         if owner in table and name in table:

@@ -1,12 +1,17 @@
 """How large a panel may be."""
 
+import numpy as np
+
 from considerset.errors import InputError
 from considerset.memory import require_memory
+from considerset.panel.panel import Panel, counts_of
 
 MAX_ITEMS = 10_000
 MAX_COVARIATES = 1_000
 MAX_OCCASIONS = 500_000_000
 MAX_LEVELS = 100
+MAX_COUNT = 1_000_000
+"""Of one subject. The kernels work in single precision, whose rounding grows with the counts."""
 _BYTES_PER_OCCASION = 200
 
 
@@ -15,6 +20,15 @@ def check_levels(variable: str, count: int) -> None:
         raise InputError(
             f"As categories, {variable} has {count:,} levels, and the limit is {MAX_LEVELS}. Group them or, if it "
             f"holds numbers, write I({variable}) in the model for one slope."
+        )
+
+
+def check_counts(panel: Panel) -> None:
+    totals = np.bincount(panel.training["subject"], counts_of(panel.training))
+    if totals.max() > MAX_COUNT:
+        raise InputError(
+            f'Subject "{panel.subjects[totals.argmax()]}" has {totals.max():,.0f} counts in all, and the limit is '
+            f"{MAX_COUNT:,}. Take a random share of its counts, or raise `holdout.thin`."
         )
 
 

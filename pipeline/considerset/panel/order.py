@@ -42,5 +42,6 @@ def with_ranks(occasions: pd.DataFrame) -> pd.DataFrame:
 
 def occasion_order(occasions: pd.DataFrame) -> Integers:
     """The positions that sort by subject, time and occasion. Labels are categoricals in natural order."""
-    keys = occasions.filter(["subject", "time", "occasion_rank", "occasion"]).reset_index(drop=True)
+    within = ["holdout", "choice"] * ("count" in occasions)
+    keys = occasions.filter(["subject", "time", "occasion_rank", "occasion", *within]).reset_index(drop=True)
     return keys.sort_values(list(keys.columns)).index.to_numpy()

@@ -33,7 +33,8 @@ class Panel:
     """Sorted by subject, then by time. `subject`, `market` and `choice` are positions, `occasion` is a label
     and `holdout` a flag; `time`, `trip`, `store`, `region`, `weight` (the subject's survey weight) and
     `packs` (how many the occasion stands for) are there where known, and `occasion_rank` if the labels of the
-    occasions have an order of their own."""
+    occasions have an order of their own. With a `count`, an occasion has a row for each item that was chosen on it,
+    and its held-out rows come last."""
     outside: str | None = None
     """The item that stands for buying nothing."""
     manifest: dict[str, Any] = field(default_factory=dict)
@@ -46,10 +47,11 @@ class Panel:
     """Numbers and categoricals about the subjects, indexed by their labels. Values and whole rows may be missing."""
 
     def __repr__(self) -> str:
-        held_out = int(self.occasions["holdout"].sum())
+        counts = counts_of(self.occasions)
+        unit, held_out = "counts" if self.has_counts else "occasions", counts @ self.occasions["holdout"].to_numpy(bool)
         return (
             f"Panel({len(self.subjects):,} subjects, {len(self.items):,} items, "
-            f"{len(self.occasions):,} occasions of which {held_out:,} held out, "
+            f"{counts.sum():,.0f} {unit} of which {held_out:,.0f} held out, "
             f"covariates {list(self.covariates)})"
         )
 
@@ -69,7 +71,38 @@ class Panel:
         keys = self.occasions.filter(["trip", "time"])
         known, before = keys.notna(), keys.shift()
         same = ((keys == before) | (~known & before.isna())).all(axis=1) & known.any(axis=1)
-        return np.cumsum(~(same & (self.occasions["subject"].diff() == 0)).to_numpy(bool)) - 1
+        return np.cumsum(~(same & (self.occasions["subject"].diff() == 0)).to_numpy(bool) & ~self._continues) - 1
+
+    @property
+    def has_counts(self) -> bool:
+        return "count" in self.occasions
+
+    @cached_property
+    def visits(self) -> Integers:
+        """(row): a rising number that is equal for the fitted rows of an occasion, and for its held-out ones."""
+        return np.cumsum(~self._continues | self._crosses) - 1
+
+    @cached_property
+    def is_thinned(self) -> bool:
+        """Whether some occasion is held out in part."""
+        return bool((self._continues & self._crosses).any())
+
+    @cached_property
+    def purchases(self) -> Floats:
+        """(item): how often it was chosen in training."""
+        return np.bincount(self.training["choice"], counts_of(self.training), len(self.items)).astype(np.float64)
+
+    @property
+    def _continues(self) -> Flags:
+        """(row): whether it belongs to the same occasion as the row before."""
+        if not self.has_counts:
+            return np.zeros(len(self.occasions), bool)
+        keys = self.occasions[["subject", "occasion", "market"]]
+        return (keys == keys.shift()).all(axis=1).to_numpy(bool)
+
+    @property
+    def _crosses(self) -> Flags:
+        return np.diff(self.occasions["holdout"].to_numpy(np.int8), prepend=0) != 0
 
     @cached_property
     def given(self) -> tuple[str, ...]:
@@ -113,7 +146,7 @@ class Panel:
         given = self.given
         values = self.values if given == self.covariates else self.values[:, [*map(self.covariates.index, given)]]
         state = hashlib.sha256(repr((list(self.subjects), list(self.items), given, self.outside)).encode())
-        numbers = self.occasions.filter(["subject", "market", "choice", "holdout", "weight", "packs"])
+        numbers = self.occasions.filter(["subject", "market", "choice", "holdout", "weight", "packs", "count"])
         for array in (values, self.available, numbers.to_numpy(np.float64)):
             state.update(np.ascontiguousarray(array).reshape(-1).data)
         return state.hexdigest()[:16]
@@ -130,6 +163,11 @@ class Panel:
         if "time" in timing:
             timing["time"] = timing["time"].astype("datetime64[us]" if timing["time"].dtype.kind == "M" else "float64")
         return _hashed(timing)
+
+
+def counts_of(rows: pd.DataFrame) -> Floats:
+    """How many choices each of some rows of `Panel.occasions` stands for."""
+    return rows["count"].to_numpy(np.float64) if "count" in rows else np.ones(len(rows))
 
 
 def _hashed(table: pd.DataFrame) -> str:

@@ -117,12 +117,13 @@ def _by_occasion(panel: Panel, name: str, column: pd.Series) -> Floats:
     own = pd.MultiIndex.from_arrays([subjects, panel.occasions["occasion"]])
     if column.index.nlevels == 2:
         return column.reindex(own).fillna(0).to_numpy(np.float64)[:, None]
-    occasion = own.get_indexer(column.index.droplevel("item"))
+    distinct = own.unique()
+    occasion = distinct.get_indexer(column.index.droplevel("item"))
     item = panel.items.get_indexer(column.index.get_level_values("item"))
     known = (occasion >= 0) & (item >= 0)
-    values = np.zeros((len(own), len(panel.items)))
+    values = np.zeros((len(distinct), len(panel.items)))
     values[occasion[known], item[known]] = column.fillna(0).to_numpy(np.float64)[known]
-    return values
+    return values if len(distinct) == len(own) else values[distinct.get_indexer(own)]
 
 
 def _relabelled(markets: pd.DataFrame) -> pd.DataFrame:

@@ -148,6 +148,28 @@ def over_time(axes: Axes, weekly: pd.DataFrame, measure: str, unit: str, label: 
     axes.figure.legend(loc="outside lower center", ncols=2, fontsize=8.5, handlelength=1.2, columnspacing=1)
 
 
+@figure
+def factor_map(axes: Axes, places: pd.DataFrame, named: pd.Index) -> None:
+    """Of the first two columns; a single factor is set against its rank."""
+    x, is_line = places.iloc[:, 0], places.shape[1] == 1
+    y = x.rank() if is_line else places.iloc[:, 1]
+    _points(axes, x, y)
+    axes.set(xlabel="Factor 1", ylabel="Rank" if is_line else "Factor 2")
+    axes.margins(0.12)
+    axes.axvline(0, color=MUTED, linewidth=0.6)
+    if not is_line:
+        axes.axhline(0, color=MUTED, linewidth=0.6)
+    label_points(axes, x, y, named)
+
+
+@figure
+def absences(axes: Axes, probabilities: pd.Series) -> None:
+    weights = np.full(len(probabilities), 1 / len(probabilities))
+    axes.hist(probabilities, bins=20, range=(0, 1), weights=weights, color=MAIN, rwidth=0.9)
+    axes.set(xlabel="Probability of a true absence", ylabel="Share of the zeros", xlim=(0, 1))
+    _percent(axes, "x", "y")
+
+
 def _points(axes: Axes, x: pd.Series, y: pd.Series) -> None:
     """The more there are, the smaller and fainter. Many become an image, to keep the page small."""
     size, alpha = np.interp(len(x), [10, 100, 1000], [36, 20, 9]), np.interp(len(x), [10, 1000], [0.8, 0.4])

@@ -39,8 +39,8 @@ def percent(share: float) -> str:
     return fixed(100 * share, 1 if 1e-9 < abs(share) < 0.0995 else 0) + "%"
 
 
-def plural(amount: int, noun: str) -> str:
-    return f"{count(amount)} {noun}{'' if amount == 1 else 's'}"
+def plural(amount: int, noun: str, several: str | None = None) -> str:
+    return f"{count(amount)} {noun if amount == 1 else several or noun + 's'}"
 
 
 def duration(seconds: float) -> str:

@@ -21,8 +21,9 @@ from considerset.export import remove_table, update_copies, write_table
 from considerset.fitting.fit import DRAWS_FOLDER
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
-from considerset.report import sections
+from considerset.report import counts, sections
 from considerset.report.changes import changes
+from considerset.report.factors import factors
 from considerset.report.formats import FILTERS, Scale
 from considerset.report.prediction import prediction
 from considerset.report.prices import elasticity_comparison, prices
@@ -30,12 +31,22 @@ from considerset.report.results import Results
 from considerset.storage import Location, locate, matching, replacing, write_parquet
 from considerset.workers import Workers
 
+_COUNT_SECTIONS = (
+    sections.coverage,
+    sections.estimates,
+    counts.zeros,
+    counts.compositions,
+    factors,
+    counts.scores,
+    sections.diagnostics,
+)
 _SECTIONS = (
     sections.coverage,
     sections.estimates,
     sections.consideration,
     changes,
     sections.segments,
+    factors,
     sections.elasticities,
     prices,
     prediction,
@@ -100,8 +111,9 @@ def _render(results: Results) -> str:
         loader=PackageLoader("considerset.report"), autoescape=True, undefined=StrictUndefined, lstrip_blocks=True
     )
     environment.filters.update(FILTERS)
-    environment.globals["Scale"] = Scale
-    content = {section.__name__: section(results) for section in _SECTIONS}
-    return environment.get_template("page.html").render(
+    environment.globals |= {"Scale": Scale, "nouns": results.nouns}
+    page, shown = ("counts/page.html", _COUNT_SECTIONS) if results.is_count_table else ("choices.html", _SECTIONS)
+    content = {section.__name__: section(results) for section in shown}
+    return environment.get_template(page).render(
         results=results, main=results.main, baseline=results.baseline, version=__version__, **content
     )

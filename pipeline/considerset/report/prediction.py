@@ -6,6 +6,7 @@ import pandas as pd
 from considerset.analysis.engine.fitted import subject_weights
 from considerset.analysis.predict.measures import FORECASTS
 from considerset.analysis.predict.verdicts import CLEAR, score_of
+from considerset.panel.panel import counts_of
 from considerset.report import figures
 from considerset.report.results import Results, read_table
 from considerset.report.sections import Content
@@ -17,24 +18,24 @@ def prediction(results: Results) -> Content | None:
     predictive = results.table("predictive")
     if predictive.empty:
         return None
-    ranking = _ranking(results)
+    ranking = rank_predictors(results)
     bins = results.table("calibration")
     future = results.panel.occasions.query("holdout")
-    weights = subject_weights(results.panel, results.weighted)[future["subject"]]
+    weights = subject_weights(results.panel, results.weighted)[future["subject"]] * counts_of(future)
     return {
         "naive": np.average(results.panel.items[future["choice"]] == results.best_sellers[0], weights=weights),
-        "occasions": len(future),
+        "occasions": counts_of(future).sum(),
         "subjects": len(predictive),
         "ranking": ranking,
         "models": [row for row in ranking if not row["rival"]],
-        "contests": {score: _contest(ranking, score) for score in FORECASTS},
+        "contests": {score: contest(ranking, score) for score in FORECASTS},
         "against": _likelihood_against_baseline(results, predictive),
         "calibration": None if bins.empty else _calibration(bins[bins["count"] > 0]),
         "example": _example_forecast(results),
     }
 
 
-def _ranking(results: Results) -> list[Content]:
+def rank_predictors(results: Results) -> list[Content]:
     """The models and the rivals, by their marginal log score."""
     rows: list[Content] = []
     for name, table in (results.predictives | results.rivals).items():
@@ -54,7 +55,7 @@ def _ranking(results: Results) -> list[Content]:
     return rows
 
 
-def _contest(ranking: list[Content], score: str) -> Content:
+def contest(ranking: list[Content], score: str) -> Content:
     """The best model against the best rival."""
     model, rival = (
         max((row for row in ranking if row["rival"] == kind), key=lambda row: row[score]) for kind in (False, True)

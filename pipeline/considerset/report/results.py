@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import pandas as pd
 from upath import UPath
@@ -25,6 +26,13 @@ def read_table(folder: UPath, stem: str, subjects: Sequence[str] | None = None) 
         return pd.read_parquet(file, filters=None if subjects is None else [("subject", "in", subjects)])
 
 
+class Nouns(NamedTuple):
+    subject: str
+    subjects: str
+    item: str
+    items: str
+
+
 @dataclass(frozen=True)
 class Results:
     folder: UPath
@@ -43,6 +51,26 @@ class Results:
             raise InputError(f"report.compare is {list(compare)}. Name two different models among {list(self.fits)}.")
         if self.settings.household is not None:
             find(self.settings.household, self.main.subjects, "household")
+        for key in ("subjects", "items"):
+            if getattr(self.settings, key) and not self.is_count_table:
+                raise InputError(f"`report.{key}` is for the page on counts without covariates. Leave it out.")
+
+    @cached_property
+    def is_count_table(self) -> bool:
+        """Whether the page is about zeros and compositions, and not about shoppers."""
+        return self.panel.has_counts and not any(
+            each.model.columns or each.model.is_timed for each in self.fits.values()
+        )
+
+    @property
+    def nouns(self) -> Nouns:
+        usual = ("sample", "samples") if self.is_count_table else ("household", "households")
+        return Nouns(*self.settings.subjects or usual, *self.settings.items or ("item", "items"))
+
+    @property
+    def title(self) -> str:
+        is_unset = self.settings.title == ReportSettings().title
+        return f"What the {self.nouns.subjects} hold" if is_unset and self.is_count_table else self.settings.title
 
     @cached_property
     def main(self) -> Draws:
@@ -64,6 +92,7 @@ class Results:
                 other.model.has_sets,
                 other.model.tastes != self.main.model.tastes,
                 other.model.shocks != self.main.model.shocks,
+                other.model.factors != self.main.model.factors,
                 other.model.random != self.main.model.random,
             ),
             default=None,

@@ -12,6 +12,7 @@ from considerset.analysis.engine.fitted import fitted_weights
 from considerset.fitting.diagnostics import convergence_warnings
 from considerset.model.cautions import data_cautions
 from considerset.model.sets import median_attention
+from considerset.panel.panel import counts_of
 from considerset.report import figures
 from considerset.report.results import Results, read_table
 
@@ -30,8 +31,9 @@ def coverage(results: Results) -> Content:
     return {
         "households": len(panel.subjects),
         "fitted_households": len(results.main.subjects),
-        "occasions": len(panel.occasions),
-        "held_out": len(panel.occasions) - len(panel.training),
+        "unit": "count" if results.is_count_table else "choice",
+        "occasions": counts_of(panel.occasions).sum(),
+        "held_out": counts_of(panel.occasions).sum() - panel.purchases.sum(),
         "steps": [step for step in steps if step["dropped"]],
         "idle_steps": sum(not step["dropped"] for step in steps),
         "filled": panel.manifest.get("filled"),
@@ -68,7 +70,7 @@ def consideration(results: Results) -> Content | None:
     funnel = results.table("funnel").set_index("item").sort_values("considered", ascending=False)
     charted = funnel[funnel.index.isin(results.brands)]
     contenders = funnel.drop(["other", *results.main.model.always_considered], errors="ignore")
-    named = _extremes(charted["considered"], charted["share_if_considered"], charted["share"])
+    named = extremes(charted["considered"], charted["share_if_considered"], charted["share"])
     sizes, sets = results.table("set_sizes"), results.table("set_probabilities")
     return {
         "funnel": charted,
@@ -176,7 +178,7 @@ def _sensitivity_against_baseline(results: Results, own: pd.DataFrame) -> Conten
     baseline = -_own_price(table, own.index)["mean"].rename(label(results.baseline.variant))
     main = -own["mean"][baseline.index].rename(label(results.main.variant))
     return {
-        "figure": figures.two_models(baseline, main, _extremes(main - baseline, baseline - main)),
+        "figure": figures.two_models(baseline, main, extremes(main - baseline, baseline - main)),
         "higher": int((main > baseline).sum()),
         "median": -baseline.median(),
     }
@@ -192,7 +194,11 @@ def diagnostics(results: Results) -> Content:
         spread = np.sqrt(read("random_cov", place, place))
         traces.append(figures.trace(spread, f"Spread of {name}"))
     if results.main.model.tastes:
-        traces.append(figures.trace(read("taste_shape"), "Shape of the tastes"))
+        traces.append(
+            figures.trace(read("taste_shape"), f"Shape of the {'levels' if results.is_count_table else 'tastes'}")
+        )
+    if results.main.model.factors:
+        traces.append(figures.trace(read("loading_sd"), "Size of the loadings"))
     if results.main.model.drift:
         traces.append(figures.trace(read("drift_rate"), "Rate of drift"))
     if results.main.model.shocks:
@@ -230,7 +236,7 @@ def _checks(checks: pd.DataFrame, items: pd.Index) -> Content:
     }
 
 
-def _extremes(*measures: pd.Series) -> pd.Index:
+def extremes(*measures: pd.Series) -> pd.Index:
     """The labels worth naming in a figure: all of a few, or else the highest on each measure."""
     if len(measures[0]) <= 6:
         return measures[0].index

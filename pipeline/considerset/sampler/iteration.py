@@ -1,16 +1,21 @@
-"""One iteration of the default sampler: three rounds of messages for the paper's model, and five or six for FULL."""
+"""One iteration of the default sampler: three rounds of messages for the paper's model, and five or six for FULL.
+
+Factors add two or three.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from considerset.arrays import Floats, Integers
+from considerset.numerics.lanes import from_masks
 from considerset.numerics.random import Stream, branch, generator, new_key
 from considerset.numerics.sums import UNIT, Sums
 from considerset.sampler.engine.problem import Model, Problem
 from considerset.sampler.engine.shard import Part, Rounds, ask, settle
 from considerset.sampler.engine.state import Chain, LogitParameters, Mixture, PendingChanges, Phase, Survival
-from considerset.sampler.paths.rounds import tastes_given_paths, update_paths
+from considerset.sampler.factors.rounds import Outcome, apply_outcome, update_factors
+from considerset.sampler.paths.rounds import ever_considered, update_paths
 from considerset.sampler.updates.clusters import LOG_CAP, assign_clusters
 from considerset.sampler.updates.coefficients import judge_coefficients, propose_coefficients, sum_scores
 from considerset.sampler.updates.covariance import draw_precision, shift_mean, sum_moments
@@ -51,7 +56,7 @@ def iterate(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -> Rou
         moments = yield from _update_effects_and_shocks(stream, problem, chain, phase)
         if specification.sets_change:
             _update_mixture(stream, model, chain, (yield from update_paths(stream, problem, chain, phase)))
-            sums = yield from ask(_tastes_and_scores, new_key(stream), chain.taste_shape, chain.logit)
+            sums = yield from _update_tastes(stream, problem, chain, phase)
         else:
             _, sums = yield from _update_subjects(stream, problem, chain, phase, move_effects=False)
 
@@ -68,7 +73,7 @@ def iterate(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -> Rou
 
 def prime(stream: Stream, problem: Problem, chain: Chain, counts: Integers) -> Rounds[None]:
     """Make a chain that has only starting values ready for its first iteration."""
-    if problem.specification.shocks:
+    if problem.specification.shocks or problem.specification.factors:
         yield from ask(settle, chain.take_pending())
     if problem.has_sets:
         _update_mixture(stream, problem.model, chain, counts)
@@ -99,10 +104,20 @@ def _update_subjects(
     attention, survival = mixture.attention, Survival(growth, chain.taste_shape)
     if phase.split_merge and model.clustered:
         attention = yield from split_or_merge(stream, model, chain.law, mixture, survival)
-    sums, counts = yield from ask(_sets_and_scores, new_key(stream), attention, survival, logit)
+    if problem.specification.factors:
+        counts = yield from ask(_sets_and_exposure, new_key(stream), attention, survival)
+        sums = yield from _update_tastes(stream, problem, chain, phase)
+    else:
+        sums, counts = yield from ask(_sets_and_scores, new_key(stream), attention, survival, logit)
     if problem.has_sets:
         _update_mixture(stream, model, chain, counts)
     return moments, sums
+
+
+def _update_tastes(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -> Rounds[Sums]:
+    """Any factors, and then θ, from the exposures within the sets. Return the scores."""
+    outcome = (yield from update_factors(stream, problem, chain, phase)) if problem.specification.factors else None
+    return (yield from ask(_tastes_and_scores, new_key(stream), chain.taste_shape, chain.logit, outcome))
 
 
 def _update_effects_and_shocks(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -> Rounds[Sums]:
@@ -162,8 +177,14 @@ def _effects_and_waits(part: Part, step: _SubjectStep, periods: int, for_store: 
     return sum_moments(choices, subjects, step.logit.precision), sums
 
 
-def _tastes_and_scores(part: Part, key: int, taste_shape: float, logit: LogitParameters) -> Sums:
-    tastes_given_paths(part, key, taste_shape)
+def _tastes_and_scores(
+    part: Part, key: int, taste_shape: float, logit: LogitParameters, factors: Outcome | None
+) -> Sums:
+    if factors:
+        apply_outcome(part, factors)
+    if part.subjects.tastes.size:
+        ever, survival = part.subjects._replace(sets=ever_considered(part)), Survival(np.ones((1, 1)), taste_shape)
+        draw_tastes(part.choices, ever, part.work, part.exposure, key, survival)
     return scores(part, logit)
 
 
@@ -184,6 +205,14 @@ def _subjects_and_clusters(
 
 def _subjects_and_scores(part: Part, step: _SubjectStep) -> tuple[Sums, Sums]:
     return _subjects(part, step), scores(part, step.logit)
+
+
+def _sets_and_exposure(part: Part, key: int, attention: Floats, survival: Survival) -> Integers:
+    """It leaves A grown, and 0 outside the set."""
+    draw_sets(part.choices, part.subjects, part.work, part.exposure, key, attention, survival)
+    items = attention.shape[1]
+    part.exposure[:, :items] *= survival.growth.astype(np.float32) * from_masks(part.subjects.sets, items)
+    return count_sets(part.subjects, *attention.shape)
 
 
 def _sets_and_scores(

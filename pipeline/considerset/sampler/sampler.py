@@ -99,6 +99,8 @@ class Sampler:
                 f"{problem.specification.variant} has `{parts[0]}`, which `sampler.method: paper` cannot fit. "
                 "Leave out one of the two."
             )
+        if settings.method == "paper" and len(problem.choices.picks.total):
+            raise InputError("`sampler.method: paper` cannot fit counts. Leave it out, or list the choices one by one.")
         self.problem = problem
         self.settings = settings
         self.schedule = Schedule.of(problem, settings)

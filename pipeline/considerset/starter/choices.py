@@ -9,6 +9,7 @@ from considerset.errors import InputError
 from considerset.ingest.reading.header import name_key
 from considerset.panel.choices import panel_from_choices
 from considerset.starter.long import long_keys
+from considerset.starter.matrix import matrix_keys
 from considerset.starter.model import WIDE_SPREAD, model_lines, model_of, price_hint, standardize_line
 from considerset.starter.roles import Glance
 from considerset.starter.wide import wide_keys
@@ -19,6 +20,8 @@ _MEANINGS = {
     "occasion": "tells one subject's choices apart",
     "item": "one row for each item on offer",
     "chosen": "1 for the chosen item, 0 for the others",
+    "count": "how many times the item was chosen",
+    "traits": "columns about the subject; all others are counts",
     "choice": "the label or the code of the chosen item",
     "time": "orders a subject's occasions",
     "available": "1 where the item was on offer",
@@ -34,24 +37,32 @@ class ChoicesGuess(NamedTuple):
     """What may be covariates, with their columns."""
 
     @property
+    def is_count_table(self) -> bool:
+        return self.keys["layout"] == "matrix" or ("count" in self.keys and not self.variables)
+
+    @property
     def is_likely(self) -> bool:
         """Whether the table shows what was chosen."""
-        return self.keys["layout"] == "wide" or not isinstance(self.keys["chosen"], Gap)
+        return not isinstance(self.keys.get("chosen"), Gap)
 
 
 def guess_choices(table: Glance) -> ChoicesGuess:
     keys = long_keys(table)
-    is_long = not has_gap([keys["item"], keys["chosen"]])
+    is_long = not has_gap([keys["item"], keys.get("chosen")])
     if not is_long and (wide := wide_keys(table)):
         keys, grid = wide
         columns = {name: [names[0] for names in cells.values()] for name, cells in grid.variables.items()}
         return ChoicesGuess(table, keys, {name: own for name, own in columns.items() if name != keys.get("available")})
+    if not is_long and (matrix := matrix_keys(table)):
+        return ChoicesGuess(table, matrix, {})
     return ChoicesGuess(table, keys, {name: [name] for name in table.names if name not in keys.values()})
 
 
 def source_lines(keys: dict[str, Any], path: str | Gap) -> list[str]:
     lines = ["source:", entry("kind", "choices"), entry("path", path), entry("layout", keys["layout"])]
     lines += [entry(key, keys[key], meaning) for key, meaning in _MEANINGS.items() if key in keys]
+    if keys["layout"] == "matrix":
+        return lines
     if "codes" in keys:
         lines += ["  codes:", *(entry(code, item, "the item", depth=2) for code, item in keys["codes"].items())]
     return [

@@ -9,6 +9,7 @@ from considerset.errors import InputError
 from considerset.panel.format import MANIFEST, OCCASIONS, OFFERS, read_panel
 from considerset.starter.choices import guess_choices, model_of_choices, source_lines
 from considerset.starter.kilts import kilts_lines
+from considerset.starter.matrix import count_sections
 from considerset.starter.model import model_lines, model_of
 from considerset.starter.roles import Glance, glance
 from considerset.starter.tables import guess_tables, tables_lines
@@ -39,15 +40,14 @@ def starter_config(path: Location, config_folder: Location) -> str:
         entry("output", f"runs/{name}", depth=0),
         "",
         *_sections(data, folder),
-        "",
-        entry(
-            "sampler",
-            {"chains": 4, "draws": "auto", "seed": 0},
-            "until the estimates are precise, up to max_draws",
-            depth=0,
-        ),
-        entry("cluster", {"workers": 2}, "local Dask workers; 0 for this process alone", depth=0),
     ]
+    if not any(line.startswith("sampler:") for line in lines):
+        sampler = {"chains": 4, "draws": "auto", "seed": 0}
+        lines += [
+            "",
+            entry("sampler", sampler, "until the estimates are precise, up to max_draws", depth=0),
+            entry("cluster", {"workers": 2}, "local Dask workers; 0 for this process alone", depth=0),
+        ]
     return "\n".join(lines) + "\n"
 
 
@@ -73,9 +73,7 @@ def _sections(data: UPath, folder: UPath) -> list[str]:
         *encoding_lines(best.table),
         *([] if best.is_likely else [columns, comment(_OTHER_KINDS)]),
         "",
-        _NO_HOLDOUT,
-        "",
-        *model_of_choices(best),
+        *(count_sections() if best.is_count_table else [_NO_HOLDOUT, "", *model_of_choices(best)]),
     ]
 
 

@@ -41,6 +41,9 @@ def long_keys(table: Glance) -> dict[str, Any]:
             keys["available"] = name
     if item and (outside := _outside(table, keys, number)):
         keys["outside"] = outside
+    if isinstance(chosen, Gap) and (counts := [*filter(table.holds_counts, table.candidates("count"))]):
+        del keys["chosen"]
+        keys["count"] = counts[0]
     return {"layout": "long"} | keys
 
 

@@ -24,6 +24,7 @@ _USUAL_NAMES = {
     "choiceid period week date time",
     "item": "item alt alternative brand product option mode",
     "chosen": "chosen choice chose selected picked bought purchased y",
+    "count": "count counts quantity qty units reads abundance n x chosen choice selected picked bought purchased y",
     "choice": "choice chosen brand item alternative alt mode y",
     "time": "date time week",
     "available": "available availability avail av",
@@ -70,6 +71,7 @@ class Glance:
     path: UPath
     rows: Rows
     header: list[str]
+    has_row_names: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -132,6 +134,13 @@ class Glance:
         words = self.labels(name).astype("str").fillna("").str.casefold()
         return (words.isin([*MISSING, "0"]) | (self.numbers(name) == 0)).to_numpy()
 
+    def holds_counts(self, name: str) -> bool:
+        try:
+            self.rows[name].counts()
+        except InputError:
+            return False
+        return True
+
     def holds_flags(self, name: str) -> bool:
         try:
             self.rows[name].flags()
@@ -149,4 +158,4 @@ def glance(path: UPath) -> Glance:
         raise InputError(f"{path.name} has no header. Add a first row that names the columns.")
     for column in columns.values():
         column.blank()  # decodes it, so that a guess at the encoding is known
-    return Glance(path, Rows(columns, rows.places), table.names)
+    return Glance(path, Rows(columns, rows.places), table.names, table.has_row_names)

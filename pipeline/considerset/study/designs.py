@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from considerset.config.prior import PriorSettings
-from considerset.study import calibration, changes, prices, replications, scores, tastes
+from considerset.study import calibration, changes, prices, replications, scores, tastes, zeros
 from considerset.study.data import Process
 
 _VARIANTS = {"inf": ("MNL_C", "MNL_RC"), "1": ("MNL_C_K1", "MNL_RC_K1")}
@@ -137,6 +137,11 @@ DESIGNS = {
             for name in ("none", "horseshoe")
         ],
         prices.selection,
+    ),
+    "zeros": Design(
+        "Compositions and absences in tables of counts, under dependent and under independent zeros",
+        [Cell({"groups": groups}, partial(zeros.recover, groups), 20) for groups in (3, 1)],
+        zeros.errors,
     ),
     "calibration": Design(
         "Simulation-based calibration of both samplers",

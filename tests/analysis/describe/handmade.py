@@ -49,7 +49,7 @@ def handmade_fit(subjects=12, items=4, draws=45, seed=0):
     )
     cluster = np.array([1 + rng.permutation(3)[labels] for labels in groups], np.int32)
     states = Snapshots(
-        **timeless(draws, items),
+        **timeless(draws, subjects, items),
         number=np.arange(draws),
         beta=rng.normal(size=(draws, 2)),
         delta=rng.normal(size=(draws, items)),

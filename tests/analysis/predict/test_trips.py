@@ -84,7 +84,7 @@ class Particles:
             "size": np.full(3, 9, np.int32),
         }
         snapshots = Snapshots(
-            **timeless(DRAWS, 4),
+            **timeless(DRAWS, len(weights), 4),
             number=np.arange(DRAWS),
             effects=self.effects[picked][..., None],
             sets=self.sets[picked],

@@ -11,12 +11,22 @@ from considerset.draws.store import Draws
 from considerset.fitting.diagnostics import judged, read_summary
 from considerset.summaries import prefixed
 
-COMPARED = ("beta[", "random_sd[", "control", "taste_shape", "drift_rate", "opening[", "shock_sd", "shock_persistence")
+COMPARED = (
+    "beta[",
+    "random_sd[",
+    "control",
+    "taste_shape",
+    "drift_rate",
+    "opening[",
+    "shock_sd",
+    "shock_persistence",
+    "loading_sd",
+)
 """How the names of the parameters in the table begin."""
 
 
 def compare_models(fits: Iterable[Draws]) -> pd.DataFrame:
-    """A row per model: β, √D, the laws of tastes, drift and shocks, the intercepts, the test, mixing and time.
+    """A row per model: β, √D, the laws of tastes, drift, shocks and factors, the intercepts, the test, mixing and time.
 
     Inefficiency is draws per effective draw, over the judged parameters. What a model lacks is missing.
     """

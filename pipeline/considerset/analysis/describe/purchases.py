@@ -6,7 +6,7 @@ import pandas as pd
 
 from considerset.analysis.engine.fitted import subject_weights
 from considerset.errors import InputError
-from considerset.panel.panel import Panel
+from considerset.panel.panel import Panel, counts_of
 
 Place = Literal["store", "region"]
 
@@ -23,11 +23,14 @@ def purchases_by(panel: Panel, place: Place, *, weighted: bool = False) -> pd.Da
     if panel.outside is not None:
         occasions = occasions[occasions["choice"] != panel.items.get_loc(panel.outside)]
     subjects = occasions["subject"].to_numpy()
-    rows = pd.DataFrame({"subject": subjects, "weight": subject_weights(panel, weighted)[subjects]})
+    counts = counts_of(occasions).astype("int64")
+    rows = pd.DataFrame(
+        {"subject": subjects, "count": counts, "weight": counts * subject_weights(panel, weighted)[subjects]}
+    )
     where = occasions[place] if place in occasions else panel.markets[place].iloc[occasions["market"]]
     rows[place] = where.astype("str").array
     table = rows.groupby(place, dropna=False).agg(
-        households=("subject", "nunique"), purchases=("subject", "size"), share=("weight", "sum")
+        households=("subject", "nunique"), purchases=("count", "sum"), share=("weight", "sum")
     )
     table["share"] /= table["share"].sum()
     return table.sort_values("share", ascending=False, kind="stable").reset_index()

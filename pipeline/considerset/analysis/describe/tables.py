@@ -7,7 +7,9 @@ import pandas as pd
 from considerset.analysis.describe.changes import Changes
 from considerset.analysis.describe.clusters import cluster_counts, concentration
 from considerset.analysis.describe.coefficients import household_coefficients, intercepts
+from considerset.analysis.describe.compositions import compositions
 from considerset.analysis.describe.dependence import dependence_test
+from considerset.analysis.describe.factors import describe_factors
 from considerset.analysis.describe.first_stage import first_stage
 from considerset.analysis.describe.funnel import funnel
 from considerset.analysis.describe.households import estimated_sets, set_sizes
@@ -36,6 +38,10 @@ def describe(
         tables["stays"] = changes.stays()
     if model.opened_by:
         tables["openings"] = changes.openings()
+    if model.factors:
+        tables |= zip(("taste_correlations", "item_map", "subject_map"), describe_factors(panel, draws), strict=True)
+    if panel.has_counts and not model.covariates:
+        tables["compositions"] = compositions(panel, draws, **options)
     if model.stage:
         tables["first_stage"] = first_stage(draws)
     if draws.model.varying:

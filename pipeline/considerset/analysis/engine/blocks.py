@@ -28,11 +28,12 @@ from considerset.config.scenario import AnalysisSettings
 from considerset.draws.snapshots import Snapshots
 from considerset.draws.store import Draws
 from considerset.model.clock import clock_of
+from considerset.model.factors import rotations
 from considerset.model.price_terms import PriceTerms, find_prices
 from considerset.model.shocks import shocks_in
 from considerset.model.slopes import Link, normal_means, own_slopes
 from considerset.model.traits import centred
-from considerset.panel.panel import Panel
+from considerset.panel.panel import Panel, counts_of
 from considerset.progress import Progress, silent
 from considerset.workers import Workers
 
@@ -137,7 +138,7 @@ class Sweep:
 
         Where time does not matter, those of one subject in one market are `merged` into one row.
         """
-        rows = self.panel.training.assign(repeats=self.panel.training.get("packs", 1))
+        rows = self.panel.training.assign(repeats=self.panel.training.get("packs", 1) * counts_of(self.panel.training))
         if self.draws.model.is_timed or not merged:
             return rows
         groups = rows.rename_axis("first").reset_index().groupby(["subject", "market"], as_index=False)
@@ -185,7 +186,9 @@ class Sweep:
         return Occasions(
             subject=pd.factorize(rows["subject"])[0],
             choice=rows["choice"].to_numpy(np.int64),
-            repeats=rows["repeats"].to_numpy(np.float64) if "repeats" in rows else np.ones(len(rows)),
+            times=counts_of(rows),
+            visit=self.panel.visits[places],
+            repeats=rows["repeats"].to_numpy(np.float64) if "repeats" in rows else counts_of(rows),
             trip=pd.factorize(rows["trip"])[0] if "trip" in rows else np.arange(len(rows)),
             holdout=rows["holdout"].to_numpy(bool),
             values=model.menus(panel, market, seen=self.panel),
@@ -204,6 +207,7 @@ class Sweep:
             shocks = shocks_in(rng, self.calendar.periods, np.array(model.periods), shocks, *law)
         waits = np.zeros((len(shocks), len(training) * model.sets_change), np.float16)
         waits[:, training[: waits.shape[1]]] = snapshots.waits
+        turn = rotations(snapshots.loadings, snapshots.loadings[0])
         return States(
             own_slopes(model, snapshots, traits[: snapshots.effects.shape[1]]),
             snapshots.sets,
@@ -221,6 +225,8 @@ class Sweep:
             shocks.astype(np.float32),
             waits,
             snapshots.sets[:, :0],
+            (snapshots.loadings @ turn).swapaxes(1, 2),
+            snapshots.factors @ turn,
             model.random_columns,
             Link.of(model),
         )

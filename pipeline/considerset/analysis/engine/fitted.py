@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from considerset.arrays import Floats, Integers
 from considerset.draws.store import Draws
 from considerset.errors import InputError
-from considerset.panel.panel import Panel
+from considerset.panel.panel import Panel, counts_of
 
 
 def require_fitted(panel: Panel, draws: Draws) -> None:
@@ -68,11 +68,16 @@ def fitted_weights(panel: Panel, draws: Draws, weighted: bool) -> Floats:
 
 
 def purchase_counts(panel: Panel, draws: Draws) -> csr_array:
-    """(subject of the fit, item): the number of training occasions on which it chose the item."""
+    """(subject of the fit, item): how often it chose the item in training."""
     training = panel.training
     cells = (training["subject"].to_numpy(), training["choice"].to_numpy())
-    counts = csr_array((np.ones(len(training)), cells), shape=(len(panel.subjects), len(panel.items)))
+    counts = csr_array((counts_of(training), cells), shape=(len(panel.subjects), len(panel.items)))
     return counts[_panel_rows(panel, draws)]
+
+
+def most_chosen(panel: Panel, most: int) -> Integers:
+    """The positions of that many items, in the panel's order."""
+    return np.sort(np.argsort(-panel.purchases, kind="stable")[:most])
 
 
 def ratio(part: NDArray[np.number], whole: NDArray[np.number]) -> Floats:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import gammaln
 
 from considerset.analysis.engine.logit import Occasions, States, pick, plain
 from considerset.arrays import Flags, Floats, Integers, Singles
@@ -25,8 +26,7 @@ def draw_exposure(
 ) -> Singles:
     """(draw, subject, item): A, with u drawn at the rates `totals`."""
     exposure = np.zeros((len(odds), subjects, odds.shape[2]), np.float32)
-    waits = rng.standard_exponential(totals.shape, np.float32) / totals
-    subject, waits, odds = plain(history.subject, waits, odds)
+    subject, waits, odds = plain(history.subject, history.draw_waits(rng, totals), odds)
     _add_exposure(subject, waits, odds, exposure)
     return np.minimum(exposure, 1e30, out=exposure)  # an infinite one would leave no taste to draw
 
@@ -100,6 +100,13 @@ def taste_law(states: States, exposure: Singles, purchases: Singles) -> tuple[Si
     """(draw, subject, item): the shape and the rate of θ's gamma law, if the item is in the set."""
     prior = _shape(states)
     return prior + purchases, prior + exposure
+
+
+def log_taste_moment(shape: Singles, rate: Singles, power: Floats) -> Floats:
+    """log E[θ^power] under that law."""
+    if (power == 1).all():
+        return np.log(shape / rate, dtype=np.float64)
+    return gammaln(shape + power) - gammaln(shape.astype(np.float64)) - power * np.log(rate, dtype=np.float64)
 
 
 def log_survival(states: States, exposure: Singles) -> Singles:

@@ -27,6 +27,10 @@ class Occasions(NamedTuple):
     subject: Integers
     """(row): a position on the subject axis of `States`."""
     choice: Integers
+    times: Floats
+    """(row): how often that item was chosen."""
+    visit: Integers
+    """(row): equal for the rows of one occasion, of which there are several only with counts."""
     repeats: Floats
     """(row): how many packs bought by this subject from this menu the row stands for."""
     trip: Integers
@@ -50,10 +54,33 @@ class Occasions(NamedTuple):
         return Occasions._make([*arrays, self.prices.take(rows)])
 
     def purchases(self, subjects: int) -> Singles:
-        """(subject, item): on how many of these occasions it was chosen."""
+        """(subject, item): how often it was chosen."""
         counts = np.zeros((subjects, self.available.shape[1]), np.float32)
-        np.add.at(counts, (self.subject, self.choice), 1)
+        np.add.at(counts, (self.subject, self.choice), self.times.astype(np.float32))
         return counts
+
+    @property
+    def place(self) -> Integers:
+        """(row): its position in `merged`."""
+        return np.cumsum(np.diff(self.visit, prepend=-1) != 0) - 1
+
+    def merged(self) -> Occasions:
+        """One row for each occasion, whose `times` is its total. Its `choice` means nothing."""
+        first = np.flatnonzero(np.diff(self.visit, prepend=-1))
+        if len(first) == len(self.visit):
+            return self
+        return self.take(first)._replace(times=np.add.reduceat(self.times, first))
+
+    def picks(self) -> Singles:
+        """(merged row, item): how often it was chosen."""
+        place = self.place
+        return self._replace(subject=place).purchases(place[-1] + 1)
+
+    def draw_waits(self, rng: np.random.Generator, totals: Singles) -> Singles:
+        """(draw, row): u, at the rates `totals`."""
+        if (self.times == 1).all():
+            return rng.standard_exponential(totals.shape, np.float32) / totals
+        return rng.standard_gamma(self.times.astype(np.float32), totals.shape, np.float32) / totals
 
     def by_subject(self, values: NDArray[Any], subjects: int) -> Floats:
         """Sum (draw, row) to (draw, subject)."""
@@ -87,6 +114,10 @@ class States(NamedTuple):
     """(draw, row); 0 on the hold-out. No rows unless sets change."""
     paths: Flags
     """(draw, row, item): where it has rows, it takes the place of `sets`."""
+    loadings: Floats
+    """(draw, factor, item): Λ, rotated to be alike in all draws."""
+    factors: Floats
+    """(draw, subject, factor): f."""
     random: Integers
     """The positions of the random covariates."""
     link: Link
@@ -109,8 +140,10 @@ class States(NamedTuple):
         return self.sets * np.exp(self.tastes) if self.has_tastes else self.sets.astype(np.float32)
 
     def intercepts(self, subject: Integers, period: Integers, item: Integers) -> Floats:
-        """(draw, ...): δ + log θ + ξ."""
+        """(draw, ...): δ + log θ + f'λ + ξ."""
         lasting = self.delta[:, item] + (self.tastes[:, subject, item] if self.has_tastes else 0)
+        for factor in range(self.loadings.shape[1]):
+            lasting = lasting + self.factors[:, subject, factor] * self.loadings[:, factor, item]
         return lasting + self.shocks[:, period, item] if self.shocks.size else lasting
 
     def sets_on(self, occasions: Occasions) -> tuple[Flags, Integers]:
@@ -128,8 +161,9 @@ class States(NamedTuple):
     def of_subjects(self, subjects: slice | Integers) -> States:
         slopes, sets, cluster = self.slopes[:, subjects], self.sets[:, subjects], self.cluster[:, subjects]
         tastes = self.tastes[:, subjects].astype(np.float32, copy=False)
+        means, factors = self.normal_means[:, subjects], self.factors[:, subjects]
         return self._replace(
-            slopes=slopes, normal_means=self.normal_means[:, subjects], sets=sets, cluster=cluster, tastes=tastes
+            slopes=slopes, normal_means=means, sets=sets, cluster=cluster, tastes=tastes, factors=factors
         )
 
 
@@ -155,7 +189,8 @@ def log_likelihood(occasions: Occasions, states: States) -> Floats:
     chosen = occasions.values[np.arange(len(occasions.choice)), :, occasions.choice]
     intercepts = states.intercepts(occasions.subject, occasions.period, occasions.choice)[..., None]
     utilities = choice.utility(intercepts, states.slopes[:, occasions.subject], chosen[..., None])[..., 0]
-    return occasions.by_subject(utilities - probabilities(occasions, states)[1], states.subjects)
+    log_sums = probabilities(occasions.merged(), states)[1][:, occasions.place]
+    return occasions.by_subject((utilities - log_sums) * occasions.times, states.subjects)
 
 
 def pick(rng: np.random.Generator, weights: NDArray[Any]) -> Integers:
@@ -183,7 +218,9 @@ def _exponentials(occasions: Occasions, states: States, beyond_set: bool) -> tup
     sets, which = states.sets_on(occasions)
     menus = tuple(plain(occasions.subject, which, occasions.period, occasions.values, occasions.available))
     own = tuple(plain(states.delta, states.tastes.astype(np.float32, copy=False), states.shocks, states.slopes, sets))
-    _shift_utilities(menus, own, beyond_set, odds, shift, np.empty(odds.shape[2]))
+    _shift_utilities(
+        menus, (*own, *plain(states.loadings, states.factors)), beyond_set, odds, shift, np.empty(odds.shape[2])
+    )
     return np.exp(odds, out=odds), shift
 
 
@@ -198,7 +235,7 @@ def _shift_utilities(
 ) -> None:
     """V less the whole part of the set's largest V. A maximum over integers vectorises; over floats, not."""
     subjects, which, periods, values, available = menus
-    delta, tastes, shocks, slopes, sets = own
+    delta, tastes, shocks, slopes, sets, loadings, factors = own
     items, lowest = len(utility), np.int32(-(2**30))
     for draw in range(len(delta)):
         for row, subject in enumerate(subjects):
@@ -206,6 +243,9 @@ def _shift_utilities(
                 utility[item] = delta[draw, item]
             for item in range(tastes.shape[2]):
                 utility[item] += tastes[draw, subject, item]
+            for factor in range(loadings.shape[1]):
+                for item in range(items):
+                    utility[item] += factors[draw, subject, factor] * loadings[draw, factor, item]
             for item in range(items if shocks.shape[1] else 0):
                 utility[item] += shocks[draw, periods[row], item]
             for covariate in range(values.shape[1]):

@@ -1,9 +1,12 @@
 """States for subjects that have none in the draws: from the population, or given their history.
 
-A history informs the subject's own set, slopes and tastes. It does not change the population's parameters.
+A history informs the subject's own set, slopes, factors and tastes. It does not change the population's parameters.
 """
 
+from collections.abc import Callable
+
 import numpy as np
+from numpy.typing import NDArray
 
 from considerset.analysis.engine import latent, paths
 from considerset.analysis.engine.blocks import Block
@@ -16,11 +19,11 @@ SWEEPS_PER_DRAW = 3
 
 
 def from_population(rng: np.random.Generator, tile: Block) -> States:
-    """b and θ from their priors, and the cluster and set from the mixture given that the set is not empty."""
+    """b, f and θ from their priors, and the cluster and set from the mixture given that the set is not empty."""
     states = _at_population_mean(tile)
     normal, noise = states.normal_means.copy(), rng.standard_normal((*states.cluster.shape, len(states.random)))
     normal[..., states.random] += noise @ np.linalg.cholesky(states.random_cov).swapaxes(1, 2)
-    states.slopes[:] = states.link.slopes(normal)
+    states.slopes[:], states.factors[:] = states.link.slopes(normal), rng.standard_normal(states.factors.shape)
     for step, some in tile.stored_steps():
         if states.sets_change:  # its sets come with its trips
             states.cluster[step] = pick(rng, np.repeat(some.weights[:, None], states.subjects, axis=1))
@@ -31,7 +34,7 @@ def from_population(rng: np.random.Generator, tile: Block) -> States:
 
 
 def given_history(rng: np.random.Generator, tile: Block) -> States:
-    """b, the cluster, the set and θ given the subject's occasions outside the hold-out, by Markov chains.
+    """b, f, the cluster, the set and θ given the subject's occasions outside the hold-out, by Markov chains.
 
     The chains move on from one step's draws to the next step's, with a few sweeps at each. They carry β + b
     rather than b, since that is what a history pins down.
@@ -50,14 +53,16 @@ def given_history(rng: np.random.Generator, tile: Block) -> States:
         if previous is not None:
             carried = previous.of_draws(slice(len(current.delta)))
             current.slopes[..., states.random] = carried.slopes[..., states.random]
-            current.sets[:], current.tastes[:] = carried.sets, carried.tastes
+            current.sets[:], current.tastes[:], current.factors[:] = carried.sets, carried.tastes, carried.factors
         for left in reversed(range(WARMUP_SWEEPS if previous is None else SWEEPS_PER_DRAW)):
             current = _update_slopes(rng, history, current, information)
+            current = _update_factors(rng, history, current)
             if current.sets_change:
                 current = _update_paths(rng, history, current, assign=(left + 1) % SWEEPS_PER_DRAW == 0)
             elif current.has_tastes or not certain.all():
                 current = _update_latents(rng, history, current, certain, last=left == 0)
         states.slopes[step], states.sets[step], states.cluster[step], states.tastes[step] = current[:4]
+        states.factors[step] = current.factors
         if current.sets_change:
             odds = paths.every_odds(history, current)
             u = _draw_waits(rng, history, current, odds)
@@ -74,6 +79,7 @@ def _at_population_mean(tile: Block) -> States:
         sets=np.zeros((draws, subjects, items), bool),
         cluster=np.zeros((draws, subjects), np.int32),
         tastes=np.zeros((draws, subjects, tile.states.tastes.shape[2]), np.float32),
+        factors=np.zeros((draws, subjects, tile.states.loadings.shape[1])),
     )
 
 
@@ -96,18 +102,12 @@ def _information(history: Occasions, states: States) -> Floats:
     values = (history.values * steepness[:, None])[:, states.random]
     centred = values - (values * share).sum(axis=2, keepdims=True)
     information = np.zeros((states.subjects, len(states.random), len(states.random)))
-    np.add.at(information, history.subject, (centred * share) @ centred.swapaxes(1, 2))
+    np.add.at(information, history.subject, (centred * share) @ centred.swapaxes(1, 2) * history.times[:, None, None])
     return information
 
 
 def _update_slopes(rng: np.random.Generator, history: Occasions, states: States, information: Floats) -> States:
-    """Random-walk Metropolis, once per random covariate.
-
-    A history may say much less than `information`, and a chain may start far away, so each step takes a
-    random fraction of it: from a thousandth to all.
-    """
-    dimension = len(states.random)
-    if dimension == 0:
+    if not len(states.random):
         return states
     precision = np.linalg.inv(states.random_cov)
 
@@ -116,18 +116,50 @@ def _update_slopes(rng: np.random.Generator, history: Occasions, states: States,
         log_prior = -0.5 * (effects @ precision * effects).sum(axis=2)
         return log_prior + log_likelihood(history, states._replace(slopes=states.link.slopes(normal)))
 
-    normal = states.link.normal(states.slopes)
-    current = log_target(normal)
-    for _ in range(dimension):
-        fraction = 1e-3 ** (rng.random((len(normal), 1, 1, 1)) ** 2)
-        root = np.linalg.cholesky(np.linalg.inv(precision[:, None] + fraction * information))
-        step = root @ rng.standard_normal((*current.shape, dimension, 1))
-        proposal = normal.copy()
-        proposal[..., states.random] += 2.38 / np.sqrt(dimension) * step[..., 0]
+    normal = _walk(rng, log_target, states.link.normal(states.slopes), states.random, precision[:, None], information)
+    return states._replace(slopes=states.link.slopes(normal))
+
+
+def _update_factors(rng: np.random.Generator, history: Occasions, states: States) -> States:
+    """The information in f is taken to be that of as many choices among equally likely items."""
+    if not (size := states.loadings.shape[1]):
+        return states
+    centred = states.loadings - states.loadings.mean(axis=2, keepdims=True)
+    choices = np.bincount(history.subject, history.times, states.subjects)[:, None, None]
+    information = (centred @ centred.swapaxes(1, 2))[:, None] * choices / centred.shape[2]
+
+    def log_target(factors: Floats) -> Floats:
+        return log_likelihood(history, states._replace(factors=factors)) - 0.5 * np.square(factors).sum(axis=2)
+
+    return states._replace(
+        factors=_walk(rng, log_target, states.factors.copy(), np.arange(size), np.eye(size), information)
+    )
+
+
+def _walk(
+    rng: np.random.Generator,
+    log_target: Callable[[Floats], Floats],
+    position: Floats,
+    moving: Integers,
+    precision: NDArray,
+    information: Floats,
+) -> Floats:
+    """Random-walk Metropolis in place, once for each of the `moving` columns of (draw, subject, column).
+
+    A history may say much less than `information`, and a chain may start far away, so each step takes a
+    random fraction of it: from a thousandth to all.
+    """
+    current = log_target(position)
+    for _ in moving:
+        fraction = 1e-3 ** (rng.random((len(position), 1, 1, 1)) ** 2)
+        root = np.linalg.cholesky(np.linalg.inv(precision + fraction * information))
+        step = root @ rng.standard_normal((*current.shape, len(moving), 1))
+        proposal = position.copy()
+        proposal[..., moving] += 2.38 / np.sqrt(len(moving)) * step[..., 0]
         proposed = log_target(proposal)
         accepted = proposed - current > -rng.standard_exponential(current.shape)
-        normal[accepted], current[accepted] = proposal[accepted], proposed[accepted]
-    return states._replace(slopes=states.link.slopes(normal))
+        position[accepted], current[accepted] = proposal[accepted], proposed[accepted]
+    return position
 
 
 def _update_latents(rng: np.random.Generator, history: Occasions, states: States, certain: Flags, last: bool) -> States:
@@ -135,9 +167,10 @@ def _update_latents(rng: np.random.Generator, history: Occasions, states: States
 
     The θ of items outside the set matter to no sweep, so only the `last` draws them.
     """
-    odds = relative_odds(history, states)
-    totals = latent.set_totals(history, odds, states.multipliers)
-    exposure = latent.draw_exposure(rng, history, odds, totals, states.subjects)
+    menus = history.merged()
+    odds = relative_odds(menus, states)
+    totals = latent.set_totals(menus, odds, states.multipliers)
+    exposure = latent.draw_exposure(rng, menus, odds, totals, states.subjects)
     (evidence,) = cluster_evidence(states.attention, latent.survival(states, exposure), certain)
     log_posterior = latent.log_weights(states, leave_out=False) + evidence
     states = latent.draw_sets(rng, states, log_posterior, exposure, certain)
@@ -149,7 +182,7 @@ def _draw_waits(rng: np.random.Generator, history: Occasions, states: States, od
     """(draw, row): u given the paths, in the units of the `odds`."""
     within = states.paths[:, history.row] * (np.exp(states.tastes)[:, history.subject] if states.has_tastes else 1)
     totals = np.einsum("drj,drj->dr", odds, within.astype(np.float32, copy=False))
-    return rng.standard_exponential(totals.shape, np.float32) / totals
+    return history.draw_waits(rng, totals)
 
 
 def _update_paths(rng: np.random.Generator, history: Occasions, states: States, assign: bool) -> States:

@@ -95,18 +95,19 @@ def learn(
     with np.errstate(divide="ignore"):
         log_open = np.log(-np.expm1(np.log1p(-belief.chance * occasions.available).sum(axis=2)))
     odds, bought = every_odds(occasions, states), occasions.purchases(len(rows))
-    members, expected = rng.random(odds.shape, np.float32) < belief.chance, belief.chance[chosen].astype(np.float64)
+    members = rng.random(odds.shape, np.float32) < belief.chance
+    log_expected = np.log(belief.chance[chosen], dtype=np.float64)
     members[chosen] = True
     if states.has_tastes:
         shape, rate = latent.taste_law(states, belief.inside, belief.purchases)
-        expected *= shape[chosen] / rate[chosen]
+        log_expected += latent.log_taste_moment(shape[chosen], rate[chosen], occasions.times)
     drawn = latent.draw_tastes(rng, states._replace(sets=members), belief.inside, belief.purchases + bought)
     totals = latent.set_totals(occasions, odds, drawn.multipliers)
-    exposure = np.minimum(odds * (rng.standard_exponential(totals.shape, np.float32) / totals)[..., None], 1 / _LEAST)
+    exposure = np.minimum(odds * occasions.draw_waits(rng, totals)[..., None], 1 / _LEAST)
 
     log_survival = -shape * np.log1p(exposure / rate) if states.has_tastes else -exposure
     inside = belief.chance * np.exp(np.maximum(log_survival, np.log(np.float32(TINY))))
     chance = inside / (inside + (1 - belief.chance))
     chance[chosen] = 1
     after = Belief(chance, belief.inside + exposure, belief.outside, belief.purchases + bought)
-    return np.log(expected * odds[chosen] / totals), log_open, after
+    return log_expected + occasions.times * np.log(odds[chosen] / totals, dtype=np.float64), log_open, after

@@ -12,7 +12,7 @@ from considerset.analysis.engine.blocks import Block, Options, Sweep
 from considerset.analysis.engine.fitted import require_fitted
 from considerset.analysis.predict.measures import BINS, FORECASTS, Tally, calibration_table, scores_table, tally
 from considerset.analysis.predict.probabilities import Basis, forecast
-from considerset.arrays import Floats, Integers, Singles
+from considerset.arrays import Flags, Floats, Integers, Singles
 from considerset.draws.store import Draws
 from considerset.panel.panel import Panel
 
@@ -50,6 +50,7 @@ class _Listed(NamedTuple):
     mean: Floats
     lower: Singles
     upper: Singles
+    chosen: Flags
 
 
 Arrays = TypeVar("Arrays", Tally, _Listed)
@@ -65,12 +66,12 @@ def predict(panel: Panel, draws: Draws, **options: Unpack[Options]) -> Predictio
 def predict_subjects(sweep: Sweep, basis: NDArray[np.str_]) -> Prediction:
     """Predict the hold-out of `sweep.panel`, each subject on its own `Basis`."""
     occasions = sweep.panel.occasions.assign(trip=sweep.panel.trips)
-    future = occasions[occasions["holdout"]]
+    future = occasions[occasions["holdout"] & (np.diff(sweep.panel.visits, prepend=-1) != 0)]
     rows = occasions[occasions["subject"].isin(future["subject"])]
     most_items = _items_to_list(len(future), len(sweep.panel.items))
     pieces = [_nothing()]
     for kind in get_args(Basis):
-        function = partial(_predict_block, basis=kind, most_items=most_items)
+        function = partial(_predict_block, basis=kind, thinned=sweep.panel.is_thinned, most_items=most_items)
         for tiles in sweep.map(function, rows[basis[rows["subject"]] == kind], stored=kind == "posterior"):
             pieces += tiles
     subjects = np.concatenate([piece[0] for piece in pieces])
@@ -102,17 +103,17 @@ def _items_to_list(occasions: int, items: int) -> int:
     return most
 
 
-def _predict_block(block: Block, basis: Basis, most_items: int) -> list[tuple[Integers, Tally, _Listed]]:
+def _predict_block(block: Block, basis: Basis, thinned: bool, most_items: int) -> list[tuple[Integers, Tally, _Listed]]:
     pieces = []
     for tile in block.tiles():
-        predicted, future = forecast(tile, basis), tile.occasions.take(tile.occasions.holdout)
+        predicted, future = forecast(tile, basis, thinned), tile.occasions.take(tile.occasions.holdout)
         rank = np.argsort(np.argsort(-predicted.mean, axis=1, kind="stable"), axis=1)
-        wanted = future.available & (rank < most_items)
-        wanted[np.arange(len(rank)), future.choice] = True
+        menus, chosen = future.merged(), future.picks() > 0
+        wanted = (menus.available & (rank < most_items)) | chosen
         row, item = np.nonzero(wanted)
-        visit = row - np.searchsorted(future.subject, future.subject)[row]
+        visit = row - np.searchsorted(menus.subject, menus.subject)[row]
         estimates = predicted.mean[wanted], predicted.lower[wanted], predicted.upper[wanted]
-        listed = _Listed(tile.subjects[future.subject[row]], visit, item, *estimates)
+        listed = _Listed(tile.subjects[menus.subject[row]], visit, item, *estimates, chosen[wanted])
         pieces.append((tile.subjects, tally(future, predicted, rank), listed))
     return pieces
 
@@ -121,7 +122,7 @@ def _nothing() -> tuple[Integers, Tally, _Listed]:
     """A piece without subjects, which gives the tables their types when there is no hold-out."""
     positions, numbers, binned = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, len(BINS) - 1))
     counts = Tally(positions, numbers, numbers, numbers, numbers, numbers, binned, binned, binned)
-    return positions, counts, _Listed._make([positions] * 3 + [numbers.astype(np.float32)] * 3)
+    return positions, counts, _Listed._make([positions] * 3 + [numbers.astype(np.float32)] * 3 + [numbers > 0])
 
 
 def _stack(pieces: list[Arrays]) -> Arrays:
@@ -139,7 +140,7 @@ def _probabilities_table(panel: Panel, future: pd.DataFrame, listed: _Listed) ->
             "occasion": future["occasion"].array[row],
             "item": panel.items[item],
             **{name: getattr(listed, name)[order].astype(np.float64) for name in ("mean", "lower", "upper")},
-            "chosen": future["choice"].to_numpy()[row] == item,
+            "chosen": listed.chosen[order],
         },
         copy=False,
     )

@@ -25,6 +25,7 @@ class Tally(NamedTuple):
     """Sums over each subject's hold-out occasions."""
 
     occasions: Integers
+    """With counts, their sum."""
     log_predictive: Floats
     marginal_log_predictive: Floats
     next_trip_log_predictive: Floats
@@ -39,18 +40,17 @@ class Tally(NamedTuple):
 
 
 def tally(future: Occasions, forecast: Forecast, rank: Integers) -> Tally:
-    """`rank` is (row, item), with 0 for the likeliest item."""
+    """`rank` is (occasion, item), with 0 for the likeliest item."""
     subjects, bins = len(forecast.log_predictive), len(BINS) - 1
-    chosen = np.arange(rank.shape[1]) == future.choice[:, None]
-    cell = future.subject[:, None] * bins + np.searchsorted(BINS[1:-1], forecast.mean, side="right")
-    by_row = [forecast.log_marginal, forecast.log_next_trip, rank[chosen] < 1, rank[chosen] < 5]
+    menus, ranks = future.merged(), rank[future.place, future.choice]
+    cell = menus.subject[:, None] * bins + np.searchsorted(BINS[1:-1], forecast.mean, side="right")
+    by_row = np.array([forecast.log_marginal, forecast.log_next_trip, ranks < 1, ranks < 5]) * future.times
     binned: list[NDArray] = [
         np.bincount(cell.ravel(), values.ravel(), subjects * bins).reshape(subjects, bins)
-        for values in (future.available, forecast.mean, chosen)
+        for values in (menus.available * menus.times[:, None], forecast.mean * menus.times[:, None], future.picks())
     ]
-    return Tally(
-        np.bincount(future.subject), forecast.log_predictive, *future.by_subject(np.array(by_row), subjects), *binned
-    )
+    choices = np.bincount(future.subject, future.times).astype(np.int64)
+    return Tally(choices, forecast.log_predictive, *future.by_subject(by_row, subjects), *binned)
 
 
 def scores_table(counts: Tally, weights: Floats) -> pd.DataFrame:

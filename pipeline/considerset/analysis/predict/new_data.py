@@ -16,6 +16,7 @@ from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.model.clock import clock_of
 from considerset.model.specification import Specification
+from considerset.model.timing import require_whole_occasions
 from considerset.panel.computed import has_variable, levels_of, with_computed
 from considerset.panel.panel import Panel
 from considerset.panel.spare import with_variables
@@ -45,6 +46,7 @@ def score(
 def _score(panel: Panel, draws: Draws, new: Panel, options: Options) -> Prediction:
     """`new` is in the terms of the fit."""
     _require_clock(new, draws.model)
+    require_whole_occasions(new, draws.variant, draws.model)
     fitted = _in_terms_of(panel, panel.items, draws.model.columns, drop_unknown=False)
     unseen = ~_is_fitted(new, fitted)
     if new.occasions["holdout"].any():
@@ -98,7 +100,7 @@ def _require_clock(new: Panel, model: Specification) -> None:
 
 def _with_covariates(new: Panel, fitted: Panel, model: Specification) -> Panel:
     """The new data with the model's covariates, computed at the levels of the fitted data."""
-    factors = model.factors
+    factors = model.term_factors
     new = with_variables(new, [each if each.level or each.function else Factor(each.variable, "I") for each in factors])
     if missing := [factor.variable for factor in factors if not has_variable(new, factor)]:
         raise InputError(
@@ -181,12 +183,16 @@ def _merge(fitted: Panel, new: Panel, further: pd.DataFrame, timed: bool) -> Pan
     )
     training = fitted.training.assign(trip=fitted.trips[fitted.training.index], stored=np.arange(len(fitted.training)))
     columns = ["subject", "occasion", "market", "choice", "holdout", "trip", "stored", *["time"] * timed]
-    occasions = pd.concat([training[columns], further.filter([*columns, "weight"])], ignore_index=True)
+    occasions = pd.concat(
+        [training.filter([*columns, "count"]), further.filter([*columns, "count", "weight"])], ignore_index=True
+    )
     return _joined(fitted, new, subjects, occasions)
 
 
 def _joined(first: Panel, second: Panel, subjects: pd.Index, occasions: pd.DataFrame) -> Panel:
     """A panel with the markets of both, one after the other."""
+    if "count" in occasions:
+        occasions = occasions.assign(count=occasions["count"].fillna(1))
     return Panel(
         subjects=subjects,
         items=first.items,

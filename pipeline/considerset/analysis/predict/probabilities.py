@@ -1,7 +1,7 @@
 """The hold-out likelihood and choice probabilities of one tile of subjects."""
 
 import math
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Forecast(NamedTuple):
     log_next_trip: Floats
     """(hold-out row): the same, given all earlier trips."""
     mean: Floats
-    """(hold-out row, item), like `lower` and `upper`."""
+    """(hold-out occasion, item), like `lower` and `upper`."""
     lower: Singles
     upper: Singles
 
@@ -63,24 +63,28 @@ class _Chances:
         self.kept.append((within / total)[-step.start % self._thin :: self._thin].copy())
 
 
-def forecast(tile: Block, basis: Basis) -> Forecast:
+def forecast(tile: Block, basis: Basis, thinned: bool = False) -> Forecast:
+    """A `thinned` hold-out has no order, so its marginal score stands for the other two."""
     rng = tile.rng()
     if basis != "posterior":
         draw_states = newcomers.given_history if basis == "history" else newcomers.from_population
         tile = tile._replace(states=draw_states(rng, tile))
     history, future = (tile.occasions.take(tile.occasions.holdout == held) for held in (False, True))
-    chances = _Chances(len(tile.states.delta), future)
+    chances = _Chances(len(tile.states.delta), future.merged())
     if tile.states.sets_change:
-        followed = follow_trips(rng, future, tile.states, _forecast_paths(rng, tile, history, future, chances), False)
-        log_predictive = followed.log_joint
+        known: Any = _forecast_paths(rng, tile, history, future.merged(), chances)
+        log_forced = None
     else:
         known, log_forced = _forecast_sets(rng, tile, history, future, chances, basis)
-        followed = follow_trips(rng, future, tile.states, known, basis == "population")
-        log_predictive = followed.log_joint if tile.states.has_tastes else log_forced
     mean = chances.total / chances.total.sum(axis=1, keepdims=True)
-    log_marginal = np.log(mean[np.arange(len(mean)), future.choice])
+    log_marginal, interval = np.log(mean[future.place, future.choice]), _interval(np.concatenate(chances.kept))
+    if thinned:
+        (log_predictive,) = future.by_subject((log_marginal * future.times)[None], len(tile.subjects))
+        return Forecast(log_predictive, log_marginal, log_marginal, mean, *interval)
+    followed = follow_trips(rng, future, tile.states, known, basis == "population" and not tile.states.sets_change)
+    log_predictive = followed.log_joint if log_forced is None or tile.states.has_tastes else log_forced
     log_next_trip = np.where(followed.later, followed.log_chance, log_marginal)
-    return Forecast(log_predictive, log_marginal, log_next_trip, mean, *_interval(np.concatenate(chances.kept)))
+    return Forecast(log_predictive, log_marginal, log_next_trip, mean, *interval)
 
 
 def _forecast_sets(
@@ -90,6 +94,7 @@ def _forecast_sets(
     certain, draws = latent.certain_items(history, tile.states), len(tile.states.delta)
     log_likelihoods = np.zeros((draws, len(tile.subjects)))
     exposures, purchases = np.zeros(tile.states.sets.shape, np.float32), history.purchases(len(tile.subjects))
+    history, menus = history.merged(), future.merged()
     for step, states in tile.stored_steps():
         included = np.ones(states.sets.shape, np.float32)
         if states.has_tastes or not certain.all():
@@ -103,7 +108,7 @@ def _forecast_sets(
         else:
             log_likelihoods[step] = log_likelihood(future, states)
         members = states.multipliers, *_as_member(rng, states, exposures[step], purchases, included)
-        chances.add(step, relative_odds(future, states), Members._make(each[:, future.subject] for each in members))
+        chances.add(step, relative_odds(menus, states), Members._make(each[:, menus.subject] for each in members))
     return Knowledge(exposures, purchases, certain), log_sum_exp(log_likelihoods.T) - math.log(draws)
 
 
@@ -144,7 +149,7 @@ def _forced_likelihood(
     prior = latent.log_weights(states, leave_out=basis == "posterior")
     before, after = prior + cluster_evidence(states.attention, latent.survival(states, exposure), certain, forced)
     log_weight = log_sum_exp(after) - log_sum_exp(before)
-    log_weight += history.by_subject(np.log(past.totals / widened), states.subjects)
+    log_weight += history.by_subject(np.log(past.totals / widened) * history.times, states.subjects)
     log_weight -= (exposure * (states.sets & forced & ~certain)).sum(axis=2)
     if basis == "population":
         log_weight -= latent.log_chance_not_empty(states)

@@ -21,7 +21,7 @@ from considerset.analysis.predict.measures import FORECASTS
 from considerset.arrays import Floats, Integers
 from considerset.config.scenario import AnalysisSettings
 from considerset.model.choice import log_probabilities
-from considerset.panel.panel import Panel
+from considerset.panel.panel import Panel, counts_of
 
 _CELLS = 2**21
 """Occasions × items at a time. The loyalty logit is fitted to a random sample of households of that size."""
@@ -40,7 +40,8 @@ class _Market:
     """What the rivals take from all training occasions together."""
 
     def __init__(self, panel: Panel, price: str) -> None:
-        self.panel, self.counts = panel, panel.training.value_counts(["subject", "choice"], sort=False)
+        training = panel.training.assign(count=counts_of(panel.training))
+        self.panel, self.counts = panel, training.groupby(["subject", "choice"])["count"].sum()
         buyers = np.bincount(self.counts.index.get_level_values("choice"), minlength=len(panel.items)) + 0.5
         self.shares = buyers / buyers.sum()
         self.prices = np.zeros(panel.available.shape)
@@ -60,10 +61,9 @@ def predict_rivals(panel: Panel, settings: AnalysisSettings) -> dict[str, pd.Dat
     """For each rival, a table like a model's `predictive`, without the joint likelihood. The panel has a hold-out."""
     market, occasions = _Market(panel, settings.price), panel.occasions.assign(trip=panel.trips)
     occasions = occasions.sort_values(["subject", "holdout"], kind="stable")
-    rivals = {
-        "own_counts": _fit_own_counts(market),
-        "loyalty_logit": _fit_loyalty(market, occasions[~occasions["holdout"]]),
-    }
+    rivals = {"own_counts": _fit_own_counts(market)}
+    if not panel.is_thinned:  # loyalty is about what comes next
+        rivals["loyalty_logit"] = _fit_loyalty(market, occasions[~occasions["holdout"]])
     scored = occasions[occasions["subject"].isin(occasions.loc[occasions["holdout"], "subject"])]
     tables = {}
     for name, rival in rivals.items():
@@ -89,7 +89,7 @@ def _history(rival: _Rival, rows: pd.DataFrame, items: int) -> Floats:
     """(row, item): h before the row's trip. A trip that is partly held out counts as two."""
     _, trip = np.unique(_starts(rows[["subject", "holdout", "trip"]]), return_inverse=True)
     bought = np.zeros((trip[-1] + 2, items))
-    np.add.at(bought, (trip + 1, rows["choice"].to_numpy()), 1)
+    np.add.at(bought, (trip + 1, rows["choice"].to_numpy()), counts_of(rows))
     running = lfilter([1], [1, -rival.fading], np.minimum(bought, 1) if rival.by_trip else bought, axis=0)
     first = trip[_starts(rows[["subject"]])]  # what is left of the subjects before has to go
     return np.maximum(running[trip] - rival.fading ** (trip - first)[:, None] * running[first], 0)
@@ -98,10 +98,11 @@ def _history(rival: _Rival, rows: pd.DataFrame, items: int) -> Floats:
 def _score(market: _Market, rival: _Rival, rows: pd.DataFrame) -> pd.DataFrame:
     held = rows["holdout"].to_numpy()
     history, future = _history(rival, rows, len(market.shares))[held], rows[held]
-    known = {"marginal_log_score": history[_starts(future[["subject"]])], "next_trip_log_score": history}
+    fitted, counts = history[_starts(future[["subject"]])], counts_of(future)
+    known = {"marginal_log_score": fitted, "next_trip_log_score": fitted if market.panel.is_thinned else history}
     chosen = np.arange(len(future)), future["choice"].to_numpy()
-    sums = {FORECASTS[score]: market.log_chances(rival, future, h)[chosen] for score, h in known.items()}
-    return pd.DataFrame({"occasions": 1} | sums).groupby(future["subject"].to_numpy()).sum()
+    sums = {FORECASTS[score]: counts * market.log_chances(rival, future, h)[chosen] for score, h in known.items()}
+    return pd.DataFrame({"occasions": counts.astype(np.int64)} | sums).groupby(future["subject"].to_numpy()).sum()
 
 
 def _fit_own_counts(market: _Market) -> _Rival:
@@ -119,7 +120,7 @@ def _fit_loyalty(market: _Market, training: pd.DataFrame) -> _Rival:
     order = np.random.default_rng(0).permutation(len(market.panel.subjects))[training["subject"]]
     rows = next(_in_pieces(training.iloc[np.argsort(order, kind="stable")], len(market.shares)))
     chosen, prices = (np.arange(len(rows)), rows["choice"].to_numpy()), market.prices[rows["market"]]
-    available = market.panel.available[rows["market"]]
+    available, weights = market.panel.available[rows["market"]], counts_of(rows) / counts_of(rows).sum()
 
     def loss(position: Floats, history: Floats) -> tuple[float, Floats]:
         slope, power, log_strength = position
@@ -128,8 +129,10 @@ def _fit_loyalty(market: _Market, training: pd.DataFrame) -> _Rival:
         log_chances = log_probabilities(slope * prices + power * habit, available)
         surprise = np.exp(log_chances)
         surprise[chosen] -= 1
-        gradient = [(surprise * slopes).sum() for slopes in (prices, habit, power * prior / (prior + history))]
-        return -log_chances[chosen].mean(), np.array(gradient) / len(rows)
+        gradient = [
+            weights @ (surprise * slopes).sum(axis=1) for slopes in (prices, habit, power * prior / (prior + history))
+        ]
+        return -weights @ log_chances[chosen], np.array(gradient)
 
     fits, rival = {}, _Rival(0.0, 1.0, 1.0, 1.0, by_trip=True)
     for fading in _FADING:

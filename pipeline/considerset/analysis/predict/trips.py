@@ -7,7 +7,8 @@ cluster, the set and the tastes given A as if j had been bought once more, and m
 
 an unbiased estimate of the choice's probability that is never 0. It then draws that occasion's u and adds to A. The
 weighted mean of f is the probability given all earlier choices, and the mean of the last weights that of the whole
-hold-out. If sets change, `beliefs` takes the place of A, and the cluster stays as it was drawn.
+hold-out. If sets change, `beliefs` takes the place of A, and the cluster stays as it was drawn. A count of n
+is learnt at once, with θ_j and the rest of f to the power n.
 """
 
 import math
@@ -45,7 +46,7 @@ class Followed(NamedTuple):
     later: Flags
     """(row): whether an earlier trip is held out too."""
     log_chance: Floats
-    """(row): given all earlier trips, on the `later` rows."""
+    """(row): of one such choice given all earlier trips, on the `later` rows."""
 
 
 def follow_trips(
@@ -93,7 +94,7 @@ def put(known: Known, subjects: Integers, other: Known) -> None:
 
 
 def _each_alone(future: Occasions, rows: Integers) -> Occasions:
-    return future.take(rows)._replace(subject=np.arange(len(rows)))
+    return future.take(rows)._replace(subject=np.arange(len(rows)), visit=np.arange(len(rows)))
 
 
 def _follow(rng: np.random.Generator, future: Occasions, states: States, known: Known, opening: Integers) -> Floats:
@@ -103,6 +104,7 @@ def _follow(rng: np.random.Generator, future: Occasions, states: States, known: 
     learnt, foreseen, log_open = estimates = np.zeros((3, len(states.delta), len(rows)))
     if isinstance(known, Knowledge) and known.certain.all() and not states.has_tastes:
         estimates[:2] = log_likelihood(_each_alone(future, rows), states.of_subjects(future.subject))
+        foreseen /= future.times
         return estimates
     first, everyone = np.searchsorted(future.subject, future.subject), np.arange(states.subjects)
     known, before_trip = of_subjects(known, everyone), of_subjects(known, everyone)
@@ -115,9 +117,11 @@ def _follow(rng: np.random.Generator, future: Occasions, states: States, known: 
         )
         put(known, who, after)
         foreseen[:, now] = learnt[:, now]
-        if len(further := now[~opens & (opening[now] > first[now])]):
+        if len(further := now[(~opens | (occasions.times > 1)) & (opening[now] > first[now])]):
             who, trips = future.subject[further], future.take(opening[further])
-            as_first = _each_alone(future, further)._replace(gap=trips.gap, openers=trips.openers)
+            as_first = _each_alone(future, further)._replace(
+                gap=trips.gap, openers=trips.openers, times=np.ones(len(who))
+            )
             foreseen[:, further], _, _ = learn(rng, as_first, states.of_subjects(who), of_subjects(before_trip, who))
     return estimates
 
@@ -131,7 +135,9 @@ def _learn(
     chosen = (..., rows, occasions.choice)
     bought = occasions.purchases(len(rows))
     forced, log_expected = certain | (bought > 0), np.zeros(exposure.shape[:2])
-    if not certain.all():
+    if certain.all():  # some may have become so only in the hold-out
+        states = states._replace(sets=np.ones_like(states.sets))
+    else:
         evidence = cluster_evidence(states.attention, latent.survival(states, exposure), certain, forced)
         before, after = latent.log_weights(states, leave_out=False) + evidence
         log_expected = (
@@ -140,9 +146,10 @@ def _learn(
         states = latent.draw_sets(rng, states, after, exposure, forced)
     if states.has_tastes:
         shape, rate = latent.taste_law(states, exposure, purchases)
-        log_expected += np.log(shape[chosen] / rate[chosen])
+        log_expected += latent.log_taste_moment(shape[chosen], rate[chosen], occasions.times)
         states = latent.draw_tastes(rng, states, exposure, purchases + bought)
     odds = relative_odds(occasions, states)
     totals = latent.set_totals(occasions, odds, states.multipliers)
     exposure += latent.draw_exposure(rng, occasions, odds, totals, len(rows))
-    return log_expected + np.log(odds[chosen] / totals), 0.0, Knowledge(exposure, purchases + bought, forced)
+    log_expected += occasions.times * np.log(odds[chosen] / totals)
+    return log_expected, 0.0, Knowledge(exposure, purchases + bought, forced)

@@ -39,24 +39,25 @@ def rivals_table(rivals: Predictives, models: Predictives) -> pd.DataFrame:
 def sets_evidence(models: list[Specification], predictives: Predictives) -> pd.DataFrame:
     """One row: by how much the marginal log score `with_sets` exceeds that of the same model `without_sets`.
 
-    The latter must have tastes, or any difference between households would count for the sets. If the former lacks
-    them, a loss says nothing against sets, and leaves them `untested`.
+    The latter must have tastes or factors, or any difference between households would count for the sets. Of several,
+    it is the one that scores best. If only it has tastes, a loss says nothing against sets, and leaves them `untested`.
     """
-    pairs = [
-        (with_sets, without)
-        for with_sets in models
-        for without in models
-        if with_sets.has_sets and without.tastes and not without.has_sets and _logit(with_sets) == _logit(without)
-    ]
+    rivals = [model for model in models if (model.tastes or model.factors) and not model.has_sets]
+    matched = [model for model in models if model.has_sets and _logit(model) in map(_logit, rivals)]
     row = {"with_sets": None, "without_sets": None, "difference": np.nan, "se": np.nan, "conclusion": "untested"}
-    if pairs:
-        with_sets, without = max(pairs, key=lambda pair: pair[0].richness)
+    if matched:
+        with_sets = max(matched, key=lambda model: model.richness)
+        scores = {name: score_of(table, "marginal_log_score")[0] for name, table in predictives.items() if len(table)}
+        without = max(
+            (model for model in rivals if _logit(model) == _logit(with_sets)),
+            key=lambda model: scores.get(model.variant, -np.inf),
+        )
         row |= {"with_sets": with_sets.variant, "without_sets": without.variant}
-        if all(len(predictives.get(model.variant, ())) for model in (with_sets, without)):
+        if {with_sets.variant, without.variant} <= scores.keys():
             difference, se = score_of(
                 predictives[with_sets.variant], "marginal_log_score", predictives[without.variant]
             )
-            otherwise = "not supported" if with_sets.tastes and np.isfinite(se) else "untested"
+            otherwise = "not supported" if with_sets.tastes >= without.tastes and np.isfinite(se) else "untested"
             row |= {
                 "difference": difference,
                 "se": se,

@@ -54,7 +54,7 @@ def _check_changeable(sweep: Sweep, name: str, names: set[str]) -> None:
         raise InputError(f'"{name}" goes with the price. Change it with `scale_price`, `add_price` or `set_price`.')
     if model.stage and name in {factor.variable for each in model.stage.instruments for factor in model.term(each)}:
         raise InputError(f'"{name}" is an instrument, which affects choices only through the price. Change the price.')
-    used = {*model.variables, *map(str, model.factors)}
+    used = {*model.variables, *map(str, model.term_factors)}
     for made, term in declared_terms(panel, model, price.removeprefix("log_")).items():
         if made in used - names and name in (factor.variable for factor in term):
             raise InputError(

@@ -19,7 +19,7 @@ from considerset.errors import InputError
 from considerset.model.price_terms import PriceTerms, find_prices, require_price
 from considerset.model.slopes import own_slopes
 from considerset.model.traits import centred
-from considerset.panel.panel import Panel
+from considerset.panel.panel import Panel, counts_of
 from considerset.summaries import MAX_SNAPSHOTS, TAIL
 
 _CELLS = 2**25
@@ -79,7 +79,9 @@ def _mean_derivative(panel: Panel, prices: PriceTerms) -> Floats:
     """(fitted subject, term): ∂term/∂price."""
     by_market = ratio(prices.derivative().sum(axis=2), prices.priced.sum(axis=1, keepdims=True))
     market, subject = (panel.training[name].to_numpy() for name in ("market", "subject"))
-    return pd.DataFrame(by_market[market]).groupby(subject).mean().to_numpy()
+    counts = counts_of(panel.training)[:, None]
+    sums = pd.DataFrame(np.hstack([by_market[market] * counts, counts])).groupby(subject).sum().to_numpy()
+    return sums[:, :-1] / sums[:, -1:]
 
 
 def _weighted_median(values: NDArray, weights: Floats) -> Floats:

@@ -5,10 +5,10 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from considerset.arrays import Flags
+from considerset.arrays import Flags, Integers
 from considerset.config.source import ChoiceColumns
 from considerset.ingest.choices.covariates import Covariates, Selection, other_columns, readable
-from considerset.ingest.choices.occasions import ChoiceTables, occasion_details
+from considerset.ingest.choices.occasions import ChoiceTables, occasion_details, picks_of
 from considerset.ingest.choices.traits import read_traits
 from considerset.ingest.reading.reader import Rows, Table
 
@@ -17,7 +17,7 @@ _REMEDY = "Give a number, or delete the row to mark the item unavailable."
 
 def long_names(columns: ChoiceColumns) -> list[str]:
     """The columns that have a role."""
-    roles = (columns.subject, columns.occasion or "occasion", columns.item, columns.chosen)
+    roles = (columns.subject, columns.occasion or "occasion", columns.item, columns.count or columns.chosen)
     return [*roles, *filter(None, (columns.time, columns.weight, columns.available))]
 
 
@@ -35,7 +35,8 @@ def read_long(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> 
     item = rows[columns.item].labels()
     number, _ = pd.factorize(subject.codes.astype(np.int64) * len(occasion.categories) + occasion.codes)
     keys = pd.DataFrame({"subject": subject, "occasion": occasion, "number": number, "item": item})
-    chosen = rows[columns.chosen].flags()
+    counts = rows[columns.count].counts() if columns.count else None
+    chosen = rows[columns.chosen].flags() if counts is None else counts > 0
     offered = rows[columns.available].flags() if columns.available else np.ones(len(rows), bool)
     if occasion_name is None:
         rows[columns.item].refuse(
@@ -62,7 +63,18 @@ def read_long(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> 
             covariates.read(name, [on_offer[name]], spare=name in filters)
     traits = read_traits(rows, columns, readable(table, candidates), subject, offered & (item != columns.outside))
     found = covariates.tables(occasions.assign(choice=pd.Categorical(choice)))
-    return found._replace(spare=found.spare | traits)
+    picks = None if counts is None else _picks(table, keys, counts, columns.outside)
+    return found._replace(spare=found.spare | traits, picks=picks)
+
+
+def _picks(table: Table, keys: pd.DataFrame, counts: Integers, outside: str | None) -> pd.DataFrame:
+    """An outside option without a row is chosen once when nothing else is."""
+    number = keys["number"].to_numpy()
+    picks = picks_of(table, number, keys["item"], counts)
+    if outside is None:
+        return picks
+    idle = np.flatnonzero(np.bincount(number, (counts > 0) | (keys["item"] == outside)) == 0)
+    return pd.concat([picks, pd.DataFrame({"choice": outside, "count": 1}, index=idle)])
 
 
 def _check_choices(rows: Rows, columns: ChoiceColumns, keys: pd.DataFrame, chosen: Flags, offered: Flags) -> None:
@@ -74,9 +86,16 @@ def _check_choices(rows: Rows, columns: ChoiceColumns, keys: pd.DataFrame, chose
         keys.duplicated(["number", "item"]).to_numpy(),
         lambda row: f"{whose(row)} has it already. Delete the duplicate, or give each occasion its own label.",
     )
+    if columns.available:
+        rows[columns.available].refuse(
+            chosen & ~offered,
+            lambda row: f'{whose(row)} chose "{keys["item"][row]}", which is unavailable. Mend one of the two.',
+        )
+    if columns.count:
+        return
     rows[columns.chosen].refuse(
         chosen & keys[["number"]].assign(chosen=chosen).duplicated().to_numpy(),
-        lambda row: f"{whose(row)} has two chosen items. Mark one, or make an occasion of each purchase.",
+        lambda row: f"{whose(row)} has two chosen items. Mark one, or name the column as `count`, not as `chosen`.",
     )
     settled = np.bincount(number, chosen) > 0
     remedy = "Mark one, or set `outside` to a label for buying nothing."
@@ -87,8 +106,3 @@ def _check_choices(rows: Rows, columns: ChoiceColumns, keys: pd.DataFrame, chose
         ~settled[number] & ~keys["number"].duplicated().to_numpy(),
         lambda row: f"{whose(row)} has no chosen item. {remedy}",
     )
-    if columns.available:
-        rows[columns.available].refuse(
-            chosen & ~offered,
-            lambda row: f'{whose(row)} chose "{keys["item"][row]}", which is unavailable. Mend one of the two.',
-        )

@@ -8,7 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from considerset.config.source import ChoiceColumns
-from considerset.ingest.reading.reader import Rows
+from considerset.errors import InputError
+from considerset.ingest.reading.reader import Rows, Table
 from considerset.ingest.spare import Spare
 
 OFFER_KEYS = ("subject", "occasion", "item")
@@ -23,6 +24,15 @@ class ChoiceTables(NamedTuple):
     left_out: dict[str, str]
     """Why a column cannot be a covariate: the message for whoever asks for it in a model."""
     spare: Spare
+    picks: pd.DataFrame | None = None
+    """With counts, what takes the place of the occasions' `choice`: a `choice` and a `count` for each that is above 0,
+    indexed like the offers."""
+
+
+def picks_of(table: Table, occasion: NDArray[Any], item: Any, count: NDArray[Any]) -> pd.DataFrame:
+    if not count.any():
+        raise InputError(f"Every count in {table.name} is 0. Check that the settings name the right columns.")
+    return pd.DataFrame({"choice": np.asarray(item, object), "count": count}, index=occasion)[count > 0]
 
 
 def offer_labels(occasions: pd.DataFrame, offers: pd.DataFrame, keys: Sequence[str] = OFFER_KEYS) -> pd.MultiIndex:

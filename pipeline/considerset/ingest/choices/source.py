@@ -1,4 +1,4 @@
-"""The `choices` source, long or wide, from a file or a data frame."""
+"""The `choices` source, in any layout, from a file or a data frame."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ import pyarrow as pa
 from considerset.config.source import ChoiceColumns, ChoicesSource
 from considerset.ingest.batches import repeated, write_batches
 from considerset.ingest.choices.long import long_names, read_long
+from considerset.ingest.choices.matrix import matrix_names, read_matrix
 from considerset.ingest.choices.occasions import ChoiceTables
 from considerset.ingest.choices.stream import StreamedChoices, stream_long
 from considerset.ingest.choices.wide import read_wide, wide_names
@@ -21,6 +22,8 @@ from considerset.storage import Location, locate, write_parquet
 
 LARGE = 2**18
 """Bytes from which a long table is streamed, if it can be."""
+_NAMES = {"long": long_names, "wide": wide_names, "matrix": matrix_names}
+_READERS = {"long": read_long, "wide": read_wide, "matrix": read_matrix}
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class ChoicesFile:
     @cached_property
     def content(self) -> ChoiceTables | StreamedChoices:
         source = self.source
-        wanted = long_names(source) if source.layout == "long" else wide_names(source)
+        wanted = _NAMES[source.layout](source)
         if source.layout == "long" and locate(source.path).is_file() and locate(source.path).stat().st_size > LARGE:
             with open_table(source.path, source, wanted) as table:
                 if streamed := stream_long(table, source, self.needed, self.keeps_spare):
@@ -54,6 +57,8 @@ class ChoicesFile:
 
 
 def frame_choices(frame: AnyFrame, columns: ChoiceColumns, needed: Collection[str] = ()) -> ChoiceTables:
+    if columns.layout == "matrix" and isinstance(frame, pd.DataFrame) and columns.subject not in frame:
+        frame = frame.rename_axis(frame.index.name or columns.subject).reset_index()
     return _read(frame_table(frame, "the data frame", columns), columns, needed)
 
 
@@ -79,12 +84,16 @@ def _whole(choices: ChoiceTables) -> pd.DataFrame:
     table = occasions.take(offers.index).reset_index(drop=True)
     table["item"] = offers["item"].array
     table["chosen"] = table.pop("choice").astype("str") == table["item"].astype("str")
+    if choices.picks is not None:
+        offered = pd.MultiIndex.from_arrays([offers.index, offers["item"].astype("str")])
+        counts = choices.picks.set_index("choice", append=True)["count"].reindex(offered, fill_value=0).to_numpy()
+        table = table.assign(chosen=counts > 0, count=counts)
     covariates = offers.drop(columns=offers.columns.intersection(table.columns)).reset_index(drop=True)
     return table.astype(dict.fromkeys(("subject", "occasion", "item"), "str")).join(covariates)
 
 
 def _read(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> ChoiceTables:
-    choices = (read_long if columns.layout == "long" else read_wide)(table, columns, needed)
+    choices = _READERS[columns.layout](table, columns, needed)
     return choices if columns.outside is None else _offer_outside(choices, columns.outside)
 
 

@@ -1,7 +1,7 @@
 """A plain long table in one pass, which keeps each distinct menu once and never holds all rows.
 
-*Plain* means that each occasion's rows follow one another, there is no outside option, and the columns in use hold
-nothing but numbers. Any other table, and any with a fault, is left to `long`, which this must agree with.
+*Plain* means that each occasion's rows follow one another, there is no outside option or count, and the columns in use
+hold nothing but numbers. Any other table, or one with a fault, is left to `long`, which this must agree with.
 """
 
 from collections.abc import Collection, Iterator
@@ -60,7 +60,7 @@ def _require(condition: object) -> None:
 
 class _Stream:
     def __init__(self, table: Table, columns: ChoiceColumns, needed: Collection[str], keeps_spare: bool) -> None:
-        _require(columns.outside is None and not columns.traits)
+        _require(columns.outside is None and not (columns.traits or columns.count))
         self.table, self.columns, self.selection = table, columns, Selection(columns, needed)
         self.occasion, others = columns.occasion or "occasion", other_columns(table, long_names(columns))
         self.candidates = self.selection.among(others)

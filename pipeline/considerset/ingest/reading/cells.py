@@ -121,6 +121,12 @@ class Column:
         self.refuse((values != np.round(values)) | (np.abs(values) >= 2**31), remedy)
         return values.astype(np.int32)
 
+    def counts(self) -> NDArray[np.int64]:
+        remedy = "Give a count: 0 or a whole number above it, not a share or a blank."
+        values = self.whole_numbers(remedy)
+        self.refuse(values < 0, remedy)
+        return values.astype(np.int64)
+
     def weights(self) -> Floats:
         values = self.numbers()
         self.refuse(values < 0, "A weight cannot be negative. Mend it.")

@@ -97,6 +97,17 @@ class Table:
         self._header = [UNDECODED.sub("\ufffd", tidy(cell)) for cell in header]
         self.names = [cell for cell in self._header if cell]
 
+    @property
+    def has_row_names(self) -> bool:
+        """Whether the first column has no name, as when R or pandas wrote their row labels there."""
+        return self._header[:1] == [""]
+
+    def name_rows(self, name: str) -> None:
+        """Give such a column a name, unless another has it."""
+        if self.has_row_names and not self.has(name):
+            self._header[0] = tidy(name)
+            self.names.insert(0, self._header[0])
+
     def has(self, name: str) -> bool:
         return name_key(name) in map(name_key, self.names)
 

@@ -19,8 +19,10 @@ from considerset.model.parameters import PARAMETERS, Axes, Parameter, axes_of, p
 from considerset.model.specification import Specification
 from considerset.model.traits import centred
 from considerset.numerics.lanes import padded, to_masks, zeros
-from considerset.panel.panel import Panel
+from considerset.panel.limits import MAX_COUNT
+from considerset.panel.panel import Panel, counts_of
 from considerset.sampler.engine.coefficients import layout_of, scaled_controls
+from considerset.sampler.engine.picks import Picks, merge_rows
 
 _MENUS_AT_A_TIME = 4096
 _PURCHASES_TO_FOLLOW = 50
@@ -36,13 +38,14 @@ class Choices(NamedTuple):
     market: Integers
     """(occasion)."""
     choice: Integers
-    """(occasion)."""
+    """(occasion). With `picks`, one of them, and "occasion" means their row."""
+    picks: Picks
     start: Integers
     """(subject + 1): where each subject's occasions begin."""
     sure: Masks
     """(subject, vector): the items that must be in the set, being bought or always considered."""
     purchases: Singles
-    """(subject, padded item): n_ij. No columns without tastes."""
+    """(subject, padded item): n_ij. No columns without tastes and factors."""
     blocks: Integers
     """(block + 1): where each block of subjects begins."""
     random_column: Integers
@@ -102,7 +105,7 @@ class Model(NamedTuple):
     That of a rare item is pinned by the clusters that never buy it, and would hold the move back.
     """
     repeats: Floats
-    """(k): how many pairs of a subject and an item have more than k purchases. Empty without tastes."""
+    """(distinct n_ij, 2): the number, and how many pairs of a subject and an item have it. No rows without tastes."""
     log_shape_prior: tuple[float, float]
     """The mean and the sd of log a."""
     period_purchases: Floats
@@ -117,6 +120,8 @@ class Problem:
     """Each covariate's standard deviation within menus, or 1 if it is `negative`; and each trait's."""
     choices: Choices
     model: Model
+    cells: int
+    """Occasions times items, which is about what an iteration's cost follows."""
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
@@ -132,18 +137,13 @@ class Problem:
 
     @cached_property
     def has_latents(self) -> bool:
-        """Whether an iteration draws u, to sum out the sets or the tastes."""
-        return self.has_sets or self.specification.tastes
+        """Whether an iteration draws u, to sum out the sets or the tastes, or to move the factors."""
+        return self.has_sets or self.specification.tastes or self.specification.factors > 0
 
     @cached_property
     def trait_products(self) -> Floats:
         """(trait, trait): summed over the subjects."""
         return np.einsum("is,it->st", self.choices.traits[:, 1:], self.choices.traits[:, 1:])
-
-    @property
-    def cells(self) -> int:
-        """Occasions times items, which is what an iteration's cost follows."""
-        return len(self.choices.choice) * len(self.model.purchases)
 
     def split(self, parts: int) -> list[Choices]:
         """Cut the subjects, between blocks, into at most `parts` runs of about equal work."""
@@ -164,6 +164,7 @@ def _select(choices: Choices, blocks: Integers) -> Choices:
         available=choices.available[menus],
         market=market,
         choice=choices.choice[occasions].copy(),
+        picks=choices.picks.of_rows(occasions),
         start=choices.start[first : last + 1] - choices.start[first],
         sure=choices.sure[first:last].copy(),
         purchases=choices.purchases[first:last].copy(),
@@ -177,19 +178,26 @@ def _select(choices: Choices, blocks: Integers) -> Choices:
     )
 
 
-def prepare(panel: Panel, specification: Specification) -> Problem:
+def prepare(panel: Panel, specification: Specification, merge_packs: bool = False) -> Problem:
+    """The counts of an occasion share a row, and on request the packs of a trip; but not if sets change."""
+    merged = (merge_packs or panel.has_counts) and not specification.sets_change
     spreads = {name: panel.spread(name) for name in specification.covariates}
-    axes, choices = axes_of(specification, panel.fitted_subjects, panel.items), _choices(panel, specification, spreads)
+    axes, choices = (
+        axes_of(specification, panel.fitted_subjects, panel.items),
+        _choices(panel, specification, spreads, merged),
+    )
     units = spreads | dict.fromkeys(specification.negative, 1.0)
     units |= {str(trait.factor): trait.sd for trait in specification.traits}
-    return Problem(specification, axes, units, choices, _model(panel.items, specification, units, choices))
+    cells = len(choices.choice if panel.has_counts else panel.training) * len(panel.items)
+    return Problem(specification, axes, units, choices, _model(panel, specification, units, choices), cells)
 
 
-def _choices(panel: Panel, specification: Specification, spreads: dict[str, float]) -> Choices:
+def _choices(panel: Panel, specification: Specification, spreads: dict[str, float], merged: bool) -> Choices:
     subject, labels = pd.factorize(panel.training["subject"].to_numpy())
     market, menus = pd.factorize(panel.training["market"].to_numpy())  # in order of use, for the CPU's cache
     choice = panel.training["choice"].to_numpy(np.int64, copy=True)
-    subjects, items = len(labels), len(panel.items)
+    subjects, items, counts = len(labels), len(panel.items), counts_of(panel.training)
+    first, picks = merge_rows(panel, merged)
 
     plain, stage = len(specification.covariates), specification.stage
     covariates = zeros(len(menus), max(plain + specification.controls, 1), padded(items))
@@ -208,20 +216,22 @@ def _choices(panel: Panel, specification: Specification, spreads: dict[str, floa
     sure = np.zeros((subjects, items), bool)
     sure[subject, choice] = True
     sure[:, ~specification.latent(panel.items)] = True
-    purchases = zeros(subjects, padded(items) * specification.tastes)
-    if specification.tastes:
-        np.add.at(purchases, (subject, choice), 1)
-    training = ~panel.occasions["holdout"].to_numpy()
+    purchases = zeros(subjects, padded(items) * bool(specification.tastes or specification.factors))
+    if purchases.size:
+        np.add.at(purchases, (subject, choice), counts.astype(np.float32))
+    block = min(max(subjects // 8, 1), 32, max(int(MAX_COUNT // np.bincount(subject, counts).max()), 1))
+    training, subject = np.flatnonzero(~panel.occasions["holdout"])[first], subject[first]
     time = times(panel, specification.clock)[training]
     return Choices(
         covariates=covariates,
         available=to_masks(panel.available[menus]),
-        market=market,
-        choice=choice,
+        market=market[first],
+        choice=choice[first],
+        picks=picks,
         start=np.append(0, np.bincount(subject).cumsum()),
         sure=to_masks(sure),
         purchases=purchases,
-        blocks=np.append(np.arange(0, subjects, min(max(subjects // 8, 1), 32)), subjects),
+        blocks=np.append(np.arange(0, subjects, block), subjects),
         random_column=specification.random_columns,
         traits=np.ascontiguousarray(np.insert(traits, 0, 1, axis=1)),
         **layout_of(specification)._asdict(),
@@ -236,15 +246,19 @@ def _choices(panel: Panel, specification: Specification, spreads: dict[str, floa
 
 
 def count_repeats(purchases: Singles) -> Floats:
-    return np.bincount(purchases[purchases > 0].astype(np.int64))[:0:-1].cumsum()[::-1].astype(float)
+    return np.column_stack(np.unique(purchases[purchases > 1], return_counts=True)).astype(float)
 
 
 def count_by_period(choices: Choices, periods: int, items: int) -> Floats:
-    cells = choices.period * items + choices.choice[: len(choices.period)]
-    return np.bincount(cells, minlength=periods * items).reshape(periods, items).astype(float)
+    cells, counts = choices.period * items + choices.choice[: len(choices.period)], None
+    if len(choices.period) and len(choices.picks.total):
+        _, start, item, counts = choices.picks
+        cells = choices.period.repeat(np.diff(start)) * items + item
+    return np.bincount(cells, counts, periods * items).reshape(periods, items).astype(float)
 
 
-def _model(items: pd.Index, specification: Specification, spreads: dict[str, float], choices: Choices) -> Model:
+def _model(panel: Panel, specification: Specification, spreads: dict[str, float], choices: Choices) -> Model:
+    items, purchases = panel.items, panel.purchases.copy()
     prior, reference = specification.prior, items.get_loc(specification.reference)
     prior_units = np.array([1.0 if specification.standardize else spreads[name] for name in specification.covariates])
     fixed, mean = len(specification.fixed), np.zeros(len(choices.column))
@@ -256,7 +270,6 @@ def _model(items: pd.Index, specification: Specification, spreads: dict[str, flo
         [1.0] * choices.errors,
     ]
     df, scale = specification.wishart
-    purchases = np.bincount(choices.choice, minlength=len(items)).astype(float)
     return Model(
         subjects=len(choices.sure),
         purchases=purchases,
@@ -265,7 +278,7 @@ def _model(items: pd.Index, specification: Specification, spreads: dict[str, flo
         latent=specification.latent(items),
         random_column=choices.random_column,
         delta_precision=1 / prior.delta_var,
-        delta_centred=specification.shocks,
+        delta_centred=specification.centres_intercepts,
         beta_mean=mean,
         beta_precision=1 / np.concatenate(variances),
         fixed=fixed,

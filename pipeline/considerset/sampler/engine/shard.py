@@ -73,7 +73,7 @@ class Part:
     subjects: Subjects
     work: Workspace
     exposure: Singles
-    """(subject, padded item): A, while u exists. No rows without sets and tastes."""
+    """(subject, padded item): A, while u exists. No rows without sets, tastes and factors."""
     tally: Singles
     draws: list[Variables] = field(default_factory=list)
     cache: Any = None
@@ -117,6 +117,7 @@ def _workspace(choices: Choices, subjects: Subjects) -> Workspace:
     lasting = zeros(width) if choices.purchases.size else delta
     return Workspace(
         shocks=zeros(int(choices.period.max(initial=-1)) + 1, width),
+        loadings=zeros(subjects.factors.shape[1], width),
         sets=subjects.paths if len(subjects.paths) else subjects.sets,
         delta=delta,
         lasting=lasting,
@@ -175,5 +176,7 @@ def settle(part: Part, pending: PendingChanges) -> None:
     _revise(subjects, part.choices.traits, part.tally, pending)
     if pending.shocks.size:
         part.work.shocks[:, : pending.shocks.shape[1]] = pending.shocks[: len(part.work.shocks)]
+    if pending.loadings.size:
+        part.work.loadings[:, : len(pending.loadings)] = pending.loadings.T
     if pending.snapshot:
         part.draws.append({name: read(subjects) for name, read in OF_SUBJECTS.items()})

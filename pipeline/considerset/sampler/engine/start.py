@@ -7,7 +7,7 @@ import numpy as np
 from considerset.config.prior import LOG_STRENGTH_PRIOR, MEAN_LOGIT_PRIOR
 from considerset.model.parameters import Variables
 from considerset.model.slopes import HORSESHOE_SCALE
-from considerset.numerics.lanes import from_masks, to_masks
+from considerset.numerics.lanes import from_masks, padded, to_masks
 from considerset.sampler.engine.coefficients import pack, unpack
 from considerset.sampler.engine.problem import Problem
 from considerset.sampler.engine.state import (
@@ -15,6 +15,7 @@ from considerset.sampler.engine.state import (
     AttentionLaw,
     Chain,
     Drift,
+    Loadings,
     LogitParameters,
     Mixture,
     Shocks,
@@ -55,6 +56,10 @@ def dispersed_start(rng: np.random.Generator, problem: Problem, clusters: int) -
         start["shock_sd"] = np.array(rng.lognormal(math.log(prior.shock_sd.median), 0.3))
         start["shock_persistence"] = np.array(rng.uniform(0.3, 0.7))
         start["shocks"] = rng.normal(0, start["shock_sd"], model.period_purchases.shape)
+    if factors := problem.specification.factors:
+        start["loading_sd"] = np.array(rng.lognormal(math.log(prior.loading_sd.median), 0.3))
+        start["loadings"] = rng.normal(0, start["loading_sd"], (len(delta), factors))
+        start["factors"] = np.zeros((model.subjects, factors))
     return start
 
 
@@ -87,7 +92,8 @@ def open_chain(problem: Problem, key: int, start: Variables) -> tuple[Chain, Sub
         shock_step=np.diag([0.1, 0.3]),
     )
     logit = LogitParameters(start["delta"], pack(problem.specification, start), np.linalg.inv(start["random_cov"]))
-    tastes, shape = np.zeros_like(problem.choices.purchases), float(start.get("taste_shape", math.inf))
+    shape = float(start.get("taste_shape", math.inf))
+    tastes = np.zeros((subjects, padded(items) * problem.specification.tastes), np.float32)
     tastes[:, :items] = start.get("tastes", 0)
     sets = to_masks(start["sets"] | from_masks(problem.choices.sure, items))
     paths = sets.repeat(np.diff(problem.choices.start) * problem.specification.sets_change, axis=0)
@@ -106,6 +112,7 @@ def open_chain(problem: Problem, key: int, start: Variables) -> tuple[Chain, Sub
         shocks,
         shrinkage,
         np.zeros(0),
+        Loadings(start.get("loadings", np.zeros((items, 0))), float(start.get("loading_sd", 0))),
     )
     return chain, Subjects(
         effects=start["effects"].copy(),
@@ -117,4 +124,5 @@ def open_chain(problem: Problem, key: int, start: Variables) -> tuple[Chain, Sub
         tastes=tastes,
         paths=paths,
         waits=np.zeros(len(paths), np.float32),
+        factors=start.get("factors", np.zeros((subjects, 0))).copy(),
     )

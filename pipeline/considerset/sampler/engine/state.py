@@ -69,6 +69,12 @@ class Shocks(NamedTuple):
     persistence: float
 
 
+class Loadings(NamedTuple):
+    values: Floats
+    """(item, factor): Λ. No columns without factors."""
+    sd: float
+
+
 class Shrinkage(NamedTuple):
     """The horseshoe's scales."""
 
@@ -95,13 +101,14 @@ class PendingChanges(NamedTuple):
     """Whether the subjects' state is to be stored."""
     shocks: Singles
     """ξ as it now is; empty if the shards need not hear of it."""
+    loadings: Singles
+    """The same for Λ."""
 
 
 def nothing_pending(random_covariates: int) -> PendingChanges:
     ones, zeros = np.ones(random_covariates), np.zeros(random_covariates)
-    return PendingChanges(
-        False, ones, zeros, np.empty((0, 0)), np.empty(0, np.int64), False, False, np.empty((0, 0), np.float32)
-    )
+    no_news = np.empty((0, 0), np.float32)
+    return PendingChanges(False, ones, zeros, np.empty((0, 0)), np.empty(0, np.int64), False, False, no_news, no_news)
 
 
 class Tuning(NamedTuple):
@@ -140,9 +147,12 @@ class Chain:
     shrinkage: Shrinkage
     watched: Floats
     """The sums by which `settling` judges a warm-up."""
+    loadings: Loadings
 
     def take_pending(self) -> PendingChanges:
         pending, self.pending = self.pending, nothing_pending(len(self.logit.precision))
+        if self.loadings.values.size:
+            pending = pending._replace(loadings=self.loadings.values.astype(np.float32))
         return pending._replace(shocks=self.shocks.values.astype(np.float32)) if len(self.shocks.values) else pending
 
 
@@ -167,6 +177,8 @@ class Subjects(NamedTuple):
     """(occasion, vector): C. Empty unless sets change."""
     waits: Singles
     """(occasion): log u, while u exists. Empty unless sets change."""
+    factors: Floats
+    """(subject, factor): f."""
 
 
 class Workspace(NamedTuple):
@@ -174,14 +186,16 @@ class Workspace(NamedTuple):
 
     shocks: Singles
     """(period, padded item): ξ."""
+    loadings: Singles
+    """(factor, padded item): Λ."""
     sets: Masks
     """The subjects' own `sets` or, if they change, their `paths`."""
     delta: Singles
     """(padded item)."""
     lasting: Singles
-    """(padded item): δ + log θ. Without tastes it is the same array as `delta`."""
+    """(padded item): δ + log θ + Λf. Without tastes and factors it is the same array as `delta`."""
     intercepts: Singles
-    """(padded item): δ + log θ + ξ. Without shocks it is the same array as `lasting`."""
+    """(padded item): that plus ξ. Without shocks it is the same array as `lasting`."""
     partial: Singles
     """(padded item): part of V."""
     normal: Floats
@@ -191,7 +205,7 @@ class Workspace(NamedTuple):
     exponentials: Singles
     """(occasion, padded item): exp V, up to a factor per occasion; 0 where unavailable."""
     inverse: Singles
-    """(padded occasion): 1 / Σ exp V over the set, with the same factor."""
+    """(padded occasion): N / Σ exp V over the set, with the same factor."""
     offsets: Singles
     """(padded occasion): minus the log of that factor."""
     stream: Integers

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
+from considerset.model.factors import centred_loadings
 from considerset.model.parameters import NORMAL_OF, PARAMETERS, Variables, axis_sizes
 from considerset.model.slopes import coefficient_moments
 from considerset.sampler.engine.coefficients import unpack
@@ -42,6 +43,9 @@ OF_CHAIN: dict[str, Callable[[Chain, Model], Any]] = {
     "shock_sd": lambda chain, _: chain.shocks.sd,
     "shock_persistence": lambda chain, _: chain.shocks.persistence,
     "shocks": lambda chain, _: chain.shocks.values,
+    "loading_sd": lambda chain, _: chain.loadings.sd,
+    "factor_sd": lambda chain, _: np.linalg.norm(centred_loadings(chain.loadings.values), axis=1),
+    "loadings": lambda chain, _: chain.loadings.values,
     "accepted": lambda chain, _: chain.pending.accepted,
     "alpha": lambda chain, _: chain.mixture.alpha,
     "n_clusters": lambda chain, _: np.count_nonzero(chain.mixture.sizes),
@@ -61,6 +65,7 @@ OF_SUBJECTS: dict[str, Callable[[Subjects], NDArray]] = {
     "effects": lambda subjects: subjects.effects.copy(),
     "sets": lambda subjects: subjects.sets.view(np.uint8).copy(),
     "tastes": lambda subjects: (np.rint(_GRAIN * subjects.tastes) / _GRAIN).astype(np.float16),
+    "factors": lambda subjects: subjects.factors.astype(np.float32),
     "waits": lambda subjects: subjects.waits.astype(np.float16),
     "membership": lambda subjects: subjects.cluster.copy(),
 }

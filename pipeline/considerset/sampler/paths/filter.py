@@ -67,7 +67,7 @@ class Trips(NamedTuple):
 @inner
 def gather(trips: Trips, choices: Choices, subjects: Subjects, work: Workspace, logit: LogitParameters, i: int) -> int:
     """Fill in the subject's trips and their exposures, at the workspace's δ, and return their number."""
-    add_tastes(work, subjects.tastes[i])
+    add_tastes(work, subjects, i)
     set_coefficients(work, choices, i, logit.beta, subjects.effects[i])
     count, width = 0, len(trips.taken)
     for t in range(choices.start[i], choices.start[i + 1]):

@@ -10,13 +10,13 @@ from considerset.numerics.random import Stream, new_key, uniform
 from considerset.numerics.sums import UNIT, Sums
 from considerset.sampler.engine.problem import Problem
 from considerset.sampler.engine.shard import Part, Rounds, ask, settle
-from considerset.sampler.engine.state import CERTAIN, Chain, Drift, LogitParameters, PendingChanges, Phase, Survival
+from considerset.sampler.engine.state import CERTAIN, Chain, Drift, LogitParameters, PendingChanges, Phase
 from considerset.sampler.paths.backward import draw_paths
 from considerset.sampler.paths.filter import Trips
 from considerset.sampler.paths.sums import Assignment, PathPoints, sum_path_points
 from considerset.sampler.updates.grid import LINE_POINTS, Points, draw_grid, pick_point, sum_points
 from considerset.sampler.updates.ridge import POINTS_ON_PATHS, move_along_ridge, ridge_points
-from considerset.sampler.updates.tastes import draw_shape_grid, draw_tastes, pick_shape
+from considerset.sampler.updates.tastes import draw_shape_grid, pick_shape
 
 _REASSIGNED = 1 / 3
 
@@ -110,7 +110,6 @@ def _paths_and_shapes(
     return counts, sum_points(part.choices, part.subjects, part.exposure, points).sum(axis=1)
 
 
-def tastes_given_paths(part: Part, key: int, taste_shape: float) -> None:
-    if part.subjects.tastes.size:
-        ever, survival = part.subjects._replace(sets=_scratch(part).ever), Survival(np.ones((1, 1)), taste_shape)
-        draw_tastes(part.choices, ever, part.work, part.exposure, key, survival)
+def ever_considered(part: Part) -> Masks:
+    """(subject, vector), once the paths or the constant sets are drawn."""
+    return _scratch(part).ever if len(part.subjects.paths) else part.subjects.sets

@@ -58,7 +58,7 @@ def sum_scores(
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
             for r in range(size):
                 effects[r] = scale[r] * subjects.effects[i, r]
-            add_tastes(work, subjects.tastes[i])
+            add_tastes(work, subjects, i)
             set_coefficients(work, choices, i, beta, effects)
             subjects.score[i, slot, 0] = exponentiate(work, choices, i)
             block[-1] += subjects.score[i, slot, 0]

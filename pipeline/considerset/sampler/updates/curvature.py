@@ -30,23 +30,28 @@ def fill_probabilities(work: Workspace, row: int, members: Masks, probabilities:
 
 
 @inner
-def _add_occasion(menu: Floats, probabilities: Floats, by_item: Floats, cross: Floats, own: Floats) -> None:
-    """Add one occasion's covariances: item with item, covariate with item, and covariate with covariate."""
+def _add_occasion(
+    menu: Floats, probabilities: Floats, total: float, by_item: Floats, cross: Floats, own: Floats
+) -> None:
+    """Add one occasion's covariances: item with item, covariate with item, and covariate with covariate.
+
+    The `probabilities` sum to its `total` number of choices.
+    """
     items, covariates = len(probabilities), len(menu)
     for k in range(covariates):
         mean = 0.0
         for j in range(items):
             mean += probabilities[j] * menu[k, j]
         for j in range(items):
-            menu[k, j] -= mean
+            menu[k, j] -= mean / total
     for j in range(items):
         p = probabilities[j]
         if p == 0:
             continue
-        row = by_item[j]
+        row, share = by_item[j], p / total
         for other in range(j):
-            row[other] -= p * probabilities[other]
-        row[j] += p * (1 - p) + 1e-6 * p  # the margin covers the rounding of single precision
+            row[other] -= share * probabilities[other]
+        row[j] += p * (1 - share) + 1e-6 * p  # the margin covers the rounding of single precision
         for k in range(covariates):
             cross[k, j] += p * menu[k, j]
             for other in range(covariates):
@@ -68,7 +73,7 @@ def sum_curvature(choices: Choices, subjects: Subjects, work: Workspace, logit: 
     for b in range(len(choices.blocks) - 1):
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
             cross, own = np.zeros((covariates, items)), np.zeros((covariates, covariates))
-            add_tastes(work, subjects.tastes[i])
+            add_tastes(work, subjects, i)
             set_coefficients(work, choices, i, logit.beta, subjects.effects[i])
             exponentiate(work, choices, i)
             for t in range(choices.start[i], choices.start[i + 1]):
@@ -82,7 +87,8 @@ def sum_curvature(choices: Choices, subjects: Subjects, work: Workspace, logit: 
                     pull_back(work, choices, offer)
                     for k in range(covariates):
                         menu[k, j] = offer[k]
-                _add_occasion(menu, probabilities, block, cross, own)
+                total = np.float64(choices.picks.total[t]) if len(choices.picks.total) else 1.0
+                _add_occasion(menu, probabilities, total, block, cross, own)
 
             for m in range(fixed):
                 column[m], factor[m] = choices.column[m], choices.traits[i, choices.trait[m]]

@@ -1,4 +1,4 @@
-"""The Langevin proposal in Crank-Nicolson form, used for each b_i and for the logit's common parameters.
+"""The Langevin proposal in Crank-Nicolson form, used for each b_i, the logit's common parameters and the factors.
 
 With curvature H = LL', gradient g and an angle φ, the move is (1 − cos φ)·H⁻¹g + sin φ·(L')⁻¹z. It is always
 accepted if the target is normal with precision H, whatever the dimension; φ = π/2 then gives independent draws.
@@ -7,7 +7,7 @@ accepted if the target is normal with precision H, whatever the dimension; φ = 
 import math
 
 from considerset.arrays import Floats
-from considerset.numerics.algebra import solve_lower, solve_upper
+from considerset.numerics.algebra import cholesky, solve_lower, solve_upper
 from considerset.numerics.compile import inlined, inner
 from considerset.numerics.random import Stream, accept, normal, uniform
 from considerset.sampler.engine.state import Phase
@@ -42,6 +42,32 @@ def reverse_density(root: Floats, angle: float, gradient: Floats, whitened: Floa
     for k in range(len(gradient)):
         log_density -= 0.5 * ((whitened[k] + drift * gradient[k]) / noise) ** 2
     return log_density
+
+
+@inner
+def propose_locally(stream: Stream, information: Floats, angle: float, gradient: Floats, whitened: Floats) -> float:
+    """Like `propose`, where the curvature depends on the position. `information` becomes its root."""
+    cholesky(information)
+    return propose(stream, information, angle, gradient, whitened) + _log_determinant(information)
+
+
+@inner
+def reverse_locally(information: Floats, angle: float, gradient: Floats, move: Floats, whitened: Floats) -> float:
+    """Like `reverse_density`, from the curvature and the gradient at the proposal."""
+    cholesky(information)
+    for r in range(len(move)):
+        whitened[r] = 0
+        for s in range(r, len(move)):
+            whitened[r] += information[s, r] * move[s]
+    return reverse_density(information, angle, gradient, whitened) + _log_determinant(information)
+
+
+@inlined
+def _log_determinant(root: Floats) -> float:
+    total = 0.0
+    for r in range(len(root)):
+        total += math.log(root[r, r])
+    return total
 
 
 @inlined

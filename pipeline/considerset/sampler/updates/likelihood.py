@@ -1,5 +1,5 @@
 """One subject's logit given its sets: P_jt = exp V_jt / Σ_{l ∈ C} exp V_lt, with
-V_jt = δ_j + log θ_j + ξ_jt + x_jt'β_i, where β_i is as in `model.slopes`.
+V_jt = δ_j + log θ_j + f'λ_j + ξ_jt + x_jt'β_i, where β_i is as in `model.slopes`. A row may hold N choices.
 
 `exponentiate` fills the workspace; the other functions reuse its exponentials. All items are computed, in or
 out of the set, because whole vectors cost less than gathering the considered ones.
@@ -13,8 +13,9 @@ from considerset.arrays import Floats, Masks, Singles
 from considerset.numerics import lanes
 from considerset.numerics.compile import inlined, inner
 from considerset.numerics.lanes import WIDTH, Lanes, load, spread, store, where
+from considerset.numerics.random import log_gamma, word
 from considerset.sampler.engine.problem import Choices
-from considerset.sampler.engine.state import Workspace
+from considerset.sampler.engine.state import Subjects, Workspace
 
 _AHEAD = 5  # occasions whose menus are on their way from memory
 
@@ -26,9 +27,14 @@ def set_intercepts(work: Workspace, delta: Floats) -> None:
 
 
 @inlined
-def add_tastes(work: Workspace, tastes: Singles) -> None:
-    for j in range(0, len(tastes), WIDTH):
-        store(work.lasting, j, load(work.delta, j) + load(tastes, j))
+def add_tastes(work: Workspace, subjects: Subjects, i: int) -> None:
+    """Both kinds: the subject's own for each item, and those that come from its factors."""
+    for j in range(0, subjects.tastes.shape[1], WIDTH):
+        store(work.lasting, j, load(work.delta, j) + load(subjects.tastes, (i, j)))
+    for r in range(len(work.loadings)):
+        rest = work.lasting if r or subjects.tastes.size else work.delta
+        for j in range(0, len(rest), WIDTH):
+            store(work.lasting, j, load(rest, j) + load(work.loadings, (r, j)) * subjects.factors[i, r])
 
 
 @inlined
@@ -124,6 +130,20 @@ def _fill_rows(work: Workspace, choices: Choices, subject: int, timed: bool) -> 
         work.inverse[t - first] = fill_row(work, choices, t - first, choices.market[t], members, chosen)
 
 
+@inner
+def _of_picks(work: Workspace, choices: Choices, first: int, last: int) -> float:
+    """What the counts add to a log-likelihood that took each row for its one `choice`."""
+    picks, log_likelihood = choices.picks, 0.0
+    for t in range(first, last):
+        add_shocks(work, choices, t)
+        market, log_sum = choices.market[t], work.offsets[t - first] - math.log(np.float64(work.inverse[t - first]))
+        log_likelihood -= utility(work, choices, market, choices.choice[t]) - log_sum
+        for p in range(picks.start[t], picks.start[t + 1]):
+            log_likelihood += picks.times[p] * (utility(work, choices, market, picks.item[p]) - log_sum)
+        work.inverse[t - first] *= picks.total[t]
+    return log_likelihood
+
+
 @inlined
 def exponentiate(work: Workspace, choices: Choices, subject: int) -> float:
     """The subject's log-likelihood at the workspace's intercepts and coefficients.
@@ -152,7 +172,23 @@ def exponentiate(work: Workspace, choices: Choices, subject: int) -> float:
         if product > 1e280:
             log_likelihood -= math.log(product)
             product = 1.0
+    if len(choices.picks.total):
+        log_likelihood += _of_picks(work, choices, first, last)
     return log_likelihood - math.log(product)
+
+
+@inlined
+def draw_waits(work: Workspace, choices: Choices, subject: int) -> None:
+    """Turn the workspace's `inverse` into u ~ Gamma(N, rate Σ exp V)."""
+    u, first, last = work.inverse, choices.start[subject], choices.start[subject + 1]
+    if len(choices.picks.total):
+        for t in range(first, last):
+            u[t - first] *= (
+                math.exp(log_gamma(work.stream, np.float64(choices.picks.total[t]))) / choices.picks.total[t]
+            )
+    else:
+        for t in range(0, last - first, WIDTH):
+            store(u, t, load(u, t) * (0 - lanes.log(lanes.uniforms(word(work.stream)))))
 
 
 @inlined
@@ -162,7 +198,11 @@ def slope(work: Workspace, choices: Choices, subject: int, covariate: int) -> fl
     chosen, expected = 0.0, spread(0)
     for t in range(first, choices.start[subject + 1]):
         market = choices.market[t]
-        chosen += choices.covariates[market, covariate, choices.choice[t]]
+        if len(choices.picks.total):
+            for p in range(choices.picks.start[t], choices.picks.start[t + 1]):
+                chosen += choices.picks.times[p] * choices.covariates[market, covariate, choices.picks.item[p]]
+        else:
+            chosen += choices.covariates[market, covariate, choices.choice[t]]
         weighted, members = spread(0), work.sets[set_row(choices, subject, t)]
         for v in range(len(members)):
             x = load(choices.covariates, (market, covariate, v * WIDTH))

@@ -11,12 +11,13 @@ from considerset.numerics import lanes
 from considerset.numerics.algebra import cholesky
 from considerset.numerics.compile import inlined, kernel
 from considerset.numerics.lanes import WIDTH, load, store
-from considerset.numerics.random import branch, word
+from considerset.numerics.random import branch
 from considerset.sampler.engine.problem import Choices
 from considerset.sampler.engine.state import LogitParameters, Phase, Subjects, Workspace
 from considerset.sampler.updates import langevin
 from considerset.sampler.updates.likelihood import (
     add_tastes,
+    draw_waits,
     exponentiate,
     over_occasions,
     set_coefficients,
@@ -43,13 +44,13 @@ def update_random_effects(
     set_intercepts(work, logit.delta)
     for i in range(len(subjects.cluster)):
         work.stream[0] = branch(key, choices.first_subject + i)
-        add_tastes(work, subjects.tastes[i])
+        add_tastes(work, subjects, i)
         moved = size > 0 and move_effects(choices, subjects, work, i, logit, phase, root, vectors)
         if len(exposure):
             if not moved:  # an accepted proposal has left its exponentials in the workspace
                 set_coefficients(work, choices, i, logit.beta, subjects.effects[i])
                 exponentiate(work, choices, i)
-            _draw_exposure(work, choices.start[i + 1] - choices.start[i], exposure[i])
+            _draw_exposure(work, choices, i, exposure[i])
             for j in range(0, subjects.tastes.shape[1], WIDTH):  # A is taken without θ
                 store(exposure, (i, j), load(exposure, (i, j)) * lanes.exp(0 - load(subjects.tastes, (i, j))))
 
@@ -109,10 +110,9 @@ def move_effects(
 
 
 @inlined
-def _draw_exposure(work: Workspace, occasions: int, exposure: Singles) -> None:
-    u = work.inverse
-    for t in range(0, occasions, WIDTH):
-        store(u, t, load(u, t) * (0 - lanes.log(lanes.uniforms(word(work.stream)))))
+def _draw_exposure(work: Workspace, choices: Choices, i: int, exposure: Singles) -> None:
+    u, occasions = work.inverse, choices.start[i + 1] - choices.start[i]
+    draw_waits(work, choices, i)
     for v in range(len(exposure) // WIDTH):
         store(exposure, v * WIDTH, over_occasions(work, u, occasions, v))
     for t in range(occasions, -(-occasions // WIDTH) * WIDTH):

@@ -12,6 +12,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 from considerset.arrays import Floats, Integers, Singles
 from considerset.numerics import lanes
@@ -52,7 +53,8 @@ def pick_shape(stream: Stream, model: Model, chain: Chain, grid: ShapeGrid, log_
     """Move a to a point of the grid. `log_rest` has the shards' sums, and the prior of the attention if that moves."""
     shapes = grid.points.taste_shape
     weights = log_rest - model.purchases.sum() * grid.change / 2
-    weights += np.log1p(np.arange(len(model.repeats)) / shapes[:, None]) @ model.repeats
+    (n, pairs), a = model.repeats.T, shapes[:, None]
+    weights += (gammaln(a + n) - gammaln(a) - n * np.log(a)) @ pairs
     weights -= 0.5 * ((np.log(shapes) - model.log_shape_prior[0]) / model.log_shape_prior[1]) ** 2
     chosen = pick_point(stream, weights, grid.steps, chain.tuning.shape_step, phase)
     chain.taste_shape = float(shapes[chosen])

@@ -6,11 +6,18 @@ from considerset.arrays import Singles
 from considerset.numerics import lanes
 from considerset.numerics.compile import inner, kernel
 from considerset.numerics.lanes import WIDTH, load, store, where
-from considerset.numerics.random import branch, word
+from considerset.numerics.random import branch
 from considerset.numerics.sums import Sums, flush
 from considerset.sampler.engine.problem import Choices
 from considerset.sampler.engine.state import LogitParameters, Phase, Subjects, Workspace
-from considerset.sampler.updates.likelihood import add_tastes, exponentiate, set_coefficients, set_intercepts, set_row
+from considerset.sampler.updates.likelihood import (
+    add_tastes,
+    draw_waits,
+    exponentiate,
+    set_coefficients,
+    set_intercepts,
+    set_row,
+)
 from considerset.sampler.updates.random_effects import move_effects
 
 
@@ -36,26 +43,26 @@ def update_effects_and_waits(
     for b in range(len(choices.blocks) - 1):
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
             work.stream[0] = branch(key, choices.first_subject + i)
-            add_tastes(work, subjects.tastes[i])
+            add_tastes(work, subjects, i)
             if not (size and move_effects(choices, subjects, work, i, logit, phase, root, vectors)):
                 set_coefficients(work, choices, i, logit.beta, subjects.effects[i])
                 exponentiate(work, choices, i)
-            _draw_waits(choices, subjects, work, i, block, for_store)
+            _keep_waits(choices, subjects, work, i, block, for_store)
         for w in range(periods):
             flush(block[w], sums[w])
     return sums
 
 
 @inner
-def _draw_waits(
+def _keep_waits(
     choices: Choices, subjects: Subjects, work: Workspace, i: int, by_period: Singles, for_store: bool
 ) -> None:
     first, occasions = choices.start[i], choices.start[i + 1] - choices.start[i]
     u, log_u = work.inverse, work.offsets
     for t in range(occasions, -(-occasions // WIDTH) * WIDTH):
         u[t], log_u[t] = 1, 0
+    draw_waits(work, choices, i)
     for t in range(0, occasions, WIDTH):
-        store(u, t, load(u, t) * (0 - lanes.log(lanes.uniforms(word(work.stream)))))
         store(log_u, t, lanes.log(load(u, t)) - load(log_u, t))
     for t in range(occasions * (len(subjects.waits) > 0)):
         chosen = work.exponentials[t, choices.choice[first + t]]
