@@ -1,6 +1,7 @@
-"""FULL beside the two built-in rivals and boosted trees, on categories of The Complete Journey. Needs `lightgbm`.
+"""FULL, with and without factors, beside the two built-in rivals and boosted trees. Needs `lightgbm`.
 
-Each category gets the demo's panel: 100 products and `other`, by line, with the weeks from 45 on held out.
+Each category of The Complete Journey gets the demo's panel: 100 products and `other`, by line, with the weeks from 45
+on held out.
 """
 
 import argparse
@@ -21,7 +22,8 @@ from considerset.fitting.fit import fit_model
 
 CATEGORIES = ["COLD CEREAL", "YOGURT", "FROZEN PIZZA", "SOUP", "LUNCHMEAT"]
 """The defaults were chosen on the first two."""
-MODEL = ModelSettings(fixed=("price", "feature", "display"))
+FACTORS = 5
+MODEL = ModelSettings(fixed=("price", "feature", "display"), define={"factors": {"like": "FULL", "factors": FACTORS}})
 SAMPLER = SamplerSettings(chains=4, warmup=300, draws=300, subject_thin=6)
 
 

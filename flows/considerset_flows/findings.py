@@ -102,7 +102,7 @@ def _stored(job: Job, stem: str) -> dict[str, pd.DataFrame]:
 
 def _show_holdout(job: Job) -> None:
     if predictive := _stored(job, "predictive"):
-        _show_comparison("Hold-out prediction", predictive)
+        _show_comparison("Hold-out prediction", predictive, job.panel.is_thinned)
 
 
 def _show_verdicts(job: Job) -> None:
@@ -118,9 +118,12 @@ def _show_verdicts(job: Job) -> None:
         )
 
 
-def _show_comparison(title: str, predictive: Mapping[str, pd.DataFrame]) -> None:
+def _show_comparison(title: str, predictive: Mapping[str, pd.DataFrame], thinned: bool = False) -> None:
     columns = {"variant": "model", "occasions": "occasions", **_SCORES, "log_score": "joint"}
     columns |= {"difference": "joint, against the best", "se": "its s.e."}
+    if thinned:
+        columns = {"variant": "model", "occasions": "counts", "log_score": "marginal"}
+        columns |= {"difference": "against the best", "se": "its s.e."}
     table = compare_predictions(predictive)
     per_occasion = table["log_score"] / table["log_predictive"]
     table = table.assign(difference=table["difference"] * per_occasion, se=table["se"] * per_occasion)

@@ -128,10 +128,10 @@ def stretch_drops_its_jacobian(monkeypatch):
     monkeypatch.setattr(factors, "_stretch", lambda rng, model, *rest: right(rng, model._replace(subjects=1), *rest))
 
 
-def loadings_ignore_tastes(monkeypatch):
-    """They are judged with e^(−A) where (1 + A/a)^(−a − n) belongs."""
+def loadings_take_the_wrong_shape(monkeypatch):
+    """They are judged as if the tastes differed much more than they do."""
     right = factors.sum_item_terms
-    monkeypatch.setattr(factors, "sum_item_terms", lambda *given: right(*given[:-1], float("inf")))
+    monkeypatch.setattr(factors, "sum_item_terms", lambda *given: right(*given[:-1], given[-1] / 10))
 
 
-FACTOR_MISTAKES = [stretch_drops_its_jacobian, loadings_ignore_tastes]
+FACTOR_MISTAKES = [stretch_drops_its_jacobian, loadings_take_the_wrong_shape]

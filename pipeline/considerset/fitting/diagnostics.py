@@ -101,7 +101,7 @@ def has_converged(draws: Draws) -> bool:
 
 def convergence_warnings(draws: Draws) -> list[str]:
     """What is wrong with the chains, in plain words."""
-    found, key = _parameter_warnings(draws) + _cluster_warnings(draws), length_key(draws)
+    found, key = _parameter_warnings(draws) + cluster_warnings(draws), length_key(draws)
     return [text.replace("sampler.draws", key) for text in found]
 
 
@@ -133,7 +133,7 @@ def _parameter_warnings(draws: Draws) -> list[str]:
     return found
 
 
-def _cluster_warnings(draws: Draws) -> list[str]:
+def cluster_warnings(draws: Draws) -> list[str]:
     if not draws.model.has_mixture or draws.chains == 1:
         return []
     large, weight = draws.read("n_large_clusters"), draws.read("max_weight")

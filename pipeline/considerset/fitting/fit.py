@@ -209,10 +209,11 @@ def _require_memory(panel: Panel, specification: Specification, sampler: Sampler
         * sampler.chains
         * bool(specification.has_sets or specification.tastes or specification.factors)
     )
+    tastes = subjects * width * sampler.chains * specification.tastes
     needed = (
         8 * len(panel.markets) * covariates * width
         + 16 * subjects * width * specification.has_sets
-        + 100 * subjects * width * sampler.chains * specification.tastes  # mostly the draws between two checkpoints
+        + min(100 * tastes, 30 * tastes + 2**30)  # mostly the draws between two checkpoints
         + len(panel.training) * sampler.chains * (width + 200) * specification.sets_change
         + 32 * subjects * sampler.chains * (2 + len(specification.random)) ** 2
         + 32 * (sampler.chains + 1) * (width + 2 * covariates) ** 2

@@ -24,11 +24,14 @@ logger = logging.getLogger(__name__)
 
 _LOOK_EVERY = 125
 """Draws; from the thousandth on, twice as many."""
+_MOST_TASTES_HELD = 2**27
+"""The subjects' draws wait in memory for the next checkpoint, and of those the tastes take the most."""
 
 
 def checkpoint_interval(chains: Sampler) -> int:
-    cells = chains.problem.cells
-    return chains.settings.checkpoint_every or (2000 if cells <= 2000 else 250 if cells <= 10**7 else 100)
+    cells, tastes = chains.problem.cells, chains.problem.choices.purchases.size * chains.settings.chains
+    held = chains.schedule.subject_thin * max(_MOST_TASTES_HELD // max(tastes, 1), 1)
+    return chains.settings.checkpoint_every or min(2000 if cells <= 2000 else 250 if cells <= 10**7 else 100, held)
 
 
 def sample(

@@ -155,8 +155,9 @@ def _refuse_collinear(products: Floats, names: list[str], group: Sequence[str], 
 def _warn_of_oddities(panel: Panel, names: list[str]) -> None:
     if unbought := never_bought(panel):
         logger.warning(
-            "Items that were never bought in the training data (%d): %s. They are kept, but their intercepts "
+            "Items that were never %s in the training data (%d): %s. They are kept, but their intercepts "
             "and consideration rest mostly on the prior.",
+            "counted" if panel.has_counts else "bought",
             len(unbought),
             ", ".join(unbought[:10]) + (", ..." if len(unbought) > 10 else ""),
         )

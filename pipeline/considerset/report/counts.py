@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from considerset.fitting.diagnostics import cluster_warnings
 from considerset.report import figures
 from considerset.report.prediction import contest, rank_predictors
 from considerset.report.results import Results
@@ -25,6 +26,7 @@ def zeros(results: Results) -> Content | None:
         "figure": figures.absences(absent) if len(absent) else None,
         "prevalence": results.table("funnel").set_index("item").loc[results.brands[:_LISTED]],
         "test": results.table("dependence_test").iloc[0] if results.main.model.has_mixture else None,
+        "unsettled": bool(cluster_warnings(results.main)),
         "groups": results.table("segments") if results.main.model.has_mixture else None,
     }
 

@@ -21,10 +21,13 @@ _MEANINGS = {
     "item": "one row for each item on offer",
     "chosen": "1 for the chosen item, 0 for the others",
     "count": "how many times the item was chosen",
-    "traits": "columns about the subject; all others are counts",
     "choice": "the label or the code of the chosen item",
     "time": "orders a subject's occasions",
     "available": "1 where the item was on offer",
+}
+_OF_MATRIX = {
+    "subject": "labels the rows; a first column without a name takes this one",
+    "traits": "columns about the subject; all others are counts",
 }
 
 
@@ -60,7 +63,8 @@ def guess_choices(table: Glance) -> ChoicesGuess:
 
 def source_lines(keys: dict[str, Any], path: str | Gap) -> list[str]:
     lines = ["source:", entry("kind", "choices"), entry("path", path), entry("layout", keys["layout"])]
-    lines += [entry(key, keys[key], meaning) for key, meaning in _MEANINGS.items() if key in keys]
+    meanings = _OF_MATRIX if keys["layout"] == "matrix" else _MEANINGS
+    lines += [entry(key, keys[key], meaning) for key, meaning in meanings.items() if key in keys]
     if keys["layout"] == "matrix":
         return lines
     if "codes" in keys:

@@ -41,7 +41,7 @@ def starter_config(path: Location, config_folder: Location) -> str:
         "",
         *_sections(data, folder),
     ]
-    if not any(line.startswith("sampler:") for line in lines):
+    if "sampler:" not in lines:
         sampler = {"chains": 4, "draws": "auto", "seed": 0}
         lines += [
             "",

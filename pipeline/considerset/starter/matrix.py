@@ -37,6 +37,10 @@ def count_sections() -> list[str]:
         entry("prior", {"attention": "learned"}, "items differ in how widely they are present", depth=0),
         entry("report", {"subjects": ["sample", "samples"], "items": ["item", "items"]}, "what the page calls them", 0),
         "",
-        entry("sampler", {"chains": 4, "draws": "auto", "max_draws": 1000}, "rare items settle slowly", depth=0),
+        "sampler:",
+        entry("draws", "auto"),
+        entry("warmup", 400, "a first look; raise these two if the page warns"),
+        entry("max_draws", 750),
+        entry("start_clusters", 4, "among hundreds of items, clusters seldom merge"),
         entry("cluster", {"workers": 0}, "this process alone, on all cores", depth=0),
     ]
