@@ -21,9 +21,8 @@ from considerset.config.scenario import AnalysisSettings
 from considerset.fitting.fit import fit_model
 
 CATEGORIES = ["COLD CEREAL", "YOGURT", "FROZEN PIZZA", "SOUP", "LUNCHMEAT"]
-"""The defaults were chosen on the first two."""
-FACTORS = 5
-MODEL = ModelSettings(fixed=("price", "feature", "display"), define={"factors": {"like": "FULL", "factors": FACTORS}})
+"""The defaults and the number of factors were chosen on the first two."""
+MODEL = ModelSettings(fixed=("price", "feature", "display"), define={"factors": {"like": "FULL", "factors": 10}})
 SAMPLER = SamplerSettings(chains=4, warmup=300, draws=300, subject_thin=6)
 
 
@@ -31,8 +30,12 @@ def contest(category: str) -> pd.DataFrame:
     """By predictor: each score, and FULL's lead with its standard error."""
     panel = demo_panel(category)
     with tempfile.TemporaryDirectory() as folder:
-        full = predict(panel, fit_model(panel, "FULL", folder, model=MODEL, sampler=SAMPLER)).predictive
-    tables = {"FULL": full, **predict_rivals(panel, AnalysisSettings()), "trees": predict_trees(panel)}
+        fits = (
+            fit_model(panel, name, f"{folder}/{name}", model=MODEL, sampler=SAMPLER) for name in ("FULL", "factors")
+        )
+        tables = {draws.variant: predict(panel, draws).predictive for draws in fits}
+    tables |= {**predict_rivals(panel, AnalysisSettings()), "trees": predict_trees(panel)}
+    full = tables["FULL"]
     rows = {
         name: [figure for score in FORECASTS for figure in (score_of(table, score)[0], *score_of(full, score, table))]
         for name, table in tables.items()
@@ -49,6 +52,7 @@ def main() -> None:
     leads = pd.DataFrame([contest(name)["marginal_lead"] for name in parser.parse_args().categories])
     least, mean = leads["loyalty_logit"].min(), leads["trees"].mean()
     print("\nleast lead over the loyalty logit:", verdict(least, "at least 0.03", least >= 0.03))
+    print(f"mean gain from factors: {-leads['factors'].mean():.3f}")
     print("mean lead over the trees:", verdict(mean, "at least 0", mean >= 0))
 
 

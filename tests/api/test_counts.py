@@ -8,6 +8,11 @@ import pytest
 
 from considerset import InputError, choice_panel, fit, open_result
 from considerset.config.run import load_config
+from considerset.config.sampler import SamplerSettings
+from considerset.draws.store import Draws
+from considerset.fitting.warm_start import warm_start
+from considerset.sampler.engine.problem import prepare
+from considerset.sampler.sampler import Sampler
 from considerset.stages.job import open_job
 from considerset.stages.pipeline import run_stage
 from considerset.starter.config import starter_config
@@ -68,6 +73,14 @@ def test_quantities_go_through_full_with_factors(tmp_path):
     assert result.best_prices({"item 1": {"cost": 1, "lower": 1, "upper": 3}})["best_price"].between(1, 3).all()
     with pytest.raises(InputError, match=r"`report.items` is for the page on counts"):
         result.report(items=["taxon", "taxa"])
+
+
+def test_a_refit_starts_from_the_earlier_factors(table):
+    result = table[0]
+    earlier = Draws(result.folder / result.variant / "draws.zarr")
+    problem = prepare(result.panel, earlier.model)
+    (chain,) = Sampler(problem, SamplerSettings(chains=1)).start(warm_start(problem, earlier)).chains
+    np.testing.assert_allclose(chain.loadings.values, next(earlier.snapshots(limit=1)).loadings[0])
 
 
 def test_what_cannot_be_done_is_refused_by_name():

@@ -100,3 +100,16 @@ def test_a_fit_of_the_full_model_opens_and_resumes(tmp_path):
     longer = fit_model(panel, "FULL", folder, model=ModelSettings(fixed=("price", "display")), sampler=sampler)
     np.testing.assert_array_equal(longer.read("shocks")[:, :10], before)
     assert not (tmp_path / "superseded").exists()
+
+
+def test_version_3_opens_and_resumes(tmp_path):
+    """Thinned counts, and 1 chain of 10 + 10 iterations of MNL_C with tastes and 2 factors."""
+    shutil.unpack_archive(Path(__file__).with_name("version-3.tar.gz"), tmp_path, filter="data")
+    panel, folder = read_panel(tmp_path / "panel"), tmp_path / "MNL_C"
+    draws = Draws(folder / "draws.zarr")
+    assert (panel.fingerprint, panel.is_thinned) == (draws.panel_fingerprint, True)
+    assert np.isfinite(predict(panel, draws).predictive["log_predictive"]).all()
+    before, sampler = draws.read("loadings"), SamplerSettings(chains=1, warmup=10, draws=12)
+    longer = fit_model(panel, "MNL_C", folder, model=ModelSettings(fixed=(), tastes=True, factors=2), sampler=sampler)
+    np.testing.assert_array_equal(longer.read("loadings")[:, :10], before)
+    assert not (tmp_path / "superseded").exists()

@@ -53,6 +53,8 @@ def test_a_matrix_may_have_traits_and_several_rows_of_a_subject(tmp_path):
         (",a,b\ns1,1,2\ns1,1,2\n", r'line 3: subject is "s1". An earlier row'),
         (",a,b,site\ns1,1,2,gut\n", r'"site" holds no counts. List it under `traits`'),
         (",a,b,a\ns1,1,2,3\n", r'2 columns named "a"'),
+        (",a,b\ns1,1,2\ns2,1,0\nTotal,2,2\n", 'line 4: subject is "Total". The row holds the sums'),
+        (",a,b,sum\ns1,1,2,3\n", 'column "sum" holds the sums'),
         (",a,b\ns1,0,0\n", "Every count in counts.csv is 0"),
         ("id,a,b\ns1,1,2\n", 'has no column "subject"'),
     ],

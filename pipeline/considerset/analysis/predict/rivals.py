@@ -14,13 +14,12 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize, minimize_scalar
 from scipy.signal import lfilter
-from scipy.special import gammaln
+from scipy.special import gammaln, log_softmax
 
 from considerset.analysis.engine.fitted import ratio, subject_weights
 from considerset.analysis.predict.measures import FORECASTS
 from considerset.arrays import Floats, Integers
 from considerset.config.scenario import AnalysisSettings
-from considerset.model.choice import log_probabilities
 from considerset.panel.panel import Panel, counts_of
 
 _CELLS = 2**21
@@ -54,7 +53,8 @@ class _Market:
     def log_chances(self, rival: _Rival, rows: pd.DataFrame, history: Floats) -> Floats:
         """(row, item)."""
         market, habit = rows["market"].to_numpy(), np.log(np.exp(rival.log_strength) * self.shares + history)
-        return log_probabilities(rival.slope * self.prices[market] + rival.power * habit, self.panel.available[market])
+        utilities = rival.slope * self.prices[market] + rival.power * habit
+        return log_softmax(np.where(self.panel.available[market], utilities, -np.inf), axis=1)
 
 
 def predict_rivals(panel: Panel, settings: AnalysisSettings) -> dict[str, pd.DataFrame]:
@@ -126,7 +126,7 @@ def _fit_loyalty(market: _Market, training: pd.DataFrame) -> _Rival:
         slope, power, log_strength = position
         prior = np.exp(log_strength) * market.shares
         habit = np.log(prior + history)
-        log_chances = log_probabilities(slope * prices + power * habit, available)
+        log_chances = log_softmax(np.where(available, slope * prices + power * habit, -np.inf), axis=1)
         surprise = np.exp(log_chances)
         surprise[chosen] -= 1
         gradient = [

@@ -1,10 +1,12 @@
 """A matrix of counts: a row for each sample, and a column for each item."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from considerset.arrays import Flags, Integers
 from considerset.config.source import ChoiceColumns
 from considerset.errors import InputError
 from considerset.ingest.choices.occasions import ChoiceTables, occasion_details, picks_of
@@ -39,11 +41,22 @@ def read_matrix(table: Table, columns: ChoiceColumns, needed: Collection[str]) -
         "An earlier row has it too. Delete one, or set `occasion` to the column that tells a subject's rows apart.",
     )
     details = occasion_details(rows, columns, columns.occasion, subject, number)
-    counts = np.column_stack([rows[name].counts() for name in items]).ravel()
+    counts = np.column_stack([rows[name].counts() for name in items])
+    rows[columns.subject].refuse(_are_totals(subject, counts), "The row holds the sums of the others. Delete it.")
+    for name in np.array(items)[_are_totals(items, counts.T)]:
+        raise InputError(
+            f'{table.name}: the column "{name}" holds the sums of the others. Delete it, or list the `items`.'
+        )
     offers = pd.DataFrame(
         {"item": pd.Categorical.from_codes(np.tile(np.arange(len(items)), len(rows)), pd.Index(items, dtype="str"))},
         index=number.repeat(len(items)),
     )
     traits = read_traits(rows, columns, (), subject, np.ones(len(rows), bool))
-    picks = picks_of(table, offers.index.to_numpy(), offers["item"], counts)
+    picks = picks_of(table, offers.index.to_numpy(), offers["item"], counts.ravel())
     return ChoiceTables(occasions.assign(choice=None, **details), offers, {}, traits, picks)
+
+
+def _are_totals(labels: Any, counts: Integers) -> Flags:
+    """Among a few rows, one may be the sum of the rest by chance, so its label must say so too."""
+    is_named = pd.Series(labels, dtype="str").str.contains("total|sum|all", case=False).to_numpy(bool)
+    return (2 * counts == counts.sum(axis=0)).all(axis=1) & (is_named | (len(counts) > 10)) & counts.any()
