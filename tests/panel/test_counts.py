@@ -71,6 +71,13 @@ def test_an_occasion_without_a_pick_chose_the_outside_option_once():
     assert choice_panel(table, count="bought").occasions["count"].sum() == table["bought"].sum()
 
 
+def test_a_long_table_without_its_zeros_gets_a_warning(caplog):
+    choice_panel(long_counts(), count="bought")
+    assert "no count of 0" not in caplog.text
+    choice_panel(long_counts().query("bought > 0"), count="bought")
+    assert "no count of 0" in caplog.text
+
+
 def test_a_spare_column_joins_a_panel_with_several_picks():
     table = long_counts().assign(colour=lambda rows: np.where(rows["price"] > 2, "red", "blue"))
     panel = with_columns(choice_panel(table, count="bought"), ["colour"])

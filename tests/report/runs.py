@@ -5,8 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from benchmarks.report import store_results
+from considerset.analysis.predict.checks import predictive_checks
+from considerset.analysis.predict.holdout import predict
+from considerset.analysis.price.elasticities import price_response
 from considerset.config.sampler import SamplerSettings
+from considerset.export import write_table
 from considerset.fitting.fit import fit_model
 from considerset.model.simulation import simulate_panel
 
@@ -40,6 +43,13 @@ def long_names(count):
         "CINNAMON_TOAST_CRUNCH_CHURROS_FAMILY_SIZE_PACK",
     ]
     return [f"GENERAL STORES WHOLE GRAIN {flavours[number % 3]} {number}" for number in range(count)]
+
+
+def store_results(panel, draws):
+    """What the stages before the report leave."""
+    tables = predict(panel, draws)._asdict() | price_response(panel, draws)._asdict()
+    for stem, table in (tables | {"checks": predictive_checks(panel, draws)}).items():
+        write_table(table, draws.path.parent / stem)
 
 
 def run(folder, panel, variants, draws=60):

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.report import store_results
 from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.report import ReportSettings
@@ -18,7 +17,7 @@ from considerset.model.simulation import simulate_panel
 from considerset.report import formats, sections
 from considerset.report.page import write_report
 from considerset.storage import locate
-from tests.report.runs import ID_PREFIX
+from tests.report.runs import ID_PREFIX, store_results
 
 ALWAYS = ["findings", "coverage", "estimates"]
 

@@ -128,10 +128,10 @@ def stretch_drops_its_jacobian(monkeypatch):
     monkeypatch.setattr(factors, "_stretch", lambda rng, model, *rest: right(rng, model._replace(subjects=1), *rest))
 
 
-def loadings_take_the_wrong_shape(monkeypatch):
-    """They are judged as if the tastes differed much more than they do."""
+def loadings_sum_out_tastes_that_are_not_there(monkeypatch):
+    """They are judged with (1 + A/a)^(−a − n) where e^(−A) belongs."""
     right = factors.sum_item_terms
-    monkeypatch.setattr(factors, "sum_item_terms", lambda *given: right(*given[:-1], given[-1] / 10))
+    monkeypatch.setattr(factors, "sum_item_terms", lambda *given: right(*given[:-1], 0.1))
 
 
-FACTOR_MISTAKES = [stretch_drops_its_jacobian, loadings_take_the_wrong_shape]
+FACTOR_MISTAKES = [stretch_drops_its_jacobian, loadings_sum_out_tastes_that_are_not_there]

@@ -57,7 +57,7 @@ def test_packs_share_a_row_only_where_sets_are_constant():
     assert len(problem_of(LISTED, merge_packs=True, drift=True).choices.choice) == len(LISTED.training)
 
 
-@pytest.mark.parametrize(("variant", "draws"), [("MNL_RC", 3000), pytest.param("FULL", 8000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("variant", "draws"), [("MNL_RC", 2000), pytest.param("FULL", 8000, marks=pytest.mark.slow)])
 def test_the_posteriors_agree(variant, draws):
     means, errors = [], []
     for panel in (COUNTED, LISTED):

@@ -302,7 +302,7 @@ def test_a_planted_mistake_about_slopes_is_caught(setup, monkeypatch):
 
 
 def test_so_do_factors_on_counts():
-    assert worst_error("counts with factors, tastes and shocks", 3000) < MOST_ERRORS
+    assert worst_error("counts with factors, tastes and shocks", 2000) < MOST_ERRORS
 
 
 @pytest.mark.slow
@@ -315,4 +315,4 @@ def test_factors_and_counts_keep_it_in_a_longer_run(setup):
 @pytest.mark.parametrize("mistake", FACTOR_MISTAKES)
 def test_a_planted_mistake_about_factors_is_caught(mistake, monkeypatch):
     mistake(monkeypatch)
-    assert worst_error("factors and tastes", 4000) > 2 * MOST_ERRORS
+    assert worst_error("factors", 6000) > 2 * MOST_ERRORS

@@ -11,6 +11,7 @@ from considerset.errors import InputError
 from considerset.starter import starter_config
 from tests.flows.helpers import bring_up
 from tests.ingest.helpers import LONG, TRIPS, configured_panel, save, shoppers
+from tests.panel.counted import long_counts
 
 FRAME = shoppers()
 
@@ -156,3 +157,9 @@ def test_from_init_to_a_report(name, reference_data, tmp_path):
     job = bring_up("report", config, "cluster.workers=0", "sampler={chains: 2, warmup: 200, draws: 200}")
     page = (job.folder / "report.html").read_text()
     assert all(covariate in page for covariate in job.config.model.fixed)
+
+
+def test_quantities_with_zeros_are_counts(tmp_path):
+    text, _, panel = started(tmp_path, long_counts().rename(columns={"bought": "quantity"}))
+    assert "count: quantity" in text
+    assert panel.occasions["count"].sum() == long_counts()["bought"].sum()

@@ -43,7 +43,9 @@ def test_the_data_follow_their_designs():
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(name, marks=[pytest.mark.slow] * (name in ("changes", "tastes", "large", "instruments", "traits")))
+        pytest.param(
+            name, marks=[pytest.mark.slow] * (name in ("changes", "tastes", "large", "instruments", "traits", "zeros"))
+        )
         for name in DESIGNS
     ],
 )

@@ -41,7 +41,10 @@ def long_keys(table: Glance) -> dict[str, Any]:
             keys["available"] = name
     if item and (outside := _outside(table, keys, number)):
         keys["outside"] = outside
-    if isinstance(chosen, Gap) and (counts := [*filter(table.holds_counts, table.candidates("count"))]):
+    named_counts = [
+        name for name in table.candidates("count") if name not in keys.values() and table.holds_counts(name)
+    ]
+    if isinstance(chosen, Gap) and (counts := [name for name in named_counts if table.is_empty(name).mean() > 0.25]):
         del keys["chosen"]
         keys["count"] = counts[0]
     return {"layout": "long"} | keys

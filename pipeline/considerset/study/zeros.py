@@ -42,7 +42,7 @@ def recover(groups: int, rng: np.random.Generator) -> pd.DataFrame:
             for name, like in _VARIANTS.items()
         }
     zero, observed = counts.ravel() == 0, tables["mixture"]["observed"]
-    tables["observed"] = pd.DataFrame({"mean": observed, "absent": 1.0 * zero})
+    tables["observed"] = pd.DataFrame(dict.fromkeys(("mean", "lower", "upper"), observed) | {"absent": 1.0 * zero})
     rows = {}
     for name, table in tables.items():
         misses = (np.sqrt(table["mean"].to_numpy()).reshape(shares.shape) - np.sqrt(shares)) ** 2
@@ -51,14 +51,14 @@ def recover(groups: int, rng: np.random.Generator) -> pd.DataFrame:
             "hellinger": np.sqrt(misses.sum(axis=1) / 2).mean(),
             "brier": (error**2).mean(),
             "misjudged": (error.abs() > 0.5).mean(),
+            "coverage": ((table["lower"] <= shares.ravel()) & (shares.ravel() <= table["upper"]))[
+                present.ravel()
+            ].mean(),
         }
-        if "lower" in table:
-            covered = (table["lower"] <= shares.ravel()) & (shares.ravel() <= table["upper"])
-            rows[name]["coverage"] = covered[present.ravel()].mean()
     return pd.DataFrame.from_dict(rows, "index").reset_index(names="parameter")
 
 
 def errors(rows: pd.DataFrame) -> pd.DataFrame:
     """By estimator, the means over the replications, and their standard errors."""
     groups = rows.groupby("parameter", sort=False)[["hellinger", "brier", "misjudged", "coverage"]]
-    return groups.mean().join(groups.sem(), rsuffix="_se").reset_index(names="estimator")
+    return groups.mean().join(groups.sem().add_suffix("_se")).reset_index(names="estimator")

@@ -1,5 +1,6 @@
 """A long table of choices: one row for each item that was on offer."""
 
+import logging
 from collections.abc import Collection
 
 import numpy as np
@@ -11,6 +12,8 @@ from considerset.ingest.choices.covariates import Covariates, Selection, other_c
 from considerset.ingest.choices.occasions import ChoiceTables, occasion_details, picks_of
 from considerset.ingest.choices.traits import read_traits
 from considerset.ingest.reading.reader import Rows, Table
+
+logger = logging.getLogger(__name__)
 
 _REMEDY = "Give a number, or delete the row to mark the item unavailable."
 
@@ -71,6 +74,12 @@ def _picks(table: Table, keys: pd.DataFrame, counts: Integers, outside: str | No
     """An outside option without a row is chosen once when nothing else is."""
     number = keys["number"].to_numpy()
     picks = picks_of(table, number, keys["item"], counts)
+    if counts.all() and len(counts) < (number.max() + 1) * keys["item"].nunique():
+        logger.warning(
+            "%s has no count of 0, and an item without a row is taken to be unavailable. If it could have been "
+            "counted, give it a row with 0, or use `layout: matrix`.",
+            table.name,
+        )
     if outside is None:
         return picks
     idle = np.flatnonzero(np.bincount(number, (counts > 0) | (keys["item"] == outside)) == 0)

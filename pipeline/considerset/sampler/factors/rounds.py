@@ -60,7 +60,7 @@ def update_factors(stream: Stream, problem: Problem, chain: Chain, phase: Phase)
     delta += effective[:, 0]
 
     loadings = chain.loadings._replace(values=chain.loadings.values + effective[:, 1:])
-    products = UNIT * moments.reshape(len(precision), -1)
+    products = (UNIT * moments).astype(np.float64).reshape(len(precision), -1)
     chain.loadings, stretch = _stretch(rng, model, problem.specification.prior.loading_sd, loadings, products[1:, 1:])
     shift = _shift(rng, model, delta, chain.loadings.values, products[0, 1:] @ stretch)
     return Outcome(_in_lanes(effective), np.vstack([shift, stretch]), chain.loadings.values)
@@ -129,8 +129,8 @@ def _stretch(
     total = np.square(values / sd).sum()
     sd *= _walk(rng, lambda t: log_prior(t) - values.size * t - 0.5 * total * math.exp(-2 * t), values.size)
 
-    line = rng.standard_normal(size)
-    along: Floats = np.outer(line, line) / (line @ line)
+    line = rng.standard_normal((size,))
+    along = np.outer(line, line) / (line @ line)
     of_factors, of_loadings = (along * squares).sum(), np.square(values @ along / sd).sum()
     length = _walk(
         rng,
