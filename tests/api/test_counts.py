@@ -64,7 +64,7 @@ def test_a_thinned_hold_out_is_scored_count_by_count(table):
 
 def test_quantities_go_through_full_with_factors(tmp_path):
     panel = choice_panel(long_counts(12, 6), count="bought", time="occasion", holdout={"last": 2})
-    result = fit(panel, ["FULL", "FULL_NO_SETS"], fixed=["price", "feature"], factors=2, output=tmp_path, **SHORT)
+    result = fit(panel, ["FULL", "FULL_NO_SETS"], fixed=["price", "feature"], factors=5, output=tmp_path, **SHORT)
     page = result.report().read_text()
     assert f"{panel.occasions['count'].sum()} choices by 12 households" in page
     assert "A map of the households" in page
@@ -83,9 +83,7 @@ def test_a_refit_starts_from_the_earlier_factors(table):
     np.testing.assert_allclose(chain.loadings.values, next(earlier.snapshots(limit=1)).loadings[0])
 
 
-def test_what_cannot_be_done_is_refused_by_name():
+def test_thinning_is_refused_where_sets_change():
     panel = choice_panel(long_counts(), count="bought", time="occasion", holdout={"thin": 0.5})
     with pytest.raises(InputError, match=r"`holdout.thin` splits occasions"):
         fit(panel, "FULL", **SHORT)
-    with pytest.raises(InputError, match="`factors` is 4 in MNL, and 4 items"):
-        fit(panel, "MNL", factors=4, **SHORT)

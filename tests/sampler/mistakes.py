@@ -134,4 +134,5 @@ def loadings_sum_out_tastes_that_are_not_there(monkeypatch):
     monkeypatch.setattr(factors, "sum_item_terms", lambda *given: right(*given[:-1], 0.1))
 
 
-FACTOR_MISTAKES = [stretch_drops_its_jacobian, loadings_sum_out_tastes_that_are_not_there]
+FACTOR_MISTAKES = {stretch_drops_its_jacobian: 4000, loadings_sum_out_tastes_that_are_not_there: 16_000}
+"""With the iterations that it takes to show each."""

@@ -92,6 +92,7 @@ FACTORS = {
 }
 COUNTS = {
     "counts": ("MNL_RC", MODEL, PRIOR),
+    "counts with factors": ("MNL_R", MODEL.model_copy(update={"factors": 2}), PRIOR),
     "counts with factors, tastes and shocks": (
         "MNL_RC",
         WITH_TASTES.model_copy(update={"factors": 2, "shocks": True}),
@@ -315,4 +316,4 @@ def test_factors_and_counts_keep_it_in_a_longer_run(setup):
 @pytest.mark.parametrize("mistake", FACTOR_MISTAKES)
 def test_a_planted_mistake_about_factors_is_caught(mistake, monkeypatch):
     mistake(monkeypatch)
-    assert worst_error("factors", 6000) > 2 * MOST_ERRORS
+    assert worst_error("counts with factors", FACTOR_MISTAKES[mistake]) > 2 * MOST_ERRORS

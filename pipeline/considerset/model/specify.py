@@ -39,11 +39,6 @@ def specify(panel: Panel, variant: str, settings: ModelSettings, prior: PriorSet
     check_design(panel, fixed, random, model.intercepts)
     stated_formulas(panel, model)
     check_counts(panel)
-    if model.factors >= len(panel.items):
-        raise InputError(
-            f"`factors` is {model.factors} in {variant}, and {len(panel.items)} items can differ along only "
-            f"{len(panel.items) - 1}. Give fewer."
-        )
     for label in model.always_considered:
         _require_item(panel, label, "model.always_considered")
     outside = () if panel.outside is None else (panel.outside,)

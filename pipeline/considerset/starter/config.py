@@ -124,5 +124,6 @@ def _scanner_sections(promoted: Sequence[str]) -> list[str]:
         _NO_HOLDOUT,
         "",
         *model_lines(["price", *promoted], ["price"], ["FULL", "FULL_NO_SETS"]),
+        entry("factors", 10, "tastes for similar products go together"),
         entry("negative", ["price"], "nobody likes a higher price"),
     ]

@@ -55,7 +55,7 @@ def _alignment(loadings: Floats) -> Floats:
     target = loadings[0]
     for _ in range(_ALIGNMENTS):
         target = (loadings @ rotations(loadings, target)).mean(axis=0)
-    target = target @ np.linalg.svd(target, full_matrices=False)[2].T
+    target = target @ np.linalg.eigh(target.T @ target)[1][:, ::-1]
     return rotations(loadings, target * np.where((target**3).sum(axis=0) < 0, -1, 1))
 
 
