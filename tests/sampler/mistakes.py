@@ -128,11 +128,9 @@ def stretch_drops_its_jacobian(monkeypatch):
     monkeypatch.setattr(factors, "_stretch", lambda rng, model, *rest: right(rng, model._replace(subjects=1), *rest))
 
 
-def loadings_sum_out_tastes_that_are_not_there(monkeypatch):
-    """They are judged with (1 + A/a)^(−a − n) where e^(−A) belongs."""
+def loadings_count_the_data_twice(monkeypatch):
     right = factors.sum_item_terms
-    monkeypatch.setattr(factors, "sum_item_terms", lambda *given: right(*given[:-1], 0.1))
+    monkeypatch.setattr(factors, "sum_item_terms", lambda *given: 2 * right(*given))
 
 
-FACTOR_MISTAKES = {stretch_drops_its_jacobian: 4000, loadings_sum_out_tastes_that_are_not_there: 16_000}
-"""With the iterations that it takes to show each."""
+FACTOR_MISTAKES = [stretch_drops_its_jacobian, loadings_count_the_data_twice]

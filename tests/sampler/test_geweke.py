@@ -8,6 +8,7 @@ import pytest
 
 from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
+from considerset.model.choice import log_probabilities, utility
 from considerset.model.prior import draw_world
 from considerset.model.simulation import simulate_choices
 from considerset.model.specify import specify
@@ -218,17 +219,29 @@ def replace_choices(stepper, choice):
     stepper.shard.run([(0, Request(scores, (stepper.chain.logit,)))])
 
 
+def overfit(world, model, panel, fitted, fresh):
+    """How much likelier the choices that led to a state are under it than new ones. Its mean must be 0.
+
+    A step that weighs the data wrongly can leave the parameters' own law almost as it is, and this shows it.
+    """
+    own, market = world.on_occasions(model, panel), panel.occasions["market"].to_numpy()
+    utilities = utility(own.intercepts, own.slopes, model.menus(panel, market))
+    chances = np.exp(log_probabilities(utilities, own.sets & panel.available[market]))
+    return (np.take_along_axis(chances, fitted, axis=1) - np.take_along_axis(chances, fresh, axis=1)).sum()
+
+
 def worst_error(setup, iterations, **options):
     rng, stepper, (panel, *_) = np.random.default_rng(2), Stepper(*arguments(setup), **options), arguments(setup)
-    chain = []
+    model, chain, gaps, choices = stepper.specification, [], [], None
     for _ in range(200 + iterations):
-        world = stepper.step()
-        drawn = [
-            simulate_choices(rng, world, stepper.specification, panel) for _ in range(TIMES if setup in COUNTS else 1)
-        ]
-        replace_choices(stepper, np.column_stack(drawn))
-        chain.append(statistics(world, stepper.specification))
-    return errors_from(chain[200:], *prior_means(setup)).max()
+        world, fitted = stepper.step(), choices
+        times = TIMES if setup in COUNTS else 1
+        choices = np.column_stack([simulate_choices(rng, world, model, panel) for _ in range(times)])
+        replace_choices(stepper, choices)
+        chain.append(statistics(world, model))
+        if len(chain) > 200 and setup in FACTORS | COUNTS:
+            gaps.append([overfit(world, model, panel, fitted, choices)])
+    return max(errors_from(chain[200:], *prior_means(setup)).max(), errors_from(gaps, 0).max() if gaps else 0)
 
 
 def test_the_default_sampler_keeps_the_joint_distribution():
@@ -316,4 +329,4 @@ def test_factors_and_counts_keep_it_in_a_longer_run(setup):
 @pytest.mark.parametrize("mistake", FACTOR_MISTAKES)
 def test_a_planted_mistake_about_factors_is_caught(mistake, monkeypatch):
     mistake(monkeypatch)
-    assert worst_error("counts with factors", FACTOR_MISTAKES[mistake]) > 2 * MOST_ERRORS
+    assert worst_error("counts with factors", 8000) > 2 * MOST_ERRORS
