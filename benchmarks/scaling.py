@@ -75,9 +75,7 @@ def draws(folder: Path) -> None:
     print(pd.DataFrame(rows).T.round().rename_axis("draws per chain"))
 
 
-def _at_scale(folder: Path, variant: str, count: int, limit: int) -> None:
-    """`count` draws hold as many subjects' states between two checkpoints as a default fit does."""
-    short = ("sampler.warmup=2", f"sampler.draws={count}", "sampler.subject_thin=1", "analysis.max_draws=4")
+def _at_scale(folder: Path, variant: str, limit: int, *short: str) -> None:
     seconds, megabytes = watch(whole_run, folder, f"model.variants=[{variant}]", "cluster.workers=2", *short)
     print(f"{variant}, 100,000 subjects and 300 items, 4 short chains on 2 workers, to the report: {seconds:.0f} s")
     print("GB in all:", verdict(megabytes / 1e3, f"at most {limit}", megabytes <= 1e3 * limit))
@@ -85,12 +83,12 @@ def _at_scale(folder: Path, variant: str, count: int, limit: int) -> None:
 
 def largest(folder: Path) -> None:
     watch(store, folder, {"subjects": 100_000, "items": 300, "occasions": 10})
-    _at_scale(folder, "MNL_RC", 10, 4)
+    _at_scale(folder, "MNL_RC", 4, "sampler={warmup: 4, draws: 8, subject_thin: 2, checkpoint_every: 4}")
 
 
 def largest_full(folder: Path) -> None:
     watch(store_market, folder)
-    _at_scale(folder, "FULL", 2, 8)
+    _at_scale(folder, "FULL", 8, "sampler={warmup: 2, draws: 2, subject_thin: 1}", "analysis.max_draws=4")
 
 
 if __name__ == "__main__":

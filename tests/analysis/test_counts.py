@@ -60,6 +60,13 @@ def test_the_scores_of_new_subjects():
     assert_agree(measure)
 
 
+def test_further_items_of_a_fitted_occasion_are_not_scored_as_new():
+    whole = PANELS[0]
+    fitted = replace(whole, occasions=whole.training.drop_duplicates(["subject", "occasion"], ignore_index=True))
+    found = score(fitted, arbitrary_draws(fitted), replace(whole, occasions=whole.occasions.assign(holdout=False)))
+    assert found.predictive["occasions"].sum() == whole.occasions.query("holdout")["count"].sum()
+
+
 def test_the_checks():
     def measure(panel, seed):
         table = predictive_checks(panel, arbitrary_draws(panel, 200), settings=AnalysisSettings(seed=seed))

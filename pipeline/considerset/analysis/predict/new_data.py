@@ -154,13 +154,15 @@ def _is_fitted(new: Panel, fitted: Panel) -> Flags:
     """Which occasions of `new` were training occasions, so that none counts twice.
 
     They are recognised by subject, choice and time. Without times, the label and the menu must agree.
+    Counts are recognised as whole occasions, whose label takes the place of the choice.
     """
     timed = all("time" in panel.occasions and panel.occasions["time"].notna().all() for panel in (new, fitted))
-    old = _identities(fitted, fitted.training, timed)
-    return _identities(new, new.occasions, timed).isin(old)
+    whole = new.has_counts and fitted.has_counts
+    old = _identities(fitted, fitted.training, timed, whole)
+    return _identities(new, new.occasions, timed, whole).isin(old)
 
 
-def _identities(panel: Panel, occasions: pd.DataFrame, timed: bool) -> pd.MultiIndex:
+def _identities(panel: Panel, occasions: pd.DataFrame, timed: bool, whole: bool) -> pd.MultiIndex:
     keys = pd.DataFrame({"subject": panel.subjects[occasions["subject"]], "choice": occasions["choice"].to_numpy()})
     if timed:
         keys["time"] = occasions["time"].array
@@ -169,6 +171,8 @@ def _identities(panel: Panel, occasions: pd.DataFrame, timed: bool) -> pd.MultiI
         menus = np.hstack([panel.values.reshape(len(panel.values), -1) + 0.0, panel.available])
         keys["menu"] = np.array([hash(menu.tobytes()) for menu in menus])[occasions["market"]]
         keys["occasion"] = occasions["occasion"].astype("str").array
+    if whole:
+        return pd.MultiIndex.from_frame(keys.assign(choice=occasions["occasion"].astype("str").array))
     return pd.MultiIndex.from_frame(keys.assign(unit=keys.groupby(list(keys)).cumcount()))
 
 
