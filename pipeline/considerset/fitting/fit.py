@@ -202,14 +202,9 @@ def _create_store(folder: UPath, chains: Sampler, earlier: Draws | None, **about
 def _require_memory(panel: Panel, specification: Specification, sampler: SamplerSettings, workers: Workers) -> None:
     subjects, width, covariates = (len(panel.fitted_subjects), padded(len(panel.items)), len(specification.covariates))
     covariates += len(specification.opened_by) + specification.controls
-    on_shards = (
-        4
-        * subjects
-        * width
-        * sampler.chains
-        * bool(specification.has_sets or specification.tastes or specification.factors)
-    )
-    tastes = subjects * width * sampler.chains * specification.tastes
+    cells = subjects * width * sampler.chains
+    on_shards = 4 * cells * bool(specification.has_sets or specification.tastes or specification.factors)
+    tastes = cells * specification.tastes
     needed = (
         8 * len(panel.markets) * covariates * width
         + 16 * subjects * width * specification.has_sets

@@ -1,7 +1,7 @@
 """A first look at a table: what its columns' names suggest, and what they hold."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -135,18 +135,18 @@ class Glance:
         return (words.isin([*MISSING, "0"]) | (self.numbers(name) == 0)).to_numpy()
 
     def holds_counts(self, name: str) -> bool:
-        try:
-            self.rows[name].counts()
-        except InputError:
-            return False
-        return True
+        return _succeeds(self.rows[name].counts)
 
     def holds_flags(self, name: str) -> bool:
-        try:
-            self.rows[name].flags()
-        except InputError:
-            return False
-        return True
+        return _succeeds(self.rows[name].flags)
+
+
+def _succeeds(read: Callable[[], object]) -> bool:
+    try:
+        read()
+    except InputError:
+        return False
+    return True
 
 
 def glance(path: UPath) -> Glance:

@@ -43,12 +43,13 @@ def _block_sums(block: Block, shape: tuple[int, int, int, int]) -> PathSums:
     sums = _zeros(*shape)
     for tile in block.tiles():
         occasions, weights = tile.occasions, tile.weights[tile.occasions.subject].astype(np.float32)
+        purchases = tile.row_weights.astype(np.float32)
         trips = (occasions.period == np.arange(shape[2])[:, None]) * weights * (occasions.gap != SAME_TRIP)
         by_subject = (occasions.subject == np.arange(len(tile.subjects))[:, None]).astype(np.float32)
         for step, states in tile.steps():
             inside = states.paths.astype(np.float32)
             sums.weekly[step] += trips @ inside
-            sums.occasions[step] += tile.row_weights.astype(np.float32) @ inside
+            sums.occasions[step] += purchases @ inside
             sums.ever[step] += tile.weights @ (by_subject @ inside > 0)
             if not shape[3]:
                 continue
