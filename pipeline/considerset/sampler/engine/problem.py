@@ -25,7 +25,6 @@ from considerset.sampler.engine.coefficients import layout_of, scaled_controls
 from considerset.sampler.engine.picks import Picks, merge_rows
 
 _MENUS_AT_A_TIME = 4096
-_PURCHASES_TO_FOLLOW = 50
 
 
 class Choices(NamedTuple):
@@ -99,11 +98,6 @@ class Model(NamedTuple):
     clustered: bool
     """Dirichlet-process mixture, not one cluster."""
     learns_attention: bool
-    mean_follows: Floats
-    """(item): how much of a move along its ridge the learned mean of its attention shares.
-
-    That of a rare item is pinned by the clusters that never buy it, and would hold the move back.
-    """
     repeats: Floats
     """(distinct n_ij, 2): the number, and how many pairs of a subject and an item have it. No rows without tastes."""
     log_shape_prior: tuple[float, float]
@@ -289,7 +283,6 @@ def _model(panel: Panel, specification: Specification, spreads: dict[str, float]
         alpha_rate=prior.alpha.rate,
         clustered=specification.has_mixture,
         learns_attention=specification.learns_attention,
-        mean_follows=purchases / (purchases + _PURCHASES_TO_FOLLOW) * specification.learns_attention,
         repeats=count_repeats(choices.purchases),
         log_shape_prior=(math.log(prior.taste_shape.median), prior.taste_shape.log_sd),
         period_purchases=count_by_period(choices, len(specification.periods), len(items)),

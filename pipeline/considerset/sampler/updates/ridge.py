@@ -6,7 +6,8 @@ e^ε. Item j's log target is
 
     n_j·ε + Σ_sure (log q − A) + Σ_others log(1 − q + q·e^(−A)) + the log priors of δ_j and logit q_hj.
 
-Each item gets its own `grid` of ε.
+Each item gets its own `grid` of ε. A learned prior mean r_j would hold the move back, so it gets a grid too, over which
+it is summed out and then drawn again.
 """
 
 import math
@@ -14,9 +15,9 @@ import math
 import numpy as np
 
 from considerset.arrays import Floats
-from considerset.numerics.algebra import log_beta, logit_beta_kernel
+from considerset.numerics.algebra import log_beta, log_sigmoid, logit_beta_kernel
 from considerset.numerics.compile import inner, kernel
-from considerset.numerics.random import Stream
+from considerset.numerics.random import Stream, categorical, uniform
 from considerset.numerics.sums import UNIT, Sums
 from considerset.sampler.engine.problem import Model
 from considerset.sampler.engine.state import CERTAIN, AttentionLaw, LogitParameters, Mixture, Phase
@@ -25,6 +26,7 @@ from considerset.sampler.updates.grid import Points, reflect
 
 SLOPE = 0.9
 POINTS, POINTS_ON_PATHS = 8, 4
+_MEANS = 16
 
 
 @kernel
@@ -38,16 +40,46 @@ def ridge_points(grid: Floats, attention: Floats, taste_shape: float) -> Points:
 
 
 @inner
-def _attention_prior(model: Model, law: AttentionLaw, mixture: Mixture, item: int, shift: float) -> float:
-    """The log prior of the item's attention, and of its mean if that is learned, after a shift of the logits."""
-    mean_logit = law.mean_logit[item] + shift * model.mean_follows[item]
-    a, b = beta_shapes(mean_logit, law.strength)
-    constant = log_beta(a, b) if model.learns_attention else 0.0
-    log_density = log_mean_prior(mean_logit)
+def _fixed_prior(law: AttentionLaw, mixture: Mixture, item: int, shift: float) -> float:
+    """The log prior of the item's attention after a shift of the logits."""
+    a, b = beta_shapes(law.mean_logit[item], law.strength)
+    log_density = log_mean_prior(law.mean_logit[item])
     for h in range(len(mixture.sizes)):
         if mixture.sizes[h]:
-            log_density += logit_beta_kernel(mixture.attention[h, item] + shift, a, b) - constant
+            log_density += logit_beta_kernel(mixture.attention[h, item] + shift, a, b)
     return log_density
+
+
+@inner
+def _draw_means(stream: Stream, law: AttentionLaw, mixture: Mixture, item: int, means: Floats) -> None:
+    """Fill (4, value) with a grid of logit r, the Beta's two shapes, and the terms of the log prior without q."""
+    clusters = 0
+    for h in range(len(mixture.sizes)):
+        clusters += mixture.sizes[h] > 0
+    spacing = 1 / math.sqrt((0.5 + clusters) * (1 + law.strength / 8))  # about the sd of logit r given q
+    here = int(uniform(stream) * _MEANS)
+    for k in range(_MEANS):
+        mean_logit = law.mean_logit[item] + (k - here) * spacing
+        a, b = beta_shapes(mean_logit, law.strength)
+        means[0, k], means[1, k], means[2, k] = mean_logit, a, b
+        means[3, k] = log_mean_prior(mean_logit) - clusters * log_beta(a, b)
+
+
+@inner
+def _learned_prior(means: Floats, mixture: Mixture, item: int, shift: float, terms: Floats) -> float:
+    """As `_fixed_prior`, summed over the `means`. It leaves the log of each one's part in `terms`."""
+    noticed = missed = 0.0
+    for h in range(len(mixture.sizes)):
+        if mixture.sizes[h]:
+            logit = mixture.attention[h, item] + shift
+            noticed, missed = noticed + log_sigmoid(logit), missed + log_sigmoid(-logit)
+    top, total = -math.inf, 0.0
+    for k in range(_MEANS):
+        terms[k] = means[1, k] * noticed + means[2, k] * missed + means[3, k]
+        top = max(top, terms[k])
+    for k in range(_MEANS):
+        total += math.exp(terms[k] - top)
+    return top + math.log(total)
 
 
 @kernel
@@ -69,6 +101,7 @@ def move_along_ridge(
     delta, reference = logit.delta, model.reference
     growth, weights = np.empty((1, len(delta))), np.empty(len(grid))
     target = 3.3 if len(grid) == POINTS else 2.4  # the effective number of points that the step is tuned to give
+    means, terms = np.empty((4, _MEANS)), np.empty(_MEANS)
     for j in range(len(delta)):
         others, distance = 1.0, delta[j] - delta[reference]
         if j == reference or model.delta_centred:
@@ -76,14 +109,18 @@ def move_along_ridge(
             for k in range(len(delta)):
                 distance += (delta[j] - delta[k]) / others
             others /= len(delta) if model.delta_centred else 1
-        here = 0
+        here, learned = 0, model.latent[j] and model.learns_attention
+        if learned:
+            _draw_means(stream, law, mixture, j, means)
         for point in range(len(grid)):
             move = grid[point, j]
             here += move < 0
             weights[point] = UNIT * sums[point, j] + model.purchases[j] * move
             weights[point] -= 0.5 * model.delta_precision * others * (distance + move) ** 2
-            if model.latent[j]:
-                weights[point] += _attention_prior(model, law, mixture, j, -SLOPE * move)
+            if learned:
+                weights[point] += _learned_prior(means, mixture, j, -SLOPE * move, terms)
+            elif model.latent[j]:
+                weights[point] += _fixed_prior(law, mixture, j, -SLOPE * move)
         chosen, effective = reflect(stream, weights, here)
         step[j] = min(step[j] * math.exp(0.3 * phase.learning_rate * (effective - target)), 1.5)
 
@@ -93,7 +130,9 @@ def move_along_ridge(
         if model.latent[j]:
             for h in range(len(mixture.sizes)):
                 mixture.attention[h, j] -= SLOPE * move
-            law.mean_logit[j] -= SLOPE * move * model.mean_follows[j]
+        if learned:
+            _learned_prior(means, mixture, j, 0.0, terms)
+            law.mean_logit[j] = means[0, categorical(stream, terms, _MEANS)]
     origin = delta[reference]
     for j in range(len(delta)):
         delta[j] -= origin
