@@ -1,3 +1,5 @@
+import gc
+
 import numba
 import numpy as np
 import pytest
@@ -44,6 +46,22 @@ def test_the_quick_decay_is_close_to_exp_and_never_zero():
     np.testing.assert_allclose(decays(x), np.exp(-x.astype(float)), atol=3e-6)
     np.testing.assert_allclose(np.log(decays(x)[x < 10]), -x[x < 10], atol=2e-3)
     assert decays(x)[0] == 1 and decays(x).min() > 0
+
+
+@numba.njit
+def copy_first_row(source, target):
+    total = 0.0
+    for j in range(0, source.shape[1], lanes.WIDTH):
+        lanes.store_part(target, (0, j), lanes.load_part(source, (0, j)) + 1)
+        total += lanes.total(lanes.load_part(source, (0, j)))
+    return total
+
+
+@pytest.mark.parametrize("length", [1, 15, 16, 17, 40])
+def test_parts_of_vectors_stop_at_the_end_of_the_row(length):
+    source, target = np.ones((20, length), np.float32), np.zeros((20, length), np.float32)
+    assert copy_first_row(source, target) == length
+    assert (target[0] == 2).all() and not target[1:].any()
 
 
 def test_exp_is_held_within_its_range():
@@ -137,3 +155,19 @@ def test_a_users_own_function_compiles_though_it_has_no_module():
 
     successor.__module__ = None
     assert numba.njit(successor)(1) == 2
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_the_garbage_collector_is_left_as_it_was_even_if_compiling_fails(collecting):
+    def halve(number):
+        return number / 2
+
+    halve.__module__ = "considerset.numerics"
+    (gc.enable if collecting else gc.disable)()
+    try:
+        assert numba.njit(halve)(1) == 0.5
+        with pytest.raises(numba.TypingError):
+            numba.njit(halve)("one")
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaincinv, expit
 
-from considerset.arrays import Flags, Floats, Integers, Singles
+from considerset.arrays import Flags, Floats, Integers
 from considerset.config.prior import LOG_STRENGTH_PRIOR, MEAN_LOGIT_PRIOR, GammaPrior, PriorSettings
 
 TINY = 1e-18
@@ -44,27 +44,6 @@ def chance_not_empty(attention: Floats) -> Floats:
     """1 − Π_j (1 − q_j) along the last axis."""
     with np.errstate(divide="ignore"):
         return -np.expm1(np.log1p(-np.maximum(attention, TINY)).sum(axis=-1))
-
-
-def inclusion(attention: Floats, cluster: NDArray[np.integer], survival: Singles) -> Singles:
-    """(draw, subject, item): p = q·S / (1 − q + q·S), the chance that an item never bought is considered."""
-    noticed, missed = (part[np.arange(len(cluster))[:, None], cluster] for part in _both_ways(attention))
-    noticed *= survival
-    return noticed / (missed + noticed)
-
-
-def cluster_evidence(attention: Floats, survival: Singles, *certain: Flags) -> Floats:
-    """(mask, draw, subject, cluster): Σ_certain log q + Σ_other log(1 − q + q·S), for each mask of certain items."""
-    noticed, missed = _both_ways(attention)
-    factors = np.einsum("dhj,dij->dihj", noticed, survival)
-    factors += missed[:, None]
-    masks = np.stack(certain).astype(np.float32)
-    other = np.log(factors, out=factors) @ np.moveaxis(1 - masks, 0, -1).copy()
-    return (np.moveaxis(other, -1, 0) + masks[:, None] @ np.log(noticed).swapaxes(1, 2)).astype(np.float64)
-
-
-def _both_ways(attention: Floats) -> Singles:
-    return np.maximum([attention, 1 - attention], TINY).astype(np.float32)
 
 
 def draw_sets(rng: np.random.Generator, attention: Floats, cluster: Integers) -> Flags:

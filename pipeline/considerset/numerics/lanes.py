@@ -5,7 +5,7 @@ type, so the arithmetic is SIMD by construction: one register with AVX-512, two 
 Lanes support `+ - * /` with each other and with numbers. A mask is an integer with one bit per lane.
 
 An array of items has a last axis of `padded(items)` and is C-contiguous. `load(array, (row, start))` reads the
-16 elements from that index on.
+16 elements from that index on. `load_part` and `store_part` are for rows that are not padded.
 """
 
 import math
@@ -226,6 +226,38 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values), align=4)
 
     return types.none(array, index, _lanes), generate
+
+
+def _masked(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """The address, its alignment, and the lanes that come before the row's end."""
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    length, start = (cgutils.unpack_tuple(builder, each)[-1] for each in (array.shape, values[1]))
+    left = _splat(builder, builder.trunc(builder.sub(length, start), ir.IntType(32)))
+    inside = builder.icmp_signed("<", _INTEGERS(list(range(WIDTH))), left)
+    return [_address(context, builder, signature, values), ir.IntType(32)(4), inside]
+
+
+def _transfer(builder: Any, name: str, result: Any, values: list[Any]) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.masked.{name}.v16f32.p0"), values)
+
+
+@intrinsic
+def load_part(_: Any, array: Any, index: Any) -> Any:
+    """Lanes past the row's end are 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _transfer(builder, "load", _FLOATS, [*_masked(context, builder, signature, values), _floats(0.0)])
+
+    return _lanes(array, types.UniTuple(types.intp, array.ndim)), generate
+
+
+@intrinsic
+def store_part(_: Any, array: Any, index: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        _transfer(builder, "store", ir.VoidType(), [values[2], *_masked(context, builder, signature, values)])
+
+    return types.none(array, types.UniTuple(types.intp, array.ndim), _lanes), generate
 
 
 @intrinsic

@@ -1,24 +1,27 @@
-"""Draws of the latents u, and of a subject's cluster, set and tastes given them. `model` has their laws."""
-
-import math
-from typing import Any
+"""Draws of the latents u, and of a subject's tastes given them. `model` has their laws."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import gammaln
 
-from considerset.analysis.engine.logit import Occasions, States, pick, plain
+from considerset.analysis.engine.logit import Occasions, States, plain
 from considerset.arrays import Flags, Floats, Integers, Singles
 from considerset.model import sets, tastes
-from considerset.numerics.compile import kernel
+from considerset.numerics import lanes
+from considerset.numerics.compile import hot
+from considerset.numerics.lanes import WIDTH, load_part, spread
 
 _LEAST_TASTE = -50.0
 """A floor on log θ, which keeps θ and its inverse within single precision."""
+_MOST_EXPOSURE = np.float32(1e30)
+"""An infinite one would leave no taste to draw."""
 
 
 def set_totals(history: Occasions, odds: Singles, multipliers: Singles) -> Singles:
     """(draw, row): Σ_j C·θ·odds, where `odds` is exp V in any units."""
-    return np.einsum("drj,drj->dr", odds, multipliers.take(history.subject, axis=1))
+    totals = np.empty(odds.shape[:2], np.float32)
+    subject, odds, multipliers = plain(history.subject, odds, multipliers.astype(np.float32, copy=False))
+    _sum_within(subject, odds, multipliers, totals)
+    return totals
 
 
 def draw_exposure(
@@ -28,18 +31,13 @@ def draw_exposure(
     exposure = np.zeros((len(odds), subjects, odds.shape[2]), np.float32)
     subject, waits, odds = plain(history.subject, history.draw_waits(rng, totals), odds)
     _add_exposure(subject, waits, odds, exposure)
-    return np.minimum(exposure, 1e30, out=exposure)  # an infinite one would leave no taste to draw
+    return exposure
 
 
 def certain_items(history: Occasions, states: States) -> Flags:
     """(subject, item): bought, or considered by everybody."""
     always = ((states.attention == 1) | (states.weights == 0)[..., None]).all(axis=(0, 1))
     return (history.purchases(states.subjects) > 0) | always
-
-
-def inclusion(states: States, cluster: NDArray[Any], exposure: Singles, certain: Flags) -> Singles:
-    """(draw, subject, item): p in the given clusters, and 1 for `certain` items."""
-    return np.maximum(sets.inclusion(states.attention, cluster, survival(states, exposure)), certain)
 
 
 def log_weights(states: States, *, leave_out: bool) -> Floats:
@@ -61,15 +59,6 @@ def log_weights(states: States, *, leave_out: bool) -> Floats:
 def log_chance_not_empty(states: States) -> Floats:
     """(draw, 1): the log probability that a set drawn from the population holds an item."""
     return np.log((states.weights * sets.chance_not_empty(states.attention)).sum(axis=1))[:, None]
-
-
-def draw_sets(
-    rng: np.random.Generator, states: States, log_posterior: Floats, exposure: Singles, certain: Flags
-) -> States:
-    """Draw each subject's cluster from `log_posterior`, and then its set."""
-    cluster = pick(rng, np.exp(log_posterior - log_posterior.max(axis=2, keepdims=True)))
-    drawn = rng.random(exposure.shape, np.float32) < inclusion(states, cluster, exposure, certain)
-    return states._replace(cluster=cluster.astype(np.int32), sets=drawn)
 
 
 def draw_tastes(
@@ -113,18 +102,24 @@ def log_survival(states: States, exposure: Singles) -> Singles:
     return tastes.log_survival(exposure, _shape(states))
 
 
-def survival(states: States, exposure: Singles) -> Singles:
-    return np.exp(np.maximum(log_survival(states, exposure), math.log(sets.TINY)))
-
-
 def _shape(states: States) -> Singles:
     return states.taste_shape.astype(np.float32)[:, None, None]
 
 
-@kernel
+@hot
+def _sum_within(subjects: Integers, odds: Singles, multipliers: Singles, totals: Singles) -> None:
+    for draw in range(len(odds)):
+        for row, subject in enumerate(subjects):
+            total = spread(0)
+            for j in range(0, odds.shape[2], WIDTH):
+                total += load_part(odds, (draw, row, j)) * load_part(multipliers, (draw, subject, j))
+            totals[draw, row] = lanes.total(total)
+
+
+@hot
 def _add_exposure(subjects: Integers, waits: Singles, odds: Singles, exposure: Singles) -> None:
     for draw in range(len(odds)):
         for row, subject in enumerate(subjects):
             wait, offered, exposed = waits[draw, row], odds[draw, row], exposure[draw, subject]
             for item in range(len(exposed)):
-                exposed[item] += wait * offered[item]
+                exposed[item] = min(exposed[item] + wait * offered[item], _MOST_EXPOSURE)

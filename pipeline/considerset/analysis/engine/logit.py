@@ -6,6 +6,7 @@ single precision, which leaves a probability good to about six digits.
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +16,13 @@ from considerset.arrays import Flags, Floats, Integers, Singles
 from considerset.model import choice
 from considerset.model.price_terms import PriceTerms
 from considerset.model.slopes import Link
-from considerset.numerics.compile import kernel
+from considerset.numerics import lanes
+from considerset.numerics.compile import hot, inlined
+from considerset.numerics.lanes import WIDTH, load, load_part, spread, store_part, where
 
 _LEAST, _MOST = -35.0, 60.0
 """Bounds on shifted utilities, within which products of probabilities stay normal numbers."""
+_OF_SUBJECTS = ("slopes", "normal_means", "sets", "cluster", "tastes", "factors")
 
 
 class Occasions(NamedTuple):
@@ -159,12 +163,9 @@ class States(NamedTuple):
         return States._make([*arrays, *self[-2:]])
 
     def of_subjects(self, subjects: slice | Integers) -> States:
-        slopes, sets, cluster = self.slopes[:, subjects], self.sets[:, subjects], self.cluster[:, subjects]
-        tastes = self.tastes[:, subjects].astype(np.float32, copy=False)
-        means, factors = self.normal_means[:, subjects], self.factors[:, subjects]
-        return self._replace(
-            slopes=slopes, normal_means=means, sets=sets, cluster=cluster, tastes=tastes, factors=factors
-        )
+        """In the layout that the kernels need."""
+        own: dict[str, Any] = {name: np.ascontiguousarray(getattr(self, name)[:, subjects]) for name in _OF_SUBJECTS}
+        return self._replace(**own | {"tastes": own["tastes"].astype(np.float32, copy=False)})
 
 
 def probabilities(occasions: Occasions, states: States) -> tuple[Singles, Floats]:
@@ -172,11 +173,7 @@ def probabilities(occasions: Occasions, states: States) -> tuple[Singles, Floats
 
     Where there is no such item, P is 0 and the log sum is −∞.
     """
-    odds, shift = _exponentials(occasions, states, beyond_set=False)
-    total = odds @ np.ones(odds.shape[2], np.float32)
-    odds *= (1 / np.where(total > 0, total, 1))[..., None]
-    with np.errstate(divide="ignore"):
-        return odds, np.log(total.astype(np.float64)) + shift.astype(np.float64)
+    return _exponentials(occasions, states, beyond_set=False)
 
 
 def relative_odds(occasions: Occasions, states: States) -> Singles:
@@ -195,9 +192,9 @@ def log_likelihood(occasions: Occasions, states: States) -> Floats:
 
 def pick(rng: np.random.Generator, weights: NDArray[Any]) -> Integers:
     """Draw a position on the last axis, with probability proportional to `weights`."""
-    rows = np.require(weights, np.float32, ["C", "W"]).reshape(-1, weights.shape[-1])
+    (rows,) = plain(weights.astype(np.float32, copy=False).reshape(-1, weights.shape[-1]))
     picked = np.zeros(len(rows), np.int64)
-    _find_points(rows, rng.random(len(rows)) * np.einsum("rj->r", rows), picked)
+    _find_points(rows, rng.random(len(rows)), picked)
     return picked.reshape(weights.shape[:-1])
 
 
@@ -209,31 +206,34 @@ def log_sum_exp(values: Floats) -> Floats:
 
 def plain(*arrays: NDArray[Any]) -> list[NDArray[Any]]:
     """Contiguous and writable, since any other kind of array would make Numba compile a kernel again."""
-    return [np.require(array, requirements=["C", "W"]) for array in arrays]
+    return [array if array.flags.carray else array.copy() for array in arrays]
 
 
-def _exponentials(occasions: Occasions, states: States, beyond_set: bool) -> tuple[Singles, NDArray[np.int32]]:
+def _exponentials(occasions: Occasions, states: States, beyond_set: bool) -> tuple[Singles, Floats]:
     odds = np.empty((len(states.delta), *occasions.available.shape), np.float32)
-    shift = np.empty(odds.shape[:2], np.int32)
+    log_sums, items = np.empty(odds.shape[:2]), odds.shape[2]
     sets, which = states.sets_on(occasions)
     menus = tuple(plain(occasions.subject, which, occasions.period, occasions.values, occasions.available))
     own = tuple(plain(states.delta, states.tastes.astype(np.float32, copy=False), states.shocks, states.slopes, sets))
-    _shift_utilities(
-        menus, (*own, *plain(states.loadings, states.factors)), beyond_set, odds, shift, np.empty(odds.shape[2])
-    )
-    return np.exp(odds, out=odds), shift
+    scratch = np.empty(items), np.full(lanes.padded(items), -np.inf, np.float32)
+    _fill_odds(menus, (*own, *plain(states.loadings, states.factors)), beyond_set, odds, log_sums, scratch)
+    return odds, log_sums
 
 
-@kernel
-def _shift_utilities(
+@hot
+def _fill_odds(
     menus: tuple[NDArray[Any], ...],
     own: tuple[NDArray[Any], ...],
     beyond_set: bool,
-    shifted: Singles,
-    shift: NDArray[np.int32],
-    utility: Floats,
+    odds: Singles,
+    log_sums: Floats,
+    scratch: tuple[Floats, Singles],
 ) -> None:
-    """V less the whole part of the set's largest V. A maximum over integers vectorises; over floats, not."""
+    """The exp of V less the whole part of the set's largest V. A maximum over integers vectorises; over floats, not.
+
+    Unless they go `beyond_set`, the odds are scaled to sum to 1.
+    """
+    utility, shifted = scratch
     subjects, which, periods, values, available = menus
     delta, tastes, shocks, slopes, sets, loadings, factors = own
     items, lowest = len(utility), np.int32(-(2**30))
@@ -256,19 +256,49 @@ def _shift_utilities(
             for item in range(items):
                 whole = np.int32(utility[item])
                 top = max(top, whole if members[item] & available[row, item] else lowest)
-            shift[draw, row] = top
             for item in range(items):
                 bounded = min(max(utility[item] - top, _LEAST), _MOST)
                 wanted = (members[item] | beyond_set) & available[row, item]
-                shifted[draw, row, item] = bounded if wanted else -np.inf
+                shifted[item] = bounded if wanted else -np.inf
+            total = _exponentiate(shifted, odds[draw], row, not beyond_set)
+            if not beyond_set:
+                log_sums[draw, row] = math.log(total) + top
 
 
-@kernel
-def _find_points(weights: Singles, points: Floats, found: Integers) -> None:
-    """Where each row's running sum passes its point; if rounding keeps it short, the last positive weight."""
-    for row, left in enumerate(points):
-        for position in range(weights.shape[1]):
-            found[row] = position if weights[row, position] > 0 else found[row]
+@inlined
+def _exponentiate(exponents: Singles, odds: Singles, row: int, scaled: bool) -> float:
+    """Fill a row of `odds`, and return its sum before any scaling."""
+    summed = spread(0)
+    for j in range(0, len(exponents), WIDTH):
+        exponent = load(exponents, j)
+        value = where(lanes.below(exponent, 2 * _LEAST), spread(0), lanes.exp(exponent))
+        store_part(odds, (row, j), value)
+        summed += value
+    total = float(lanes.total(summed))
+    if scaled and total > 0:
+        for j in range(0, len(exponents), WIDTH):
+            store_part(odds, (row, j), load_part(odds, (row, j)) * (1 / total))
+    return total
+
+
+@hot
+def _find_points(weights: Singles, shares: Floats, found: Integers) -> None:
+    """Where each row's running sum passes its share of the total; if rounding keeps it short, the last positive weight.
+
+    The search goes by whole vectors first.
+    """
+    length = weights.shape[1]
+    for row, share in enumerate(shares):
+        summed = spread(0)
+        for j in range(0, length, WIDTH):
+            summed += load_part(weights, (row, j))
+        point = left = share * lanes.total(summed)
+        start = 0
+        for j in range(0, length, WIDTH):
+            part = lanes.total(load_part(weights, (row, j)))
+            if part > 0 and point >= 0:
+                start, left = j, point
+            point -= part
+        for position in range(start, min(start + WIDTH, length)):
+            found[row] = position if weights[row, position] > 0 and left >= 0 else found[row]
             left -= weights[row, position]
-            if left < 0:
-                break

@@ -8,11 +8,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from considerset.analysis.engine import latent, paths
+from considerset.analysis.engine import latent, membership, paths
 from considerset.analysis.engine.blocks import Block
 from considerset.analysis.engine.logit import Occasions, States, log_likelihood, pick, relative_odds
 from considerset.arrays import Flags, Floats, Integers, Singles
-from considerset.model.sets import TINY, chance_not_empty, cluster_evidence
+from considerset.model.sets import TINY, chance_not_empty
 
 WARMUP_SWEEPS = 50
 SWEEPS_PER_DRAW = 3
@@ -88,7 +88,7 @@ def _draw_nonempty(rng: np.random.Generator, states: States, subjects: int) -> t
     weights = states.weights * chance_not_empty(states.attention)
     cluster = pick(rng, np.repeat(weights[:, None], subjects, axis=1))
     no_exposure = np.zeros((*cluster.shape, states.delta.shape[1]), np.float32)
-    attention = latent.inclusion(states, cluster, no_exposure, np.array(False))
+    attention = membership.inclusion(states, cluster, no_exposure, np.array(False))
     none_before = np.ones_like(attention)
     none_before[..., 1:] = np.cumprod(1 - attention[..., :-1], axis=2)
     place = np.arange(attention.shape[2]) - pick(rng, none_before * attention)[..., None]
@@ -171,9 +171,9 @@ def _update_latents(rng: np.random.Generator, history: Occasions, states: States
     odds = relative_odds(menus, states)
     totals = latent.set_totals(menus, odds, states.multipliers)
     exposure = latent.draw_exposure(rng, menus, odds, totals, states.subjects)
-    (evidence,) = cluster_evidence(states.attention, latent.survival(states, exposure), certain)
+    (evidence,) = membership.cluster_evidence(states, exposure, certain)
     log_posterior = latent.log_weights(states, leave_out=False) + evidence
-    states = latent.draw_sets(rng, states, log_posterior, exposure, certain)
+    states = membership.draw_sets(rng, states, log_posterior, exposure, certain)
     states = latent.draw_tastes(rng, states, exposure, history.purchases(states.subjects), every=last)
     return latent.rescale_tastes(rng, states)
 

@@ -5,15 +5,17 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from considerset.analysis.engine import latent, newcomers
+from considerset.analysis.engine import latent, membership, newcomers
 from considerset.analysis.engine.blocks import STEP_CELLS, Block
-from considerset.analysis.engine.logit import Occasions, States, log_likelihood, log_sum_exp, relative_odds
+from considerset.analysis.engine.logit import Occasions, States, log_likelihood, log_sum_exp, plain, relative_odds
 from considerset.analysis.engine.paths import every_odds
 from considerset.analysis.predict import beliefs
 from considerset.analysis.predict.beliefs import Belief, Members
 from considerset.analysis.predict.trips import Knowledge, follow_trips, of_draws, of_subjects, places, put
-from considerset.arrays import Flags, Floats, Singles
-from considerset.model.sets import cluster_evidence
+from considerset.arrays import Flags, Floats, Integers, Singles
+from considerset.numerics import lanes
+from considerset.numerics.compile import hot
+from considerset.numerics.lanes import WIDTH, load_part, spread
 from considerset.summaries import TAIL
 
 Basis = Literal["posterior", "history", "population"]
@@ -21,6 +23,7 @@ Basis = Literal["posterior", "history", "population"]
 
 KEPT_CELLS = 2**25
 """Probabilities held for their intervals. Draws are thinned to fit."""
+_TINY = np.finfo(np.float32).tiny
 
 
 class Forecast(NamedTuple):
@@ -55,12 +58,11 @@ class _Chances:
         """P given the state."""
         self._thin = math.ceil(draws * future.available.size / KEPT_CELLS)
 
-    def add(self, step: slice, odds: Singles, members: Members) -> None:
-        tiny, within, own = np.finfo(np.float32).tiny, odds * members.multipliers, odds * members.tilted
-        total = np.maximum(np.einsum("drj->dr", within), tiny)[..., None]
-        if_included = odds / np.maximum(total + (own - within), own + tiny)
-        self.total += np.einsum("drj,drj->rj", if_included, members.expected, dtype=np.float64)
-        self.kept.append((within / total)[-step.start % self._thin :: self._thin].copy())
+    def add(self, step: slice, odds: Singles, members: Members, whose: Integers) -> None:
+        """`whose` are the rows' positions on the members' second axis. The odds are overwritten."""
+        members = Members._make(plain(*(each.astype(np.float32, copy=False) for each in members)))
+        _add_chances(members, whose.astype(np.int64), odds, self.total)
+        self.kept.append(odds[-step.start % self._thin :: self._thin].copy())
 
 
 def forecast(tile: Block, basis: Basis, thinned: bool = False) -> Forecast:
@@ -104,11 +106,11 @@ def _forecast_sets(
                 log_likelihoods[step] = _forced_likelihood(rng, past, future, states, basis)
             exposures[step] = latent.draw_exposure(rng, history, odds, past.totals, states.subjects)
             alone = states.sets & (np.count_nonzero(states.sets, axis=2, keepdims=True) == 1)
-            included = latent.inclusion(states, states.cluster, exposures[step], certain | alone)
+            included = membership.inclusion(states, states.cluster, exposures[step], certain | alone)
         else:
             log_likelihoods[step] = log_likelihood(future, states)
         members = states.multipliers, *_as_member(rng, states, exposures[step], purchases, included)
-        chances.add(step, relative_odds(menus, states), Members._make(each[:, menus.subject] for each in members))
+        chances.add(step, relative_odds(menus, states), Members(*members), menus.subject)
     return Knowledge(exposures, purchases, certain), log_sum_exp(log_likelihoods.T) - math.log(draws)
 
 
@@ -128,7 +130,7 @@ def _forecast_paths(
             theirs = states.of_subjects(who)
             put(belief, who, carried := beliefs.carried(rng, occasions, theirs, of_subjects(belief, who)))
             members[:, :, now] = beliefs.draw_members(rng, theirs, carried, gammas[:, :, who])
-        chances.add(step, odds, Members(*members))
+        chances.add(step, odds, Members(*members), np.arange(odds.shape[1]))
     return known
 
 
@@ -147,13 +149,13 @@ def _forced_likelihood(
     widened = latent.set_totals(history, past.odds, (states.sets | forced).astype(np.float32))
     exposure = latent.draw_exposure(rng, history, past.odds, widened, states.subjects)
     prior = latent.log_weights(states, leave_out=basis == "posterior")
-    before, after = prior + cluster_evidence(states.attention, latent.survival(states, exposure), certain, forced)
+    before, after = prior + membership.cluster_evidence(states, exposure, certain, forced)
     log_weight = log_sum_exp(after) - log_sum_exp(before)
     log_weight += history.by_subject(np.log(past.totals / widened) * history.times, states.subjects)
     log_weight -= (exposure * (states.sets & forced & ~certain)).sum(axis=2)
     if basis == "population":
         log_weight -= latent.log_chance_not_empty(states)
-    return log_weight + log_likelihood(future, latent.draw_sets(rng, states, after, exposure, forced))
+    return log_weight + log_likelihood(future, membership.draw_sets(rng, states, after, exposure, forced))
 
 
 def _as_member(
@@ -175,3 +177,19 @@ def _interval(draws: Singles) -> tuple[Singles, Singles]:
     draws.sort(axis=0)
     rank = round(TAIL * (len(draws) - 1))
     return draws[rank].copy(), draws[-1 - rank].copy()
+
+
+@hot
+def _add_chances(members: Members, whose: Integers, odds: Singles, means: Floats) -> None:
+    """Add to the `means`, and turn the odds into P."""
+    for draw in range(len(odds)):
+        for row, i in enumerate(whose):
+            summed, offered, mean = spread(0), odds[draw, row], means[row]
+            for j in range(0, len(offered), WIDTH):
+                summed += load_part(odds, (draw, row, j)) * load_part(members.multipliers, (draw, i, j))
+            total = max(lanes.total(summed), _TINY)
+            for j in range(len(offered)):
+                within, own = offered[j] * members.multipliers[draw, i, j], offered[j] * members.tilted[draw, i, j]
+                if_included = offered[j] / max(total + (own - within), own + _TINY)
+                mean[j] += np.float64(if_included) * members.expected[draw, i, j]
+                offered[j] = within / total

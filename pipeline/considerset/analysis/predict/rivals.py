@@ -13,17 +13,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize, minimize_scalar
-from scipy.signal import lfilter
 from scipy.special import gammaln, log_softmax
 
 from considerset.analysis.engine.fitted import ratio, subject_weights
+from considerset.analysis.engine.logit import plain
 from considerset.analysis.predict.measures import FORECASTS
 from considerset.arrays import Floats, Integers
 from considerset.config.scenario import AnalysisSettings
+from considerset.numerics.compile import hot
 from considerset.panel.panel import Panel, counts_of
 
 _CELLS = 2**21
 """Occasions × items at a time. The loyalty logit is fitted to a random sample of households of that size."""
+_CACHED = 2**15
+"""Occasions × items that stay in the processor's cache."""
 _FADING = (0.6, 0.8, 0.9, 0.95, 1.0)
 
 
@@ -87,12 +90,33 @@ def _starts(keys: pd.DataFrame) -> Integers:
 
 def _history(rival: _Rival, rows: pd.DataFrame, items: int) -> Floats:
     """(row, item): h before the row's trip. A trip that is partly held out counts as two."""
-    _, trip = np.unique(_starts(rows[["subject", "holdout", "trip"]]), return_inverse=True)
-    bought = np.zeros((trip[-1] + 2, items))
-    np.add.at(bought, (trip + 1, rows["choice"].to_numpy()), counts_of(rows))
-    running = lfilter([1], [1, -rival.fading], np.minimum(bought, 1) if rival.by_trip else bought, axis=0)
-    first = trip[_starts(rows[["subject"]])]  # what is left of the subjects before has to go
-    return np.maximum(running[trip] - rival.fading ** (trip - first)[:, None] * running[first], 0)
+    history = np.zeros((len(rows), items))
+    subjects, trips = _starts(rows[["subject"]]), _starts(rows[["subject", "holdout", "trip"]])
+    choices, counts = plain(rows["choice"].to_numpy(np.int64), counts_of(rows))
+    _recall(rival.fading, rival.by_trip, subjects, trips, choices, counts, history)
+    return history
+
+
+@hot
+def _recall(
+    fading: float,
+    by_trip: bool,
+    subjects: Integers,
+    trips: Integers,
+    choices: Integers,
+    counts: Floats,
+    history: Floats,
+) -> None:
+    """`subjects` and `trips` are the first rows of each row's own."""
+    for row in range(len(history)):
+        if row == subjects[row]:
+            continue
+        kept = fading if row == trips[row] else 1.0
+        for item in range(history.shape[1]):
+            history[row, item] = kept * history[row - 1, item]
+        for earlier in range(trips[row - 1], row if row == trips[row] else 0):
+            item = choices[earlier]
+            history[row, item] = kept * history[earlier, item] + 1 if by_trip else history[row, item] + counts[earlier]
 
 
 def _score(market: _Market, rival: _Rival, rows: pd.DataFrame) -> pd.DataFrame:
@@ -119,20 +143,25 @@ def _fit_own_counts(market: _Market) -> _Rival:
 def _fit_loyalty(market: _Market, training: pd.DataFrame) -> _Rival:
     order = np.random.default_rng(0).permutation(len(market.panel.subjects))[training["subject"]]
     rows = next(_in_pieces(training.iloc[np.argsort(order, kind="stable")], len(market.shares)))
-    chosen, prices = (np.arange(len(rows)), rows["choice"].to_numpy()), market.prices[rows["market"]]
-    available, weights = market.panel.available[rows["market"]], counts_of(rows) / counts_of(rows).sum()
+    markets, choices, weights = rows["market"].to_numpy(), rows["choice"].to_numpy(), counts_of(rows)
+    prices, available, size = market.prices[markets], market.panel.available[markets], _CACHED // len(market.shares) + 1
+
+    def terms(position: Floats, history: Floats, part: slice) -> Floats:
+        """(4, row): the loss and its gradient."""
+        slope, power, log_strength = position
+        prior, chosen = np.exp(log_strength) * market.shares, (np.arange(len(history[part])), choices[part])
+        habit = np.log(liking := prior + history[part])
+        utilities = np.where(available[part], slope * prices[part] + power * habit, -np.inf)
+        utilities -= utilities.max(axis=1, keepdims=True)
+        odds = np.exp(utilities)
+        total, slopes = odds.sum(axis=1), (prices[part], habit, power * prior / liking)
+        gradient = [np.einsum("rj,rj->r", odds, each) / total - each[chosen] for each in slopes]
+        return np.array([np.log(total) - utilities[chosen], *gradient])
 
     def loss(position: Floats, history: Floats) -> tuple[float, Floats]:
-        slope, power, log_strength = position
-        prior = np.exp(log_strength) * market.shares
-        habit = np.log(prior + history)
-        log_chances = log_softmax(np.where(available, slope * prices + power * habit, -np.inf), axis=1)
-        surprise = np.exp(log_chances)
-        surprise[chosen] -= 1
-        gradient = [
-            weights @ (surprise * slopes).sum(axis=1) for slopes in (prices, habit, power * prior / (prior + history))
-        ]
-        return -weights @ log_chances[chosen], np.array(gradient)
+        parts = [terms(position, history, slice(start, start + size)) for start in range(0, len(rows), size)]
+        means = np.average(np.hstack(parts), axis=1, weights=weights)
+        return means[0], means[1:]
 
     fits, rival = {}, _Rival(0.0, 1.0, 1.0, 1.0, by_trip=True)
     for fading in _FADING:

@@ -17,13 +17,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from considerset.analysis.engine import latent
+from considerset.analysis.engine import latent, membership
 from considerset.analysis.engine.blocks import STEP_CELLS
 from considerset.analysis.engine.logit import Occasions, States, log_likelihood, log_sum_exp, relative_odds
 from considerset.analysis.predict import beliefs
 from considerset.analysis.predict.beliefs import Belief
 from considerset.arrays import Flags, Floats, Integers, Singles
-from considerset.model.sets import cluster_evidence
 
 
 class Knowledge(NamedTuple):
@@ -79,7 +78,7 @@ def places(future: Occasions) -> Iterator[tuple[Integers, Occasions]]:
 
 
 def of_subjects(known: Known, subjects: Integers) -> Known:
-    arrays: list[Any] = [array[..., subjects, :] for array in known]
+    arrays: list[Any] = [array.take(subjects, axis=-2) for array in known]
     return type(known)(*arrays)
 
 
@@ -138,12 +137,11 @@ def _learn(
     if certain.all():  # some may have become so only in the hold-out
         states = states._replace(sets=np.ones_like(states.sets))
     else:
-        evidence = cluster_evidence(states.attention, latent.survival(states, exposure), certain, forced)
+        evidence = membership.cluster_evidence(states, exposure, certain, forced)
         before, after = latent.log_weights(states, leave_out=False) + evidence
-        log_expected = (
-            log_sum_exp(after) - log_sum_exp(before) + (latent.log_survival(states, exposure) * ~certain)[chosen]
-        )
-        states = latent.draw_sets(rng, states, after, exposure, forced)
+        unbought = latent.log_survival(states, exposure[chosen][..., None])[..., 0] * ~certain[chosen]
+        log_expected = log_sum_exp(after) - log_sum_exp(before) + unbought
+        states = membership.draw_sets(rng, states, after, exposure, forced)
     if states.has_tastes:
         shape, rate = latent.taste_law(states, exposure, purchases)
         log_expected += latent.log_taste_moment(shape[chosen], rate[chosen], occasions.times)

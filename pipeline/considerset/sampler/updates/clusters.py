@@ -10,11 +10,12 @@ import math
 import numpy as np
 
 from considerset.arrays import Floats, Integers, Singles
+from considerset.model.set_lanes import cluster_log_likelihood
 from considerset.numerics.compile import inlined, kernel
 from considerset.numerics.random import Stream, branch, categorical, uniform
 from considerset.sampler.engine.problem import Choices
 from considerset.sampler.engine.state import Mixture, Subjects, Workspace
-from considerset.sampler.updates.sets import attention_table, cluster_log_likelihood, fill_unchosen
+from considerset.sampler.updates.sets import attention_table, fill_unchosen
 
 LOG_CAP = math.log(0.01)
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from considerset.arrays import Floats, Singles
+from considerset.model.set_lanes import item_likelihood, log_survival
 from considerset.numerics import lanes
 from considerset.numerics.compile import hot, inlined, kernel
 from considerset.numerics.lanes import WIDTH, load, spread, store, where
@@ -17,7 +18,7 @@ from considerset.numerics.random import Stream, categorical, uniform
 from considerset.numerics.sums import Sums, flush
 from considerset.sampler.engine.problem import Choices
 from considerset.sampler.engine.state import Phase, Subjects
-from considerset.sampler.updates.sets import attention_table, item_likelihood, log_survival, to_lanes
+from considerset.sampler.updates.sets import attention_table, to_lanes
 
 LINE_POINTS, _SPACING = 4, 1.3
 """The size of one parameter's grid, and the spacing in standard deviations that it is tuned to."""

@@ -6,14 +6,13 @@ other 1 − q + q·e^(−A). The latter is considered with probability p = q·e^
 With tastes, here and wherever the sets are summed out, e^(−A) stands for (1 + A/a)^(−a − n), which sums out θ too.
 """
 
-import math
-
 import numpy as np
 
-from considerset.arrays import Floats, Integers, Masks, Singles
+from considerset.arrays import Floats, Integers, Singles
+from considerset.model.set_lanes import log_survival
 from considerset.numerics import lanes
 from considerset.numerics.compile import inlined, kernel
-from considerset.numerics.lanes import WIDTH, Lanes, add_members, load, spread, store, where
+from considerset.numerics.lanes import WIDTH, add_members, load, spread, store
 from considerset.numerics.random import branch, word
 from considerset.sampler.engine.problem import Choices
 from considerset.sampler.engine.state import CERTAIN, Subjects, Survival, Workspace
@@ -43,36 +42,10 @@ def attention_table(logits: Floats, width: int) -> Singles:
 
 
 @inlined
-def item_likelihood(table: Singles, row: int, vector: int, sure: int, unchosen: Lanes) -> Lanes:
-    """q for sure items and 1 − q + q·e^(−A) for the rest; `unchosen` is e^(−A)."""
-    q = load(table, (row, 0, vector * WIDTH))
-    return where(sure, q, load(table, (row, 1, vector * WIDTH)) + q * unchosen)
-
-
-@inlined
-def log_survival(exposure: Lanes, taste_shape: float, purchases: Lanes) -> Lanes:
-    if taste_shape == math.inf:
-        return 0 - exposure
-    return (-taste_shape - purchases) * lanes.log1p(exposure * (1 / taste_shape))
-
-
-@inlined
 def fill_unchosen(unchosen: Singles, exposure: Singles, growth: Singles, taste_shape: float) -> None:
     """e^(−A) of one subject, where A has grown by a factor per item since it was drawn."""
     for j in range(0, len(unchosen), WIDTH):
         store(unchosen, j, lanes.exp(log_survival(load(exposure, j) * load(growth, j), taste_shape, spread(0))))
-
-
-@inlined
-def cluster_log_likelihood(table: Singles, row: int, sure: Masks, unchosen: Singles) -> float:
-    """A subject's log-likelihood in one cluster with its set summed out, less what all clusters share."""
-    product, total = spread(1), spread(0)
-    for v in range(len(sure)):
-        product *= item_likelihood(table, row, v, sure[v], load(unchosen, v * WIDTH))
-        if lanes.below(product, 1e-11):  # one more factor could underflow
-            total += lanes.log(product)
-            product = spread(1)
-    return lanes.total(total + lanes.log(product))
 
 
 @kernel

@@ -20,6 +20,7 @@ import numpy as np
 from scipy.special import betaln, expit, log_expit
 
 from considerset.arrays import Floats, Integers, Singles
+from considerset.model.set_lanes import cluster_log_likelihood
 from considerset.numerics.algebra import log_sigmoid
 from considerset.numerics.compile import kernel
 from considerset.numerics.lanes import WIDTH, load, spread, store, where
@@ -28,7 +29,7 @@ from considerset.numerics.sums import UNIT, Sums, flush
 from considerset.sampler.engine.problem import Choices, Model
 from considerset.sampler.engine.shard import Part, Rounds, ask
 from considerset.sampler.engine.state import CERTAIN, AttentionLaw, Mixture, Subjects, Survival, Workspace
-from considerset.sampler.updates.sets import attention_table, cluster_log_likelihood, fill_unchosen, to_lanes
+from considerset.sampler.updates.sets import attention_table, fill_unchosen, to_lanes
 
 _EM_STEPS = 8
 
