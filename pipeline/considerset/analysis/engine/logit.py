@@ -261,8 +261,7 @@ def _fill_odds(
                 wanted = (members[item] | beyond_set) & available[row, item]
                 shifted[item] = bounded if wanted else -np.inf
             total = _exponentiate(shifted, odds[draw], row, not beyond_set)
-            if not beyond_set:
-                log_sums[draw, row] = math.log(total) + top
+            log_sums[draw, row] = math.log(total) + top
 
 
 @inlined

@@ -107,16 +107,20 @@ def _recall(
     counts: Floats,
     history: Floats,
 ) -> None:
-    """`subjects` and `trips` are the first rows of each row's own."""
+    """`subjects` and `trips` give the row at which each row's subject and trip begin."""
     for row in range(len(history)):
         if row == subjects[row]:
             continue
-        kept = fading if row == trips[row] else 1.0
+        opens = row == trips[row]
+        kept = fading if opens else 1.0
         for item in range(history.shape[1]):
             history[row, item] = kept * history[row - 1, item]
-        for earlier in range(trips[row - 1], row if row == trips[row] else 0):
+        for earlier in range(trips[row - 1], row if opens else 0):  # the trip that has just ended
             item = choices[earlier]
-            history[row, item] = kept * history[earlier, item] + 1 if by_trip else history[row, item] + counts[earlier]
+            if by_trip:  # once, however many rows name the item
+                history[row, item] = kept * history[earlier, item] + 1
+            else:
+                history[row, item] += counts[earlier]
 
 
 def _score(market: _Market, rival: _Rival, rows: pd.DataFrame) -> pd.DataFrame:
