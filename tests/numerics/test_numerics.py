@@ -1,5 +1,3 @@
-import gc
-
 import numba
 import numpy as np
 import pytest
@@ -155,19 +153,3 @@ def test_a_users_own_function_compiles_though_it_has_no_module():
 
     successor.__module__ = None
     assert numba.njit(successor)(1) == 2
-
-
-@pytest.mark.parametrize("collecting", [True, False])
-def test_the_garbage_collector_is_left_as_it_was_even_if_compiling_fails(collecting):
-    def halve(number):
-        return number / 2
-
-    halve.__module__ = "considerset.numerics"
-    (gc.enable if collecting else gc.disable)()
-    try:
-        assert numba.njit(halve)(1) == 0.5
-        with pytest.raises(numba.TypingError):
-            numba.njit(halve)("one")
-        assert gc.isenabled() == collecting
-    finally:
-        gc.enable()

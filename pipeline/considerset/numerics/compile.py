@@ -4,7 +4,6 @@ Kernels release the GIL, so that Dask's heartbeats go on, and are cached on disk
 would break the checks for NaN and infinity.
 """
 
-import gc
 import inspect
 import logging
 import math
@@ -105,7 +104,7 @@ class _Announcer(event.Listener):
     done, last = 0, -math.inf
 
     def on_start(self, started: event.Event) -> None:
-        if not _module_of(started).startswith("considerset.sampler"):
+        if not str(started.data["dispatcher"].py_func.__module__).startswith("considerset.sampler"):
             return
         if not self.done:
             logger.info("Compiling the sampler for this machine. That takes under a minute, and is done once.")
@@ -119,28 +118,4 @@ class _Announcer(event.Listener):
         pass
 
 
-class _CollectorPause(event.Listener):
-    """Holds the garbage collector back while one of our functions is compiled: its passes take an eighth of that time.
-
-    Numba compiles under a lock, so the events of two threads never mix.
-    """
-
-    paused_for: Any = None
-
-    def on_start(self, started: event.Event) -> None:
-        if gc.isenabled() and _module_of(started).startswith("considerset."):
-            self.paused_for = started.data
-            gc.disable()
-
-    def on_end(self, ended: event.Event) -> None:
-        if ended.data is self.paused_for:
-            self.paused_for = None
-            gc.enable()
-
-
-def _module_of(compiling: event.Event) -> str:
-    return str(compiling.data["dispatcher"].py_func.__module__)
-
-
 event.register("numba:compile", _Announcer())
-event.register("numba:compile", _CollectorPause())
