@@ -20,10 +20,10 @@ from considerset.sampler.updates.clusters import LOG_CAP, assign_clusters
 from considerset.sampler.updates.coefficients import judge_coefficients, propose_coefficients, sum_scores
 from considerset.sampler.updates.covariance import draw_precision, shift_mean, sum_moments
 from considerset.sampler.updates.curvature import refactor, retune, sum_curvature
-from considerset.sampler.updates.grid import draw_grid, sum_points
+from considerset.sampler.updates.grid import sum_points
 from considerset.sampler.updates.mixture import drop_empty, update_mixture
 from considerset.sampler.updates.random_effects import update_random_effects
-from considerset.sampler.updates.ridge import POINTS, move_along_ridge, ridge_points
+from considerset.sampler.updates.ridge import POINTS, Ridge, draw_ridge, move_along_ridge, ridge_points
 from considerset.sampler.updates.sets import count_sets, draw_sets
 from considerset.sampler.updates.shocks import redraw_levels, update_shocks
 from considerset.sampler.updates.split_merge import split_or_merge
@@ -91,14 +91,14 @@ def _update_subjects(
 ) -> Rounds[tuple[Sums, Sums]]:
     """b, and then the clusters, the constant sets and the tastes. Return the moments of b, and the scores."""
     model, logit, tuning = problem.model, chain.logit, chain.tuning
-    grid = draw_grid(stream, tuning.ridge_step, POINTS) if problem.has_latents else None
+    ridge = draw_ridge(stream, model, tuning.ridge_step, POINTS, phase) if problem.has_latents else None
     step = _SubjectStep.of(stream, chain, phase, move_effects)
-    if grid is None:
+    if ridge is None:
         return (yield from ask(_subjects_and_scores, step))
 
-    moments, sizes, ridge, buyers = yield from ask(_subjects_and_clusters, step, new_key(stream), chain.mixture, grid)
+    moments, sizes, points, buyers = yield from ask(_subjects_and_clusters, step, new_key(stream), chain.mixture, ridge)
     mixture = chain.mixture._replace(sizes=sizes)
-    growth = move_along_ridge(stream, model, (logit, chain.law, mixture), grid, ridge, tuning.ridge_step, phase)
+    growth = move_along_ridge(stream, model, (logit, chain.law, mixture), ridge, points, tuning.ridge_step, phase)
     if buyers is not None:
         growth = yield from update_shape(stream, model, chain, buyers, growth, phase)
     attention, survival = mixture.attention, Survival(growth, chain.taste_shape)
@@ -189,18 +189,18 @@ def _tastes_and_scores(
 
 
 def _subjects_and_clusters(
-    part: Part, step: _SubjectStep, key: int, mixture: Mixture, grid: Floats
+    part: Part, step: _SubjectStep, key: int, mixture: Mixture, ridge: Ridge
 ) -> tuple[Sums, Integers, Sums, Integers | None]:
     moments = _subjects(part, step)
     sizes = assign_clusters(
         part.choices, part.subjects, part.work, part.exposure, key, mixture, LOG_CAP, step.taste_shape
     )
-    ridge = sum_points(
-        part.choices, part.subjects, part.exposure, ridge_points(grid, mixture.attention, step.taste_shape)
+    points = sum_points(
+        part.choices, part.subjects, part.exposure, ridge_points(ridge, mixture.attention, step.taste_shape)
     )
     if not part.subjects.tastes.size:
-        return moments, sizes, ridge, None
-    return moments, sizes, ridge, count_sets(part.subjects._replace(sets=part.choices.sure), *mixture.attention.shape)
+        return moments, sizes, points, None
+    return moments, sizes, points, count_sets(part.subjects._replace(sets=part.choices.sure), *mixture.attention.shape)
 
 
 def _subjects_and_scores(part: Part, step: _SubjectStep) -> tuple[Sums, Sums]:

@@ -15,7 +15,7 @@ from considerset.sampler.paths.backward import draw_paths
 from considerset.sampler.paths.filter import Trips
 from considerset.sampler.paths.sums import Assignment, PathPoints, sum_path_points
 from considerset.sampler.updates.grid import LINE_POINTS, Points, draw_grid, pick_point, sum_points
-from considerset.sampler.updates.ridge import POINTS_ON_PATHS, move_along_ridge, ridge_points
+from considerset.sampler.updates.ridge import POINTS_ON_PATHS, draw_ridge, move_along_ridge, ridge_points
 from considerset.sampler.updates.tastes import draw_shape_grid, pick_shape
 
 _REASSIGNED = 1 / 3
@@ -33,14 +33,14 @@ def update_paths(stream: Stream, problem: Problem, chain: Chain, phase: Phase) -
     Return the counts for the attention.
     """
     model, (rate, opening), delta = problem.model, chain.drift, chain.logit.delta.copy()
-    grid = draw_grid(stream, chain.tuning.ridge_step, POINTS_ON_PATHS)
-    ridge = ridge_points(grid, chain.mixture.attention, chain.taste_shape)
+    ridge = draw_ridge(stream, model, chain.tuning.ridge_step, POINTS_ON_PATHS, phase)
+    moved = ridge_points(ridge, chain.mixture.attention, chain.taste_shape)
     assignment = Assignment(new_key(stream), chain.mixture, 1.0 if phase.greedy else _REASSIGNED)
-    points = PathPoints(np.exp(grid), ridge.attention, np.array([rate]), opening[None])
+    points = PathPoints(np.exp(ridge.grid), moved.attention, np.array([rate]), opening[None])
     sizes, sums = yield from ask(_sum_points, chain.take_pending(), chain.logit, assignment, points)
     mixture = chain.mixture._replace(sizes=sizes)
     growth = move_along_ridge(
-        stream, model, (chain.logit, chain.law, mixture), grid, sums, chain.tuning.ridge_step, phase
+        stream, model, (chain.logit, chain.law, mixture), ridge, sums, chain.tuning.ridge_step, phase
     )
     logit = chain.logit._replace(delta=delta + np.log(growth[0]))  # in the units of u, not from the reference item
 

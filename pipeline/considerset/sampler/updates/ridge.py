@@ -11,6 +11,7 @@ it is summed out and then drawn again.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,20 +23,38 @@ from considerset.numerics.sums import UNIT, Sums
 from considerset.sampler.engine.problem import Model
 from considerset.sampler.engine.state import CERTAIN, AttentionLaw, LogitParameters, Mixture, Phase
 from considerset.sampler.updates.attention import beta_shapes, log_mean_prior
-from considerset.sampler.updates.grid import Points, reflect
+from considerset.sampler.updates.grid import Points, draw_grid, reflect
 
 SLOPE = 0.9
 POINTS, POINTS_ON_PATHS = 8, 4
 _MEANS = 16
+_STEEP, _FEW_PURCHASES = 2.7, 30
+
+
+class Ridge(NamedTuple):
+    grid: Floats
+    """(point, item): ε."""
+    slopes: Floats
+    """(item): by how much logit q falls for each unit of ε."""
+
+
+def draw_ridge(stream: Stream, model: Model, step: Floats, points: int, phase: Phase) -> Ridge:
+    """Under a learned prior, a rare item's q may come near 1. There the ridge bends, since only logit q can go on.
+
+    So in odd iterations such an item tries a steeper line.
+    """
+    slopes = np.where((model.purchases < _FEW_PURCHASES) & (model.learns_attention and phase.odd), _STEEP, SLOPE)
+    return Ridge(draw_grid(stream, step * (SLOPE / slopes), points), slopes)
 
 
 @kernel
-def ridge_points(grid: Floats, attention: Floats, taste_shape: float) -> Points:
+def ridge_points(ridge: Ridge, attention: Floats, taste_shape: float) -> Points:
+    grid, slopes = ridge
     moved = np.empty((len(attention), *grid.shape))
     for h in range(len(attention)):
         for point in range(len(grid)):
             for j in range(grid.shape[1]):
-                moved[h, point, j] = attention[h, j] - SLOPE * (attention[h, j] != CERTAIN) * grid[point, j]
+                moved[h, point, j] = attention[h, j] - slopes[j] * (attention[h, j] != CERTAIN) * grid[point, j]
     return Points(grid, moved, np.full(len(grid), taste_shape))
 
 
@@ -87,7 +106,7 @@ def move_along_ridge(
     stream: Stream,
     model: Model,
     state: tuple[LogitParameters, AttentionLaw, Mixture],
-    grid: Floats,
+    ridge: Ridge,
     sums: Sums,
     step: Floats,
     phase: Phase,
@@ -97,7 +116,7 @@ def move_along_ridge(
     The reference item moves too, and then all δ are measured from it again. Its turn is taken given the other
     δ, whose prior is about their distance from it.
     """
-    logit, law, mixture = state
+    (logit, law, mixture), (grid, slopes) = state, ridge
     delta, reference = logit.delta, model.reference
     growth, weights = np.empty((1, len(delta))), np.empty(len(grid))
     target = 3.3 if len(grid) == POINTS else 2.4  # the effective number of points that the step is tuned to give
@@ -118,9 +137,9 @@ def move_along_ridge(
             weights[point] = UNIT * sums[point, j] + model.purchases[j] * move
             weights[point] -= 0.5 * model.delta_precision * others * (distance + move) ** 2
             if learned:
-                weights[point] += _learned_prior(means, mixture, j, -SLOPE * move, terms)
+                weights[point] += _learned_prior(means, mixture, j, -slopes[j] * move, terms)
             elif model.latent[j]:
-                weights[point] += _fixed_prior(law, mixture, j, -SLOPE * move)
+                weights[point] += _fixed_prior(law, mixture, j, -slopes[j] * move)
         chosen, effective = reflect(stream, weights, here)
         step[j] = min(step[j] * math.exp(0.3 * phase.learning_rate * (effective - target)), 1.5)
 
@@ -129,7 +148,7 @@ def move_along_ridge(
         growth[0, j] = math.exp(move)
         if model.latent[j]:
             for h in range(len(mixture.sizes)):
-                mixture.attention[h, j] -= SLOPE * move
+                mixture.attention[h, j] -= slopes[j] * move
         if learned:
             _learned_prior(means, mixture, j, 0.0, terms)
             law.mean_logit[j] = means[0, categorical(stream, terms, _MEANS)]
