@@ -60,7 +60,7 @@ def test_the_totals_within_the_sets(case):
     _, _, occasions, states, *_ = case[0]
     odds = relative_odds(occasions, states)
     expected = (odds.astype(float) * states.multipliers[:, occasions.subject]).sum(axis=2)
-    np.testing.assert_allclose(latent.set_totals(occasions, odds, states.multipliers), expected, rtol=1e-6)
+    np.testing.assert_allclose(latent.set_totals(occasions.subject, odds, states.multipliers), expected, rtol=1e-6)
 
 
 @pytest.mark.parametrize("positions", [[0], [2, 15, 16], [3, 33, 52], [17, 20]], ids=str)

@@ -16,11 +16,11 @@ _MOST_EXPOSURE = np.float32(1e30)
 """An infinite one would leave no taste to draw."""
 
 
-def set_totals(history: Occasions, odds: Singles, multipliers: Singles) -> Singles:
-    """(draw, row): Σ_j C·θ·odds, where `odds` is exp V in any units."""
+def set_totals(subjects: Integers, odds: Singles, multipliers: Singles) -> Singles:
+    """(draw, row): Σ_j C·θ·odds, where `odds` is exp V in any units and `subjects` are those of the rows."""
     totals = np.empty(odds.shape[:2], np.float32)
-    subject, odds, multipliers = plain(history.subject, odds, multipliers.astype(np.float32, copy=False))
-    _sum_within(subject, odds, multipliers, totals)
+    subjects, odds, multipliers = plain(subjects, odds, multipliers.astype(np.float32, copy=False))
+    _sum_within(subjects, odds, multipliers, totals)
     return totals
 
 

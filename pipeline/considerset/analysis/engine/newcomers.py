@@ -169,7 +169,7 @@ def _update_latents(rng: np.random.Generator, history: Occasions, states: States
     """
     menus = history.merged()
     odds = relative_odds(menus, states)
-    totals = latent.set_totals(menus, odds, states.multipliers)
+    totals = latent.set_totals(menus.subject, odds, states.multipliers)
     exposure = latent.draw_exposure(rng, menus, odds, totals, states.subjects)
     (evidence,) = membership.cluster_evidence(states, exposure, certain)
     log_posterior = latent.log_weights(states, leave_out=False) + evidence

@@ -102,7 +102,7 @@ def learn(
         shape, rate = latent.taste_law(states, belief.inside, belief.purchases)
         log_expected += latent.log_taste_moment(shape[chosen], rate[chosen], occasions.times)
     drawn = latent.draw_tastes(rng, states._replace(sets=members), belief.inside, belief.purchases + bought)
-    totals = latent.set_totals(occasions, odds, drawn.multipliers)
+    totals = latent.set_totals(occasions.subject, odds, drawn.multipliers)
     exposure = np.minimum(odds * occasions.draw_waits(rng, totals)[..., None], 1 / _LEAST)
 
     log_survival = -shape * np.log1p(exposure / rate) if states.has_tastes else -exposure

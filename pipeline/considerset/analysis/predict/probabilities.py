@@ -13,9 +13,7 @@ from considerset.analysis.predict import beliefs
 from considerset.analysis.predict.beliefs import Belief, Members
 from considerset.analysis.predict.trips import Knowledge, follow_trips, of_draws, of_subjects, places, put
 from considerset.arrays import Flags, Floats, Integers, Singles
-from considerset.numerics import lanes
 from considerset.numerics.compile import hot
-from considerset.numerics.lanes import WIDTH, load_part, spread
 from considerset.summaries import TAIL
 
 Basis = Literal["posterior", "history", "population"]
@@ -61,7 +59,8 @@ class _Chances:
     def add(self, step: slice, odds: Singles, members: Members, whose: Integers) -> None:
         """`whose` are the rows' positions on the members' second axis. The odds are overwritten."""
         members = Members._make(plain(*(each.astype(np.float32, copy=False) for each in members)))
-        _add_chances(members, whose.astype(np.int64), odds, self.total)
+        totals = latent.set_totals(whose, odds, members.multipliers)
+        _add_chances(members, whose.astype(np.int64), totals, odds, self.total)
         self.kept.append(odds[-step.start % self._thin :: self._thin].copy())
 
 
@@ -101,7 +100,7 @@ def _forecast_sets(
         included = np.ones(states.sets.shape, np.float32)
         if states.has_tastes or not certain.all():
             odds = relative_odds(history, states)
-            past = _Past(history, certain, odds, latent.set_totals(history, odds, states.multipliers))
+            past = _Past(history, certain, odds, latent.set_totals(history.subject, odds, states.multipliers))
             if not states.has_tastes:
                 log_likelihoods[step] = _forced_likelihood(rng, past, future, states, basis)
             exposures[step] = latent.draw_exposure(rng, history, odds, past.totals, states.subjects)
@@ -146,7 +145,7 @@ def _forced_likelihood(
     """
     history, certain = past.occasions, past.certain
     forced = certain | (future.purchases(states.subjects) > 0)
-    widened = latent.set_totals(history, past.odds, (states.sets | forced).astype(np.float32))
+    widened = latent.set_totals(history.subject, past.odds, (states.sets | forced).astype(np.float32))
     exposure = latent.draw_exposure(rng, history, past.odds, widened, states.subjects)
     prior = latent.log_weights(states, leave_out=basis == "posterior")
     before, after = prior + membership.cluster_evidence(states, exposure, certain, forced)
@@ -180,14 +179,11 @@ def _interval(draws: Singles) -> tuple[Singles, Singles]:
 
 
 @hot
-def _add_chances(members: Members, whose: Integers, odds: Singles, means: Floats) -> None:
+def _add_chances(members: Members, whose: Integers, totals: Singles, odds: Singles, means: Floats) -> None:
     """Add to the `means`, and turn the odds into P."""
     for draw in range(len(odds)):
         for row, i in enumerate(whose):
-            summed, offered, mean = spread(0), odds[draw, row], means[row]
-            for j in range(0, len(offered), WIDTH):
-                summed += load_part(odds, (draw, row, j)) * load_part(members.multipliers, (draw, i, j))
-            total = max(lanes.total(summed), _TINY)
+            offered, mean, total = odds[draw, row], means[row], max(totals[draw, row], _TINY)
             for j in range(len(offered)):
                 within, own = offered[j] * members.multipliers[draw, i, j], offered[j] * members.tilted[draw, i, j]
                 if_included = offered[j] / max(total + (own - within), own + _TINY)

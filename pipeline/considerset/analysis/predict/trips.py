@@ -147,7 +147,7 @@ def _learn(
         log_expected += latent.log_taste_moment(shape[chosen], rate[chosen], occasions.times)
         states = latent.draw_tastes(rng, states, exposure, purchases + bought)
     odds = relative_odds(occasions, states)
-    totals = latent.set_totals(occasions, odds, states.multipliers)
+    totals = latent.set_totals(occasions.subject, odds, states.multipliers)
     exposure += latent.draw_exposure(rng, occasions, odds, totals, len(rows))
     log_expected += occasions.times * np.log(odds[chosen] / totals)
     return log_expected, 0.0, Knowledge(exposure, purchases + bought, forced)
