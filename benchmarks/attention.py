@@ -11,7 +11,7 @@ from considerset.analysis.predict.measures import compare_predictions
 from considerset.config.prior import PriorSettings
 from considerset.fitting.diagnostics import read_summary
 from considerset.fitting.fit import fit_model
-from considerset.model.simulation import Truth
+from considerset.model.simulate.panels import Truth
 from considerset.panel.panel import Panel
 
 PRIORS = {"fixed": PriorSettings(), "learned": PriorSettings(attention="learned")}

@@ -12,7 +12,7 @@ import numpy as np
 from considerset.config.model import ModelSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.fitting.fit import fit_model
-from considerset.model.simulation import Truth, simulate_panel
+from considerset.model.simulate.panels import Truth, simulate_panel
 from considerset.panel.panel import Panel
 from considerset.workers import Workers
 

@@ -11,7 +11,7 @@ from benchmarks.common import exp_pass, machine, seconds_per_iteration, verdict
 from considerset.config.model import ModelSettings
 from considerset.fitting.diagnostics import judged, read_summary
 from considerset.fitting.fit import fit_model
-from considerset.model.market import Market, simulate_market
+from considerset.model.simulate.market import Market, simulate_market
 
 PAPER = Market(subjects=1880, items=101, occasions=11.7, stores=239, clusters=6, drift_rate=0.02, opening=0.02)
 WITH_DISPLAY = ModelSettings(fixed=("price", "display"))

@@ -16,7 +16,7 @@ from benchmarks.common import exp_pass, machine, paper_panel, seconds_per_iterat
 from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
-from considerset.model.specify import specify
+from considerset.model.design.specify import specify
 from considerset.panel.panel import Panel
 from considerset.sampler.engine.problem import prepare
 from considerset.sampler.engine.shard import Request, Shard

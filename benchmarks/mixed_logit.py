@@ -12,7 +12,7 @@ from benchmarks.common import machine, verdict
 from considerset.config.sampler import SamplerSettings
 from considerset.fitting.diagnostics import read_summary
 from considerset.fitting.fit import fit_model
-from considerset.model.simulation import simulate_panel
+from considerset.model.simulate.panels import simulate_panel
 from considerset.panel.panel import Panel
 
 EFFECTIVE_SIZE = 400

@@ -13,7 +13,7 @@ from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.fitting.diagnostics import judged, read_summary
 from considerset.fitting.fit import fit_model
-from considerset.model.specify import specify
+from considerset.model.design.specify import specify
 from considerset.panel.panel import Panel
 from considerset.sampler.engine.problem import prepare
 from considerset.sampler.engine.shard import Shard

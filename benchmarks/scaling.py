@@ -16,7 +16,7 @@ import pandas as pd
 import psutil
 
 from benchmarks.common import machine, paper_panel, run_stages, seconds_per_iteration, verdict
-from considerset.model.market import Market, simulate_market
+from considerset.model.simulate.market import Market, simulate_market
 from considerset.panel.format import read_panel, write_panel
 from considerset.storage import locate
 

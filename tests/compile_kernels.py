@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 from considerset.config.model import ModelSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.fitting.fit import fit_model
-from considerset.model.simulation import simulate_panel
+from considerset.model.simulate.panels import simulate_panel
 
 
 def fit(variant, factors):

@@ -14,7 +14,7 @@ from scipy.special import roots_hermitenorm
 
 from considerset.config.model import PRESETS, ModelSettings
 from considerset.config.prior import PriorSettings
-from considerset.model.simulation import assemble_panel
+from considerset.model.simulate.panels import assemble_panel
 from tests.sampler.enumeration import set_prior
 
 ERROR = 0.002

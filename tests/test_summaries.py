@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from considerset.analysis.engine.fitted import subject_weights
 from considerset.errors import InputError
-from considerset.model.simulation import simulate_panel
+from considerset.model.simulate.panels import simulate_panel
 from considerset.summaries import RunningSummary, summarize
 
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from considerset.api.panels import choice_panel, scanner_panel
     from considerset.api.result import Result, open_result
     from considerset.errors import InputError, RunError
-    from considerset.model.simulation import simulate_panel
+    from considerset.model.simulate.panels import simulate_panel
     from considerset.panel.format import read_panel, write_panel
     from considerset.panel.panel import Panel
 
@@ -37,7 +37,7 @@ _MODULES = {
     "api.panels": ("choice_panel", "scanner_panel"),
     "api.result": ("Result", "open_result"),
     "errors": ("InputError", "RunError"),
-    "model.simulation": ("simulate_panel",),
+    "model.simulate.panels": ("simulate_panel",),
     "panel.format": ("read_panel", "write_panel"),
     "panel.panel": ("Panel",),
 }

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import considerset as cs
-from considerset.model.market import Market, simulate_market
+from considerset.model.simulate.market import Market, simulate_market
 
 MARKET = Market(subjects=120, items=12, occasions=16, weeks=20, holdout_weeks=3, stores=2, drift_rate=0.1, opening=0.3)
 PANEL, PATHS = simulate_market(MARKET)

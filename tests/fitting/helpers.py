@@ -10,7 +10,7 @@ import numpy as np
 from considerset.config.sampler import SamplerSettings
 from considerset.draws.store import Draws
 from considerset.fitting.fit import fit_model
-from considerset.model.simulation import simulate_panel
+from considerset.model.simulate.panels import simulate_panel
 from considerset.storage import read_parquet
 from tests.flows.helpers import wait_until
 

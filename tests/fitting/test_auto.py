@@ -6,7 +6,7 @@ import pytest
 from considerset.config.sampler import ClusterSettings, SamplerSettings
 from considerset.fitting.diagnostics import convergence_warnings, judged, mixing, read_summary
 from considerset.fitting.fit import fit_model
-from considerset.model.simulation import simulate_panel
+from considerset.model.simulate.panels import simulate_panel
 from considerset.sampler.engine import settling
 from considerset.workers import Workers
 

@@ -14,7 +14,7 @@ from considerset.config.prior import PriorSettings
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.fitting.diagnostics import convergence_warnings, has_converged, read_summary, summarise
-from considerset.model.simulation import simulate_panel
+from considerset.model.simulate.panels import simulate_panel
 from tests.fitting.helpers import PANEL, fit
 
 LONG = {"warmup": 200, "draws": 600, "checkpoint_every": 1000}

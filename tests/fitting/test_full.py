@@ -12,9 +12,9 @@ from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.sampler import ClusterSettings
 from considerset.errors import InputError
-from considerset.model.cautions import data_cautions
-from considerset.model.market import Market, simulate_market
-from considerset.model.specify import specify
+from considerset.model.design.cautions import data_cautions
+from considerset.model.design.specify import specify
+from considerset.model.simulate.market import Market, simulate_market
 from considerset.sampler import sampler
 from considerset.sampler.engine.start import open_chain
 from considerset.workers import Workers

@@ -6,7 +6,7 @@ import pytest
 from considerset.config.model import ModelSettings
 from considerset.config.sampler import ClusterSettings
 from considerset.errors import InputError
-from considerset.model.simulation import simulate_panel
+from considerset.model.simulate.panels import simulate_panel
 from considerset.sampler import sampler
 from considerset.sampler.engine.start import open_chain
 from considerset.workers import Workers

@@ -15,7 +15,7 @@ from considerset.config.sampler import SamplerSettings
 from considerset.draws.store import Draws
 from considerset.fitting.diagnostics import summarise
 from considerset.fitting.fit import fit_model
-from considerset.model.specify import specify
+from considerset.model.design.specify import specify
 from considerset.panel.format import read_panel
 from considerset.stages.dated import REFIT_SECTIONS
 from considerset.storage import digest

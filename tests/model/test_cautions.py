@@ -6,8 +6,8 @@ import pytest
 import considerset as cs
 from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
-from considerset.model.cautions import data_cautions
-from considerset.model.specify import specify
+from considerset.model.design.cautions import data_cautions
+from considerset.model.design.specify import specify
 
 PANEL = cs.simulate_panel(subjects=60, items=4, holdout=0)[0]
 

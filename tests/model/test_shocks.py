@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from considerset.model.shocks import draw_shocks, precision, shocks_in
+from considerset.model.laws.shocks import draw_shocks, precision, shocks_in
 
 PERIODS, SD, PERSISTENCE, DRAWS = np.array([1, 2, 4, 5, 9, 10]), 0.7, 0.8, 40_000
 COVARIANCE = SD**2 * PERSISTENCE ** abs(PERIODS - PERIODS[:, None])

@@ -10,9 +10,9 @@ import considerset as cs
 from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.errors import InputError
-from considerset.model.cautions import data_cautions
-from considerset.model.slopes import Link, coefficient_moments
-from considerset.model.specify import specify
+from considerset.model.design.cautions import data_cautions
+from considerset.model.design.specify import specify
+from considerset.model.laws.slopes import Link, coefficient_moments
 from considerset.study.prices import endogenous_panel
 
 

@@ -14,7 +14,7 @@ import pytest
 from considerset.config.sampler import SamplerSettings
 from considerset.errors import InputError
 from considerset.fitting.fit import fit_model
-from considerset.model.simulation import simulate_panel
+from considerset.model.simulate.panels import simulate_panel
 from considerset.panel import format as panel_format
 from considerset.panel.format import panel_from_tables, read_manifest, read_panel, write_panel
 from considerset.panel.order import natural_order

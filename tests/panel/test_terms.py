@@ -7,7 +7,7 @@ import considerset as cs
 from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.errors import InputError
-from considerset.model.specify import specify
+from considerset.model.design.specify import specify
 from considerset.panel.computed import with_computed
 from considerset.panel.spare import with_columns
 from considerset.stages.questions import score_new_data

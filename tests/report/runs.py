@@ -11,7 +11,7 @@ from considerset.analysis.price.elasticities import price_response
 from considerset.config.sampler import SamplerSettings
 from considerset.export import write_table
 from considerset.fitting.fit import fit_model
-from considerset.model.simulation import simulate_panel
+from considerset.model.simulate.panels import simulate_panel
 
 AWKWARD_ITEMS = ["<script>alert(1)</script>", "$2 off, $\\frac{5 pack", '=SUM(A1) & "co"', "麦片 {{ 7*7 }}"]
 AWKWARD_STORE = "<img src=x onerror=alert(1)>"

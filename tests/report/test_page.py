@@ -13,7 +13,7 @@ from considerset.config.sampler import SamplerSettings
 from considerset.config.scenario import AnalysisSettings
 from considerset.errors import InputError
 from considerset.fitting.fit import fit_model
-from considerset.model.simulation import simulate_panel
+from considerset.model.simulate.panels import simulate_panel
 from considerset.report import formats, sections
 from considerset.report.page import write_report
 from considerset.storage import locate

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import integrate, stats
 from scipy.special import betaln, gammaln
 
-from considerset.model.specify import specify
+from considerset.model.design.specify import specify
 
 BATCHES, DRAWS, EFFECTS = 20, 1000, 12
 

@@ -8,8 +8,8 @@ from arviz_stats.base import array_stats
 from scipy.special import expit
 
 from considerset.config.sampler import SamplerSettings
-from considerset.model.prior import World
-from considerset.model.specify import specify
+from considerset.model.design.specify import specify
+from considerset.model.simulate.prior import World
 from considerset.numerics.lanes import from_masks
 from considerset.sampler.engine.coefficients import unpack
 from considerset.sampler.engine.problem import prepare

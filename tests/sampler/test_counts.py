@@ -9,7 +9,7 @@ from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.errors import InputError
-from considerset.model.specify import specify
+from considerset.model.design.specify import specify
 from considerset.numerics.sums import UNIT
 from considerset.sampler.engine.problem import prepare
 from considerset.sampler.engine.shard import Request, Shard, settle

@@ -8,9 +8,9 @@ from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.fitting.in_memory import sample_in_memory
-from considerset.model.choice import choose
-from considerset.model.simulation import assemble_panel
-from considerset.model.specify import specify
+from considerset.model.design.specify import specify
+from considerset.model.laws.choice import choose
+from considerset.model.simulate.panels import assemble_panel
 from considerset.numerics.sums import UNIT
 from considerset.sampler.engine.problem import prepare
 from considerset.sampler.engine.shard import Request, Shard

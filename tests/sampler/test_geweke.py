@@ -8,11 +8,11 @@ import pytest
 
 from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
-from considerset.model.choice import log_probabilities, utility
-from considerset.model.prior import draw_world
-from considerset.model.simulation import simulate_choices
-from considerset.model.specify import specify
-from considerset.model.traits import centred
+from considerset.model.design.specify import specify
+from considerset.model.design.traits import centred
+from considerset.model.laws.choice import log_probabilities, utility
+from considerset.model.simulate.panels import simulate_choices
+from considerset.model.simulate.prior import draw_world
 from considerset.numerics.lanes import to_masks
 from considerset.sampler.engine.problem import count_by_period, count_repeats
 from considerset.sampler.engine.shard import Request
@@ -119,7 +119,7 @@ def arguments(setup):
 def traits_are_centred_once(monkeypatch):
     """Or that would take longer than an iteration."""
     once = cache(lambda traits, panel: centred(traits, panel, panel.subjects))
-    monkeypatch.setattr("considerset.model.prior.centred", lambda traits, panel, _: once(traits, panel))
+    monkeypatch.setattr("considerset.model.simulate.prior.centred", lambda traits, panel, _: once(traits, panel))
 
 
 def statistics(world, model):

@@ -8,8 +8,8 @@ import pytest
 from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
-from considerset.model.simulation import simulate_panel
-from considerset.model.specify import specify
+from considerset.model.design.specify import specify
+from considerset.model.simulate.panels import simulate_panel
 from considerset.sampler.engine.problem import prepare
 from considerset.sampler.engine.shard import Shard, add_replies, join
 from considerset.sampler.sampler import Sampler

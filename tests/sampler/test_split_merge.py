@@ -6,7 +6,7 @@ from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.fitting.in_memory import sample_in_memory
-from considerset.model.simulation import simulate_panel
+from considerset.model.simulate.panels import simulate_panel
 from considerset.numerics.random import open_stream
 from considerset.sampler.engine.shard import Request
 from considerset.sampler.engine.state import Survival

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from considerset.errors import InputError
-from considerset.model.simulation import simulate_panel
-from considerset.model.specify import specify
+from considerset.model.design.specify import specify
+from considerset.model.simulate.panels import simulate_panel
 from considerset.panel.format import write_panel
 from considerset.starter import starter_config
 from considerset.synthetic.extract import write_extract

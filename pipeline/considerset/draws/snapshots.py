@@ -18,7 +18,7 @@ class Snapshots(NamedTuple):
     number: Integers
     """(draw): the position among all snapshots of the fit, chain after chain. The other fields are parameters."""
     beta: Floats
-    """(draw, fixed covariate): β. Like D, Π and b, it is on the scale of η in `model.slopes`."""
+    """(draw, fixed covariate): β. Like D, Π and b, it is on the scale of η in `laws.slopes`."""
     delta: Floats
     """(draw, item)."""
     random_cov: Floats

@@ -17,9 +17,9 @@ from considerset.fitting.diagnostics import SUMMARY_FILE, meets, read_summary, s
 from considerset.fitting.sampling import checkpoint_interval, sample
 from considerset.fitting.warm_start import warm_start
 from considerset.memory import explaining_memory, require_memory
-from considerset.model.cautions import scale_warnings
+from considerset.model.design.cautions import scale_warnings
+from considerset.model.design.specify import specify
 from considerset.model.specification import Specification
-from considerset.model.specify import specify
 from considerset.numerics.lanes import padded
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent

@@ -1,1 +1,1 @@
-"""The specification of a model on a panel, and simulation from it."""
+"""What a model is: its specification and parameters, its `design` on a panel, its `laws`, and how to `simulate` it."""

@@ -13,8 +13,8 @@ from considerset.config.formula import ITEM, Factor, Term
 from considerset.config.model import PRESETS, ModelOptions, Sets
 from considerset.config.prior import PriorSettings
 from considerset.model.clock import Clock
-from considerset.model.first_stage import FirstStage
-from considerset.model.traits import Trait
+from considerset.model.design.first_stage import FirstStage
+from considerset.model.design.traits import Trait
 from considerset.panel.panel import Panel
 
 

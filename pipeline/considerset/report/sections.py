@@ -10,8 +10,8 @@ from considerset.analysis.describe.comparison import COMPARED
 from considerset.analysis.describe.similarity import similar_households
 from considerset.analysis.engine.fitted import fitted_weights
 from considerset.fitting.diagnostics import convergence_warnings
-from considerset.model.cautions import data_cautions
-from considerset.model.sets import median_attention
+from considerset.model.design.cautions import data_cautions
+from considerset.model.laws.sets import median_attention
 from considerset.panel.panel import counts_of
 from considerset.report import figures
 from considerset.report.results import Results, read_table

@@ -18,7 +18,7 @@ from considerset.fitting.fit import DRAWS_FOLDER
 from considerset.ingest.choices.source import ChoicesFile
 from considerset.ingest.ingest import ingest
 from considerset.ingest.spare import spare_of
-from considerset.model.specify import covariates_of
+from considerset.model.design.specify import covariates_of
 from considerset.panel.build import build_panel
 from considerset.panel.choices import panel_of_file
 from considerset.panel.computed import can_compute, with_computed

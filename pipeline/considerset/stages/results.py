@@ -14,8 +14,8 @@ from considerset.analysis.price.willingness import willingness_to_pay
 from considerset.draws.store import Draws
 from considerset.export import update_copies, write_table
 from considerset.fitting.fit import DRAWS_FOLDER, fit_model
-from considerset.model.cautions import data_cautions
-from considerset.model.price_terms import has_price
+from considerset.model.design.cautions import data_cautions
+from considerset.model.design.price_terms import has_price
 from considerset.stages.job import Job
 from considerset.stages.stamps import Stamp, fingerprint
 from considerset.storage import matching, remove

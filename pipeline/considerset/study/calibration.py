@@ -11,9 +11,9 @@ from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.fitting.in_memory import sample_in_memory
-from considerset.model.prior import draw_world
-from considerset.model.simulation import assemble_panel, simulate_choices
-from considerset.model.specify import specify
+from considerset.model.design.specify import specify
+from considerset.model.simulate.panels import assemble_panel, simulate_choices
+from considerset.model.simulate.prior import draw_world
 from considerset.panel.panel import Panel
 
 MODEL = ModelSettings(fixed=("price", "feature"), random=("price", "feature"))

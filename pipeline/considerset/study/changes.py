@@ -7,7 +7,7 @@ from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.fitting.in_memory import sample_in_memory
-from considerset.model.market import Market, simulate_market
+from considerset.model.simulate.market import Market, simulate_market
 from considerset.summaries import summarize_one
 
 MODELS = ModelSettings(fixed=("price", "display"), define={"no_shocks": {"like": "FULL", "shocks": False}})

@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from considerset.arrays import Flags, Floats
-from considerset.model.choice import choose, utility
-from considerset.model.sets import all_sets, draw_sets
-from considerset.model.simulation import assemble_panel
+from considerset.model.laws.choice import choose, utility
+from considerset.model.laws.sets import all_sets, draw_sets
+from considerset.model.simulate.panels import assemble_panel
 from considerset.panel.panel import Panel
 
 BETA = 1.0

@@ -10,8 +10,8 @@ from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.fitting.in_memory import sample_in_memory
-from considerset.model.choice import choose, utility
-from considerset.model.simulation import Truth, assemble_panel, draw_truth
+from considerset.model.laws.choice import choose, utility
+from considerset.model.simulate.panels import Truth, assemble_panel, draw_truth
 from considerset.panel.panel import Panel
 from considerset.summaries import summarize, summarize_one
 

@@ -11,7 +11,7 @@ from considerset.config.model import ModelSettings
 from considerset.config.prior import AttentionPrior, GammaPrior, PriorSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.fitting.in_memory import sample_in_memory
-from considerset.model.sets import draw_weights, set_probability
+from considerset.model.laws.sets import draw_weights, set_probability
 from considerset.panel.panel import Panel
 from considerset.sampler.sampler import Segment
 from considerset.study.data import BETA, RANDOM_SD, SMALL_PROBABILITIES, SMALL_SETS, Process, generate

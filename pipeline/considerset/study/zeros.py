@@ -13,7 +13,7 @@ from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.config.source import ChoiceColumns
 from considerset.fitting.fit import fit_model
-from considerset.model.sets import draw_sets
+from considerset.model.laws.sets import draw_sets
 from considerset.panel.choices import panel_from_frame
 
 SAMPLES, TAXA, DEPTH = 150, 60, 100

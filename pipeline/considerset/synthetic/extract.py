@@ -9,7 +9,7 @@ from upath import UPath
 from considerset.errors import InputError
 from considerset.ingest.kilts.names import FIRST_RECENT_YEAR
 from considerset.memory import require_memory
-from considerset.model.simulation import Truth, draw_truth
+from considerset.model.simulate.panels import Truth, draw_truth
 from considerset.storage import Location, locate, read_json, remove, replacing, write_json
 from considerset.synthetic.layouts import File, classic_files, master_files, recent_files
 from considerset.synthetic.records import FIRST_HOUSEHOLD, MODULE, RETAILER, Records

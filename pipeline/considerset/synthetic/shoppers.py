@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from considerset.arrays import Integers
-from considerset.model.simulation import Truth, draw_choices
+from considerset.model.simulate.panels import Truth, draw_choices
 from considerset.synthetic.shelf import Shelf, ShelfPrices, price_index
 
 MIN_PURCHASES = 3

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from considerset.draws.snapshots import Snapshots
-from considerset.model.simulation import simulate_panel
+from considerset.model.simulate.panels import simulate_panel
 from considerset.model.specification import Specification
 from tests.analysis.helpers import hand_model, timeless
 

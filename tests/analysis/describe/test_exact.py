@@ -10,7 +10,7 @@ from considerset.analysis.describe.tables import describe
 from considerset.config.sampler import SamplerSettings
 from considerset.errors import InputError
 from considerset.fitting.fit import fit_model
-from considerset.model.sets import median_attention
+from considerset.model.laws.sets import median_attention
 from tests import exact
 from tests.exact import MODEL, PANEL, PRIOR
 

@@ -7,7 +7,7 @@ import pytest
 from considerset.analysis.describe.pairs import pairwise_dependence, set_correlation
 from considerset.analysis.describe.sets import set_probabilities
 from considerset.errors import InputError
-from considerset.model.sets import all_sets, set_probability
+from considerset.model.laws.sets import all_sets, set_probability
 from tests.analysis.describe.handmade import assert_summarises, handmade_fit, weights_of
 from tests.analysis.helpers import hand_model
 

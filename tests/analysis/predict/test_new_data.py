@@ -8,7 +8,7 @@ from considerset.analysis.predict.holdout import predict
 from considerset.analysis.predict.new_data import score
 from considerset.config.scenario import AnalysisSettings
 from considerset.errors import InputError
-from considerset.model.simulation import simulate_panel
+from considerset.model.simulate.panels import simulate_panel
 from tests.analysis.helpers import (
     Enumeration,
     arbitrary_draws,

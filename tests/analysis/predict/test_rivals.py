@@ -10,7 +10,7 @@ from scipy.special import log_softmax
 from considerset.analysis.predict import rivals
 from considerset.analysis.predict.verdicts import rivals_table, sets_evidence
 from considerset.config.scenario import AnalysisSettings
-from considerset.model.simulation import assemble_panel
+from considerset.model.simulate.panels import assemble_panel
 from tests.analysis.helpers import hand_model, small_panel
 
 

@@ -6,7 +6,7 @@ import pytest
 from considerset.analysis.price.elasticities import price_response
 from considerset.config.scenario import AnalysisSettings
 from considerset.errors import InputError
-from considerset.model.price_terms import has_price
+from considerset.model.design.price_terms import has_price
 from tests.analysis.helpers import arbitrary_draws, covariate, small_panel, textbook, with_covariates
 
 PANEL = small_panel(subjects=25, items=5)

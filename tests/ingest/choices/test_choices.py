@@ -13,7 +13,7 @@ from considerset.config.prior import PriorSettings
 from considerset.config.source import ChoicesSource, Holdout
 from considerset.errors import InputError
 from considerset.ingest.choices.source import ChoicesFile
-from considerset.model.specify import specify
+from considerset.model.design.specify import specify
 from considerset.panel.checks import check_design
 from considerset.panel.holdout import with_holdout
 from considerset.panel.limits import MAX_ITEMS

@@ -6,8 +6,8 @@ import pandas as pd
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.fitting.diagnostics import read_summary
-from considerset.model.slopes import varying_slopes
-from considerset.model.traits import centred
+from considerset.model.design.traits import centred
+from considerset.model.laws.slopes import varying_slopes
 from considerset.panel.panel import Panel
 from considerset.summaries import MAX_SNAPSHOTS, RunningSummary
 

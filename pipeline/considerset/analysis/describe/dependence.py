@@ -8,7 +8,7 @@ from considerset.analysis.engine.fitted import require_mixture
 from considerset.config.prior import GammaPrior
 from considerset.draws.store import Draws
 from considerset.fitting.diagnostics import read_summary
-from considerset.model.sets import draw_weights
+from considerset.model.laws.sets import draw_weights
 
 DOMINANT = 0.9
 STRONG_EVIDENCE = 10.0

@@ -11,7 +11,7 @@ from considerset.analysis.engine.fitted import most_chosen, require_fitted
 from considerset.arrays import Floats
 from considerset.draws.store import Draws
 from considerset.errors import InputError
-from considerset.model.factors import centred_loadings, rotations, taste_correlation
+from considerset.model.laws.factors import centred_loadings, rotations, taste_correlation
 from considerset.panel.panel import Panel
 from considerset.summaries import MAX_SNAPSHOTS, RunningSummary, Summary, summarize
 

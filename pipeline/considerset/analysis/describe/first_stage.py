@@ -5,7 +5,7 @@ import pandas as pd
 
 from considerset.draws.store import Draws
 from considerset.errors import InputError
-from considerset.model.first_stage import WEAK
+from considerset.model.design.first_stage import WEAK
 
 
 def first_stage(draws: Draws) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from considerset.analysis.engine.fitted import fitted_weights, purchase_counts, 
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.fitting.consideration import CONSIDERATION_FILE
-from considerset.model.sets import median_attention
+from considerset.model.laws.sets import median_attention
 from considerset.panel.panel import Panel
 from considerset.summaries import MAX_SNAPSHOTS, RunningSummary
 

@@ -11,8 +11,8 @@ from scipy.sparse import csr_array
 from considerset.analysis.engine.fitted import fitted_weights, purchase_counts, ratio, require_mixture
 from considerset.arrays import Floats, Integers
 from considerset.draws.store import Draws
-from considerset.model.slopes import varying_slopes
-from considerset.model.traits import centred
+from considerset.model.design.traits import centred
+from considerset.model.laws.slopes import varying_slopes
 from considerset.panel.panel import Panel
 from considerset.summaries import MAX_SNAPSHOTS, RunningSummary, prefixed
 

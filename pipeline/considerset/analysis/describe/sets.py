@@ -10,7 +10,7 @@ from considerset.analysis.engine.fitted import find, fitted_weights, ratio, requ
 from considerset.arrays import Flags, Floats
 from considerset.draws.store import Draws
 from considerset.errors import InputError
-from considerset.model.sets import all_sets, set_probability
+from considerset.model.laws.sets import all_sets, set_probability
 from considerset.panel.panel import Panel
 from considerset.summaries import MAX_SNAPSHOTS, RunningSummary, prefixed
 

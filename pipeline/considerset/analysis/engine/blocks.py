@@ -28,11 +28,11 @@ from considerset.config.scenario import AnalysisSettings
 from considerset.draws.snapshots import Snapshots
 from considerset.draws.store import Draws
 from considerset.model.clock import clock_of
-from considerset.model.factors import rotations
-from considerset.model.price_terms import PriceTerms, find_prices
-from considerset.model.shocks import shocks_in
-from considerset.model.slopes import Link, normal_means, own_slopes
-from considerset.model.traits import centred
+from considerset.model.design.price_terms import PriceTerms, find_prices
+from considerset.model.design.traits import centred
+from considerset.model.laws.factors import rotations
+from considerset.model.laws.shocks import shocks_in
+from considerset.model.laws.slopes import Link, normal_means, own_slopes
 from considerset.panel.panel import Panel, counts_of
 from considerset.progress import Progress, silent
 from considerset.workers import Workers

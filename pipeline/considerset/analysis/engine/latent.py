@@ -5,7 +5,7 @@ from scipy.special import gammaln
 
 from considerset.analysis.engine.logit import Occasions, States, plain
 from considerset.arrays import Flags, Floats, Integers, Singles
-from considerset.model import sets, tastes
+from considerset.model.laws import sets, tastes
 from considerset.numerics import lanes
 from considerset.numerics.compile import hot
 from considerset.numerics.lanes import WIDTH, load_part, spread

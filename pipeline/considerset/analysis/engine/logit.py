@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from considerset.arrays import Flags, Floats, Integers, Singles
-from considerset.model import choice
-from considerset.model.price_terms import PriceTerms
-from considerset.model.slopes import Link
+from considerset.model.design.price_terms import PriceTerms
+from considerset.model.laws import choice
+from considerset.model.laws.slopes import Link
 from considerset.numerics import lanes
 from considerset.numerics.compile import hot, inlined
 from considerset.numerics.lanes import WIDTH, load, load_part, spread, store_part, where

@@ -1,4 +1,4 @@
-"""Each subject's cluster and set given its exposures A, which are (draw, subject, item). `model.sets` has their law."""
+"""Each subject's cluster and set given its exposures A, which are (draw, subject, item). `laws.sets` has their law."""
 
 import math
 
@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from considerset.analysis.engine.logit import States, pick, plain
 from considerset.arrays import Flags, Floats, Masks, Singles
-from considerset.model.set_lanes import cluster_log_likelihood, log_survival
-from considerset.model.sets import TINY
+from considerset.model.laws.set_lanes import cluster_log_likelihood, log_survival
+from considerset.model.laws.sets import TINY
 from considerset.numerics import lanes
 from considerset.numerics.compile import hot, inlined
 from considerset.numerics.lanes import WIDTH, Lanes, load, load_part, spread, store, store_part, to_masks, where

@@ -12,7 +12,7 @@ from considerset.analysis.engine import latent, membership, paths
 from considerset.analysis.engine.blocks import Block
 from considerset.analysis.engine.logit import Occasions, States, log_likelihood, pick, relative_odds
 from considerset.arrays import Flags, Floats, Integers, Singles
-from considerset.model.sets import TINY, chance_not_empty
+from considerset.model.laws.sets import TINY, chance_not_empty
 
 WARMUP_SWEEPS = 50
 SWEEPS_PER_DRAW = 3

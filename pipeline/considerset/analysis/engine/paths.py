@@ -1,4 +1,4 @@
-"""Sets that change, redrawn from a stored state. `model.drift` has their law.
+"""Sets that change, redrawn from a stored state. `laws.drift` has their law.
 
 The draws keep one number for each occasion, its *wait*. With the rest of the state that gives back u, and so each
 item's hidden Markov chain. Arrays are (draw, row, item) unless it is said otherwise.
@@ -10,8 +10,8 @@ import numpy as np
 
 from considerset.analysis.engine.logit import Occasions, States, plain, relative_odds
 from considerset.arrays import Flags, Floats, Integers, Singles
-from considerset.model import drift
-from considerset.model.sets import TINY
+from considerset.model.laws import drift
+from considerset.model.laws.sets import TINY
 from considerset.numerics.compile import inlined, kernel
 
 

@@ -14,8 +14,8 @@ from considerset.analysis.engine import latent
 from considerset.analysis.engine.logit import Occasions, States
 from considerset.analysis.engine.paths import Chains, Moves, every_odds
 from considerset.arrays import Floats, Singles
-from considerset.model import drift
-from considerset.model.sets import TINY
+from considerset.model.laws import drift
+from considerset.model.laws.sets import TINY
 
 _LEAST = np.float32(1e-30)
 

@@ -15,8 +15,8 @@ from considerset.config.scenario import AnalysisSettings
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.model.clock import clock_of
+from considerset.model.design.timing import require_whole_occasions
 from considerset.model.specification import Specification
-from considerset.model.timing import require_whole_occasions
 from considerset.panel.computed import has_variable, levels_of, with_computed
 from considerset.panel.panel import Panel
 from considerset.panel.spare import with_variables

@@ -22,8 +22,8 @@ from considerset.arrays import Flags, Floats, Integers
 from considerset.config.scenario import PriceRange, Scenario
 from considerset.draws.store import Draws
 from considerset.errors import InputError
-from considerset.model import choice
-from considerset.model.price_terms import require_price
+from considerset.model.design.price_terms import require_price
+from considerset.model.laws import choice
 from considerset.panel.panel import Panel
 from considerset.summaries import Summary, summarize
 

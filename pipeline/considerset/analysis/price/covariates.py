@@ -13,7 +13,7 @@ from considerset.arrays import Flags
 from considerset.config.scenario import Scenario
 from considerset.errors import InputError
 from considerset.model.clock import periods, weeks_of
-from considerset.model.terms import declared_terms
+from considerset.model.design.terms import declared_terms
 from considerset.panel.computed import with_computed
 from considerset.panel.panel import Panel
 

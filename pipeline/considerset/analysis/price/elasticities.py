@@ -10,7 +10,7 @@ from considerset.analysis.engine.fitted import ratio, require_fitted
 from considerset.analysis.engine.logit import probabilities
 from considerset.arrays import Floats, Singles
 from considerset.draws.store import Draws
-from considerset.model.price_terms import require_price
+from considerset.model.design.price_terms import require_price
 from considerset.panel.panel import Panel
 from considerset.summaries import summarize, summarize_ratios
 

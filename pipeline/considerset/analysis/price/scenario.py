@@ -15,7 +15,7 @@ from considerset.arrays import Floats
 from considerset.config.scenario import Scenario
 from considerset.draws.store import Draws
 from considerset.errors import InputError
-from considerset.model.price_terms import PriceTerms, require_price
+from considerset.model.design.price_terms import PriceTerms, require_price
 from considerset.panel.panel import Panel
 from considerset.summaries import summarize, summarize_ratios
 

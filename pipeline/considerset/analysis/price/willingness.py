@@ -16,9 +16,9 @@ from considerset.arrays import Floats
 from considerset.config.scenario import AnalysisSettings
 from considerset.draws.store import Draws
 from considerset.errors import InputError
-from considerset.model.price_terms import PriceTerms, find_prices, require_price
-from considerset.model.slopes import own_slopes
-from considerset.model.traits import centred
+from considerset.model.design.price_terms import PriceTerms, find_prices, require_price
+from considerset.model.design.traits import centred
+from considerset.model.laws.slopes import own_slopes
 from considerset.panel.panel import Panel, counts_of
 from considerset.summaries import MAX_SNAPSHOTS, TAIL
 

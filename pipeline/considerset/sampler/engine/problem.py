@@ -15,9 +15,9 @@ import pandas as pd
 
 from considerset.arrays import Flags, Floats, Integers, Masks, Singles
 from considerset.model.clock import gaps, periods, times
+from considerset.model.design.traits import centred
 from considerset.model.parameters import PARAMETERS, Axes, Parameter, axes_of, parameters_of
 from considerset.model.specification import Specification
-from considerset.model.traits import centred
 from considerset.numerics.lanes import padded, to_masks, zeros
 from considerset.panel.limits import MAX_COUNT
 from considerset.panel.panel import Panel, counts_of

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from considerset.config.prior import LOG_STRENGTH_PRIOR, MEAN_LOGIT_PRIOR
+from considerset.model.laws.slopes import HORSESHOE_SCALE
 from considerset.model.parameters import Variables
-from considerset.model.slopes import HORSESHOE_SCALE
 from considerset.numerics.lanes import from_masks, padded, to_masks
 from considerset.sampler.engine.coefficients import pack, unpack
 from considerset.sampler.engine.problem import Problem

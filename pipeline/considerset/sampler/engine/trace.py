@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from considerset.model.factors import centred_loadings
+from considerset.model.laws.factors import centred_loadings
+from considerset.model.laws.slopes import coefficient_moments
 from considerset.model.parameters import NORMAL_OF, PARAMETERS, Variables, axis_sizes
-from considerset.model.slopes import coefficient_moments
 from considerset.sampler.engine.coefficients import unpack
 from considerset.sampler.engine.problem import Model, Problem
 from considerset.sampler.engine.state import Chain, Subjects

@@ -12,7 +12,7 @@ import numpy as np
 
 from considerset.arrays import Flags, Floats, Singles
 from considerset.config.prior import LoadingPrior
-from considerset.model.factors import centred_loadings
+from considerset.model.laws.factors import centred_loadings
 from considerset.numerics.compile import kernel
 from considerset.numerics.lanes import padded
 from considerset.numerics.random import Stream, generator, new_key

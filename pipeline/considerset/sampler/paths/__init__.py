@@ -1,1 +1,1 @@
-"""The updates of sets that change. `model.drift` has their law."""
+"""The updates of sets that change. `laws.drift` has their law."""

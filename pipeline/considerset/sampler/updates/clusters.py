@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from considerset.arrays import Floats, Integers, Singles
-from considerset.model.set_lanes import cluster_log_likelihood
+from considerset.model.laws.set_lanes import cluster_log_likelihood
 from considerset.numerics.compile import inlined, kernel
 from considerset.numerics.random import Stream, branch, categorical, uniform
 from considerset.sampler.engine.problem import Choices

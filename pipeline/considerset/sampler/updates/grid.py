@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from considerset.arrays import Floats, Singles
-from considerset.model.set_lanes import item_likelihood, log_survival
+from considerset.model.laws.set_lanes import item_likelihood, log_survival
 from considerset.numerics import lanes
 from considerset.numerics.compile import hot, inlined, kernel
 from considerset.numerics.lanes import WIDTH, load, spread, store, where

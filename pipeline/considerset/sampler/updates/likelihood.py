@@ -1,5 +1,5 @@
 """One subject's logit given its sets: P_jt = exp V_jt / Σ_{l ∈ C} exp V_lt, with
-V_jt = δ_j + log θ_j + f'λ_j + ξ_jt + x_jt'β_i, where β_i is as in `model.slopes`. A row may hold N choices.
+V_jt = δ_j + log θ_j + f'λ_j + ξ_jt + x_jt'β_i, where β_i is as in `laws.slopes`. A row may hold N choices.
 
 `exponentiate` fills the workspace; the other functions reuse its exponentials. All items are computed, in or
 out of the set, because whole vectors cost less than gathering the considered ones.

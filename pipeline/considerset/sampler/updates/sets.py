@@ -9,7 +9,7 @@ With tastes, here and wherever the sets are summed out, e^(−A) stands for (1 +
 import numpy as np
 
 from considerset.arrays import Floats, Integers, Singles
-from considerset.model.set_lanes import log_survival
+from considerset.model.laws.set_lanes import log_survival
 from considerset.numerics import lanes
 from considerset.numerics.compile import inlined, kernel
 from considerset.numerics.lanes import WIDTH, add_members, load, spread, store

@@ -17,7 +17,7 @@ from scipy.linalg.lapack import dpttrf, dpttrs
 
 from considerset.arrays import Floats, Integers
 from considerset.config.prior import ShockPrior
-from considerset.model.shocks import PERSISTENCE_PRIOR, draw_shocks, precision
+from considerset.model.laws.shocks import PERSISTENCE_PRIOR, draw_shocks, precision
 from considerset.sampler.engine.problem import Model
 from considerset.sampler.engine.state import Chain, Phase, Shocks
 

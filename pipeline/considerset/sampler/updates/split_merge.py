@@ -20,7 +20,7 @@ import numpy as np
 from scipy.special import betaln, expit, log_expit
 
 from considerset.arrays import Floats, Integers, Singles
-from considerset.model.set_lanes import cluster_log_likelihood
+from considerset.model.laws.set_lanes import cluster_log_likelihood
 from considerset.numerics.algebra import log_sigmoid
 from considerset.numerics.compile import kernel
 from considerset.numerics.lanes import WIDTH, load, spread, store, where

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from considerset.arrays import Floats
-from considerset.model.slopes import HORSESHOE_SCALE
+from considerset.model.laws.slopes import HORSESHOE_SCALE
 from considerset.numerics.algebra import cholesky
 from considerset.sampler.engine.problem import Choices, Model, Problem
 from considerset.sampler.engine.state import LogitParameters, Shrinkage

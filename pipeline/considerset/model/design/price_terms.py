@@ -15,8 +15,8 @@ from considerset.arrays import Flags, Floats, Integers
 from considerset.config.formula import Factor, Term
 from considerset.config.scenario import AnalysisSettings
 from considerset.errors import InputError
+from considerset.model.design.terms import declared_terms, stated_formulas
 from considerset.model.specification import Specification
-from considerset.model.terms import declared_terms, stated_formulas
 from considerset.panel.computed import term_values
 from considerset.panel.panel import Panel
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from considerset.arrays import Flags, Floats
-from considerset.model.choice import choose, utility
 from considerset.model.clock import gaps
-from considerset.model.drift import chance_closed, chance_kept, draw_paths
-from considerset.model.shocks import draw_shocks
-from considerset.model.simulation import assemble_panel, draw_truth
-from considerset.model.tastes import draw_log_tastes
+from considerset.model.laws.choice import choose, utility
+from considerset.model.laws.drift import chance_closed, chance_kept, draw_paths
+from considerset.model.laws.shocks import draw_shocks
+from considerset.model.laws.tastes import draw_log_tastes
+from considerset.model.simulate.panels import assemble_panel, draw_truth
 from considerset.panel.panel import Panel
 
 

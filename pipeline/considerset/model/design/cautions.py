@@ -7,7 +7,7 @@ import numpy as np
 from considerset.config.model import PRESETS
 from considerset.config.prior import PriorSettings
 from considerset.model.clock import clock_of
-from considerset.model.first_stage import WEAK
+from considerset.model.design.first_stage import WEAK
 from considerset.model.specification import Specification
 from considerset.panel.panel import Panel, counts_of
 

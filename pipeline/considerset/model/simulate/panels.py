@@ -7,11 +7,11 @@ import pandas as pd
 from scipy.special import expit
 
 from considerset.arrays import Flags, Floats, Integers
-from considerset.model.choice import Households, choose, utility
-from considerset.model.prior import World
-from considerset.model.sets import draw_sets
+from considerset.model.laws.choice import Households, choose, utility
+from considerset.model.laws.sets import draw_sets
+from considerset.model.laws.tastes import draw_log_tastes
+from considerset.model.simulate.prior import World
 from considerset.model.specification import Specification
-from considerset.model.tastes import draw_log_tastes
 from considerset.panel.panel import Panel
 
 _ROWS_AT_A_TIME = 20_000

@@ -1,6 +1,6 @@
 """The law of the tastes θ_ij ~ Gamma(shape a, rate a), which multiply exp V_ijt and have the mean 1.
 
-A small a lets households differ much, and a = ∞ is the model without tastes. Given the latents u of `model.sets`,
+A small a lets households differ much, and a = ∞ is the model without tastes. Given the latents u of `laws.sets`,
 with the exposure A taken without θ, a considered item that was bought n times has θ ~ Gamma(a + n, a + A). Summed
 over θ, the survival of one that was never bought is (1 + A/a)^(−a) in place of e^(−A).
 

@@ -6,7 +6,7 @@ Before each trip two things happen to every item, independently of the others.
   in the set with the probability q of the subject's cluster. Before the first trip everything is redrawn.
 - *Opening.* If it is then outside, it stays *closed* out with probability exp(−z'γ), and otherwise enters.
 
-Given the latents u of `model.sets`, each item's path is a hidden Markov chain with two states. Being in the set has
+Given the latents u of `laws.sets`, each item's path is a hidden Markov chain with two states. Being in the set has
 the likelihood exp(−E) on a trip with the exposure E = Σ_t u_t·exp V_t, and a purchase shows that it was.
 """
 

@@ -8,12 +8,12 @@ from considerset.config.formula import Factor, Term
 from considerset.config.model import PRESETS, Definition, ModelOptions, ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.errors import InputError
-from considerset.model.first_stage import FirstStage, estimate_first_stage
-from considerset.model.price_terms import moving_with
+from considerset.model.design.first_stage import FirstStage, estimate_first_stage
+from considerset.model.design.price_terms import moving_with
+from considerset.model.design.terms import stated_formulas
+from considerset.model.design.timing import settle_timing
+from considerset.model.design.traits import read_trait
 from considerset.model.specification import Specification
-from considerset.model.terms import stated_formulas
-from considerset.model.timing import settle_timing
-from considerset.model.traits import read_trait
 from considerset.panel.checks import check_design
 from considerset.panel.computed import with_computed
 from considerset.panel.expansion import expand

@@ -6,15 +6,15 @@ import numpy as np
 
 from considerset.arrays import Flags, Floats, Integers
 from considerset.config.prior import LogNormalPrior
-from considerset.model.choice import Households
 from considerset.model.clock import gaps, periods, times
-from considerset.model.drift import chance_closed, chance_kept, draw_paths
-from considerset.model.sets import draw_attention_law, draw_partition
-from considerset.model.shocks import PERSISTENCE_PRIOR, draw_shocks
-from considerset.model.slopes import draw_horseshoe, own_slopes
+from considerset.model.design.traits import centred
+from considerset.model.laws.choice import Households
+from considerset.model.laws.drift import chance_closed, chance_kept, draw_paths
+from considerset.model.laws.sets import draw_attention_law, draw_partition
+from considerset.model.laws.shocks import PERSISTENCE_PRIOR, draw_shocks
+from considerset.model.laws.slopes import draw_horseshoe, own_slopes
+from considerset.model.laws.tastes import draw_log_tastes
 from considerset.model.specification import Specification
-from considerset.model.tastes import draw_log_tastes
-from considerset.model.traits import centred
 from considerset.panel.panel import Panel
 
 

@@ -1,4 +1,4 @@
-"""The law of `model.sets` given u, for 16 items at a time. The sampler's kernels and the analyses' share it.
+"""The law of `laws.sets` given u, for 16 items at a time. The sampler's kernels and the analyses' share it.
 
 A *table* is (cluster, 2, padded item): q and 1 − q.
 """

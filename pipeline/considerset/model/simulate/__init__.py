@@ -1,0 +1,1 @@
+"""Parameters drawn from the prior, and data drawn from the model."""
