@@ -1,4 +1,4 @@
-# Scheduled runs on one machine: see docs/operations.md.
+# Scheduled runs on one machine: see docs/reference/operations.md.
 #   echo "POSTGRES_PASSWORD=$(openssl rand -hex 16)" > .env
 #   docker compose up --build --detach --scale dask-worker=4
 # Ports are published on 127.0.0.1 only, because a Dask scheduler runs any code that is sent to it.

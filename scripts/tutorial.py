@@ -1,4 +1,4 @@
-"""Run the code of docs/tutorial.md, and write its output and figures back: `python scripts/tutorial.py`.
+"""Run the code of docs/guide/tutorial.md, and write its output and figures back: `python scripts/tutorial.py`.
 
 What a `python` block prints replaces the `text` block that follows it. The prose is left alone, so reread it.
 """
@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "tutorial.md"
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "guide" / "tutorial.md"
 _BLOCK = re.compile(r"(?ms)^```python\n(.*?)^```\n(?:\n```text\n.*?^```\n)?")
 
 
@@ -33,4 +33,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         PAGE.write_text(run(PAGE.read_text("utf-8"), Path(scratch))[0], "utf-8")
         for figure in Path(scratch).glob("*.png"):
-            shutil.copy(figure, PAGE.parent / "figures")
+            shutil.copy(figure, PAGE.parents[1] / "figures")

@@ -14,7 +14,7 @@ from considerset.stages.questions import ScenarioFile
 from considerset_flows.cli import app
 from tests.flows.helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 LEAST = {"output": "out", "source": {"kind": "kilts", "root": "extract", "years": 2019, "modules": 1344}}
 COMMANDS = get_command(app).commands
 
@@ -43,8 +43,8 @@ def test_an_example_command_is_understood(text):
 
 
 def test_every_key_and_command_is_documented():
-    reference = (ROOT / "docs" / "config.md").read_text()
-    linked = {ROOT / "docs" / name for name in re.findall(r"\(([\w-]+\.md)", reference)}
+    reference = (ROOT / "docs" / "reference" / "config.md").read_text()
+    linked = {ROOT / "docs" / "reference" / name for name in re.findall(r"\(([\w-]+\.md)", reference)}
     text = "\n".join([reference, *(page.read_text() for page in linked if page.exists())])
     words = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`\n]+`", text, re.DOTALL))))
     assert [key for key in all_keys(RunConfig) if key.rpartition(".")[2] not in words] == []

@@ -16,7 +16,7 @@ def test_the_tutorial_reaches_its_decision(tmp_path):
     page, names = run(text, tmp_path)
     assert page.count("```text") == text.count("```text")
     assert "tastes_only has 0 warnings" in page
-    assert all(f"(figures/{figure.name})" in text for figure in tmp_path.glob("*.png"))
+    assert all(f"(../figures/{figure.name})" in text for figure in tmp_path.glob("*.png"))
     assert (tmp_path / "report.html").exists()
 
     assert names["evidence"]["difference"].item() > 3 * names["evidence"]["se"].item()

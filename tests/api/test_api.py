@@ -16,7 +16,7 @@ from tests.analysis.helpers import covariate, small_panel, with_covariates
 from tests.flows.helpers import file_states
 from tests.ingest.helpers import panel_tables
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs" / "reference"
 QUICK = {"chains": 1, "warmup": 20, "draws": 20}
 PANEL, _ = cs.simulate_panel(subjects=30, items=4)
 

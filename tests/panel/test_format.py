@@ -21,7 +21,7 @@ from considerset.panel.order import natural_order
 from considerset.panel.validate import validate_panel
 from tests.ingest.helpers import assert_same_panel, configured_panel, panel_tables, save
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs" / "reference"
 
 
 def examples(page, language):
@@ -57,9 +57,9 @@ def test_the_duckdb_example_gives_the_same_panel(folder):
 
 
 def test_the_long_and_wide_examples_agree(tmp_path):
-    for name, text in zip(("long.csv", "wide.csv"), examples("your-data.md", "csv"), strict=True):
+    for name, text in zip(("long.csv", "wide.csv"), examples("sources.md", "csv"), strict=True):
         save(tmp_path, text, name)
-    long, wide = (configured_panel(tmp_path, text)[1] for text in examples("your-data.md", "yaml")[1:3])
+    long, wide = (configured_panel(tmp_path, text)[1] for text in examples("sources.md", "yaml")[1:3])
     assert long.values[:, 0].tolist() == [[3.49, 2.99], [2.79, 3.19]]
     assert_same_panel(wide, long)
 
@@ -67,7 +67,7 @@ def test_the_long_and_wide_examples_agree(tmp_path):
 def test_the_tables_example(tmp_path, reference_data):
     for file in (reference_data / "complete-journey").glob("cereal_*"):
         shutil.copy(file, tmp_path / file.name.removeprefix("cereal_"))
-    _, panel = configured_panel(tmp_path, examples("your-data.md", "yaml")[0])
+    _, panel = configured_panel(tmp_path, examples("sources.md", "yaml")[0])
     assert "194 / KIDS CEREAL" in panel.items
     assert panel.occasions.query("holdout")["time"].min() == 45
 

@@ -145,7 +145,7 @@ def test_csv_covers_every_table_and_only_on_request(small, large):
 
 
 def test_the_manual_names_every_table_and_column(small, pytestconfig):
-    manual = (pytestconfig.rootpath / "docs/results.md").read_text("utf-8").splitlines()
+    manual = (pytestconfig.rootpath / "docs/reference/results.md").read_text("utf-8").splitlines()
     for path in [*small.folder.glob("*.parquet"), *small.folder.glob("FULL/*.parquet")]:
         row = next(line for line in manual if re.match(rf"\| [^|]*`{path.stem}`", line))
         columns = {re.sub(r"\[.*", "[…]", name) for name in pd.read_parquet(path)}

@@ -1,6 +1,6 @@
 """The stored panel: occasions.parquet, offers.parquet, perhaps subjects.parquet, and manifest.json.
 
-See docs/panel-format.md.
+See docs/reference/panel-format.md.
 """
 
 import json

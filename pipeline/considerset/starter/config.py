@@ -20,7 +20,9 @@ _TABLE_FILE = re.compile(
     r"(?i)[^.~].*\.(parquet|pq|feather|arrows?|ipc|xlsx|dta|z?sav|sas7bdat|xpt|zip|(csv|tsv|txt)(\.(gz|bz2|xz))?)"
 )
 _NO_HOLDOUT = "# holdout: {last: 1}                  # score each subject's last occasion; or {from: 2019-11-01}"
-_OTHER_KINDS = "This is the config of a long table of choices. For wide tables and till lines, see docs/your-data.md."
+_OTHER_KINDS = (
+    "This is the config of a long table of choices. For wide tables and till lines, see docs/reference/sources.md."
+)
 
 
 def starter_config(path: Location, config_folder: Location) -> str:
