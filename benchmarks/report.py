@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.common import machine, paper_panel, run_stages, verdict
-from considerset.panel.format import write_panel
+from considerset.panel.store.format import write_panel
 
 SETTINGS = ("cluster.workers=0", "sampler.chains=2", "sampler.warmup=250", "sampler.draws=250")
 

@@ -17,7 +17,7 @@ import psutil
 
 from benchmarks.common import machine, paper_panel, run_stages, seconds_per_iteration, verdict
 from considerset.model.simulate.market import Market, simulate_market
-from considerset.panel.format import read_panel, write_panel
+from considerset.panel.store.format import read_panel, write_panel
 from considerset.storage import locate
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks.common import machine, paper_panel, verdict
 from considerset.fitting.diagnostics import judged, read_summary
 from considerset.model.simulate.panels import simulate_panel
-from considerset.panel.format import write_panel
+from considerset.panel.store.format import write_panel
 
 CONFIG = "{output: out, source: {kind: panel, path: panel}, cluster: {workers: 0}, sampler: {warmup: 50, draws: 10}}"
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from considerset.config.document import GAP, dotted, parse_document
 from considerset.errors import InputError
-from considerset.panel.validate import validate_panel
+from considerset.panel.store.validate import validate_panel
 from considerset.starter import starter_config
 from considerset.storage import locate, replacing
 from considerset.synthetic.extract import write_extract

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from considerset.api.result import Result, open_result
     from considerset.errors import InputError, RunError
     from considerset.model.simulate.panels import simulate_panel
-    from considerset.panel.format import read_panel, write_panel
     from considerset.panel.panel import Panel
+    from considerset.panel.store.format import read_panel, write_panel
 
 __version__ = "0.2.0"
 

@@ -13,7 +13,7 @@ from considerset.analysis.price.scenario import run_scenario
 from considerset.config.formula import parse_term
 from considerset.config.scenario import PriceRange, Scenario
 from considerset.errors import InputError
-from considerset.panel.computed import with_computed
+from considerset.panel.terms.computed import with_computed
 from tests.analysis.changing import COPIES, OPENING, ChangingWorld, timed_panel
 from tests.analysis.helpers import arbitrary_draws, textbook
 

@@ -16,7 +16,7 @@ from considerset.draws.store import Draws
 from considerset.fitting.diagnostics import summarise
 from considerset.fitting.fit import fit_model
 from considerset.model.design.specify import specify
-from considerset.panel.format import read_panel
+from considerset.panel.store.format import read_panel
 from considerset.stages.dated import REFIT_SECTIONS
 from considerset.storage import digest
 from tests.flows.helpers import file_states

@@ -10,7 +10,7 @@ from considerset.config.source import ChoiceColumns, ChoicesSource
 from considerset.ingest.ingest import ingest
 from considerset.ingest.reading.reader import open_table
 from considerset.panel.choices import panel_from_choices, panel_from_frame
-from considerset.panel.format import _occasions_table, _offers_tables, _plain_text
+from considerset.panel.store.format import _occasions_table, _offers_tables, _plain_text
 from considerset.stages.data import make_panel
 
 LONG = """\

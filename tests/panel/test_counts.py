@@ -9,8 +9,8 @@ import pytest
 from considerset import InputError, choice_panel, read_panel, write_panel
 from considerset.config.source import Holdout
 from considerset.panel.holdout import with_holdout
-from considerset.panel.spare import with_columns
-from considerset.panel.validate import validate_panel
+from considerset.panel.store.validate import validate_panel
+from considerset.panel.terms.spare import with_columns
 from tests.panel.counted import counted_and_listed, long_counts
 
 MATRIX = ",10,2,b\ns1,3,0,1\ns2,0,0,0\ns3,0,700,2\n"

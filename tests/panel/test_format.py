@@ -15,10 +15,10 @@ from considerset.config.sampler import SamplerSettings
 from considerset.errors import InputError
 from considerset.fitting.fit import fit_model
 from considerset.model.simulate.panels import simulate_panel
-from considerset.panel import format as panel_format
-from considerset.panel.format import panel_from_tables, read_manifest, read_panel, write_panel
 from considerset.panel.order import natural_order
-from considerset.panel.validate import validate_panel
+from considerset.panel.store import format as panel_format
+from considerset.panel.store.format import panel_from_tables, read_manifest, read_panel, write_panel
+from considerset.panel.store.validate import validate_panel
 from tests.ingest.helpers import assert_same_panel, configured_panel, panel_tables, save
 
 DOCS = Path(__file__).parents[2] / "docs" / "reference"

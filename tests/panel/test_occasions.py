@@ -11,7 +11,7 @@ from considerset.analysis.price.scenario import run_scenario
 from considerset.config.run import load_config
 from considerset.config.scenario import Scenario
 from considerset.errors import InputError
-from considerset.panel.format import read_panel, write_panel
+from considerset.panel.store.format import read_panel, write_panel
 from tests.analysis.helpers import arbitrary_draws
 from tests.ingest.kilts.handmade import Shop, occasions
 

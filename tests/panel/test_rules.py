@@ -11,9 +11,9 @@ from considerset.config.panel import PanelRules
 from considerset.config.source import Holdout, TablesSource
 from considerset.errors import InputError
 from considerset.ingest.ingest import ingest
-from considerset.panel import prices
-from considerset.panel.build import build_panel
-from considerset.panel.format import read_panel, write_panel
+from considerset.panel.prices import index as prices
+from considerset.panel.scanner.build import build_panel
+from considerset.panel.store.format import read_panel, write_panel
 from tests.ingest.helpers import panel_tables
 from tests.ingest.kilts.handmade import Shop, losses, menu, occasions, stored
 

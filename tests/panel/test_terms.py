@@ -8,8 +8,8 @@ from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.errors import InputError
 from considerset.model.design.specify import specify
-from considerset.panel.computed import with_computed
-from considerset.panel.spare import with_columns
+from considerset.panel.terms.computed import with_computed
+from considerset.panel.terms.spare import with_columns
 from considerset.stages.questions import score_new_data
 from tests.flows.helpers import bring_up, write_config
 from tests.ingest.helpers import shoppers

@@ -8,8 +8,8 @@ import pytest
 
 import considerset as cs
 from considerset.errors import InputError
-from considerset.panel.format import read_panel, write_panel
-from considerset.panel.traits import with_traits
+from considerset.panel.store.format import read_panel, write_panel
+from considerset.panel.terms.traits import with_traits
 
 SHORT = {"chains": 1, "warmup": 20, "draws": 10}
 

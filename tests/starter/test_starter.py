@@ -7,7 +7,7 @@ import pytest
 from considerset.errors import InputError
 from considerset.model.design.specify import specify
 from considerset.model.simulate.panels import simulate_panel
-from considerset.panel.format import write_panel
+from considerset.panel.store.format import write_panel
 from considerset.starter import starter_config
 from considerset.synthetic.extract import write_extract
 from tests.ingest.helpers import configured_panel, panel_tables, save

@@ -10,7 +10,7 @@ from considerset.errors import InputError
 from considerset.fitting.diagnostics import read_summary
 from considerset.fitting.fit import fit_model
 from considerset.ingest.ingest import ingest
-from considerset.panel.build import build_panel
+from considerset.panel.scanner.build import build_panel
 from considerset.synthetic import shoppers
 from considerset.synthetic.extract import write_extract
 from tests.ingest.kilts.handmade import occasions

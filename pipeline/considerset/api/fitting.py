@@ -16,10 +16,10 @@ from considerset.config.loading import validated
 from considerset.config.model import ModelSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.ingest.spare import Spare
-from considerset.panel.format import read_manifest, read_panel, write_panel
 from considerset.panel.panel import Panel
-from considerset.panel.spare import with_columns
-from considerset.panel.traits import with_traits
+from considerset.panel.store.format import read_manifest, read_panel, write_panel
+from considerset.panel.terms.spare import with_columns
+from considerset.panel.terms.traits import with_traits
 from considerset.progress import Progress, silent
 from considerset.stages.damage import discard_if_damaged
 from considerset.stages.data import with_terms

@@ -19,9 +19,9 @@ from considerset.errors import InputError
 from considerset.ingest.ingest import ingest
 from considerset.ingest.reading.formats import to_arrow
 from considerset.ingest.reading.reader import AnyFrame, is_frame
-from considerset.panel.build import build_panel
 from considerset.panel.choices import panel_from_choices, panel_from_frame
 from considerset.panel.panel import Panel
+from considerset.panel.scanner.build import build_panel
 from considerset.stages.faults import explaining_faults
 from considerset.storage import Location
 

@@ -44,8 +44,8 @@ from considerset.fitting.consideration import CONSIDERATION_FILE
 from considerset.fitting.diagnostics import SUMMARY_FILE, convergence_warnings, read_summary
 from considerset.fitting.fit import DRAWS_FOLDER
 from considerset.ingest.reading.reader import AnyFrame
-from considerset.panel.format import read_panel
 from considerset.panel.panel import Panel
+from considerset.panel.store.format import read_panel
 from considerset.panel.upcoming import read_menus
 from considerset.progress import Progress, silent
 from considerset.stages.data import with_terms

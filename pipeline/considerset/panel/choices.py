@@ -16,15 +16,15 @@ from considerset.ingest.choices.stream import StreamedChoices
 from considerset.ingest.coverage import Coverage
 from considerset.ingest.reading.reader import AnyFrame
 from considerset.ingest.spare import Spare
-from considerset.panel.checks import never_bought
-from considerset.panel.format import panel_from_tables
 from considerset.panel.holdout import mark_holdout, with_holdout
-from considerset.panel.inspection import positions
 from considerset.panel.limits import check_size
 from considerset.panel.order import in_natural_order, natural_order, occasion_order, with_ranks
 from considerset.panel.panel import Panel
-from considerset.panel.spare import with_columns
-from considerset.panel.traits import with_traits
+from considerset.panel.store.format import panel_from_tables
+from considerset.panel.store.inspection import positions
+from considerset.panel.terms.checks import never_bought
+from considerset.panel.terms.spare import with_columns
+from considerset.panel.terms.traits import with_traits
 
 
 def panel_from_choices(source: ChoicesSource, holdout: Holdout | None = None, needed: Collection[str] = ()) -> Panel:

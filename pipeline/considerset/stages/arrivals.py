@@ -13,7 +13,7 @@ from considerset.config.source import Source, TablesSource
 from considerset.errors import DamageError, InputError, RunError
 from considerset.ingest.kilts.extract import find_candidates
 from considerset.ingest.store import Tables
-from considerset.panel.format import OCCASIONS
+from considerset.panel.store.format import OCCASIONS
 from considerset.stages.history import RESULT, Latest
 from considerset.stages.job import Job
 from considerset.stages.stamps import read_record

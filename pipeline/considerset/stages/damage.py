@@ -8,7 +8,7 @@ from considerset.config.source import PanelSource
 from considerset.errors import DamageError
 from considerset.export import verify_result
 from considerset.fitting.fit import DRAWS_FOLDER, verify_fit
-from considerset.panel.format import MANIFEST, OCCASIONS, OFFERS, SUBJECTS
+from considerset.panel.store.format import MANIFEST, OCCASIONS, OFFERS, SUBJECTS
 from considerset.stages.job import Job
 from considerset.stages.stamps import Stamp
 from considerset.storage import locate, matching, read_json, remove

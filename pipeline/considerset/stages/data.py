@@ -19,14 +19,14 @@ from considerset.ingest.choices.source import ChoicesFile
 from considerset.ingest.ingest import ingest
 from considerset.ingest.spare import spare_of
 from considerset.model.design.specify import covariates_of
-from considerset.panel.build import build_panel
 from considerset.panel.choices import panel_of_file
-from considerset.panel.computed import can_compute, with_computed
-from considerset.panel.format import OCCASIONS, OFFERS, read_manifest, read_panel, store_panel
 from considerset.panel.holdout import with_holdout
 from considerset.panel.panel import Panel
-from considerset.panel.spare import with_columns
-from considerset.panel.traits import with_traits
+from considerset.panel.scanner.build import build_panel
+from considerset.panel.store.format import OCCASIONS, OFFERS, read_manifest, read_panel, store_panel
+from considerset.panel.terms.computed import can_compute, with_computed
+from considerset.panel.terms.spare import with_columns
+from considerset.panel.terms.traits import with_traits
 from considerset.stages.job import Job
 from considerset.stages.stamps import fingerprint
 from considerset.storage import digest, locate, matching, move, remove

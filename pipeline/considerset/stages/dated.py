@@ -11,7 +11,7 @@ from considerset.analysis.predict.new_data import next_trip
 from considerset.errors import DamageError, InputError
 from considerset.export import write_table
 from considerset.fitting.diagnostics import has_converged, length_key
-from considerset.panel.format import store_panel
+from considerset.panel.store.format import store_panel
 from considerset.stages.arrivals import refuse_shrunken, row_counts
 from considerset.stages.damage import verify_fits, verify_panel, verify_refit, verify_refresh
 from considerset.stages.history import Latest, amend, name_of, prune, publish, read_latest, result_for, withdraw

@@ -20,9 +20,9 @@ from considerset.fitting.diagnostics import SUMMARY_FILE
 from considerset.ingest.choices.source import ChoicesFile
 from considerset.ingest.ingest import ingest
 from considerset.ingest.store import Tables
-from considerset.panel.build import next_menus
-from considerset.panel.format import OCCASIONS, read_panel
 from considerset.panel.panel import Panel
+from considerset.panel.scanner.build import next_menus
+from considerset.panel.store.format import OCCASIONS, read_panel
 from considerset.panel.upcoming import read_menus
 from considerset.stages.data import choices_file, make_panel
 from considerset.stages.job import Job

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from upath import UPath
 
 from considerset.errors import InputError
-from considerset.panel.format import MANIFEST, OCCASIONS, OFFERS, read_panel
+from considerset.panel.store.format import MANIFEST, OCCASIONS, OFFERS, read_panel
 from considerset.starter.choices import guess_choices, model_of_choices, source_lines
 from considerset.starter.kilts import kilts_lines
 from considerset.starter.matrix import count_sections

@@ -8,11 +8,11 @@ import pandas as pd
 
 from considerset.config.formula import ITEM, Factor
 from considerset.errors import InputError
-from considerset.panel.checks import check_identified, predicts_every_choice
-from considerset.panel.computed import with_computed
-from considerset.panel.expansion import expand
 from considerset.panel.panel import Panel, counts_of
-from considerset.panel.spare import with_columns
+from considerset.panel.terms.checks import check_identified, predicts_every_choice
+from considerset.panel.terms.computed import with_computed
+from considerset.panel.terms.expansion import expand
+from considerset.panel.terms.spare import with_columns
 from considerset.starter.writing import Gap, comment, entry
 
 WIDE_SPREAD = 10.0

@@ -9,7 +9,7 @@ import pandas as pd
 from upath import UPath
 
 from considerset.errors import InputError
-from considerset.panel import checks
+from considerset.panel.terms import checks
 from considerset.progress import Progress, silent
 from considerset.storage import Location, locate, read_parquet, refuse_newer, write_parquet
 from considerset.study.designs import DESIGNS, Cell

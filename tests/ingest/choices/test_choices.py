@@ -14,10 +14,10 @@ from considerset.config.source import ChoicesSource, Holdout
 from considerset.errors import InputError
 from considerset.ingest.choices.source import ChoicesFile
 from considerset.model.design.specify import specify
-from considerset.panel.checks import check_design
 from considerset.panel.holdout import with_holdout
 from considerset.panel.limits import MAX_ITEMS
-from considerset.panel.spare import with_columns
+from considerset.panel.terms.checks import check_design
+from considerset.panel.terms.spare import with_columns
 from tests.ingest.helpers import LONG, assert_same_panel, frame_panel, panel_of, panel_tables, save
 
 HUGE = 2**70 + 1

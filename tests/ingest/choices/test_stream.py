@@ -14,8 +14,8 @@ from considerset.errors import InputError
 from considerset.ingest.choices import source
 from considerset.ingest.choices.stream import StreamedChoices
 from considerset.ingest.reading import formats
-from considerset.panel import format as stored
 from considerset.panel.choices import panel_of_file
+from considerset.panel.store import format as stored
 from considerset.stages.job import open_job
 from considerset.stages.pipeline import run_stage
 from tests.panel.test_traits import scanner_tables

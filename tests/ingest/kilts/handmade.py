@@ -7,7 +7,7 @@ from considerset.config.panel import PanelRules
 from considerset.config.source import TablesSource
 from considerset.ingest.ingest import ingest
 from considerset.ingest.store import Tables
-from considerset.panel.build import build_panel
+from considerset.panel.scanner.build import build_panel
 from considerset.storage import locate
 from tests.ingest.helpers import panel_tables
 

@@ -14,8 +14,8 @@ from considerset.config.source import ChoicesSource, PanelSource
 from considerset.errors import InputError
 from considerset.ingest import store
 from considerset.ingest.ingest import ingest
-from considerset.panel.build import build_panel
-from considerset.panel.format import write_panel
+from considerset.panel.scanner.build import build_panel
+from considerset.panel.store.format import write_panel
 from tests.ingest.kilts.handmade import MOVEMENT, PURCHASES, RECENT_MOVEMENT, menu, stored
 
 RULES = PanelRules(min_purchases=1)

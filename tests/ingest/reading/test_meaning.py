@@ -12,7 +12,7 @@ import considerset as cs
 from considerset.config.source import Holdout
 from considerset.errors import InputError
 from considerset.ingest.reading.reader import open_table
-from considerset.panel.spare import with_columns
+from considerset.panel.terms.spare import with_columns
 from tests.ingest.helpers import LONG, assert_same_panel, long_frame, panel_of, panel_tables, save
 
 LABELS = {

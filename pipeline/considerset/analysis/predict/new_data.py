@@ -17,10 +17,10 @@ from considerset.errors import InputError
 from considerset.model.clock import clock_of
 from considerset.model.design.timing import require_whole_occasions
 from considerset.model.specification import Specification
-from considerset.panel.computed import has_variable, levels_of, with_computed
 from considerset.panel.panel import Panel
-from considerset.panel.spare import with_variables
-from considerset.panel.traits import with_traits
+from considerset.panel.terms.computed import has_variable, levels_of, with_computed
+from considerset.panel.terms.spare import with_variables
+from considerset.panel.terms.traits import with_traits
 
 logger = logging.getLogger(__name__)
 

@@ -14,8 +14,8 @@ from considerset.config.scenario import Scenario
 from considerset.errors import InputError
 from considerset.model.clock import periods, weeks_of
 from considerset.model.design.terms import declared_terms
-from considerset.panel.computed import with_computed
 from considerset.panel.panel import Panel
+from considerset.panel.terms.computed import with_computed
 
 logger = logging.getLogger(__name__)
 

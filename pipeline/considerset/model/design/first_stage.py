@@ -13,8 +13,8 @@ from considerset.arrays import Floats, Integers
 from considerset.config.base import Section
 from considerset.errors import InputError
 from considerset.model.clock import clock_of, periods, times
-from considerset.panel.checks import UNEXPLAINED, sum_products
 from considerset.panel.panel import Panel
+from considerset.panel.terms.checks import UNEXPLAINED, sum_products
 
 WEAK = 10.0
 """The F statistic below which instruments count as weak."""

@@ -17,8 +17,8 @@ from considerset.config.scenario import AnalysisSettings
 from considerset.errors import InputError
 from considerset.model.design.terms import declared_terms, stated_formulas
 from considerset.model.specification import Specification
-from considerset.panel.computed import term_values
 from considerset.panel.panel import Panel
+from considerset.panel.terms.computed import term_values
 
 logger = logging.getLogger(__name__)
 

@@ -14,12 +14,12 @@ from considerset.model.design.terms import stated_formulas
 from considerset.model.design.timing import settle_timing
 from considerset.model.design.traits import read_trait
 from considerset.model.specification import Specification
-from considerset.panel.checks import check_design
-from considerset.panel.computed import with_computed
-from considerset.panel.expansion import expand
 from considerset.panel.limits import check_counts
 from considerset.panel.panel import Panel
-from considerset.panel.spare import read_term
+from considerset.panel.terms.checks import check_design
+from considerset.panel.terms.computed import with_computed
+from considerset.panel.terms.expansion import expand
+from considerset.panel.terms.spare import read_term
 
 
 def specify(panel: Panel, variant: str, settings: ModelSettings, prior: PriorSettings) -> Specification:

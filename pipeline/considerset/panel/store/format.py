@@ -19,12 +19,12 @@ from considerset.ingest.choices.covariates import NOT_COVARIATES
 from considerset.ingest.reading.header import tidy
 from considerset.ingest.reading.reader import frame_table, open_table
 from considerset.ingest.spare import spare_of
-from considerset.panel.inspection import MARKET_DETAILS, Inspection, positions
 from considerset.panel.limits import check_size
 from considerset.panel.order import occasion_order
 from considerset.panel.panel import Panel
-from considerset.panel.sealed import is_sealed, read_sealed, seal_of
-from considerset.panel.traits import read_traits_table
+from considerset.panel.store.inspection import MARKET_DETAILS, Inspection, positions
+from considerset.panel.store.sealed import is_sealed, read_sealed, seal_of
+from considerset.panel.terms.traits import read_traits_table
 from considerset.storage import Location, locate, move, refuse_newer, remove, write_json, write_parquet
 from considerset.text import read_text
 

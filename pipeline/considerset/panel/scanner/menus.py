@@ -9,11 +9,11 @@ import pandas as pd
 from considerset.arrays import Flags, Floats
 from considerset.config.panel import PanelRules
 from considerset.panel.database import Database
-from considerset.panel.instruments import instrument_values
-from considerset.panel.items import Items
 from considerset.panel.limits import check_size
-from considerset.panel.prices import store_prices, weekly_prices
-from considerset.panel.promotions import FLAGS, promotion_values
+from considerset.panel.prices.index import store_prices, weekly_prices
+from considerset.panel.prices.instruments import instrument_values
+from considerset.panel.prices.promotions import FLAGS, promotion_values
+from considerset.panel.scanner.items import Items
 
 logger = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from considerset.config.panel import PanelRules
 from considerset.ingest.coverage import packs
 from considerset.ingest.schema import saturday_of
 from considerset.panel.limits import check_size
-from considerset.panel.menus import Menus
+from considerset.panel.scanner.menus import Menus
 
 
 def label_markets(lines: pd.DataFrame, menus: Menus, personal: list[str], dated: bool) -> tuple[Integers, pd.DataFrame]:

@@ -1,7 +1,7 @@
 """Checking a panel that was written elsewhere."""
 
 from considerset.errors import InputError
-from considerset.panel.format import read_panel
+from considerset.panel.store.format import read_panel
 from considerset.storage import Location
 
 

@@ -14,18 +14,24 @@ from considerset.ingest.coverage import Coverage, packs
 from considerset.ingest.retailer import keep_one_retailer
 from considerset.ingest.store import Tables
 from considerset.panel.database import Database, open_database
-from considerset.panel.format import panel_from_tables
 from considerset.panel.holdout import mark_holdout
-from considerset.panel.households import column_named, previous_baskets, spare_traits, survey_weights, trait
-from considerset.panel.items import NO_ITEM, OUTSIDE, Items, choose_items, rank_brands
-from considerset.panel.lines import counts_weeks_from_dates, in_order, read_lines, refuse_padded_ids, with_empty_trips
-from considerset.panel.menus import Menus, build_menus, market_keys
-from considerset.panel.offers import label_markets, occasions_table, offers_table
 from considerset.panel.panel import Panel
-from considerset.panel.prices import count_unusable_prices, sum_by_brand
-from considerset.panel.products import with_sizes
-from considerset.panel.spare import with_columns
-from considerset.panel.traits import with_traits
+from considerset.panel.prices.index import count_unusable_prices, sum_by_brand
+from considerset.panel.scanner.households import column_named, previous_baskets, spare_traits, survey_weights, trait
+from considerset.panel.scanner.items import NO_ITEM, OUTSIDE, Items, choose_items, rank_brands
+from considerset.panel.scanner.lines import (
+    counts_weeks_from_dates,
+    in_order,
+    read_lines,
+    refuse_padded_ids,
+    with_empty_trips,
+)
+from considerset.panel.scanner.menus import Menus, build_menus, market_keys
+from considerset.panel.scanner.offers import label_markets, occasions_table, offers_table
+from considerset.panel.scanner.products import with_sizes
+from considerset.panel.store.format import panel_from_tables
+from considerset.panel.terms.spare import with_columns
+from considerset.panel.terms.traits import with_traits
 from considerset.storage import Location, locate
 
 

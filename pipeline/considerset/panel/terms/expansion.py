@@ -9,10 +9,10 @@ import numpy as np
 from considerset.arrays import Flags
 from considerset.config.formula import ITEM, Factor, Term, term_name
 from considerset.errors import InputError
-from considerset.panel.checks import require_covariate
-from considerset.panel.computed import levels_of, term_values
 from considerset.panel.panel import Panel
-from considerset.panel.spare import read_term, wants_levels
+from considerset.panel.terms.checks import require_covariate
+from considerset.panel.terms.computed import levels_of, term_values
+from considerset.panel.terms.spare import read_term, wants_levels
 
 Covariates = dict[str, Term]
 

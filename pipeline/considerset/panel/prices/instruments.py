@@ -8,7 +8,7 @@ from considerset.arrays import Flags, Floats
 from considerset.config.panel import PanelRules
 from considerset.errors import InputError
 from considerset.panel.database import Database, fetch_grid, has_rows
-from considerset.panel.prices import store_prices, sum_by_brand
+from considerset.panel.prices.index import store_prices, sum_by_brand
 
 logger = logging.getLogger(__name__)
 

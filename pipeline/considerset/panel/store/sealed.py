@@ -11,9 +11,9 @@ import pyarrow.parquet as pq
 from upath import UPath
 
 from considerset.ingest.choices.covariates import NOT_COVARIATES
-from considerset.panel.inspection import MARKET_DETAILS
 from considerset.panel.limits import check_size
 from considerset.panel.panel import Panel
+from considerset.panel.store.inspection import MARKET_DETAILS
 from considerset.storage import digest
 
 

@@ -1,0 +1,1 @@
+"""Prices, promotions and instruments by store and week."""

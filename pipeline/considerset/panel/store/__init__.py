@@ -1,0 +1,1 @@
+"""The panel on disk: writing, reading and checking it."""

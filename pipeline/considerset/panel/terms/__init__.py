@@ -1,0 +1,1 @@
+"""The covariates and traits that the terms of a model ask of a panel."""
