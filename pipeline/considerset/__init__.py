@@ -38,7 +38,7 @@ _MODULES = {
     "api.result": ("Result", "open_result"),
     "errors": ("InputError", "RunError"),
     "model.simulate.panels": ("simulate_panel",),
-    "panel.format": ("read_panel", "write_panel"),
+    "panel.store.format": ("read_panel", "write_panel"),
     "panel.panel": ("Panel",),
 }
 

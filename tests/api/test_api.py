@@ -189,3 +189,7 @@ def test_fitting_again_mends_a_cut_panel_and_keeps_the_draws(tmp_path):
     cs.fit(panel, **settings)
     assert offers.read_bytes() == whole
     assert file_states(tmp_path / "MNL" / "draws.zarr") == before
+
+
+def test_every_public_name_can_be_imported():
+    assert [getattr(cs, name).__name__ for name in cs.__all__] == cs.__all__

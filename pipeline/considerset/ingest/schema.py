@@ -1,14 +1,11 @@
 """The tables that scanner sources are turned into. Panels are built from these alone.
 
 Each table is the folder `tables/<name>/` of Parquet parts. Only `purchases` and `products` are always there.
-A week is the user's own week number or, where the source has dates, the count of Sunday-to-Saturday weeks
-since 1970. A value that the source does not give is null.
+A week is the user's own week number or, where the source has dates, that of the `calendar`.
+A value that the source does not give is null.
 """
 
-import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-from numpy.typing import ArrayLike, NDArray
 
 FORMAT_VERSION = 1
 
@@ -69,14 +66,3 @@ TABLES = {
     "households": HOUSEHOLDS,
     "trips": TRIPS,
 }
-
-
-def week_of(dates: pa.Array | pa.ChunkedArray) -> pa.Array:
-    """The week of each date."""
-    days_since_sunday = pc.add(dates.cast(pa.int32()), pa.scalar(4, pa.int32()))
-    return pc.floor(pc.divide(days_since_sunday, 7.0)).cast(pa.int32())
-
-
-def saturday_of(weeks: ArrayLike) -> NDArray[np.datetime64]:
-    """The last day of each week that was counted from dates."""
-    return (np.asarray(weeks, np.int64) * 7 + 2).astype("datetime64[D]")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from considerset.arrays import Floats, Integers
-from considerset.ingest.schema import saturday_of
+from considerset.calendar import saturday_of, weeks_of
 from considerset.panel.panel import Panel
 
 Clock = Literal["dates", "numbers", "trips"]
@@ -24,16 +24,12 @@ def clock_of(panel: Panel) -> Clock:
 
 
 def times(panel: Panel, clock: Clock) -> Floats:
-    """(occasion). Its whole part is the *period*; for dates, that is the week from Sunday to Saturday."""
+    """(occasion). Its whole part is the *period*; for dates, that is the week of the `calendar`."""
     if clock == "trips":
         subject = panel.occasions["subject"].to_numpy()
         return panel.trips - panel.trips[np.searchsorted(subject, subject)] + 1.0
     time = panel.occasions["time"]
     return weeks_of(time) if clock == "dates" else time.to_numpy(np.float64)
-
-
-def weeks_of(dates: pd.Series) -> Floats:
-    return (dates.dt.tz_localize(None).to_numpy("datetime64[s]").astype(np.float64) / 86_400 + 4) / 7
 
 
 def periods(time: Floats) -> Integers:

@@ -10,9 +10,10 @@ import pandas as pd
 from considerset.analysis.engine.blocks import Sweep
 from considerset.analysis.engine.fitted import find
 from considerset.arrays import Flags
+from considerset.calendar import weeks_of
 from considerset.config.scenario import Scenario
 from considerset.errors import InputError
-from considerset.model.clock import periods, weeks_of
+from considerset.model.clock import periods
 from considerset.model.design.terms import declared_terms
 from considerset.panel.panel import Panel
 from considerset.panel.terms.computed import with_computed

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from considerset.calendar import saturday_of
 from considerset.config.kilts import KiltsSource
 from considerset.errors import InputError
 from considerset.ingest.coverage import Coverage
@@ -22,7 +23,7 @@ from considerset.ingest.kilts.products import products_table
 from considerset.ingest.kilts.scan import Scanner, scans
 from considerset.ingest.kilts.stores import stores_table, with_retailers
 from considerset.ingest.retailer import keep_one_retailer
-from considerset.ingest.schema import HOUSEHOLDS, saturday_of
+from considerset.ingest.schema import HOUSEHOLDS
 from considerset.ingest.store import TablePart, TableWriter
 
 logger = logging.getLogger(__name__)

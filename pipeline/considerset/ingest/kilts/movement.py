@@ -9,10 +9,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from considerset.calendar import week_of
 from considerset.ingest.coverage import Coverage
 from considerset.ingest.kilts.file import KiltsFile
 from considerset.ingest.kilts.scan import Scan, keep_where
-from considerset.ingest.schema import PRICES, week_of
+from considerset.ingest.schema import PRICES
 from considerset.ingest.store import TablePart, content_digest, paths_of, read_batches
 
 _PRICE_OF_FREE_GOODS = 0.01

@@ -4,12 +4,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from considerset.calendar import week_of
 from considerset.ingest.coverage import Coverage
 from considerset.ingest.frames import labels, unique_by
 from considerset.ingest.kilts.catalogues import Category
 from considerset.ingest.kilts.products import KEY, product_ids
 from considerset.ingest.kilts.stores import UNKNOWN_STORE
-from considerset.ingest.schema import week_of
 from considerset.ingest.store import TablePart, paths_of, read_batches, read_schema
 
 _TOP_INCOME_BRACKET = "27"

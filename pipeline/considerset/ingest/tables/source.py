@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from considerset.calendar import week_of
 from considerset.config.source import (
     HouseholdColumns,
     PriceColumns,
@@ -24,7 +25,7 @@ from considerset.ingest.choices.covariates import other_columns
 from considerset.ingest.reading import numbers
 from considerset.ingest.reading.cells import Column
 from considerset.ingest.reading.reader import Rows, Table, open_table
-from considerset.ingest.schema import COST, TABLES, week_of
+from considerset.ingest.schema import COST, TABLES
 from considerset.ingest.tables.sizes import parse_size
 from considerset.progress import Progress, silent
 from considerset.storage import Location, locate

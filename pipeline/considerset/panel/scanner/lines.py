@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from considerset.calendar import week_of
 from considerset.errors import InputError
 from considerset.ingest.coverage import Coverage, packs
-from considerset.ingest.schema import week_of
 from considerset.panel.database import Database
 from considerset.panel.order import natural_order
 

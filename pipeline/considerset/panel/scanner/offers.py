@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from considerset.arrays import Flags, Integers
+from considerset.calendar import saturday_of
 from considerset.config.panel import PanelRules
 from considerset.ingest.coverage import packs
-from considerset.ingest.schema import saturday_of
 from considerset.panel.limits import check_size
 from considerset.panel.scanner.menus import Menus
 
