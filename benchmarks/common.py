@@ -33,7 +33,7 @@ def demo_panel(category: str = "COLD CEREAL", *overrides: str) -> Panel:
     from considerset.config.run import load_config
     from considerset.stages.job import open_job
     from considerset.stages.pipeline import run_stage
-    from considerset_flows.demo import prepare_demo
+    from considerset_flows.cli.demo import prepare_demo
 
     with (
         tempfile.TemporaryDirectory() as folder,

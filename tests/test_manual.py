@@ -11,7 +11,7 @@ from considerset.config.document import parse_document
 from considerset.config.loading import all_keys, validated
 from considerset.config.run import RunConfig
 from considerset.stages.questions import ScenarioFile
-from considerset_flows.cli import app
+from considerset_flows.cli.commands import app
 from tests.flows.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

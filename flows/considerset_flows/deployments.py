@@ -13,7 +13,7 @@ from considerset.config.schedule import ScheduleSettings
 from considerset.errors import InputError, RunError
 from considerset.storage import locate
 from considerset_flows import TELEMETRY_SETTINGS, flows
-from considerset_flows.server import require_server
+from considerset_flows.orchestration.server import require_server
 
 DEPLOYED = (
     flows.ingest,

@@ -11,16 +11,16 @@ from considerset.stages.dated import begin_refit, finish_refit, refresh_scores, 
 from considerset.stages.job import Job
 from considerset.stages.pipeline import run_stage
 from considerset.stages.study import conduct_study
-from considerset_flows.artifacts import (
+from considerset_flows.orchestration.artifacts import (
     ProgressBars,
     publish_coverage,
     publish_estimates,
     publish_table,
     showing_progress,
 )
-from considerset_flows.crashes import attending, mark_dead_runs
-from considerset_flows.logs import send_logs_to_prefect
-from considerset_flows.session import sharing, with_job
+from considerset_flows.orchestration.crashes import attending, mark_dead_runs
+from considerset_flows.orchestration.logs import send_logs_to_prefect
+from considerset_flows.orchestration.session import sharing, with_job
 
 Overrides = list[str] | None
 

@@ -157,7 +157,7 @@ def test_a_killed_run_leaves_no_server_or_worker(config):
 def test_a_fit_with_nothing_to_do_says_the_same_without_reading_anything(considerset, config, monkeypatch):
     first = considerset("fit", config)
     with monkeypatch.context() as patch:
-        patch.setattr("considerset_flows.commands.open_job", None)
+        patch.setattr("considerset_flows.cli.stages.open_job", None)
         again = considerset("fit", config)
     assert (again.status, again.out) == (0, first.out)
     assert "beta[price]" in again.out

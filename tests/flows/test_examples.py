@@ -11,7 +11,7 @@ import pytest
 
 from considerset.config.run import load_config
 from considerset.stages import data
-from considerset_flows.demo import prepare_demo
+from considerset_flows.cli.demo import prepare_demo
 from tests.flows.helpers import PROGRAMS, ROOT, bring_up
 
 

@@ -21,8 +21,8 @@ from considerset.stages import results
 from considerset.stages.history import read_latest
 from considerset.storage import locate
 from considerset_flows import flows
-from considerset_flows.artifacts import ProgressBars, publish_table
-from considerset_flows.server import prefect_server
+from considerset_flows.orchestration.artifacts import ProgressBars, publish_table
+from considerset_flows.orchestration.server import prefect_server
 from scripts.compose_locally import free_port
 from tests.flows.helpers import file_states, write_choices
 

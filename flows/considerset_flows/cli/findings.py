@@ -11,7 +11,7 @@ from considerset.panel.panel import Panel, counts_of
 from considerset.stages.job import Job
 from considerset.stages.questions import Answers
 from considerset.storage import read_parquet
-from considerset_flows.terminal import say, show_table, warn
+from considerset_flows.cli.terminal import say, show_table, warn
 
 _MOST_ROWS = 12
 _SCORES = {"marginal_log_score": "marginal", "next_trip_log_score": "next trip"}

@@ -11,9 +11,9 @@ from considerset.config.run import load_config
 from considerset.errors import RunError
 from considerset.stages.faults import explaining_faults
 from considerset.stages.job import Job, open_job
-from considerset_flows.crashes import attending, mark_dead_runs_of
-from considerset_flows.logs import send_logs_to_prefect
-from considerset_flows.server import explaining_outages
+from considerset_flows.orchestration.crashes import attending, mark_dead_runs_of
+from considerset_flows.orchestration.logs import send_logs_to_prefect
+from considerset_flows.orchestration.server import explaining_outages
 
 logger = logging.getLogger("considerset.flows")
 

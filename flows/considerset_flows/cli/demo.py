@@ -23,7 +23,7 @@ def prepare_demo(location: str, category: str = "COLD CEREAL") -> str:
     config_path = folder / "demo.yaml"
     if not config_path.exists():
         with replacing(config_path) as file:
-            file.write((files("considerset_flows") / "demo.yaml").read_bytes())
+            file.write((files("considerset_flows.cli") / "demo.yaml").read_bytes())
     return str(config_path)
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from considerset_flows.exits import ending_cleanly
+from considerset_flows.cli.exits import ending_cleanly
 
 app = typer.Typer(
     help="Bayesian logit with latent consideration sets, from scanner tables to elasticities.\n\n"
@@ -76,8 +76,8 @@ def demo(
     csv: Csv = False,
 ) -> None:
     """Run the whole pipeline on public scanner data: cereal in The Complete Journey."""
-    from considerset_flows.demo import prepare_demo
-    from considerset_flows.orchestration import run_pipeline
+    from considerset_flows.cli.demo import prepare_demo
+    from considerset_flows.cli.with_prefect import run_pipeline
 
     run_pipeline(prepare_demo(folder), _assignments(overrides, csv))
 
@@ -88,7 +88,7 @@ def init(
     config: Annotated[str, typer.Option("--output", "-o", help="The file to write.")] = "considerset.yaml",
 ) -> None:
     """Look at your data, and write a commented starting config."""
-    from considerset_flows.tools import write_starter
+    from considerset_flows.cli.tools import write_starter
 
     write_starter(data, config)
 
@@ -96,7 +96,7 @@ def init(
 @app.command(rich_help_panel=_START)
 def run(config: Config, overrides: Overrides = None, csv: Csv = False) -> None:
     """Run every stage as Prefect flows. Unchanged work is skipped, and an unfinished fit resumes."""
-    from considerset_flows.orchestration import run_pipeline
+    from considerset_flows.cli.with_prefect import run_pipeline
 
     run_pipeline(config, _assignments(overrides, csv))
 
@@ -104,12 +104,12 @@ def run(config: Config, overrides: Overrides = None, csv: Csv = False) -> None:
 def _stage_command(name: str) -> Callable[..., None]:
     def command(config: Config, overrides: Overrides = None, csv: Csv = False) -> None:
         from considerset.config.run import load_config
-        from considerset_flows.memo import Memo
+        from considerset_flows.cli.memo import Memo
 
         settings = load_config(config, _assignments(overrides, csv))
         memo = Memo(settings) if name == "fit" else None
         if not (memo and memo.repeat()):
-            from considerset_flows.commands import run_on_screen
+            from considerset_flows.cli.stages import run_on_screen
 
             run_on_screen(name, settings, memo)
 
@@ -134,7 +134,7 @@ def scenario(
     SCENARIO holds any of `scale_price`, `add_price`, `set_price`, `consider` (each maps items to numbers),
     `delist` (a list of items) and `best_prices` (maps items to `cost`, `lower` and `upper`).
     """
-    from considerset_flows.commands import ask_scenario
+    from considerset_flows.cli.stages import ask_scenario
 
     ask_scenario(config, _assignments(overrides, csv), changes, latest)
 
@@ -154,7 +154,7 @@ def score(
     csv: Csv = False,
 ) -> None:
     """Predict new data with a stored fit, without a refit."""
-    from considerset_flows.commands import score_data
+    from considerset_flows.cli.stages import score_data
 
     score_data(config, _assignments(overrides, csv), new, latest, drop_unknown)
 
@@ -168,7 +168,7 @@ def serve(
     overrides: Overrides = None,
 ) -> None:
     """Deploy the flows with the config's schedules, and run them until stopped."""
-    from considerset_flows.orchestration import serve_config
+    from considerset_flows.cli.with_prefect import serve_config
 
     serve_config(config, overrides or [], port)
 
@@ -176,7 +176,7 @@ def serve(
 @app.command(rich_help_panel=_MORE)
 def validate(panel: Annotated[str, typer.Argument(metavar="PANEL", help="A panel folder.")]) -> None:
     """List every problem of a panel folder."""
-    from considerset_flows.tools import check_panel
+    from considerset_flows.cli.tools import check_panel
 
     check_panel(panel)
 
@@ -196,7 +196,7 @@ def simulate(
     seed: int = 0,
 ) -> None:
     """Write a Kilts-layout extract with known truth, by default of the paper's size."""
-    from considerset_flows.tools import simulate_extract
+    from considerset_flows.cli.tools import simulate_extract
 
     sizes = {"households": households, "items": items, "stores": stores, "weeks": weeks}
     form = {"layout": layout and layout.value, "archive": archive and archive.value, "dirt": dirt}
@@ -215,7 +215,7 @@ def study(
     csv: Csv = False,
 ) -> None:
     """Repeat the paper's simulation studies. An interrupted study resumes."""
-    from considerset_flows.studies import list_designs, run_designs
+    from considerset_flows.cli.studies import list_designs, run_designs
 
     if designs:
         run_designs(designs, output, replications, workers, address, csv)

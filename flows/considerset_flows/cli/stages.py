@@ -11,9 +11,9 @@ from considerset.stages.pipeline import run_stage
 from considerset.stages.questions import ScenarioFile, answer_scenario, score_new_data
 from considerset.stages.results import cautions_of
 from considerset.storage import locate
-from considerset_flows.findings import show_doubts, show_findings, show_scenario, show_scores
-from considerset_flows.memo import Memo
-from considerset_flows.terminal import results, say, showing_work
+from considerset_flows.cli.findings import show_doubts, show_findings, show_scenario, show_scores
+from considerset_flows.cli.memo import Memo
+from considerset_flows.cli.terminal import results, say, showing_work
 
 
 @contextmanager

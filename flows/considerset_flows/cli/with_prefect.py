@@ -9,14 +9,14 @@ from considerset.config.run import load_config
 from considerset.errors import RunError
 from considerset.stages.faults import explaining_faults
 from considerset.storage import locate
-from considerset_flows.commands import job_on_screen
-from considerset_flows.crashes import mark_dead_runs_of
+from considerset_flows.cli.findings import show_findings
+from considerset_flows.cli.stages import job_on_screen
+from considerset_flows.cli.terminal import say, warn
 from considerset_flows.deployments import deployments, serve_deployments
-from considerset_flows.findings import show_findings
 from considerset_flows.flows import pipeline
-from considerset_flows.server import prefect_server
-from considerset_flows.session import sharing
-from considerset_flows.terminal import say, warn
+from considerset_flows.orchestration.crashes import mark_dead_runs_of
+from considerset_flows.orchestration.server import prefect_server
+from considerset_flows.orchestration.session import sharing
 
 _SECONDS_BETWEEN_STARTS = 10.0
 

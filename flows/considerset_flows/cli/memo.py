@@ -13,7 +13,7 @@ from considerset.config.run import RunConfig
 from considerset.config.source import TablesSource
 from considerset.installation import describe
 from considerset.storage import digest, is_local, locate, read_json, write_json
-from considerset_flows.terminal import results, showing_work
+from considerset_flows.cli.terminal import results, showing_work
 
 logger = logging.getLogger("considerset.flows")
 

@@ -82,7 +82,7 @@ def require_server() -> None:
 
 @contextmanager
 def _started(port: int | None) -> Iterator[str]:
-    command = [sys.executable, "-P", "-m", "considerset_flows.server_process", str(port or 0)]
+    command = [sys.executable, "-P", "-m", "considerset_flows.orchestration.server_process", str(port or 0)]
     settings = {"PREFECT_SERVER_UI_API_URL": "/api"}
     if port is None:
         scratch = tempfile.mkdtemp(prefix="considerset-prefect-")

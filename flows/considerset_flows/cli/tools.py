@@ -9,7 +9,7 @@ from considerset.panel.store.validate import validate_panel
 from considerset.starter import starter_config
 from considerset.storage import locate, replacing
 from considerset.synthetic.extract import write_extract
-from considerset_flows.terminal import say, showing_work
+from considerset_flows.cli.terminal import say, showing_work
 
 
 def write_starter(data: str, config: str) -> None:

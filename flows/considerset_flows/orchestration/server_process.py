@@ -1,6 +1,6 @@
 """A Prefect server on loopback that ends with the process that started it, however that one ends.
 
-Usage: python -m considerset_flows.server_process PORT [SCRATCH_FOLDER]. It prints the port that it got.
+Usage: python -m considerset_flows.orchestration.server_process PORT [SCRATCH_FOLDER]. It prints the port that it got.
 With a scratch folder it serves one command's flows, without schedules or a UI, and leaves nothing behind.
 """
 
