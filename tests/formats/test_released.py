@@ -113,3 +113,46 @@ def test_version_3_opens_and_resumes(tmp_path):
     longer = fit_model(panel, "MNL_C", folder, model=ModelSettings(fixed=(), tastes=True, factors=2), sampler=sampler)
     np.testing.assert_array_equal(longer.read("loadings")[:, :10], before)
     assert not (tmp_path / "superseded").exists()
+
+
+TERMS = {
+    "model": ModelSettings(
+        fixed=("price", "display"),
+        define={
+            "factored": {"like": "FULL", "factors": 2},
+            "shifted": {"like": "MNL_RC", "by": {"price": ["income", "size"]}},
+        },
+    ),
+    "prior": PriorSettings(shrinkage="horseshoe", attention="learned"),
+}
+
+
+@pytest.fixture
+def with_terms(tmp_path):
+    """A panel with weeks, traits and survey weights, and 2 chains of 10 + 10 iterations of MNL and of `TERMS`."""
+    shutil.unpack_archive(Path(__file__).with_name("version-3-terms.tar.gz"), tmp_path, filter="data")
+    return tmp_path
+
+
+@pytest.mark.parametrize(("variant", "own"), [("factored", "loadings"), ("shifted", "slope_shift"), ("MNL", "beta")])
+def test_fits_with_every_term_are_kept_and_extended(with_terms, variant, own):
+    panel, folder = read_panel(with_terms / "panel"), with_terms / variant
+    files = file_states(folder)
+    stored = fit_model(panel, variant, folder, **TERMS, sampler=SamplerSettings(chains=2, warmup=10, draws=10))
+    assert file_states(folder) == files
+    assert own in stored.variables
+    before = stored.posterior()
+
+    done = []
+    longer = fit_model(
+        panel,
+        variant,
+        folder,
+        **TERMS,
+        sampler=SamplerSettings(chains=2, warmup=10, draws=14),
+        progress=lambda label, iteration, total: done.append(iteration),
+    )
+    assert done == [21, 22, 23, 24]
+    assert longer.posterior().isel(draw=slice(10)).equals(before)
+    assert np.isfinite(longer.read(own)).all()
+    assert np.isfinite(predict(panel, longer).predictive["log_predictive"]).all()
