@@ -41,9 +41,8 @@ class HandDraws:
 
 
 def hand_model(fixed=("price",), random=("price",), sets="mixture", **options):
-    return Specification(
-        variant="MNL_RC", like="MNL_RC", reference="other", fixed=fixed, random=random, sets=sets, **options
-    )
+    options = {"reference": "other"} | options
+    return Specification(variant="MNL_RC", like="MNL_RC", fixed=fixed, random=random, sets=sets, **options)
 
 
 def hand_draws(panel, snapshots, **options):

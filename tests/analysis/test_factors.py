@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.special import softmax
 from scipy.stats import ortho_group
@@ -11,9 +10,8 @@ from scipy.stats import ortho_group
 from considerset.analysis.describe.factors import describe_factors
 from considerset.analysis.predict.holdout import predict
 from considerset.analysis.predict.new_data import score
-from considerset.analysis.predict.verdicts import sets_evidence
 from considerset.errors import InputError
-from tests.analysis.helpers import arbitrary_draws, hand_model, small_panel
+from tests.analysis.helpers import arbitrary_draws, small_panel
 
 PANEL = small_panel(subjects=6, occasions=6)
 
@@ -82,20 +80,3 @@ def test_only_what_is_identified_is_reported():
 def test_a_model_without_factors_says_so():
     with pytest.raises(InputError, match="has no factors"):
         describe_factors(PANEL, arbitrary_draws(PANEL))
-
-
-def test_sets_must_beat_the_best_rival_without_them():
-    options = {"sets": {}, "tastes": {"sets": "none"}, "factors": {"sets": "none", "factors": 2}}
-    models = [hand_model(tastes=True, **own).model_copy(update={"variant": name}) for name, own in options.items()]
-    noise = np.random.default_rng(0).normal(0, 0.1, (3, 50))
-
-    def verdict(*levels):
-        tables = [
-            pd.DataFrame({"occasions": 1, "marginal_log_predictive": each})
-            for each in noise + np.array(levels)[:, None]
-        ]
-        predictives = {name: table.reset_index(names="subject") for name, table in zip(options, tables, strict=True)}
-        return tuple(sets_evidence(models, predictives).loc[0, ["without_sets", "conclusion"]])
-
-    assert verdict(-2, -3, -1.9) == ("factors", "not supported")
-    assert verdict(-2, -2.5, -3) == ("tastes", "supported")

@@ -61,8 +61,10 @@ def test_a_model_without_the_option_refuses_its_table(result):
 
 def test_the_page_and_the_tables(result):
     page = result.report(**FEW).read_text("utf-8")
-    for words in ("Over time", "weeks in a set", "How long an item stays", "brought in", "Rate at which sets drift"):
+    for words in ("Over time", "How long an item stays", "brought in", "Rate at which sets drift"):
         assert words in page
+    odds = np.exp(result.summary().set_index("parameter")["mean"]["beta[display]"])
+    assert f"“display” multiplies the odds of choosing an item by {odds:.2f}" in page
     assert {"stays", "weekly", "openings"} <= {path.stem for path in (result.folder / "FULL").glob("*.parquet")}
     evidence = pd.read_parquet(result.folder / "sets_evidence.parquet").iloc[0]
     assert (evidence["with_sets"], evidence["without_sets"]) == ("FULL", "FULL_NO_SETS")

@@ -76,3 +76,13 @@ def test_long_lists_unfold_and_the_menu_leads_to_the_sections(visit, large):
     assert rows.count() == 101
     page.click("nav >> text=Prediction")
     assert 0 < page.locator("#prediction h2").bounding_box()["y"] < 200
+
+
+@pytest.mark.parametrize("width", [1200, 800, 360])
+def test_the_longest_menu_shows_every_entry(visit, small, width):
+    page = visit(small, width)
+    page.evaluate("document.querySelector('nav a').insertAdjacentHTML('afterend', '<a>Factors</a>')")
+    menu = page.locator("nav div").bounding_box()
+    entries = [entry.bounding_box() for entry in page.locator("nav a").all()]
+    assert len(entries) == 11
+    assert max(entry["x"] + entry["width"] for entry in entries) <= menu["x"] + menu["width"]

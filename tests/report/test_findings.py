@@ -37,18 +37,24 @@ def test_a_rival_that_wins_comes_first_and_set_sizes_name_their_assumption(only_
 def test_tastes_alone_do_not_support_sets(only_tastes):
     result, headlines, text = findings(only_tastes, ["MNL_C", "both", "tastes_only"])
     assert "The data do not support consideration sets" in headlines
-    assert "assume equal tastes" not in text
+    assert not [
+        headline for headline in headlines if re.search("considers|If there are sets|segments|together", headline)
+    ]
+    assert "strong" not in text
+    assert "do not support such sets" in words(result.folder.joinpath("report.html").read_text("utf-8"))
     for name in ("rivals", "sets_evidence"):
         pd.testing.assert_frame_equal(getattr(result, name)(), pd.read_parquet(result.folder / f"{name}.parquet"))
-    sizes = [result[name].funnel()["considered"].sum() for name in ("MNL_C", "both")]
-    assert f"the size runs from {sizes[0]:.1f} to {sizes[1]:.1f}" in text
     assert "results are from both " in text
     assert "set against tastes_only " in text
 
 
 def test_true_sets_are_supported():
     panel, _ = cs.simulate_panel(300, 30, 10, clusters=3, holdout=4, taste_shape=2.0)
-    assert "The data support consideration sets" in findings(panel, ["both", "tastes_only"])[1]
+    result, headlines, text = findings(panel, ["MNL_C_K1", "both", "tastes_only"])
+    assert "The data support consideration sets" in headlines
+    assert "assume equal tastes" not in text
+    sizes = sorted(result[name].funnel()["considered"].sum() for name in ("MNL_C_K1", "both"))
+    assert f"the size runs from {sizes[0]:.1f} to {sizes[1]:.1f}" in text
 
 
 def test_one_choice_each_is_warned_of(only_tastes):

@@ -61,6 +61,13 @@ def test_the_findings_quote_the_tables(large):
     assert "Prices are taken as exogenous" in findings
 
 
+def test_while_sets_are_untested_every_finding_about_them_says_if(small):
+    headlines = re.findall(r"<div><h3>(.*?)</h3>", small.html.split('<section id="')[1])
+    about_sets = [headline for headline in headlines if re.search("consider|sets|segments", headline, re.IGNORECASE)]
+    assert len(about_sets) == 3
+    assert all(headline.startswith("If there are sets") for headline in about_sets)
+
+
 def test_a_convergence_warning_comes_before_the_findings(large, rewrite, monkeypatch):
     assert large.html.index('role="alert"') < large.html.index('class="findings"')
     monkeypatch.setattr(sections, "convergence_warnings", lambda draws: [])

@@ -194,3 +194,17 @@ def test_the_next_menus_of_scanner_data_are_the_prices_after_the_last_purchase(t
     refit(config)
     table = pd.read_parquet(refresh(config).folder / "MNL" / "next_trip.parquet")
     assert table.query("mean > 0.9").set_index("subject")["item"][["0", "1"]].tolist() == ["a", "b"]
+
+
+@pytest.mark.parametrize("flow", [refit, refresh])
+def test_a_published_verdict_of_an_earlier_edition_is_corrected_without_a_new_fit(config, flow):
+    latest = latest_of(config)
+    folder = config.parent / "out" / latest.fit
+    stamp, verdict = folder / "stamps/report.json", folder / "sets_evidence.parquet"
+    stamp.write_text(json.dumps(json.loads(stamp.read_text()) | {"inputs": "0123456789abcdef"}))
+    pd.read_parquet(verdict).assign(conclusion="supported").to_parquet(verdict)
+    fitted = (folder / "MNL/summary.parquet").stat().st_mtime_ns
+    assert flow(config) is None
+    assert pd.read_parquet(verdict)["conclusion"].item() == "untested"
+    assert (folder / "MNL/summary.parquet").stat().st_mtime_ns == fitted
+    assert latest_of(config) == latest

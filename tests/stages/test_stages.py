@@ -123,3 +123,10 @@ def test_a_damaged_stamp_is_redone_and_a_newer_one_refused(config):
     stamp.write_text(json.dumps({"format_version": 2}))
     with pytest.raises(InputError, match="Upgrade considerset"):
         bring_up("predict", config)
+
+
+def test_a_report_of_an_earlier_edition_is_written_again_and_nothing_else(config, monkeypatch):
+    monkeypatch.setattr(results, "REPORT_EDITION", results.REPORT_EDITION + 1)
+    rewritten = rewritten_by("report", config)
+    assert {"report.html", "sets_evidence.parquet"} <= rewritten
+    assert not {name for name in rewritten if "draws" in name or "predictive" in name}

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 import pandas as pd
 
 from considerset.analysis.predict.measures import compare_predictions
+from considerset.analysis.price.drivers import clear_drivers, drivers
 from considerset.analysis.price.scenario import CAVEAT
+from considerset.draws.store import Draws
 from considerset.fitting.diagnostics import convergence_warnings, read_summary
 from considerset.panel.panel import Panel, counts_of
 from considerset.stages.job import Job
@@ -110,12 +112,35 @@ def _show_verdicts(job: Job) -> None:
         rivals = read_parquet(job.folder / "rivals.parquet")
         columns = {"rival": "rival"} | _SCORES | {"marginal_log_score_lead": "marginal, against the best model"}
         show_table("Simple rivals", rivals[list(columns)].rename(columns=columns))
-    evidence = read_parquet(job.folder / "sets_evidence.parquet").iloc[0]
-    if evidence["conclusion"] != "untested":
+    fits = [job.draws(variant) for variant in job.config.model.variants]
+    compare = job.config.report.compare
+    _show_drivers(job, job.draws(compare[1]) if compare else max(fits, key=lambda draws: draws.model.richness))
+    if any(draws.model.has_sets for draws in fits):
+        _show_evidence(read_parquet(job.folder / "sets_evidence.parquet").iloc[0])
+
+
+def _show_drivers(job: Job, draws: Draws) -> None:
+    for row in clear_drivers(drivers(job.panel, draws, job.config.analysis)).head(1).to_dict("records"):
+        cause = row["covariate"] if row["is_flag"] else f"a rise of {row['step']:.3g} in {row['covariate']}"
         say(
-            f"Consideration sets are {evidence['conclusion']}: the marginal score of {evidence['with_sets']} less that "
-            f"of {evidence['without_sets']} is {evidence['difference']:.3f} (s.e. {evidence['se']:.3f})."
+            f"In {draws.variant}, {cause} multiplies the odds of choosing an item by {row['odds']:.2f} "
+            f"({row['lower']:.2f} to {row['upper']:.2f})."
         )
+
+
+def _show_evidence(evidence: pd.Series) -> None:
+    if evidence["conclusion"] == "untested":
+        say(
+            "Consideration sets are untested. That needs a hold-out, and two models with tastes that differ in the "
+            "sets alone, such as FULL and FULL_NO_SETS."
+        )
+        return
+    say(
+        f"Consideration sets are {evidence['conclusion']}: the marginal score of {evidence['with_sets']} less that "
+        f"of {evidence['without_sets']} is {evidence['difference']:.3f} (s.e. {evidence['se']:.3f})."
+    )
+    if evidence["conclusion"] == "not supported":
+        say("So the estimates about sets and their clusters are no evidence that households overlook items.")
 
 
 def _show_comparison(title: str, predictive: Mapping[str, pd.DataFrame], thinned: bool = False) -> None:

@@ -151,7 +151,7 @@ class Result:
         )
 
     def sets_evidence(self, **settings: Any) -> pd.DataFrame:
-        """Whether a model with sets has a better marginal log score than the same with tastes alone."""
+        """Whether a model with sets has a better marginal log score than the model that differs in the sets alone."""
         return sets_evidence([self[variant]._draws.model for variant in self.variants], self._predictives(settings))
 
     def score(self, new: Panel, *, drop_unknown: bool = False, **settings: Any) -> Prediction:

@@ -10,6 +10,7 @@ from upath import UPath
 
 from considerset.analysis.engine.fitted import find, fitted_weights, purchase_counts
 from considerset.analysis.predict.rivals import predict_rivals
+from considerset.analysis.predict.verdicts import baseline_of
 from considerset.config.report import ReportSettings
 from considerset.config.scenario import AnalysisSettings
 from considerset.draws.store import Draws
@@ -83,20 +84,8 @@ class Results:
         """The model that it is set against: the most similar one without sets, if there is one."""
         if self.settings.compare:
             return self.fits[self.settings.compare[0]]
-        others = sorted(set(self.fits.values()) - {self.main}, key=lambda other: (other.model.richness, other.variant))[
-            ::-1
-        ]
-        return min(
-            others,
-            key=lambda other: (
-                other.model.has_sets,
-                other.model.tastes != self.main.model.tastes,
-                other.model.shocks != self.main.model.shocks,
-                other.model.factors != self.main.model.factors,
-                other.model.random != self.main.model.random,
-            ),
-            default=None,
-        )
+        model = baseline_of(self.main.model, (draws.model for draws in self.fits.values()))
+        return None if model is None else self.fits[model.variant]
 
     @cached_property
     def predictives(self) -> dict[str, pd.DataFrame]:

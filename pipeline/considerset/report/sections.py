@@ -9,6 +9,7 @@ import pandas as pd
 from considerset.analysis.describe.comparison import COMPARED
 from considerset.analysis.describe.similarity import similar_households
 from considerset.analysis.engine.fitted import fitted_weights
+from considerset.analysis.price.drivers import clear_drivers, drivers
 from considerset.fitting.diagnostics import convergence_warnings
 from considerset.model.design.cautions import data_cautions
 from considerset.model.laws.sets import median_attention
@@ -22,6 +23,7 @@ _SMALLEST_SEGMENT = 0.02
 _MOST_SEGMENTS = 9
 _CROSS_ITEMS = 8
 _MOST_TRACES = 4
+_MOST_DRIVERS = 3
 
 
 def coverage(results: Results) -> Content:
@@ -56,6 +58,7 @@ def estimates(results: Results) -> Content:
         "intercepts": results.table("intercepts").sort_values("mean", ascending=False),
         "spreads": spreads,
         "evidence": read_table(results.folder, "sets_evidence").iloc[0],
+        "drivers": clear_drivers(drivers(results.panel, results.main, results.analysis)).head(_MOST_DRIVERS),
         "set_sizes": {
             variant: read_table(results.folder / variant, "funnel")["considered"].sum()
             for variant, draws in results.fits.items()

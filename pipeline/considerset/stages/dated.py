@@ -11,12 +11,14 @@ from considerset.analysis.predict.new_data import next_trip
 from considerset.errors import DamageError, InputError
 from considerset.export import write_table
 from considerset.fitting.diagnostics import has_converged, length_key
-from considerset.panel.store.format import store_panel
+from considerset.panel.store.format import read_panel, store_panel
 from considerset.stages.arrivals import refuse_shrunken, row_counts
 from considerset.stages.damage import verify_fits, verify_panel, verify_refit, verify_refresh
-from considerset.stages.history import Latest, amend, name_of, prune, publish, read_latest, result_for, withdraw
+from considerset.stages.history import RESULT, Latest, amend, name_of, prune, publish, read_latest, result_for, withdraw
 from considerset.stages.job import Job
+from considerset.stages.pipeline import run_stage
 from considerset.stages.questions import Answers, for_scoring, panel_to_score, score_with, stored_fits, upcoming_menus
+from considerset.stages.results import has_outdated_report
 from considerset.stages.stamps import Stamp, fingerprint, read_record
 from considerset.storage import digest
 
@@ -37,11 +39,12 @@ def begin_refit(job: Job) -> Job | None:
     """The job that fits the current panel in a dated folder, or None if that is published and whole."""
     if latest := read_latest(job.output, mend=True):
         refuse_shrunken(job, latest)
-    inputs = digest([job.panel_fingerprint, job.config.settings_of(*REFIT_SECTIONS)])
+    inputs = _refit_inputs(job)
     start_from = latest.fit if latest and job.config.schedule.warm_start else None
     folder, record = result_for(job.output, "refit", inputs, start_from)
     published = latest and name_of(folder) == latest.fit and record["status"] == "complete"
     if published and _is_whole(verify_refit, folder):
+        _correct_report(job, folder)
         _nothing_new(job, folder)
         return None
     try:
@@ -77,6 +80,7 @@ def usable_latest(job: Job) -> Latest | None:
 
 def refresh_scores(job: Job, latest: Latest) -> Job | None:
     """Score what the latest fit has not seen and forecast the next trip, in a dated folder. None if nothing is new."""
+    _correct_report(job, job.output / latest.fit)
     published, same_panel = job.output / latest.scores, latest.panel == job.panel_fingerprint
     scored = same_panel and (latest.scores == latest.fit or _is_whole(verify_refresh, published))
     if scored and not job.config.schedule.next_trip:
@@ -105,6 +109,20 @@ def refresh_scores(job: Job, latest: Latest) -> Job | None:
     Stamp(dated.folder, "scores").update(inputs, lambda: _store(dated, scores))
     _finish(dated, fit=latest.fit)
     return dated
+
+
+def _correct_report(job: Job, folder: UPath) -> None:
+    """Write a published report again if it is outdated. One that other settings made is left to the next refit."""
+    if not has_outdated_report(folder):
+        return
+    dated = replace(job, folder=folder, loaded_panel=read_panel(folder / "panel"), finished={"ingest", "panel", "fit"})
+    if (read_record(folder / RESULT) or {}).get("inputs") == _refit_inputs(dated):
+        logger.info("The report in %s is outdated, and is written again from the same draws.", folder)
+        run_stage(dated, "report")
+
+
+def _refit_inputs(job: Job) -> str:
+    return digest([job.panel_fingerprint, job.config.settings_of(*REFIT_SECTIONS)])
 
 
 def _nothing_new(job: Job, published: UPath) -> None:

@@ -17,13 +17,16 @@ from considerset.fitting.fit import DRAWS_FOLDER, fit_model
 from considerset.model.design.cautions import data_cautions
 from considerset.model.design.price_terms import has_price
 from considerset.stages.job import Job
-from considerset.stages.stamps import Stamp, fingerprint
+from considerset.stages.stamps import Stamp, fingerprint, read_record
 from considerset.storage import matching, remove
 
 logger = logging.getLogger(__name__)
 
 Analysis = Callable[[Draws], Mapping[str, pd.DataFrame]]
 """From a fit to its tables by file stem."""
+
+REPORT_EDITION = 2
+"""Goes up when stored reports say something wrong, so that the next run writes them again."""
 
 _ANALYSES = ("predict", "elasticities", "checks")
 
@@ -113,9 +116,20 @@ def run_report(job: Job) -> None:
             yield from (f"{variant}/{table.name}" for table in matching(job.folder / variant, "*.parquet"))
 
     fits = [_inputs(job, job.draws(variant)) for variant in config.model.variants]
-    if not Stamp(job.folder, "report").update(fingerprint(fits, config.settings_of("report")), write):
+    inputs = _edition() + fingerprint(fits, config.settings_of("report"))
+    if not Stamp(job.folder, "report").update(inputs, write):
         logger.info("The report is up to date.")
         update_copies(shared_tables(job.folder), create=False, refresh=False)
+
+
+def has_outdated_report(folder: UPath) -> bool:
+    """Whether the folder's report is of an earlier edition, or was not finished."""
+    record = read_record(Stamp(folder, "report").path) or {}
+    return not str(record.get("inputs")).startswith(_edition())
+
+
+def _edition() -> str:
+    return f"edition {REPORT_EDITION}: "
 
 
 def discard_analysis(job: Job, name: str) -> None:

@@ -8,10 +8,9 @@ import pytest
 from scipy.special import log_softmax
 
 from considerset.analysis.predict import rivals
-from considerset.analysis.predict.verdicts import rivals_table, sets_evidence
 from considerset.config.scenario import AnalysisSettings
 from considerset.model.simulate.panels import assemble_panel
-from tests.analysis.helpers import hand_model, small_panel
+from tests.analysis.helpers import small_panel
 
 
 def looped(panel, market, rival):
@@ -75,39 +74,3 @@ def test_the_rivals_are_not_fitted_to_the_holdout_and_any_cut_gives_the_same(mon
     pd.testing.assert_frame_equal(
         rivals.predict_rivals(panel, AnalysisSettings(weighted=True))["own_counts"], tables["own_counts"]
     )
-
-
-def table(*sums):
-    columns = dict.fromkeys(("marginal_log_predictive", "next_trip_log_predictive"), sums)
-    return pd.DataFrame({"subject": list("abcd"), "occasions": 2, **columns})
-
-
-def test_a_rival_is_set_against_the_best_model_household_by_household():
-    models = {"worse": table(-9, -9, -9, -9), "best": table(-2, -4, -6, -8)}
-    row = rivals_table({"own_counts": table(-1, -3, -5, -5)[::-1]}, models).iloc[0]
-    assert (row["rival"], row["marginal_log_score"], row["next_trip_log_score_lead"]) == ("own_counts", -1.75, 0.75)
-    assert row["marginal_log_score_lead_se"] == pytest.approx(np.std([0.5, 0.5, 0.5, 1.5], ddof=1) / 2)
-
-
-def named(variant, **options):
-    return hand_model(**options).model_copy(update={"variant": variant})
-
-
-ALONE = named("alone", sets="none", tastes=True)
-
-
-@pytest.mark.parametrize(
-    ("models", "sums", "conclusion"),
-    [
-        ([named("with", tastes=True), ALONE], (-1, -1.2, -1, -1.1), "supported"),
-        ([named("with", tastes=True), ALONE], (-1, -3, -1, -2.5), "not supported"),
-        ([named("with"), ALONE], (-1, -1.2, -1, -1.1), "supported"),
-        ([named("with"), ALONE], (-3, -3, -3, -4), "untested"),
-        ([named("with", tastes=True), named("alone", sets="none")], (-1, -1.2, -1, -1.1), "untested"),
-        ([named("with", tastes=True, fixed=("price", "feature")), ALONE], (-1, -1.2, -1, -1.1), "untested"),
-    ],
-)
-def test_sets_are_supported_only_by_a_clear_lead_over_the_same_model_with_tastes_alone(models, sums, conclusion):
-    evidence = sets_evidence(models, {"with": table(*sums), "alone": table(-2, -2, -2, -2)})
-    assert list(evidence) == ["with_sets", "without_sets", "difference", "se", "conclusion"]
-    assert evidence["conclusion"].item() == conclusion

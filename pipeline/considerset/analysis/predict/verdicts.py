@@ -1,6 +1,6 @@
 """What the hold-out says: whether the models beat the rivals, and whether sets add anything to tastes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,11 @@ CLEAR = 2.0
 """A difference counts once it exceeds this many standard errors."""
 
 Predictives = Mapping[str, pd.DataFrame]
+
+_OF_SETS = {"sets", "always_considered", "drift", "opened_by", "attention", "alpha", "drift_rate", "opening_mean"}
+"""The options and the priors that say something about the sets alone."""
+_NO_OPTIONS = {"variant", "like", "terms", "prior", "clock", "periods", "computed", "traits", "stage"}
+"""The fields of a specification that only name things, or that follow from the panel and the other fields."""
 
 
 def score_of(table: pd.DataFrame, score: str, against: pd.DataFrame | None = None) -> tuple[float, float]:
@@ -39,33 +44,56 @@ def rivals_table(rivals: Predictives, models: Predictives) -> pd.DataFrame:
 def sets_evidence(models: list[Specification], predictives: Predictives) -> pd.DataFrame:
     """One row: by how much the marginal log score `with_sets` exceeds that of the same model `without_sets`.
 
-    The latter must have tastes or factors, or any difference between households would count for the sets. Of several,
-    it is the one that scores best. If only it has tastes, a loss says nothing against sets, and leaves them `untested`.
+    The two differ in the sets alone. Both have tastes or factors, or any difference between households would count
+    for the sets. Of several such pairs it is the richest, and without one the sets are `untested`.
     """
-    rivals = [model for model in models if (model.tastes or model.factors) and not model.has_sets]
-    matched = [model for model in models if model.has_sets and _logit(model) in map(_logit, rivals)]
     row = {"with_sets": None, "without_sets": None, "difference": np.nan, "se": np.nan, "conclusion": "untested"}
-    if matched:
-        with_sets = max(matched, key=lambda model: model.richness)
-        scores = {name: score_of(table, "marginal_log_score")[0] for name, table in predictives.items() if len(table)}
-        without = max(
-            (model for model in rivals if _logit(model) == _logit(with_sets)),
-            key=lambda model: scores.get(model.variant, -np.inf),
-        )
-        row |= {"with_sets": with_sets.variant, "without_sets": without.variant}
-        if {with_sets.variant, without.variant} <= scores.keys():
-            difference, se = score_of(
-                predictives[with_sets.variant], "marginal_log_score", predictives[without.variant]
-            )
-            otherwise = "not supported" if with_sets.tastes >= without.tastes and np.isfinite(se) else "untested"
-            row |= {
-                "difference": difference,
-                "se": se,
-                "conclusion": "supported" if difference > CLEAR * se else otherwise,
-            }
+    if pair := _pair_that_tests_sets(models):
+        with_sets, without_sets = pair
+        row |= {"with_sets": with_sets, "without_sets": without_sets}
+        if all(len(predictives.get(variant, ())) for variant in pair):
+            difference, se = score_of(predictives[with_sets], "marginal_log_score", predictives[without_sets])
+            row |= {"difference": difference, "se": se, "conclusion": _conclude(difference, se)}
     return pd.DataFrame([row]).astype(dict.fromkeys(("with_sets", "without_sets"), "str"))
 
 
-def _logit(model: Specification) -> tuple[object, ...]:
-    slopes = set(model.negative), model.correlated, model.by, model.instruments
-    return set(model.fixed), set(model.random), model.intercepts, model.standardize, model.shocks, *slopes
+def baseline_of(model: Specification, models: Iterable[Specification]) -> Specification | None:
+    """The other model that it is set against: one without sets if there is any, and as like it as can be."""
+    others = [other for other in models if other.variant != model.variant]
+    richest_first = sorted(others, key=lambda other: (other.richness, other.variant), reverse=True)
+    return min(richest_first, key=lambda other: (other.has_sets, len(differences(model, other))), default=None)
+
+
+def differences(first: Specification, second: Specification) -> list[str]:
+    """The options and the priors in which two models differ, apart from their sets."""
+    ours, theirs = _beside_the_sets(first), _beside_the_sets(second)
+    return [name for name in ours if ours[name] != theirs[name]]
+
+
+def _beside_the_sets(model: Specification) -> dict[str, object]:
+    """Every field counts unless it is listed above, so that a new option is never overlooked."""
+    fields = dict(model) | dict(model.prior)
+    options = {name: _in_any_order(value) for name, value in fields.items() if name not in _OF_SETS | _NO_OPTIONS}
+    # A column that only opens sets would win points for them by whatever it does to sales.
+    return options | {"columns": _in_any_order(model.columns)}
+
+
+def _in_any_order(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _in_any_order(each) for key, each in value.items()}
+    return set(value) if isinstance(value, tuple | list) else value
+
+
+def _pair_that_tests_sets(models: list[Specification]) -> tuple[str, str] | None:
+    candidates = [model for model in models if model.has_sets and (model.tastes or model.factors)]
+    for model in sorted(candidates, key=lambda model: model.richness, reverse=True):
+        baseline = baseline_of(model, models)
+        if baseline is not None and not baseline.has_sets and not differences(model, baseline):
+            return model.variant, baseline.variant
+    return None
+
+
+def _conclude(difference: float, se: float) -> str:
+    if not np.isfinite(se):  # a single household is held out
+        return "untested"
+    return "supported" if difference > CLEAR * se else "not supported"
