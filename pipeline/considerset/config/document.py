@@ -7,11 +7,12 @@ from typing import Any
 
 import yaml
 
+from considerset.config.yaml_limits import MOST_LEVELS, TOO_DEEP, ExcessError, LimitedLoader
 from considerset.errors import InputError
 
 Key = tuple[str | int, ...]
 
-_PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]*")
+_PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")  # a longer one stays text: Python refuses to convert some
 _NOTHING = ("", "~", "null")
 GAP = "FILL_IN"
 """What `init` writes for a value that it cannot tell."""
@@ -40,11 +41,13 @@ class Document:
 
     def override(self, assignment: str) -> None:
         """Apply one `section.key=value`, whose value is YAML too."""
-        dotted, equals, text = assignment.partition("=")
-        key = tuple(dotted.strip().split("."))
+        typed_key, equals, text = assignment.partition("=")
+        key = tuple(typed_key.strip().split("."))
         if not equals or not all(key):
             raise InputError(f"--set {assignment}: write it as key=value, such as sampler.draws=2000.")
-        place = f"--set {dotted}"
+        if len(key) > MOST_LEVELS:
+            raise InputError(f"--set {dotted(key[:3])}...: {TOO_DEEP}")
+        place = f"--set {typed_key}"
         section = self.content
         for depth, name in enumerate(key[:-1], start=1):
             if not isinstance(section.get(name), dict):
@@ -74,7 +77,7 @@ class _Reader:
 
     def read(self, text: str) -> Any:
         try:
-            node = yaml.compose(text.replace("\N{NO-BREAK SPACE}", " "), yaml.BaseLoader)
+            node = yaml.compose(text.replace("\N{NO-BREAK SPACE}", " "), LimitedLoader)
             return None if node is None else self._value(node, ())
         except yaml.MarkedYAMLError as error:
             problem = ", ".join(part for part in (error.context, error.problem) if part)
@@ -84,8 +87,8 @@ class _Reader:
             ) from None
         except yaml.YAMLError:
             raise InputError(f"{self.name}: not a text file. Give a YAML file.") from None
-        except RecursionError:
-            raise InputError(f"{self.name}: an alias refers to itself. Write the values out.") from None
+        except ExcessError as excess:
+            raise InputError(f"{self._place(excess.mark)}: {excess}") from None
 
     def _place(self, mark: Any) -> str:
         return f"{self.name}, line {mark.line + 1}"
@@ -100,7 +103,8 @@ class _Reader:
     def _mapping(self, node: yaml.MappingNode, key: Key) -> dict[str, Any]:
         content: dict[str, Any] = {}
         for name_node, value_node in node.value:
-            name, place = name_node.value, self._place(name_node.start_mark)
+            name = name_node.value
+            place = self._place(name_node.start_mark)
             if not isinstance(name, str):
                 raise InputError(f"{place}: a key must be a word. Put quotes around text with brackets.")
             if name in content:

@@ -10,6 +10,7 @@ from pydantic_core import ErrorDetails
 from upath import UPath
 
 from considerset.config.document import GAP, Document, Key, dotted, parse_document
+from considerset.config.yaml_limits import MOST_CHARACTERS
 from considerset.errors import InputError
 from considerset.storage import Location, locate
 from considerset.text import decoding, open_bytes, read_text
@@ -18,16 +19,30 @@ logger = logging.getLogger(__name__)
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
+_MOST_MISTAKES_LISTED = 30
+
 
 def load_settings(model: type[Settings], location: Location, overrides: Sequence[str] = ()) -> Settings:
     """Read a YAML file as `model`, after applying `key=value` overrides. Paths are relative to the file."""
     path = locate(location)
     if not path.is_file():
         raise InputError(f"{path}: no such file. Give the path of a YAML file.")
+    _refuse_long_file(path)
     text = _read(path)
     document = parse_document(text, path.name, overrides)
     _refuse_gaps(document, text)
     return _validate(model, document, {"folder": path.parent})
+
+
+def _refuse_long_file(path: UPath) -> None:
+    """Before all of it is read: it may be a table of gigabytes, named by mistake."""
+    with open_bytes(path) as raw, decoding(raw, path.name) as file:
+        length = len(file.read(MOST_CHARACTERS + 1))
+    if length > MOST_CHARACTERS:
+        raise InputError(
+            f"{path.name} has more than {MOST_CHARACTERS:,} characters, the limit for a YAML file. "
+            "Check that it is the settings that you named, and not the data."
+        )
 
 
 def _refuse_gaps(document: Document, text: str) -> None:
@@ -66,11 +81,13 @@ def _validate(model: type[Settings], document: Document, context: dict[str, Any]
             problems.setdefault(_key(document.content, detail), []).append(detail)
         # A value that fits no member of a union is refused by each: keep the ones that got furthest.
         parents = {key[:-1] for key in problems if key}
+        keys = [key for key in problems if key not in parents]
         lines = [
-            f"{document.place_of(key)}: {' Or: '.join(_explain(model, key, detail) for detail in details)}"
-            for key, details in problems.items()
-            if key not in parents
+            f"{document.place_of(key)}: {' Or: '.join(_explain(model, key, detail) for detail in problems[key])}"
+            for key in keys[:_MOST_MISTAKES_LISTED]
         ]
+        if len(keys) > len(lines):
+            lines.append(f"Mend these first: there are {len(keys) - len(lines):,} more.")
         raise InputError("\n".join(lines)) from None
 
 
