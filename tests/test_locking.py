@@ -1,3 +1,7 @@
+import errno
+import fcntl
+import os
+import socket
 import subprocess
 import sys
 import time
@@ -75,3 +79,33 @@ def test_a_lease_is_renewed_and_its_loss_is_noticed(url, monkeypatch):
         time.sleep(1.3)
         with pytest.raises(RunError, match="took over"):
             guard()
+
+
+@pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP], ids=errno.errorcode.get)
+def without_flock(request, monkeypatch):
+    """As on Lustre without its `flock` option, NFS without its lock service, and some mounted buckets."""
+
+    def refuse(descriptor, operation):
+        raise OSError(request.param, os.strerror(request.param))
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+
+
+def test_without_flock_runs_are_still_kept_apart(tmp_path, without_flock):
+    (tmp_path / ".lock").write_text("4711\nnode-17\n")  # the marker of an earlier release, killed on another machine
+    with exclusive(tmp_path):
+        assert refused(tmp_path)
+    assert not refused(tmp_path)
+
+
+def test_without_flock_the_claim_of_a_run_killed_elsewhere_lapses(tmp_path, without_flock, monkeypatch):
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr(socket, "gethostname", lambda: "node-17")
+        with exclusive(tmp_path):
+            claim = read_json(locate(tmp_path / ".lease" / "1.json"))
+    write_json(locate(tmp_path / ".lease" / "1.json"), claim)  # a killed run does not give it back
+    with pytest.raises(RunError, match=r"on node-17.*lapses within 90 seconds"), exclusive(tmp_path):
+        pass
+    later = time.time() + 91
+    monkeypatch.setattr(time, "time", lambda: later)
+    assert not refused(tmp_path)

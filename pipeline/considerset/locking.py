@@ -1,5 +1,10 @@
-"""One run at a time per output folder."""
+"""One run at a time per output folder.
 
+On a disk this is the operating system's lock, which it releases however the process ends. Where there is none, as on
+an object store or a network disk without `flock`, it is a lease, which lapses unless it is renewed.
+"""
+
+import errno
 import json
 import logging
 import os
@@ -20,6 +25,8 @@ from considerset.storage import Location, is_local, locate, matching, read_json,
 logger = logging.getLogger(__name__)
 
 LEASE_SECONDS = 90.0
+_RENEWALS_PER_LEASE = 6
+_NO_FLOCK = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 Guard = Callable[[], None]
 """Raises RunError if the folder is no longer ours. Cheap enough to call at every step."""
@@ -29,8 +36,15 @@ Guard = Callable[[], None]
 def exclusive(location: Location) -> Iterator[Guard]:
     """Hold a folder for the length of the block, or raise RunError if another run holds it."""
     folder = locate(location)
-    with _file_lock(folder) if is_local(folder) else _Lease(folder).held() as guard:
-        yield guard
+    lock = _take_file_lock(folder) if is_local(folder) else None
+    if lock is None:
+        with _Lease(folder).held() as guard:
+            yield guard
+    else:
+        try:
+            yield lambda: None  # such a lock cannot be lost
+        finally:
+            lock.release()
 
 
 def is_held(location: Location) -> bool:
@@ -46,23 +60,23 @@ def _busy(folder: UPath) -> str:
     return f"Another run is using {folder}. Wait for it to finish, or choose another `output`."
 
 
-@contextmanager
-def _file_lock(folder: UPath) -> Iterator[Guard]:
-    """The operating system releases this lock however the process ends."""
+def _take_file_lock(folder: UPath) -> filelock.BaseFileLock | None:
+    """None if the file system has no locks. The library's own fallback is a marker file, which outlives a kill."""
     Path(folder.path).mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(Path(folder.path) / ".lock", thread_local=False)
+    lock = filelock.FileLock(Path(folder.path) / ".lock", thread_local=False, fallback_to_soft=False)
     try:
         lock.acquire(blocking=False)
     except filelock.Timeout:
         raise RunError(_busy(folder)) from None
-    try:
-        yield lambda: None
-    finally:
-        lock.release()
+    except OSError as error:
+        if error.errno in _NO_FLOCK:
+            return None
+        raise
+    return lock
 
 
 class _Lease:
-    """A claim on an object store, which has no locks. It lapses unless it is renewed.
+    """A claim on a folder that cannot be locked.
 
     Claims are numbered files and the highest counts. Creating a file only if it is absent is atomic, so of
     two runs that find the same lapsed claim, only one gets the next number.
@@ -70,6 +84,7 @@ class _Lease:
 
     def __init__(self, folder: UPath) -> None:
         self.folder = folder
+        self.claims = folder / ".lease"
         self.number = 0
         self.expires = 0.0
         self.lost = False
@@ -95,13 +110,12 @@ class _Lease:
             raise RunError(f"This run stalled, and another one took over {self.folder}.")
 
     def _claim(self) -> None:
+        if is_local(self.folder):
+            self.claims.mkdir(exist_ok=True)
         earlier = self._numbers()
         try:
-            if earlier and _is_live(self._file(earlier[-1])):
-                raise RunError(
-                    f"{_busy(self.folder)} The claim of a run that was killed on another machine lapses "
-                    f"within {LEASE_SECONDS:.0f} seconds."
-                )
+            if earlier:
+                self._refuse_if_live(self._file(earlier[-1]))
             self.number = max(earlier, default=0) + 1
             self._write("xb", expires=time.time() + LEASE_SECONDS)
         except (FileExistsError, FileNotFoundError) as error:
@@ -113,8 +127,20 @@ class _Lease:
         for number in earlier:
             remove(self._file(number))
 
+    def _refuse_if_live(self, file: UPath) -> None:
+        try:
+            claim = read_json(file)
+        except ValueError:  # cut short, or being written
+            claim = {"host": "some machine", "expires": file.stat().st_mtime + LEASE_SECONDS}
+        died_here = claim["host"] == socket.gethostname() and not psutil.pid_exists(claim["pid"])
+        if claim["expires"] > time.time() and not died_here:
+            raise RunError(
+                f"{_busy(self.folder)} It started on {claim['host']}. If it was killed, its claim lapses "
+                f"within {LEASE_SECONDS:.0f} seconds, and the same command then works."
+            )
+
     def _renew_until(self, done: threading.Event) -> None:
-        while not done.wait(LEASE_SECONDS / 6):
+        while not done.wait(LEASE_SECONDS / _RENEWALS_PER_LEASE):
             try:
                 self._renew()
             except Exception as error:
@@ -133,17 +159,8 @@ class _Lease:
         self.expires = expires
 
     def _file(self, number: int) -> UPath:
-        return self.folder / ".lease" / f"{number}.json"
+        return self.claims / f"{number}.json"
 
     def _numbers(self) -> list[int]:
         self.folder.fs.invalidate_cache()
-        return sorted(int(file.stem) for file in matching(self.folder / ".lease", "*.json"))
-
-
-def _is_live(path: UPath) -> bool:
-    try:
-        claim = read_json(path)
-    except ValueError:  # cut short, or being written
-        return path.stat().st_mtime + LEASE_SECONDS > time.time()
-    died_here = claim["host"] == socket.gethostname() and not psutil.pid_exists(claim["pid"])
-    return claim["expires"] > time.time() and not died_here
+        return sorted(int(file.stem) for file in matching(self.claims, "*.json"))
