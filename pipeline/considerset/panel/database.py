@@ -9,16 +9,20 @@ import duckdb
 import numpy as np
 
 from considerset.arrays import Floats
+from considerset.cores import usable_cores
 from considerset.errors import RunError
 from considerset.ingest.schema import TABLES
 from considerset.ingest.store import Tables
+from considerset.memory import memory_limit
 from considerset.storage import is_local
 
 Database = duckdb.DuckDBPyConnection
 
-_LIMITS = {
-    "memory_limit": "600MB",
-    "threads": "2",
+_MOST_BYTES = 600_000_000
+_MOST_THREADS = 2
+_SHARE_OF_MEMORY = 0.6
+"""Of what the process may use, if that is little. DuckDB spills what does not fit."""
+_SETTINGS = {
     "preserve_insertion_order": "false",
     "autoinstall_known_extensions": "false",
     "autoload_known_extensions": "false",
@@ -31,6 +35,11 @@ _EXACT_SUMS = """
     CREATE MACRO exact_sum(x) AS ratio(sum(exact(x)), pow(2, 60));
     CREATE MACRO exact_mean(x) AS ratio(exact_sum(x), count(x));
 """
+
+
+def _limits() -> dict[str, str]:
+    memory = min(_MOST_BYTES, int(_SHARE_OF_MEMORY * memory_limit()))
+    return {"memory_limit": f"{memory}B", "threads": str(min(_MOST_THREADS, usable_cores()))}
 
 
 @contextmanager
@@ -53,7 +62,7 @@ def open_database(tables: Tables) -> Iterator[Database]:
     with (
         _explaining_spills(),
         tempfile.TemporaryDirectory(prefix="considerset-") as spill,
-        duckdb.connect(config={**_LIMITS, "temp_directory": spill}) as database,
+        duckdb.connect(config={**_SETTINGS, **_limits(), "temp_directory": spill}) as database,
     ):
         database.execute("SET enable_progress_bar = false;" + _EXACT_SUMS)
         local = is_local(tables.root)
