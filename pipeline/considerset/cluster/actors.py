@@ -18,7 +18,7 @@ from considerset.sampler.engine.problem import Problem
 from considerset.sampler.engine.shard import Harvest, Population, Request, Shard, add_replies, join
 from considerset.sampler.sampler import DistantShards
 from considerset.workers import Workers
-from considerset.workers.roster import DISCONNECTED
+from considerset.workers.advice import DISCONNECTED
 
 
 class ShardLostError(Exception):
@@ -30,28 +30,43 @@ class KernelError(RuntimeError):
 
 
 class _Loss(NamedTuple):
+    """The reply for an actor that no longer has its subjects."""
+
     why: str
 
 
+class _OutOfMemory:
+    """The reply of an actor whose work did not fit."""
+
+
 class _Failure(NamedTuple):
+    """The reply of an actor whose work raised an error."""
+
     error: str
     traceback: str
 
 
 class ShardActor:
+    """The worker's end."""
+
     _shard: Shard | None = None  # in an actor that Dask has restarted on its own, it stays so
 
     def answer(self, message: bytes) -> bytes:
         """Errors travel as replies, so that they are never mistaken for those of the connection."""
         try:
-            method, *arguments = unpack(message)
-            if method == "load":
-                self._shard = Shard(*arguments)
-                return pack(None)
-            return pack(getattr(self._shard, method)(*arguments) if self._shard else _Loss("has restarted"))
+            return pack(self._carry_out(*unpack(message)))
         except Exception as error:
-            lacking = is_lack_of_memory(error)
-            return pack(_Loss("ran out of memory") if lacking else _Failure(repr(error), traceback.format_exc()))
+            if is_lack_of_memory(error):
+                return pack(_OutOfMemory())
+            return pack(_Failure(repr(error), traceback.format_exc()))
+
+    def _carry_out(self, method: str, *arguments: Any) -> Any:
+        if method == "load":
+            self._shard = Shard(*arguments)
+            return None
+        if self._shard is None:
+            return _Loss("has restarted")
+        return getattr(self._shard, method)(*arguments)
 
 
 class ActorShards(DistantShards):
@@ -59,11 +74,14 @@ class ActorShards(DistantShards):
 
     def __init__(self, workers: Workers) -> None:
         self.addresses = workers.addresses()
-        self._client, self._roster, self._timeout = workers.client, workers.roster, workers.settings.timeout
+        self._client = workers.client
+        self._roster = workers.roster
+        self._timeout = workers.settings.timeout
         self._loop = cast(Any, self._client.loop).asyncio_loop
         self._made: dict[str, Any] = {}
         """By address, Dask's future of each actor."""
         self._answer: dict[str, Callable[[bytes], Any]] = {}
+        """By address, the method `answer` of each actor that has started."""
 
     def load(self, problem: Problem, population: Population) -> None:
         for address, choices in zip(self.addresses, problem.split(len(self.addresses)), strict=False):
@@ -78,29 +96,35 @@ class ActorShards(DistantShards):
         return join(self._receive(self._ask(list(self._answer), "harvest")))
 
     def close(self) -> None:
-        self._made, self._answer = {}, {}
+        """Dask drops an actor when nothing refers to it any more."""
+        self._made = {}
+        self._answer = {}
 
     def _create(self, address: str) -> None:
         from distributed import Actor, wait
 
         try:
             with self._client.as_current():  # an actor binds itself to the current client
-                made = self._made[address] = self._client.submit(ShardActor, actor=True, workers=[address], pure=False)
+                made = self._client.submit(ShardActor, actor=True, workers=[address], pure=False)
+                self._made[address] = made
                 self._wait(lambda timeout: wait(made, timeout))
                 if made.status == "error":
-                    made.result()
+                    made.result()  # raises the error
                 self._answer[address] = Actor(ShardActor, address, made.key).answer
         except (ShardLostError, RunError):
             raise
         except Exception as error:  # no kernel has run yet, so the fault is the cluster's
-            raise ShardLostError(self._roster.give_up(address, f"could not take its subjects ({error!r})")) from error
+            cause = self._roster.set_aside(address, f"could not take its subjects ({error!r})")
+            raise ShardLostError(cause) from error
 
     def _ask(self, addresses: list[str], *request: Any) -> Future[dict[str, Any]]:
         """All calls of a round are made and awaited in Dask's own thread, so that it is woken only once."""
-        message, actors = pack(request), {address: self._answer[address] for address in addresses}
+        message = pack(request)
+        actors = {address: self._answer[address] for address in addresses}
 
         async def call_all() -> dict[str, Any]:
-            calls, replies = {address: answer(message) for address, answer in actors.items()}, {}
+            calls = {address: answer(message) for address, answer in actors.items()}
+            replies = {}
             for address, call in calls.items():
                 try:
                     replies[address] = await call
@@ -115,17 +139,23 @@ class ActorShards(DistantShards):
 
     def _receive(self, replies: Future[dict[str, Any]]) -> list[Any]:
         try:
-            answers = {address: unpack(message) for address, message in self._wait(replies.result).items()}
+            messages = self._wait(replies.result)
         except CancelledError as error:
             raise ShardLostError(DISCONNECTED) from error
-        for address, answer in answers.items():
-            if isinstance(answer, _Loss):
-                raise ShardLostError(self._roster.give_up(address, answer.why))
-            if isinstance(answer, _Failure):
-                failure = KernelError(f"The sampler failed on the Dask worker at {address}: {answer.error}")
-                failure.add_note(answer.traceback)
-                raise failure
-        return list(answers.values())
+        return [self._open(address, message) for address, message in messages.items()]
+
+    def _open(self, address: str, message: bytes) -> Any:
+        """An actor's reply, unless it reports a failure."""
+        reply = unpack(message)
+        if isinstance(reply, _Loss):
+            raise ShardLostError(self._roster.set_aside(address, reply.why))
+        if isinstance(reply, _OutOfMemory):
+            raise ShardLostError(self._roster.set_aside_for_memory(address))
+        if isinstance(reply, _Failure):
+            failure = KernelError(f"The sampler failed on the Dask worker at {address}: {reply.error}")
+            failure.add_note(reply.traceback)
+            raise failure
+        return reply
 
     def _wait(self, result: Callable[[float], Any]) -> Any:
         """Wait for as long as the workers show signs of life: compiling, or a large shard, can take minutes."""
@@ -134,5 +164,7 @@ class ActorShards(DistantShards):
                 return result(self._timeout)
             except TimeoutError:
                 trouble = self._roster.trouble(list(self._made))
-            if trouble or any(self._made[address].status != "finished" for address in self._answer):
-                raise ShardLostError(trouble or "the Dask scheduler has dropped some subjects")
+            if trouble:
+                raise ShardLostError(trouble)
+            if any(self._made[address].status != "finished" for address in self._answer):
+                raise ShardLostError("the Dask scheduler has dropped some subjects")

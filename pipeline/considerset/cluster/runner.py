@@ -13,7 +13,7 @@ from considerset.errors import RunError
 from considerset.sampler.engine.shard import Shard, Shards
 from considerset.sampler.sampler import Checkpoint, Sampler, Segment
 from considerset.workers import Workers
-from considerset.workers.roster import MEMORY_ADVICE
+from considerset.workers.advice import worker_advice
 
 logger = logging.getLogger(__name__)
 
@@ -32,7 +32,8 @@ def advancing(sampler: Sampler, workers: Workers, checkpoint: Checkpoint) -> Ite
 
 def _local_shards(sampler: Sampler, workers: Workers, checkpoint: Checkpoint, cleanup: ExitStack) -> Shards:
     problem = sampler.problem
-    threads = workers.settings.threads or min(workers.threads, problem.cells // CELLS_PER_THREAD)
+    worthwhile = problem.cells // CELLS_PER_THREAD
+    threads = workers.settings.threads or min(workers.threads, worthwhile)
     if threads <= 1:
         return Shard(problem.choices, checkpoint.population)
     return cleanup.enter_context(closing(ThreadShards(problem, checkpoint.population, threads)))
@@ -42,27 +43,33 @@ class _Remote:
     """Actors on whichever workers there are at each checkpoint."""
 
     def __init__(self, sampler: Sampler, workers: Workers) -> None:
-        self._sampler, self._workers = sampler, workers
+        self._sampler = sampler
+        self._workers = workers
         self._shards: ActorShards | None = None
 
     def advance(self, checkpoint: Checkpoint, stop: int, on_iteration: Callable[[int], None]) -> Segment:
         attempts = self._workers.roster.attempts()
         for _ in range(attempts):
             try:
-                if self._shards is None or self._shards.addresses != self._workers.addresses():
-                    self.close()
-                    self._shards = ActorShards(self._workers)
-                    self._shards.load(self._sampler.problem, checkpoint.population)
-                start = replace(checkpoint, chains=copy.deepcopy(checkpoint.chains))
-                return self._sampler.advance(self._shards, start, stop, on_iteration)
+                shards = self._shards_at(checkpoint)
+                start = replace(checkpoint, chains=copy.deepcopy(checkpoint.chains))  # a lost attempt leaves no mark
+                return self._sampler.advance(shards, start, stop, on_iteration)
             except ShardLostError as error:
                 cause = str(error)
                 logger.warning("Going back to iteration %d, because %s.", checkpoint.iteration, cause)
                 self.close()
         raise RunError(
             f"The Dask workers failed {attempts} times in a row, last of all because {cause}. "
-            f"{MEMORY_ADVICE} The same command then resumes."
+            f"{worker_advice(self._workers.settings)} The same command then resumes."
         )
+
+    def _shards_at(self, checkpoint: Checkpoint) -> ActorShards:
+        """Those of the last stretch, unless they were lost or workers have come or gone."""
+        if self._shards is None or self._shards.addresses != self._workers.addresses():
+            self.close()
+            self._shards = ActorShards(self._workers)
+            self._shards.load(self._sampler.problem, checkpoint.population)
+        return self._shards
 
     def close(self) -> None:
         if self._shards:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,6 +11,7 @@ from itertools import chain, islice
 from typing import TYPE_CHECKING, Self, TypeVar
 
 from considerset.config.sampler import ClusterSettings
+from considerset.cores import usable_cores
 from considerset.workers.connection import connected
 from considerset.workers.roster import Roster
 
@@ -33,8 +33,8 @@ class Workers:
         return self
 
     def __exit__(self, *error: object) -> None:
-        for started in ("client", "roster"):
-            vars(self).pop(started, None)
+        for cached in ("client", "roster"):  # so that the next use starts them anew
+            vars(self).pop(cached, None)
         self._cleanup.close()
 
     @property
@@ -44,8 +44,7 @@ class Workers:
     @property
     def threads(self) -> int:
         """How many this process may use."""
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return self.settings.threads or cores or 1
+        return self.settings.threads or usable_cores()
 
     @cached_property
     def client(self) -> Client:
@@ -67,13 +66,20 @@ class Workers:
         A task runs again elsewhere if its worker is lost or lacks the memory, but only so many times. In this
         process, only `threaded` ones run side by side.
         """
-        waiting = iter(tasks)
-        if self.in_process:
-            yield from _on_threads(function, waiting, self.threads) if threaded else map(function, waiting)
-        elif first := list(islice(waiting, 1)):
-            from considerset.workers.mapping import map_on  # Dask takes a second to import
+        if not self.in_process:
+            yield from self._on_cluster(function, iter(tasks))
+        elif threaded:
+            yield from _on_threads(function, iter(tasks), self.threads)
+        else:
+            yield from map(function, tasks)
 
-            yield from map_on(self.client, self.roster, self.settings.timeout, function, chain(first, waiting))
+    def _on_cluster(self, function: Callable[[Task], Outcome], tasks: Iterator[Task]) -> Iterator[Outcome]:
+        first = list(islice(tasks, 1))
+        if not first:  # no cluster starts for nothing
+            return
+        from considerset.workers.mapping import RemoteMap  # Dask takes a second to import
+
+        yield from RemoteMap(self.client, self.roster, self.settings, function).outcomes(chain(first, tasks))
 
 
 def _on_threads(function: Callable[[Task], Outcome], tasks: Iterator[Task], threads: int) -> Iterator[Outcome]:

@@ -1,98 +1,169 @@
-"""Which of a scheduler's workers can be given work."""
+"""Which of a scheduler's workers can be given work.
+
+A worker that fails is set aside, and is taken back once it sends heartbeats and answers again. A local one that stays
+silent is restarted. After two mishaps within an hour, a worker and its restarts get work only if there are no others.
+"""
 
 from __future__ import annotations
 
 import logging
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from considerset.config.sampler import ClusterSettings
 from considerset.errors import RunError
 from considerset.installation import describe
-from considerset.workers.connection import unreachable
+from considerset.workers.advice import PAUSED, all_paused, no_scheduler, no_worker, worker_advice
+from considerset.workers.connection import patience
+from considerset.workers.local import restart_worker
 
 if TYPE_CHECKING:
     from distributed import Client
 
 logger = logging.getLogger(__name__)
 
-DISCONNECTED = "the connection to the Dask scheduler was lost"
-MEMORY_ADVICE = "Check the workers' logs and memory: each needs a `--memory-limit` of 2GB, or more for a large panel."
-
 _MOST_MISHAPS = 2
+_MISHAP_SECONDS = 3600.0
+"""How long a mishap is held against a worker."""
 _ATTEMPTS = 5
-_RESTART_SECONDS = 120.0
-"""What a busy machine may need to restart a worker of a local cluster."""
-_PAUSED = "has paused for want of memory"
+_TIMEOUTS_TO_RECOVER = 2
+"""How long a worker that was set aside has to come back, in units of `cluster.timeout`."""
+_SECONDS_BETWEEN_LOOKS = 0.2
+
+
+class _Listing(NamedTuple):
+    """What the scheduler knows of a worker."""
+
+    status: str
+    heartbeat: float
+    """When the last one arrived, by the scheduler's clock."""
+
+
+@dataclass
+class _Absence:
+    """Of a worker that is set aside."""
+
+    last_heartbeat: float
+    since: float
+    is_restarting: bool = False
 
 
 class Roster:
-    """A worker that is lost is never used again. Nor are its successors after two mishaps, if there are others."""
-
     def __init__(self, client: Client, settings: ClusterSettings) -> None:
-        self._client, self._settings = client, settings
-        self._name = settings.address or client.cluster.scheduler_address
-        self._patience = settings.timeout if settings.address else max(settings.timeout, _RESTART_SECONDS)
+        self._client = client
+        self._settings = settings
         self._checked: set[str] = set()
-        self._lost: set[str] = set()
         self._paused: set[str] = set()
+        self._absences: dict[str, _Absence] = {}
         self._seats: dict[str, str] = {}
         """By address, what outlasts a worker's restart: its nanny."""
-        self._mishaps: Counter[str] = Counter()
+        self._mishaps: defaultdict[str, list[float]] = defaultdict(list)
+        """By seat, when they happened."""
 
     def addresses(self) -> list[str]:
-        """The workers that can be used now, at least one. Each is checked once to run this same code."""
-        deadline = time.monotonic() + self._patience
+        """The workers that can be used now, at least one. Each is checked to run this same code."""
+        began = time.monotonic()
         while True:
-            running = {address for address, status in self._statuses().items() if status == "running"}
-            for address in running - self._checked:
-                self._check_version(address)
-            if usable := sorted(running - self._lost):
-                return [address for address in usable if self._mishaps[self._seats[address]] < _MOST_MISHAPS] or usable
-            if time.monotonic() > deadline:
-                raise self._nobody()
-            time.sleep(0.2)
+            listings = self._listings()
+            self._review_absences(listings)
+            usable = [address for address in self._candidates(listings) if self._passes_check(address)]
+            if usable:
+                return usable
+            longest_wait = patience(self._settings)
+            if self._absences:
+                longest_wait += self._recovery_seconds()
+            if time.monotonic() - began > longest_wait:
+                raise self._nobody(longest_wait)
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
 
     def attempts(self) -> int:
         """How often a piece of work may fail: enough to weed out all workers but one."""
-        return _ATTEMPTS + _MOST_MISHAPS * max(len(self._statuses()) - 1, 0)
+        others = max(len(self._listings()) - 1, 0)
+        return _ATTEMPTS + _MOST_MISHAPS * others
 
     def trouble(self, addresses: list[str]) -> str | None:
         """What keeps one of these workers from its work, if anything does. A busy one still answers."""
-        statuses, found = self._statuses(), []
+        listings = self._listings()
+        troubles = []
         for address in addresses:
-            if statuses.get(address) == "paused":
-                self._mishaps[self._seats[address]] += 1
-                found.append(f"the Dask worker at {address} {_PAUSED}")
-            elif address not in statuses:
-                found.append(self.give_up(address, "is gone"))
+            if address not in listings:
+                troubles.append(self.set_aside(address, "is gone"))
+            elif listings[address].status == "paused":
+                self._count_mishap(address)
+                troubles.append(f"the Dask worker at {address} {PAUSED}")
             elif self._ask(address, str) is None:
-                found.append(self.give_up(address, "does not answer"))
-        return min(found, default=None)
+                troubles.append(self.set_aside(address, "does not answer"))
+        return min(troubles, default=None)
 
-    def give_up(self, address: str, why: str) -> str:
-        """Stop using a worker, and say why. If it is the scheduler that is gone, raise RunError instead."""
-        self._statuses()
-        if address not in self._lost:
-            self._lost.add(address)
-            self._mishaps[self._seats.get(address, address)] += 1
+    def set_aside(self, address: str, why: str) -> str:
+        """Stop using a worker for now, and say why. If it is the scheduler that is gone, raise RunError instead."""
+        listings = self._listings()
+        if address not in self._absences:
+            self._count_mishap(address)
+            self._checked.discard(address)
+            if address in listings:
+                self._absences[address] = _Absence(listings[address].heartbeat, since=time.monotonic())
         return f"the Dask worker at {address} {why}"
 
-    def _statuses(self) -> dict[str, str]:
-        """Of the workers that the scheduler lists. `scheduler_info` would wait for a frozen scheduler for good."""
+    def set_aside_for_memory(self, address: str) -> str:
+        """The same work would fill its memory again, so it gets no second try while there are others."""
+        self._count_mishap(address)
+        return self.set_aside(address, "ran out of memory")
+
+    def _count_mishap(self, address: str) -> None:
+        self._mishaps[self._seats.get(address, address)].append(time.monotonic())
+
+    def _candidates(self, listings: dict[str, _Listing]) -> list[str]:
+        running = [address for address, listing in listings.items() if listing.status == "running"]
+        present = [address for address in running if address not in self._absences]
+        reliable = [address for address in present if self._is_reliable(address)]
+        return sorted(reliable or present)
+
+    def _is_reliable(self, address: str) -> bool:
+        now = time.monotonic()
+        recent = [then for then in self._mishaps.get(self._seats[address], []) if now - then < _MISHAP_SECONDS]
+        return len(recent) < _MOST_MISHAPS
+
+    def _review_absences(self, listings: dict[str, _Listing]) -> None:
+        """Heartbeats decide, since asking a frozen worker would hold up the others for a whole timeout."""
+        for address, absence in list(self._absences.items()):
+            if address not in listings or listings[address].heartbeat > absence.last_heartbeat:
+                del self._absences[address]
+            elif self._is_due_for_restart(absence):
+                logger.warning("The local Dask worker at %s is still silent, and is restarted.", address)
+                restart_worker(self._client.cluster, address)
+                absence.is_restarting = True
+
+    def _is_due_for_restart(self, absence: _Absence) -> bool:
+        if self._settings.address or absence.is_restarting:
+            return False
+        return time.monotonic() - absence.since > self._recovery_seconds()
+
+    def _recovery_seconds(self) -> float:
+        return _TIMEOUTS_TO_RECOVER * self._settings.timeout
+
+    def _listings(self) -> dict[str, _Listing]:
+        """By address. `Client.scheduler_info` would wait for a frozen scheduler for good."""
         try:
-            identity = self._client.sync(self._client.scheduler.identity, callback_timeout=self._settings.timeout)
+            identity = self._client.sync(self._client.scheduler.identity, callback_timeout=patience(self._settings))
         except (OSError, RuntimeError, AttributeError) as error:  # a client that has lost it has None instead
-            raise unreachable(self._settings) from error
-        listed = {address: about for address, about in identity["workers"].items() if address not in self._lost}
-        self._seats |= {address: about["nanny"] or address for address, about in listed.items()}
-        paused = {address for address, about in listed.items() if about["status"] == "paused"}
+            raise no_scheduler(self._settings) from error
+        listings = {}
+        for address, about in identity["workers"].items():
+            listings[address] = _Listing(status=about["status"], heartbeat=about["last_seen"])
+            self._seats[address] = about["nanny"] or address
+        self._warn_of_pauses(listings)
+        return listings
+
+    def _warn_of_pauses(self, listings: dict[str, _Listing]) -> None:
+        paused = {address for address, listing in listings.items() if listing.status == "paused"}
         for address in paused - self._paused:
-            logger.warning("The Dask worker at %s %s, and gets no work. %s", address, _PAUSED, MEMORY_ADVICE)
+            advice = worker_advice(self._settings)
+            logger.warning("The Dask worker at %s %s, and gets no work. %s", address, PAUSED, advice)
         self._paused = paused
-        return {address: about["status"] for address, about in listed.items()}
 
     def _ask(self, address: str, question: Callable[[], Any]) -> Any:
         """The worker's answer, or None."""
@@ -101,7 +172,11 @@ class Roster:
         except (OSError, KeyError, RuntimeError, AttributeError):
             return None
 
-    def _check_version(self, address: str) -> None:
+    def _passes_check(self, address: str) -> bool:
+        """Whether a worker that is new, or is back, answers. One with other code than this process stops the run."""
+        if address in self._checked:
+            return True
+
         def describe_there() -> str:  # a closure, so that Dask sends its code: the package may be absent there
             try:
                 from considerset import installation
@@ -111,19 +186,17 @@ class Roster:
 
         theirs = self._ask(address, describe_there)
         if theirs is None:
-            logger.warning("The others take over, because %s.", self.give_up(address, "does not answer"))
-        elif theirs != describe():
+            logger.warning("For now, %s and gets no work.", self.set_aside(address, "does not answer"))
+            return False
+        if theirs != describe():
             raise RunError(
                 f"The Dask worker at {address} has {theirs}, but this run has {describe()}. "
                 "Install the same version everywhere and restart the workers."
             )
         self._checked.add(address)
+        return True
 
-    def _nobody(self) -> RunError:
+    def _nobody(self, seconds: float) -> RunError:
         if self._paused:
-            return RunError(f"Every working Dask worker of {self._name} {_PAUSED}. {MEMORY_ADVICE}")
-        return RunError(
-            f"The Dask scheduler at {self._name} has had no working worker for {self._patience:g} s. "
-            f"Start one with `dask worker {self._name}`, or raise `cluster.timeout` if they are slow to arrive. "
-            f"{MEMORY_ADVICE * bool(self._lost)}".rstrip()
-        )
+            return all_paused(self._settings)
+        return no_worker(self._settings, seconds, silent=sorted(self._absences), any_failed=bool(self._mishaps))
