@@ -44,9 +44,9 @@ def first_iteration(folder: Path) -> None:
 
 def nothing_to_do(folder: Path) -> None:
     write_panel(simulate_panel(6000, 100, markets=60_000)[0], folder / "panel")
-    whole, again, checked = (fit(folder, f"cluster.timeout={seconds}")[1] for seconds in (15, 15, 16))
-    print(f"6 million offers: a fit of 60 iterations {whole:.1f} s; after a change that needs no work {checked:.1f} s")
-    print("the same command again, s:", verdict(again, "at most 1", again <= 1), f"{again / checked:.0%} of that")
+    _, whole = fit(folder)
+    _, again = fit(folder)
+    print(f"6 million offers: a fit of 60 iterations {whole:.1f} s; the same command again {again:.1f} s")
 
 
 def precision(folder: Path) -> None:

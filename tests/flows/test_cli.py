@@ -11,7 +11,7 @@ from considerset import __version__
 from considerset.draws.store import Draws
 from considerset.locking import exclusive
 from scripts.compose_locally import free_port
-from tests.flows.helpers import ITEMS, PROGRAMS, wait_until, write_choices
+from tests.flows.helpers import ITEMS, PROGRAMS, file_states, wait_until, write_choices
 
 
 def test_help_imports_nothing_heavy_and_telemetry_is_off():
@@ -154,18 +154,18 @@ def test_a_killed_run_leaves_no_server_or_worker(config):
     assert status == -signal.SIGKILL
 
 
-def test_a_fit_with_nothing_to_do_says_the_same_without_reading_anything(considerset, config, monkeypatch):
+def test_a_fit_with_nothing_to_do_says_the_same_and_writes_nothing(considerset, config):
+    output = config.parent / "out"
     first = considerset("fit", config)
-    with monkeypatch.context() as patch:
-        patch.setattr("considerset_flows.cli.stages.open_job", None)
-        again = considerset("fit", config)
-    assert (again.status, again.out) == (0, first.out)
-    assert "beta[price]" in again.out
+    assert "beta[price]" in first.out
 
-    next((config.parent / "out" / "MNL" / "draws.zarr" / "posterior" / "beta" / "c").rglob("0/0/0")).unlink()
+    # An earlier release kept what `fit` had printed, and printed that again.
+    (output / "stamps").mkdir(exist_ok=True)
+    (output / "stamps" / "fit-command.json").write_text('{"format_version": 1, "key": "", "text": "", "cautions": []}')
+    files = file_states(output)
+    again = considerset("fit", config)
+    assert (again.status, again.out) == (0, first.out)
+    assert file_states(output) == files
+
+    next((output / "MNL" / "draws.zarr" / "posterior" / "beta" / "c").rglob("0/0/0")).unlink()
     assert "is made again" in considerset("fit", config).err
-    choices = config.parent / "choices.csv"
-    choices.write_text(choices.read_text() + "\n")
-    assert "so are the fits" not in considerset("fit", config).err
-    assert "so are the fits" in considerset("fit", config).err
-    assert "so are the fits" not in considerset("fit", config, "--set", "sampler.seed=5").err

@@ -1,5 +1,6 @@
 """The `considerset` command. Each command imports what it needs when it runs, so that --help is quick."""
 
+import atexit
 import gc
 from collections.abc import Callable
 from enum import StrEnum
@@ -104,14 +105,11 @@ def run(config: Config, overrides: Overrides = None, csv: Csv = False) -> None:
 def _stage_command(name: str) -> Callable[..., None]:
     def command(config: Config, overrides: Overrides = None, csv: Csv = False) -> None:
         from considerset.config.run import load_config
-        from considerset_flows.cli.memo import Memo
 
-        settings = load_config(config, _assignments(overrides, csv))
-        memo = Memo(settings) if name == "fit" else None
-        if not (memo and memo.repeat()):
-            from considerset_flows.cli.stages import run_on_screen
+        settings = load_config(config, _assignments(overrides, csv))  # a mistake in it is told before the slow imports
+        from considerset_flows.cli.stages import run_on_screen
 
-            run_on_screen(name, settings, memo)
+        run_on_screen(name, settings)
 
     return command
 
@@ -225,5 +223,6 @@ def study(
 
 def main() -> None:
     gc.set_threshold(50_000)  # or collecting takes a tenth of the time that imports do
+    atexit.register(gc.freeze)  # or the last collection walks through all that was imported
     with ending_cleanly():
         app(prog_name="considerset")

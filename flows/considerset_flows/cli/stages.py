@@ -9,11 +9,9 @@ from considerset.stages.dated import at_latest_fit
 from considerset.stages.job import Job, open_job
 from considerset.stages.pipeline import run_stage
 from considerset.stages.questions import ScenarioFile, answer_scenario, score_new_data
-from considerset.stages.results import cautions_of
 from considerset.storage import locate
 from considerset_flows.cli.findings import show_doubts, show_findings, show_scenario, show_scores
-from considerset_flows.cli.memo import Memo
-from considerset_flows.cli.terminal import results, say, showing_work
+from considerset_flows.cli.terminal import say, showing_work
 
 
 @contextmanager
@@ -22,15 +20,10 @@ def job_on_screen(settings: RunConfig) -> Iterator[Job]:
         yield job
 
 
-def run_on_screen(stage: str, settings: RunConfig, memo: Memo | None) -> None:
+def run_on_screen(stage: str, settings: RunConfig) -> None:
     with job_on_screen(settings) as job:
         run_stage(job, stage, required=True)
-        key = memo.key() if memo else ""
-    with results.capture() as findings:
-        show_findings(job, stage)
-    print(findings.get(), end="")
-    if memo:
-        memo.keep(key, findings.get(), cautions_of(job))
+    show_findings(job, stage)
 
 
 def ask_scenario(config: str, overrides: list[str], changes: str, latest: bool) -> None:
