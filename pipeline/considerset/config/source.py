@@ -280,7 +280,7 @@ def _week_or_date(value: Any) -> Any:
 
 
 class Holdout(Section):
-    """What a fit does not see: the occasions from a date or week on, each subject's last few, or some counts."""
+    """What a fit does not see: the occasions from a date or week on, each subject's last trips, or some counts."""
 
     start: Annotated[StrictInt | datetime.date | None, BeforeValidator(_week_or_date)] = Field(None, alias="from")
     last: PositiveInt | None = None

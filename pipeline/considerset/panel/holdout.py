@@ -7,10 +7,10 @@ import logging
 import numpy as np
 import pandas as pd
 
-from considerset.arrays import Flags
+from considerset.arrays import Flags, Integers
 from considerset.config.source import Holdout
 from considerset.errors import InputError
-from considerset.panel.panel import Panel
+from considerset.panel.panel import Panel, continues_trip
 
 logger = logging.getLogger(__name__)
 
@@ -18,8 +18,8 @@ logger = logging.getLogger(__name__)
 def mark_holdout(occasions: pd.DataFrame, holdout: Holdout | None) -> Flags:
     """A flag for each occasion. They must be sorted by `subject`, then by time.
 
-    `last` leaves every subject its first occasion. `from` may leave a subject none; it is then scored as a
-    new subject. `from` is compared with `time`, or a week number with `week` if that is there.
+    `last` counts whole trips, and leaves every subject its first. `from` may leave a subject nothing; it is then
+    scored as a new subject. `from` is compared with `time`, or a week number with `week` if that is there.
     """
     if holdout is not None and holdout.thin:
         raise InputError(
@@ -27,8 +27,7 @@ def mark_holdout(occasions: pd.DataFrame, holdout: Holdout | None) -> Flags:
             "name a `count` column."
         )
     if holdout is not None and holdout.last is not None:
-        subjects = occasions.groupby("subject", sort=False, observed=True)
-        return ((subjects.cumcount(ascending=False) < holdout.last) & (subjects.cumcount() > 0)).to_numpy()
+        return _last_trips(occasions, holdout.last)
     if holdout is not None and holdout.start is not None:
         return _from_start(occasions, holdout.start)
     return np.zeros(len(occasions), bool)
@@ -42,6 +41,56 @@ def with_holdout(panel: Panel, holdout: Holdout | None) -> Panel:
         return dataclasses.replace(panel, occasions=_split_counts(panel.occasions, holdout))
     flags = mark_holdout(panel.occasions, holdout)
     return dataclasses.replace(panel, occasions=panel.occasions.assign(holdout=flags))
+
+
+def count_cut_trips(occasions: pd.DataFrame) -> int:
+    """How many trips are partly fitted and partly held out."""
+    sides = occasions["holdout"].groupby(_trip_numbers(occasions)).nunique()
+    return int((sides > 1).sum())
+
+
+def was_split_by_occasion(panel: Panel, last: int) -> bool:
+    """Whether its hold-out is each subject's `last` occasions, as up to version 0.2.0, where trips give another."""
+    occasions = panel.occasions
+    if panel.has_counts:
+        occasions = occasions.drop_duplicates(["subject", "occasion"])
+    by_occasion = _among_last(occasions, np.arange(len(occasions)), last)
+    by_trip = _among_last(occasions, _trip_numbers(occasions), last)
+    return np.array_equal(occasions["holdout"], by_occasion) and not np.array_equal(by_occasion, by_trip)
+
+
+def _last_trips(occasions: pd.DataFrame, last: int) -> Flags:
+    held = _among_last(occasions, _trip_numbers(occasions), last)
+    subjects = occasions["subject"].nunique()
+    unscored = subjects - occasions["subject"][held].nunique()
+    if unscored > subjects / 2:
+        logger.warning(
+            "%d of %d subjects have a single trip, and `holdout.last` holds out nothing of theirs. "
+            "Occasions of one `time` are one trip, unless a `trip` tells them apart.",
+            unscored,
+            subjects,
+        )
+    return held
+
+
+def _among_last(occasions: pd.DataFrame, numbers: Integers, last: int) -> Flags:
+    """Whether each row's number is among its subject's `last` highest, and is not its lowest."""
+    own = occasions.assign(number=numbers).groupby("subject", observed=True)["number"]
+    from_start = own.rank(method="dense")
+    from_end = own.rank(method="dense", ascending=False)
+    return ((from_end <= last) & (from_start > 1)).to_numpy()
+
+
+def _trip_numbers(occasions: pd.DataFrame) -> Integers:
+    """(occasion): equal within a trip, and higher for a subject's later ones."""
+    numbers = np.cumsum(~continues_trip(occasions), dtype=np.int64)
+    if "trip" in occasions:  # the rows of two trips of one day may be mixed
+        keys = list(occasions.filter(["subject", "trip", "time"]))
+        joined = occasions.assign(number=numbers).groupby(keys, observed=True, dropna=False)["number"].transform("max")
+        return np.where(occasions["trip"].notna(), joined, numbers)
+    if numbers.max(initial=0) == occasions["subject"].nunique():  # one time each, such as the day of an interview
+        return np.arange(len(occasions))
+    return numbers
 
 
 def _split_counts(rows: pd.DataFrame, holdout: Holdout) -> pd.DataFrame:

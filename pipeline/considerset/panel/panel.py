@@ -14,6 +14,8 @@ from considerset.config.model import ModelOptions
 from considerset.ingest.spare import Spare
 
 _MENUS_AT_A_TIME = 5000
+_NUMBERS = ("subject", "market", "choice", "holdout", "weight", "packs", "count")
+_ONLY_ANALYSED = ("weight", "packs")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,10 +70,7 @@ class Panel:
     @cached_property
     def trips(self) -> Integers:
         """(occasion): a rising number that is equal within a trip, as far as `trip` and `time` tell."""
-        keys = self.occasions.filter(["trip", "time"])
-        known, before = keys.notna(), keys.shift()
-        same = ((keys == before) | (~known & before.isna())).all(axis=1) & known.any(axis=1)
-        return np.cumsum(~(same & (self.occasions["subject"].diff() == 0)).to_numpy(bool) & ~self._continues) - 1
+        return np.cumsum(~continues_trip(self.occasions) & ~self._continues) - 1
 
     @property
     def has_counts(self) -> bool:
@@ -143,19 +142,43 @@ class Panel:
     @cached_property
     def fingerprint(self) -> str:
         """Changes whenever a label, a menu, a choice, a weight or the hold-out does, but not with a new term."""
+        return self._fingerprint_without(())
+
+    def fingerprint_for(self, *models: ModelOptions) -> str:
+        """Of all that the results of these models depend on."""
+        return self.fingerprint + self._also_read_by(models)
+
+    def fingerprint_of_fit(self, model: ModelOptions) -> str:
+        """The same without the survey weights and the packs, which only the analyses read."""
+        return self._choices_fingerprint + self._also_read_by([model])
+
+    def is_behind(self, model: ModelOptions, fingerprint: str) -> bool:
+        """Whether a fit with this fingerprint is of this panel. Up to version 0.2.0, fits took `fingerprint_for`."""
+        return fingerprint == self.fingerprint_of_fit(model) or fingerprint == self.fingerprint_for(model)
+
+    @cached_property
+    def _choices_fingerprint(self) -> str:
+        if self.occasions.columns.isin(_ONLY_ANALYSED).any():
+            return self._fingerprint_without(_ONLY_ANALYSED)
+        return self.fingerprint
+
+    def _fingerprint_without(self, columns: Sequence[str]) -> str:
         given = self.given
         values = self.values if given == self.covariates else self.values[:, [*map(self.covariates.index, given)]]
         state = hashlib.sha256(repr((list(self.subjects), list(self.items), given, self.outside)).encode())
-        numbers = self.occasions.filter(["subject", "market", "choice", "holdout", "weight", "packs", "count"])
+        numbers = self.occasions.filter([name for name in _NUMBERS if name not in columns])
         for array in (values, self.available, numbers.to_numpy(np.float64)):
             state.update(np.ascontiguousarray(array).reshape(-1).data)
         return state.hexdigest()[:16]
 
-    def fingerprint_for(self, *models: ModelOptions) -> str:
-        """Of all that these models read: also the times and the trips if one is timed, and the traits of `by`."""
-        fingerprint = self.fingerprint + (self.timing_fingerprint if any(model.is_timed for model in models) else "")
-        names = sorted({name for model in models for name in model.trait_variables})
-        return fingerprint + (_hashed(self.traits.reindex(self.subjects, columns=names)) if names else "")
+    def _also_read_by(self, models: Sequence[ModelOptions]) -> str:
+        """The fingerprints of the times and the trips if a model is timed, and of the traits of `by`."""
+        fingerprint = ""
+        if any(model.is_timed for model in models):
+            fingerprint += self.timing_fingerprint
+        if names := sorted({name for model in models for name in model.trait_variables}):
+            fingerprint += _hashed(self.traits.reindex(self.subjects, columns=names))
+        return fingerprint
 
     @cached_property
     def timing_fingerprint(self) -> str:
@@ -163,6 +186,18 @@ class Panel:
         if "time" in timing:
             timing["time"] = timing["time"].astype("datetime64[us]" if timing["time"].dtype.kind == "M" else "float64")
         return _hashed(timing)
+
+
+def continues_trip(rows: pd.DataFrame) -> Flags:
+    """Whether each of some rows of `Panel.occasions` has the subject, the `trip` and the `time` of the row before.
+
+    A row that has neither a trip nor a time stands alone.
+    """
+    keys = rows.filter(["subject", "trip", "time"])
+    before = keys.shift()
+    is_same = ((keys == before) | (keys.isna() & before.isna())).all(axis=1)
+    is_known = rows.filter(["trip", "time"]).notna().any(axis=1)
+    return (is_same & is_known).to_numpy(bool)
 
 
 def counts_of(rows: pd.DataFrame) -> Floats:

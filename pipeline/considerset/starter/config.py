@@ -19,7 +19,7 @@ from considerset.storage import Location, locate
 _TABLE_FILE = re.compile(
     r"(?i)[^.~].*\.(parquet|pq|feather|arrows?|ipc|xlsx|dta|z?sav|sas7bdat|xpt|zip|(csv|tsv|txt)(\.(gz|bz2|xz))?)"
 )
-_NO_HOLDOUT = "# holdout: {last: 1}                  # score each subject's last occasion; or {from: 2019-11-01}"
+_NO_HOLDOUT = "# holdout: {last: 1}                  # score each subject's last trip; or {from: 2019-11-01}"
 _OTHER_KINDS = (
     "This is the config of a long table of choices. For wide tables and till lines, see docs/reference/sources.md."
 )

@@ -9,11 +9,18 @@ from considerset.config.prior import PriorSettings
 from considerset.model.clock import clock_of
 from considerset.model.design.first_stage import WEAK
 from considerset.model.specification import Specification
+from considerset.panel.holdout import count_cut_trips
 from considerset.panel.panel import Panel, counts_of
 
 
 def data_cautions(panel: Panel, model: Specification) -> list[str]:
-    cautions = _few_choices(panel, model), _further_packs(panel), _no_time(panel, model), _weak_instruments(model)
+    cautions = [
+        _few_choices(panel, model),
+        _further_packs(panel),
+        _cut_trips(panel),
+        _no_time(panel, model),
+        _weak_instruments(model),
+    ]
     return [caution for caution in cautions if caution]
 
 
@@ -55,6 +62,17 @@ def _further_packs(panel: Panel) -> str | None:
         "its own. That makes sets look smaller, tastes stronger and intervals narrower than they are, and where people "
         "stock up at low prices it inflates the price effect. Set `panel.occasion: line` to count an item once per "
         "trip; in a table of choices, keep one such occasion."
+    )
+
+
+def _cut_trips(panel: Panel) -> str | None:
+    """A prepared panel brings its own hold-out."""
+    cut = 0 if panel.is_thinned else count_cut_trips(panel.occasions)
+    if not cut:
+        return None
+    return (
+        f"The hold-out cuts through {cut:,} trips, so held-out choices are scored by a fit that saw the rest of "
+        "their trip, and the scores mislead. Set `holdout`, or build the panel again, to hold out whole trips."
     )
 
 
