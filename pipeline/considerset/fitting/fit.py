@@ -1,10 +1,12 @@
 """Bring one model's folder up to date: start, resume or extend its fit, or find that nothing is to do."""
 
 import logging
+from contextlib import suppress
+from typing import NamedTuple
 
 from upath import UPath
 
-from considerset.config.model import PARTS, ModelSettings
+from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.sampler import LENGTH_KEYS, SamplerSettings
 from considerset.draws.checkpoint import is_cut_short, load_checkpoint
@@ -14,6 +16,7 @@ from considerset.errors import DamageError
 from considerset.export import verify_result
 from considerset.fitting.consideration import CONSIDERATION_FILE, write_consideration
 from considerset.fitting.diagnostics import SUMMARY_FILE, meets, read_summary, summarise
+from considerset.fitting.identity import fit_identity, has_same_draws, is_known_to_serve, let_serve
 from considerset.fitting.sampling import checkpoint_interval, sample
 from considerset.fitting.warm_start import warm_start
 from considerset.memory import explaining_memory, require_memory
@@ -25,7 +28,7 @@ from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
 from considerset.sampler.engine.problem import prepare
 from considerset.sampler.sampler import Sampler
-from considerset.storage import Location, digest, is_local, locate, remove, set_aside, write_parquet
+from considerset.storage import Location, is_local, locate, remove, set_aside, write_parquet
 from considerset.workers import Workers
 
 logger = logging.getLogger(__name__)
@@ -35,6 +38,20 @@ _CHECKPOINT_FILE = "checkpoint.npz"
 _TABLES = (SUMMARY_FILE, CONSIDERATION_FILE)
 _OTHER_INPUTS = "cannot be continued with these data and settings"
 _LESS_MEMORY = "Pool more items into one, run fewer chains, or give the address of a cluster."
+
+
+class Plan(NamedTuple):
+    """A fit that has passed every check that needs no draws."""
+
+    panel: Panel
+    folder: UPath
+    identity: str
+    specification: Specification
+    sampler: SamplerSettings
+    continues: bool
+    """Whether the folder holds this fit, or its beginning."""
+    is_done: bool
+    """Whether that seems to have all its draws."""
 
 
 def fit_model(
@@ -53,22 +70,59 @@ def fit_model(
 
     A damaged fit, or one of other data or settings, moves to `superseded/`, beside the folder.
     """
-    folder, workers = locate(folder), workers or Workers()
+    workers = workers or Workers()
+    plan = plan_fit(panel, variant, folder, model=model, prior=prior, sampler=sampler, workers=workers)
+    return carry_out(plan, workers, progress, start_from)
+
+
+def plan_fit(
+    panel: Panel,
+    variant: str,
+    folder: Location,
+    *,
+    model: ModelSettings,
+    prior: PriorSettings,
+    sampler: SamplerSettings,
+    workers: Workers,
+) -> Plan:
+    """Settle what is to be fitted, and refuse it if it cannot be. Nothing is written."""
+    folder = locate(folder)
     identity = fit_identity(panel, variant, model, prior, sampler)
+    stored = None
+    with suppress(DamageError):  # it is reported when the fit is made again
+        stored = _stored_draws(folder)
+    is_known = stored is not None and is_known_to_serve(stored, identity)
+    if stored and is_known and _needs_no_draws(stored, sampler):
+        specification = stored.model.model_copy(update={"variant": variant, "terms": model.definition(variant).terms})
+        return Plan(panel, folder, identity, specification, sampler, continues=True, is_done=True)
+
+    specification = specify(panel, variant, model, prior)
+    continues = stored is not None and (is_known or has_same_draws(stored, panel, specification, sampler))
+    is_done = stored is not None and continues and _needs_no_draws(stored, sampler)
+    if not is_done:
+        _require_memory(panel, specification, sampler, workers)
+    if sampler.method == "paper":
+        Sampler(prepare(panel, specification), sampler)  # which refuses what that method cannot fit
+    return Plan(panel, folder, identity, specification, sampler, continues=continues, is_done=is_done)
+
+
+def carry_out(plan: Plan, workers: Workers, progress: Progress = silent, start_from: Location | None = None) -> Draws:
+    panel = plan.panel
+    folder = plan.folder
+    sampler = plan.sampler
+    variant = plan.specification.variant
     stored, obstacle = None, _OTHER_INPUTS
     try:
-        stored = _stored_draws(folder, identity)
+        stored = _usable_draws(plan)
     except DamageError as damage:
         obstacle = f"is made again, because {damage.finding}"
-    if stored and stored.model.terms != (terms := model.definition(variant).terms):  # no draw depends on them
-        DrawsWriter(stored.path).commit(terms=terms)
-        stored = Draws(stored.path)
     if stored and _is_finished(stored, sampler):
         return stored
 
     for leftover in list(folder.glob("**/*.partial")) if is_local(folder) else []:  # of a run that was killed
         remove(leftover)
-    specification = specify(panel, variant, model, prior)
+    specification = plan.specification
+    identity = stored.attributes["identity"] if stored else plan.identity
     _require_memory(panel, specification, sampler, workers)
     with explaining_memory(f"Fitting {variant}", _LESS_MEMORY):
         chains, checkpoint = Sampler(prepare(panel, specification, merge_packs=sampler.method == "fast"), sampler), None
@@ -88,8 +142,8 @@ def fit_model(
                 folder,
                 chains,
                 earlier,
-                identity=identity,
-                panel_fingerprint=panel.fingerprint_for(specification),
+                identity=plan.identity,
+                panel_fingerprint=panel.fingerprint_of_fit(specification),
             )
         elif checkpoint.iteration < checkpoint.warmup + sampler.most_draws:
             logger.info("%s resumes at iteration %d.", variant, checkpoint.iteration)
@@ -111,35 +165,30 @@ def verify_fit(folder: UPath) -> None:
         verify_result(folder / name)
 
 
-def fit_identity(
-    panel: Panel, variant: str, model: ModelSettings, prior: PriorSettings, sampler: SamplerSettings
-) -> str:
-    """A fingerprint of all that decides the draws. Defaults are left out, so that new settings can be added."""
-    definition = model.definition(variant)
-    unused = {part for part in PARTS if not getattr(definition, part)}
-    unused |= set() if definition.instruments else {"terms"}  # which choose the first stage's covariates
-    return digest(
-        [
-            panel.fingerprint_for(definition),
-            definition.like,
-            definition.model_dump(exclude={"like", *unused}, exclude_defaults=True),
-            prior.model_dump(exclude_defaults=True),
-            sampler.model_dump(exclude=LENGTH_KEYS, exclude_defaults=True),
-        ]
-    )
-
-
-def _stored_draws(folder: UPath, identity: str) -> Draws | None:
+def _stored_draws(folder: UPath) -> Draws | None:
     try:
-        draws = Draws(folder / DRAWS_FOLDER)
+        return Draws(folder / DRAWS_FOLDER)
     except NoDrawsError:
         if (folder / _CHECKPOINT_FILE).exists():
             raise DamageError(folder / DRAWS_FOLDER) from None
         return None
-    if draws.attributes["identity"] != identity:
+
+
+def _usable_draws(plan: Plan) -> Draws | None:
+    """The stored draws, if they are those of the plan. Their record then states the plan's settings."""
+    stored = _stored_draws(plan.folder)
+    if stored is None or not plan.continues:
         return None
-    draws.verify()
-    return draws
+    stored.verify()
+    if is_known_to_serve(stored, plan.identity) and stored.model.terms == plan.specification.terms:
+        return stored
+    return let_serve(stored, plan.identity, plan.specification, plan.sampler)
+
+
+def _needs_no_draws(draws: Draws, settings: SamplerSettings) -> bool:
+    """As far as its record tells. With `auto`, only its summary can say for sure."""
+    is_summarised = draws.attributes.get("summarised_draws") == draws.draws
+    return is_summarised and (settings.draws == "auto" or draws.draws >= settings.most_draws)
 
 
 def _is_finished(draws: Draws, settings: SamplerSettings) -> bool:

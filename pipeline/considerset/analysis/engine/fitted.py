@@ -15,7 +15,7 @@ from considerset.panel.panel import Panel, counts_of
 
 def require_fitted(panel: Panel, draws: Draws) -> None:
     """Stored states belong to the occasions that they were drawn for."""
-    if panel.fingerprint_for(draws.model) != draws.panel_fingerprint:
+    if not panel.is_behind(draws.model, draws.panel_fingerprint):
         raise InputError(
             f"The draws in {draws.path} were fitted to another panel. "
             "Fit this panel, or pass it to `score` as new data."
