@@ -70,6 +70,7 @@ def pipeline(config: str, overrides: Overrides = None) -> None:
     """Run every stage, in the output folder itself."""
 
     def work(job: Job) -> None:
+        job.goals.add("report")
         for stage in (*_DATA, *_RESULTS):
             stage(config, overrides)
 

@@ -1,12 +1,14 @@
 """What a release stored must open in every later one. Add an archive for each new format; never remake one."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import considerset as cs
 from considerset.analysis.predict.holdout import predict
 from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
@@ -156,3 +158,13 @@ def test_fits_with_every_term_are_kept_and_extended(with_terms, variant, own):
     assert longer.posterior().isel(draw=slice(10)).equals(before)
     assert np.isfinite(longer.read(own)).all()
     assert np.isfinite(predict(panel, longer).predictive["log_predictive"]).all()
+
+
+def test_other_weights_and_another_prior_of_attention_leave_a_released_mnl_alone(with_terms):
+    panel, done = read_panel(with_terms / "panel"), []
+    reweighted = replace(panel, occasions=panel.occasions.assign(weight=panel.occasions["weight"] ** 2))
+    settings = {"fixed": ["price", "display"], "chains": 2, "warmup": 10, "draws": 10, "output": with_terms}
+    result = cs.fit(reweighted, "MNL", progress=lambda *step: done.append(step), **settings)
+    assert done == []
+    assert result.panel.fingerprint == reweighted.fingerprint
+    assert set(cs.open_result(with_terms).variants) == {"MNL", "factored", "shifted"}

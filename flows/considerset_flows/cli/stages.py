@@ -8,6 +8,7 @@ from considerset.config.run import RunConfig, load_config
 from considerset.stages.dated import at_latest_fit
 from considerset.stages.job import Job, open_job
 from considerset.stages.pipeline import run_stage
+from considerset.stages.preflight import check_question
 from considerset.stages.questions import ScenarioFile, answer_scenario, score_new_data
 from considerset.storage import locate
 from considerset_flows.cli.findings import show_doubts, show_findings, show_scenario, show_scores
@@ -32,6 +33,9 @@ def ask_scenario(config: str, overrides: list[str], changes: str, latest: bool) 
         if latest:
             job = at_latest_fit(job)
         else:
+            job.goals.add("scenario")
+            run_stage(job, "panel")
+            check_question(job, question, list(question.best_prices))
             run_stage(job, "fit")
         answers = answer_scenario(job, question, name)
     show_scenario(answers)

@@ -15,6 +15,7 @@ from considerset.api.result import Result, Run
 from considerset.config.loading import validated
 from considerset.config.model import ModelSettings
 from considerset.config.sampler import SamplerSettings
+from considerset.config.source import Holdout
 from considerset.ingest.spare import Spare
 from considerset.panel.panel import Panel
 from considerset.panel.store.format import read_manifest, read_panel, write_panel
@@ -24,6 +25,7 @@ from considerset.progress import Progress, silent
 from considerset.stages.damage import discard_if_damaged
 from considerset.stages.data import with_terms
 from considerset.stages.results import run_fit
+from considerset.stages.upgrade import before_replacing_panel
 from considerset.storage import Location, locate, set_aside
 
 logger = logging.getLogger(__name__)
@@ -63,6 +65,7 @@ def fit(
     if output is None:
         weakref.finalize(run, shutil.rmtree, folder.path, ignore_errors=True)
     with run.job(prior=prior, **sections) as job:
+        before_replacing_panel(folder, run.panel, _holdout_of(run.panel))
         run_fit(job)
         _keep_panel(run.panel, folder, model)  # last, so that refused settings leave an earlier panel in place
     result = Result(run, job.config.model.variants)
@@ -78,6 +81,14 @@ def _as_stored(panel: Panel) -> Panel:
     with TemporaryDirectory(prefix="considerset-") as scratch:
         write_panel(replace(panel, manifest=manifest), scratch)
         return read_panel(scratch)
+
+
+def _holdout_of(panel: Panel) -> Holdout:
+    """The rule that it was built with, as far as its manifest tells."""
+    try:
+        return Holdout(last=panel.manifest["settings"]["holdout"]["last"])
+    except (KeyError, TypeError, ValueError):
+        return Holdout()
 
 
 def _keep_panel(panel: Panel, output: UPath, model: ModelSettings) -> None:

@@ -1,5 +1,6 @@
 """Panels from data frames."""
 
+import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -22,8 +23,12 @@ from considerset.ingest.reading.reader import AnyFrame, is_frame
 from considerset.panel.choices import panel_from_choices, panel_from_frame
 from considerset.panel.panel import Panel
 from considerset.panel.scanner.build import build_panel
+from considerset.panel.scanner.items import OTHER, OUTSIDE
 from considerset.stages.faults import explaining_faults
+from considerset.stages.unused import unused_panel_keys
 from considerset.storage import Location
+
+logger = logging.getLogger(__name__)
 
 _ROLES: dict[str, type[Section]] = {
     "purchases": source.PurchaseColumns,
@@ -41,8 +46,9 @@ def choice_panel(data: AnyFrame | Location, *, holdout: Mapping[str, Any] | None
     A long table has a row per occasion and available item, and by default the columns `subject, occasion,
     item, chosen` and the covariates. With `layout="wide"` it has a row per occasion, with `subject, choice`
     and columns like `price.dannon`. With `layout="matrix"` it has a row per subject and a column of counts per
-    item. The keywords are those of a `choices` source: `subject="hh"` names a column. `holdout` is `{"last": 1}` per
-    subject, `{"from": a date or week}`, or for counts `{"thin": 0.2}`.
+    item. The keywords are those of a `choices` source: `subject="hh"` names a column. `holdout` is `{"last": 1}` for
+    each subject's last occasion (with all others of the same `time`), `{"from": a date or week}`, or for counts
+    `{"thin": 0.2}`.
     """
     rule = validated(source.Holdout, holdout or {})
     if not isinstance(data, str | os.PathLike | UPath):
@@ -87,6 +93,8 @@ def scanner_panel(
                 f"Check both spellings; the roles are {', '.join(known)}."
             )
     settings, rule = validated(PanelRules, rules), validated(source.Holdout, holdout or {})
+    labels = None if items is None else list(items)
+    _warn_of_unused(settings, labels)
     with explaining_faults(), TemporaryDirectory(prefix="considerset-") as scratch:
         folder = Path(scratch)
         files = {name: {"path": folder / name, "columns": roles[name]} for name in frames}
@@ -94,7 +102,16 @@ def scanner_panel(
         for name, frame in frames.items():
             pyarrow.feather.write_feather(frame, folder / name, "uncompressed")
         ingest(tables, folder / "tables")
-        return build_panel(folder / "tables", settings, rule, None if items is None else list(items))
+        return build_panel(folder / "tables", settings, rule, labels)
+
+
+def _warn_of_unused(rules: PanelRules, items: list[str] | None) -> None:
+    for warning in unused_panel_keys(rules, "tables"):
+        logger.warning(warning)
+    if items is None or "top_brands" not in rules.model_fields_set:
+        return
+    if rules.top_brands != len({*items} - {OTHER, OUTSIDE}):
+        logger.warning("`top_brands` has no effect: `items` takes the place of the ranking. Leave out one of the two.")
 
 
 def _require_frame(name: str, frame: object, remedy: str) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -44,6 +45,7 @@ from considerset.fitting.consideration import CONSIDERATION_FILE
 from considerset.fitting.diagnostics import SUMMARY_FILE, convergence_warnings, read_summary
 from considerset.fitting.fit import DRAWS_FOLDER
 from considerset.ingest.reading.reader import AnyFrame
+from considerset.model.specification import Specification
 from considerset.panel.panel import Panel
 from considerset.panel.store.format import read_panel
 from considerset.panel.upcoming import read_menus
@@ -54,8 +56,11 @@ from considerset.stages.history import read_latest
 from considerset.stages.job import Job, open_job
 from considerset.stages.pipeline import run_stage
 from considerset.stages.questions import ScenarioFile
+from considerset.stages.unused import unused_analysis_keys, unused_keys
 from considerset.storage import Location, download, is_writable, locate, matching, read_parquet, replacing
 from considerset.workers import Workers
+
+logger = logging.getLogger(__name__)
 
 Answer = TypeVar("Answer")
 
@@ -81,6 +86,8 @@ class Run:
     def report(self, sections: Mapping[str, Any]) -> UPath:
         with self.job(**sections) as job:
             job.finished.add("fit")
+            models = [job.draws(variant).model for variant in job.config.model.variants]
+            job.warn(unused_keys(job.config, self.panel, models))
             run_stage(job, "report")
         return self.folder / "report.html"
 
@@ -146,9 +153,7 @@ class Result:
         """Own counts and the loyalty logit: their log scores on the hold-out, and their lead over the best model."""
         if not self.panel.occasions["holdout"].any():
             raise InputError('The rivals are scored on the hold-out, and there is none. Give `holdout={"last": 1}`.')
-        return rivals_table(
-            predict_rivals(self.panel, validated(AnalysisSettings, settings)), self._predictives(settings)
-        )
+        return rivals_table(predict_rivals(self.panel, self._settings(settings)), self._predictives(settings))
 
     def sets_evidence(self, **settings: Any) -> pd.DataFrame:
         """Whether a model with sets has a better marginal log score than the model that differs in the sets alone."""
@@ -190,7 +195,7 @@ class Result:
         `statistic` is the households' "median", their "mean", which is refused where it does not exist, or "households"
         for each one's own.
         """
-        return willingness_to_pay(self.panel, self._draws, validated(AnalysisSettings, settings)).table(statistic)
+        return willingness_to_pay(self.panel, self._draws, self._settings(settings)).table(statistic)
 
     def first_stage(self) -> pd.DataFrame:
         """A row per instrument: its effect on the price, and the `f_statistic` of all of them."""
@@ -302,13 +307,24 @@ class Result:
         require_fitted(self.panel, draws)
         return draws
 
+    def _settings(self, given: Mapping[str, Any]) -> AnalysisSettings:
+        settings = validated(AnalysisSettings, given)
+        if settings.model_fields_set:
+            for warning in unused_analysis_keys(settings, self.panel, self._models):
+                logger.warning(warning)
+        return settings
+
+    @property
+    def _models(self) -> list[Specification]:
+        return [self[variant]._draws.model for variant in self.variants]
+
     def _predictives(self, settings: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
         return {variant: self[variant].predict(**settings).predictive for variant in self.variants}
 
     def _analyse(
         self, analysis: Callable[..., Answer], settings: Mapping[str, Any], *question: Any, **options: Any
     ) -> Answer:
-        options |= {"settings": validated(AnalysisSettings, settings), "progress": self._run.progress}
+        options |= {"settings": self._settings(settings), "progress": self._run.progress}
         with explaining_faults(), Workers(self._run.cluster) as workers:
             return analysis(self.panel, self._draws, *question, workers=workers, **options)
 
@@ -339,7 +355,7 @@ def open_result(
     current = [
         draws.variant
         for draws in fits
-        if draws.variant == draws.path.parent.name and draws.panel_fingerprint == panel.fingerprint_for(draws.model)
+        if draws.variant == draws.path.parent.name and panel.is_behind(draws.model, draws.panel_fingerprint)
     ]
     if not current:
         raise InputError(f"The panel in {folder} has changed since {finished[0]} was fitted. Fit it again.")

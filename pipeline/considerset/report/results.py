@@ -8,14 +8,15 @@ from typing import NamedTuple
 import pandas as pd
 from upath import UPath
 
-from considerset.analysis.engine.fitted import find, fitted_weights, purchase_counts
+from considerset.analysis.engine.fitted import fitted_weights, purchase_counts
 from considerset.analysis.predict.rivals import predict_rivals
 from considerset.analysis.predict.verdicts import baseline_of
 from considerset.config.report import ReportSettings
 from considerset.config.scenario import AnalysisSettings
 from considerset.draws.store import Draws
-from considerset.errors import InputError
+from considerset.model.specification import Specification
 from considerset.panel.panel import Panel
+from considerset.report.settings import check_report_settings, is_count_table
 
 
 def read_table(folder: UPath, stem: str, subjects: Sequence[str] | None = None) -> pd.DataFrame:
@@ -47,21 +48,15 @@ class Results:
         return self.analysis.weighted
 
     def __post_init__(self) -> None:
-        compare = self.settings.compare
-        if compare and (len(set(compare)) < 2 or not set(compare) <= set(self.fits)):
-            raise InputError(f"report.compare is {list(compare)}. Name two different models among {list(self.fits)}.")
-        if self.settings.household is not None:
-            find(self.settings.household, self.main.subjects, "household")
-        for key in ("subjects", "items"):
-            if getattr(self.settings, key) and not self.is_count_table:
-                raise InputError(f"`report.{key}` is for the page on counts without covariates. Leave it out.")
+        check_report_settings(self.settings, self.panel, self._models)
+
+    @property
+    def _models(self) -> dict[str, Specification]:
+        return {variant: draws.model for variant, draws in self.fits.items()}
 
     @cached_property
     def is_count_table(self) -> bool:
-        """Whether the page is about zeros and compositions, and not about shoppers."""
-        return self.panel.has_counts and not any(
-            each.model.columns or each.model.is_timed for each in self.fits.values()
-        )
+        return is_count_table(self.panel, self._models)
 
     @property
     def nouns(self) -> Nouns:

@@ -12,9 +12,7 @@ from considerset.config.kilts import KiltsSource
 from considerset.config.model import ModelSettings
 from considerset.config.run import RunConfig
 from considerset.config.source import ChoicesSource, PanelSource
-from considerset.draws.store import Draws
-from considerset.errors import DamageError, InputError
-from considerset.fitting.fit import DRAWS_FOLDER
+from considerset.errors import InputError
 from considerset.ingest.choices.source import ChoicesFile
 from considerset.ingest.ingest import ingest
 from considerset.ingest.spare import spare_of
@@ -29,10 +27,16 @@ from considerset.panel.terms.spare import with_columns
 from considerset.panel.terms.traits import with_traits
 from considerset.stages.job import Job
 from considerset.stages.stamps import fingerprint
-from considerset.storage import digest, locate, matching, move, remove
+from considerset.stages.unused import unused_panel_keys
+from considerset.stages.upgrade import before_replacing_panel, stored_draws
+from considerset.storage import digest, locate, move, remove
 from considerset.synthetic.extract import write_extract
 
 logger = logging.getLogger(__name__)
+
+_PANEL_REVISION = 2
+"""Raise it when the same inputs give another panel. Stored panels are then built again, and their fits are kept
+wherever they come out the same. Since 2, `holdout.last` counts trips."""
 
 
 def run_ingest(job: Job) -> None:
@@ -64,15 +68,17 @@ def _simulate_if_missing(source: KiltsSource) -> None:
 
 def run_panel(job: Job) -> None:
     config, folder = job.config, job.folder / "panel"
+    job.warn(unused_panel_keys(config.panel, config.source.kind))
     if isinstance(config.source, PanelSource) and locate(config.source.path) == folder:
         job.loaded_panel = _panel_with_terms(job)  # an input is never written over
         return
-    inputs = fingerprint(job.inputs, config.settings_of("panel", "holdout"), _terms(config.model))
+    inputs = fingerprint(job.inputs, config.settings_of("panel", "holdout"), _terms(config.model), _PANEL_REVISION)
     if _is_current(folder, inputs):
         logger.info("The panel is up to date.")
         job.loaded_panel, job.choices = read_panel(folder), None
         return
     panel = _panel_with_terms(job)
+    before_replacing_panel(job.folder, panel, config.holdout)
     store_panel(replace(panel, manifest=panel.manifest | {"stage": inputs}), folder, sealed=True)
     job.loaded_panel = replace(panel, manifest=read_manifest(folder) or {}, spare=spare_of(panel.traits))
 
@@ -114,11 +120,9 @@ def with_terms(panel: Panel, settings: ModelSettings, output: UPath) -> Panel:
     """The panel with the traits and computed covariates of the models, and of the fits that `output` holds."""
     computed: dict[str, Term] = {}
     traits = settings.all_traits
-    for path in matching(output, f"*/{DRAWS_FOLDER}"):
-        with suppress(InputError, DamageError):  # no fit, or one that its own stage will make again
-            earlier = Draws(path).model
-            computed |= {name: term for name, term in earlier.computed.items() if can_compute(panel, term)}
-            traits += earlier.trait_variables
+    for earlier in stored_draws(output):
+        computed |= {name: term for name, term in earlier.model.computed.items() if can_compute(panel, term)}
+        traits += earlier.model.trait_variables
     for variant in settings.variants:
         with suppress(InputError):  # the fit refuses it, and by then the panel is there to be looked at
             own = covariates_of(panel, settings.definition(variant))[2]

@@ -20,6 +20,7 @@ from considerset.stages.pipeline import run_stage
 from considerset.stages.questions import Answers, for_scoring, panel_to_score, score_with, stored_fits, upcoming_menus
 from considerset.stages.results import has_outdated_report
 from considerset.stages.stamps import Stamp, fingerprint, read_record
+from considerset.stages.upgrade import explain_old_holdout
 from considerset.storage import digest
 
 logger = logging.getLogger(__name__)
@@ -52,7 +53,7 @@ def begin_refit(job: Job) -> Job | None:
     except DamageError:
         store_panel(job.panel, folder / "panel", sealed=True)
     earlier = job.output / record["start_from"] if record["start_from"] else None
-    return replace(job, folder=folder, start_from=earlier, finished={"ingest", "panel"})
+    return replace(job, folder=folder, start_from=earlier, finished={"ingest", "panel"}, goals={"report"})
 
 
 def finish_refit(dated: Job) -> bool:
@@ -88,6 +89,7 @@ def refresh_scores(job: Job, latest: Latest) -> Job | None:
         return None
     refuse_shrunken(job, latest)
     fitted, fits = stored_fits(at_latest_fit(job))
+    explain_old_holdout(fitted, job.config.holdout, job.output / latest.fit, "The next refit corrects them")
     new = panel_to_score(for_scoring(job.config), job.output / "tables", fitted)
     menus = upcoming_menus(job, new, fits)
     asked = [menus.fingerprint + menus.timing_fingerprint] if menus else []

@@ -1,6 +1,7 @@
 """One run's hold on its config, its output folder and its workers."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -19,6 +20,8 @@ from considerset.stages.faults import explaining_faults
 from considerset.storage import locate
 from considerset.workers import Workers
 
+logger = logging.getLogger(__name__)
+
 
 @dataclass
 class Job:
@@ -32,6 +35,10 @@ class Job:
     """An earlier result whose fits the new ones start from."""
     finished: set[str] = field(default_factory=set)
     """The stages that this run has brought up to date."""
+    goals: set[str] = field(default_factory=set)
+    """The stages that this run was asked for, and `scenario` for a question. What they need is checked before a fit."""
+    cautions: list[str] = field(default_factory=list)
+    """The warnings about its settings and data that this run has given."""
     inputs: str = ""
     """The fingerprint of the input files, once they are ingested."""
     choices: ChoicesFile | None = None
@@ -59,6 +66,12 @@ class Job:
     def analysis_options(self) -> Options:
         """What every analysis takes besides the panel and the draws."""
         return {"settings": self.config.analysis, "workers": self.workers, "progress": self.progress}
+
+    def warn(self, cautions: Iterable[str]) -> None:
+        for caution in cautions:
+            if caution not in self.cautions:
+                self.cautions.append(caution)
+                logger.warning(caution)
 
     def progress(self, label: str, done: int, total: int) -> None:
         self.guard()

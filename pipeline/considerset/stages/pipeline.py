@@ -29,7 +29,7 @@ STAGES = {
     "panel": Stage(_run_panel, ("ingest",)),
     "fit": Stage(results.run_fit, ("panel",)),
     "predict": Stage(results.run_predict, ("panel", "fit"), results.why_no_prediction),
-    "elasticities": Stage(results.run_elasticities, ("fit",), results.why_no_elasticities),
+    "elasticities": Stage(results.run_elasticities, ("panel", "fit"), results.why_no_elasticities),
     "report": Stage(results.run_report, ("fit", "predict", "elasticities")),
 }
 
@@ -40,6 +40,7 @@ def run_stage(job: Job, name: str, *, required: bool = False) -> bool:
     One that does not apply is refused if it is `required`. Otherwise it is skipped, and False is returned.
     """
     stage = STAGES[name]
+    job.goals.add(name)
     _run_all(job, stage.needs[:1])
     if obstacle := stage.obstacle(job):
         results.discard_analysis(job, name)

@@ -13,10 +13,10 @@ from considerset.analysis.price.elasticities import price_response
 from considerset.analysis.price.willingness import willingness_to_pay
 from considerset.draws.store import Draws
 from considerset.export import update_copies, write_table
-from considerset.fitting.fit import DRAWS_FOLDER, fit_model
-from considerset.model.design.cautions import data_cautions
+from considerset.fitting.fit import DRAWS_FOLDER, Plan, carry_out
 from considerset.model.design.price_terms import has_price
 from considerset.stages.job import Job
+from considerset.stages.preflight import plan_fits
 from considerset.stages.stamps import Stamp, fingerprint, read_record
 from considerset.storage import matching, remove
 
@@ -32,30 +32,17 @@ _ANALYSES = ("predict", "elasticities", "checks")
 
 
 def run_fit(job: Job) -> None:
-    config = job.config
-    for variant in config.model.variants:
-        folder = job.folder / variant
-        earlier = job.start_from / variant if job.start_from else None
-        draws = fit_model(
-            job.panel,
-            variant,
-            folder,
-            model=config.model,
-            prior=config.prior,
-            sampler=config.sampler,
-            workers=job.workers,
-            progress=job.progress,
-            start_from=earlier if earlier and (earlier / DRAWS_FOLDER).exists() else None,
-        )
-        Stamp(folder, "fit").update(draws.fingerprint, partial(_forget_earlier_draws, folder))
-        update_copies(matching(folder, "*.parquet"), job.config.report.csv, refresh=False)
-    for caution in cautions_of(job):
-        logger.warning(caution)
+    for plan in plan_fits(job):
+        make_fit(job, plan)
 
 
-def cautions_of(job: Job) -> list[str]:
-    models = (job.draws(variant).model for variant in job.config.model.variants)
-    return list(dict.fromkeys(caution for model in models for caution in data_cautions(job.panel, model)))
+def make_fit(job: Job, plan: Plan) -> None:
+    folder = plan.folder
+    earlier = job.start_from / folder.name if job.start_from else None
+    start_from = earlier if earlier and (earlier / DRAWS_FOLDER).exists() else None
+    draws = carry_out(plan, job.workers, job.progress, start_from)
+    Stamp(folder, "fit").update(draws.fingerprint, partial(_forget_earlier_draws, folder))
+    update_copies(matching(folder, "*.parquet"), job.config.report.csv, refresh=False)
 
 
 def _forget_earlier_draws(folder: UPath) -> list[str]:
@@ -77,7 +64,11 @@ def run_predict(job: Job) -> None:
 
 def why_no_elasticities(job: Job) -> str | None:
     price = job.config.analysis.price
-    if any(has_price(job.panel, job.draws(variant).model, price) for variant in job.config.model.variants):
+    if "fit" in job.finished:
+        models = [job.draws(variant).model for variant in job.config.model.variants]
+    else:
+        models = [plan.specification for plan in plan_fits(job)]
+    if any(has_price(job.panel, model, price) for model in models):
         return None
     return f"the model has no covariate `{price}`. If the price has another name, set `analysis.price`"
 
