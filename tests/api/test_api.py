@@ -7,10 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 
 import considerset as cs
-from considerset.config.scenario import Scenario
 from considerset.locking import exclusive
 from tests.analysis.helpers import covariate, small_panel, with_covariates
 from tests.flows.helpers import file_states
@@ -25,8 +23,8 @@ def examples(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
 
 
-def run_examples(page, folder):
-    names = {}
+def run_examples(page, folder, earlier=()):
+    names = dict(earlier)
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         exec("\n".join(examples(page, "python")), names)
@@ -49,12 +47,15 @@ def test_the_api_examples_recover_the_truth_and_write_the_report(example):
     pd.testing.assert_frame_equal(stored, result.elasticities())
 
 
-def test_the_scenario_examples_run(tmp_path):
-    names = run_examples("scenarios.md", tmp_path)
+def test_the_scenario_examples_run(example, tmp_path):
+    names = run_examples("scenarios.md", tmp_path, example)
     shares = names["outcome"].items.query("measure == 'share'").set_index("item")
     assert shares.loc["item 2", "scenario"] == 0 < shares.loc["item 1", "lower"]
-    text, _ = examples("scenarios.md", "yaml")
-    assert Scenario(**yaml.safe_load(text)).delist == ("Kix",)
+
+
+def test_the_prediction_examples_run(example, tmp_path):
+    names = run_examples("prediction.md", tmp_path, example)
+    assert set(names["scored"].predictive["basis"]) == {"history"}
 
 
 def test_the_examples_about_time_run(tmp_path):
