@@ -1,6 +1,10 @@
 """Small tables, and ways to save them."""
 
 import io
+import threading
+from contextlib import contextmanager
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pandas as pd
@@ -88,3 +92,23 @@ def column_of(folder, cells, delimiter=";", **options):
     path = save(folder, "\n".join(lines), "values.csv")
     with open_table(path, ChoiceColumns(**options), ["value"]) as table:
         return table.read(["row", "value"])["value"]
+
+
+@contextmanager
+def served(folder, without=()):
+    """The address of a web server for the folder. It sends no ETag, and none of the headers in `without`."""
+
+    class Handler(SimpleHTTPRequestHandler):
+        def send_header(self, keyword, value):
+            if keyword not in without:
+                super().send_header(keyword, value)
+
+        def log_message(self, *arguments):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import NamedTuple
 
 from upath import UPath
 
@@ -11,6 +12,7 @@ from considerset.config.kilts import KiltsSource
 from considerset.config.run import RunConfig
 from considerset.config.source import Source, TablesSource
 from considerset.errors import DamageError, InputError, RunError
+from considerset.ingest.fingerprint import arrival_time, fingerprint
 from considerset.ingest.kilts.extract import find_candidates
 from considerset.ingest.store import Tables
 from considerset.panel.store.format import OCCASIONS
@@ -23,8 +25,14 @@ logger = logging.getLogger(__name__)
 
 _MOST_WAITS = 30
 
-_Listing = dict[str, tuple[int, float]]
-"""Each file's size and time."""
+
+class _FileState(NamedTuple):
+    fingerprint: str
+    arrived: float | None
+    """None if the file's store cannot say."""
+
+
+_Listing = dict[str, _FileState]
 
 
 @contextmanager
@@ -42,17 +50,31 @@ def settled_inputs(job: Job) -> Iterator[None]:
 
 def _wait_for_quiet(config: RunConfig, seconds: float) -> _Listing:
     listing = _list(config)
-    newest = max(listing, key=lambda name: listing[name][1], default=None)
-    if newest is None or (age := time.time() - listing[newest][1]) >= seconds or not seconds:
+    if not listing or not seconds:
         return listing
-    logger.info("%s has just changed. Waiting until the inputs have been left alone for %g s.", newest, seconds)
-    pause = seconds - max(age, 0)
+    ages = {name: _age(state) for name, state in listing.items()}
+    newest = min(ages, key=lambda name: ages[name])
+    if ages[newest] >= seconds:
+        return listing
+    reason = "may just have changed" if listing[newest].arrived is None else "has just changed"
+    logger.info("%s %s. Waiting until the inputs have been left alone for %g s.", newest, reason, seconds)
+    pause = seconds - ages[newest]
     for _ in range(_MOST_WAITS):
         time.sleep(pause)
-        before, listing, pause = listing, _list(config), seconds
-        if not (changed := _changed(before, listing)):
+        before = listing
+        listing = _list(config)
+        changed = _changed(before, listing)
+        if not changed:
             return listing
+        pause = seconds
     raise RunError(f"{changed} keeps changing. Have it written under another name, and renamed when it is whole.")
+
+
+def _age(state: _FileState) -> float:
+    """The seconds for which a file is known to have been left alone."""
+    if state.arrived is None:
+        return 0.0
+    return max(time.time() - state.arrived, 0.0)
 
 
 def _require_unchanged(config: RunConfig, before: _Listing) -> None:
@@ -66,14 +88,18 @@ def _changed(before: _Listing, after: _Listing) -> str | None:
 
 def _list(config: RunConfig) -> _Listing:
     """A file that is missing is left for the ingest stage to report."""
-    listing, menus = {}, config.schedule.next_trip
+    paths = []
     with suppress(InputError):
-        for path in [*_paths(config.source), *([locate(menus)] if isinstance(menus, str) else [])]:
-            path.fs.invalidate_cache()
-            with suppress(FileNotFoundError, NotADirectoryError):
-                for file in list(path.iterdir()) if path.is_dir() else [path]:
-                    status = file.stat()
-                    listing[str(file)] = status.st_size, status.st_mtime
+        paths += _paths(config.source)
+    if isinstance(config.schedule.next_trip, str):
+        paths.append(locate(config.schedule.next_trip))
+    listing = {}
+    for path in paths:
+        path.fs.invalidate_cache()
+        with suppress(InputError, FileNotFoundError, NotADirectoryError):
+            files = list(path.iterdir()) if path.is_dir() else [path]
+            for file in files:
+                listing[str(file)] = _FileState(fingerprint(file), arrival_time(file))
     return listing
 
 
