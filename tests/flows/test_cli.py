@@ -63,6 +63,14 @@ def test_bad_input_exits_with_2_and_a_message(considerset, config, monkeypatch, 
     assert not (config.parent / "out" / "MNL" / "draws.zarr").exists()
 
 
+def test_a_changed_input_at_a_file_url_is_fitted(considerset, config):
+    choices = config.with_name("choices.csv")
+    arguments = ["fit", config, "--set", f"source.path={choices.as_uri()}", "--set", "sampler={warmup: 5, draws: 5}"]
+    assert "40 subjects" in considerset(*arguments).out
+    write_choices(choices, subjects=30)
+    assert "30 subjects" in considerset(*arguments).out
+
+
 def test_passing_faults_exit_with_1(considerset, config):
     with exclusive(config.parent / "out"):
         busy = considerset("run", config)
