@@ -8,6 +8,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 
 from considerset.config.run import load_config
 from considerset.config.source import ChoiceColumns, ChoicesSource
@@ -58,6 +59,18 @@ def save(folder, content, name="choices.csv"):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return path
+
+
+def statistical_file(folder, writer, item):
+    """A choice between Kix and an item whose name is stored as the bytes given, whatever the file says of itself."""
+    stand_in = "Q" * len(item)
+    frame = pd.DataFrame({"subject": 1, "occasion": 1, "item": [stand_in, "Kix"], "price": [2, 3], "chosen": [1, 0]})
+    path = folder / "choices"
+    if writer.startswith("stata"):
+        frame.to_stata(path, write_index=False, version=int(writer.split()[1]))
+    else:
+        {"spss": pyreadstat.write_sav, "sas": pyreadstat.write_xport}[writer](frame, path)
+    return save(folder, path.read_bytes().replace(stand_in.encode(), item), path.name)
 
 
 def panel_of(path, holdout=None, needed=(), **keys):

@@ -43,6 +43,7 @@ class ChoicesFile:
         if source.layout == "long" and locate(source.path).is_file() and locate(source.path).stat().st_size > LARGE:
             with open_table(source.path, source, wanted) as table:
                 if streamed := stream_long(table, source, self.needed, self.keeps_spare):
+                    table.warn_of_idle_options()
                     return streamed
         with open_table(source.path, source, wanted) as table:
             return _read(table, source, self.needed)
@@ -94,6 +95,7 @@ def _whole(choices: ChoiceTables) -> pd.DataFrame:
 
 def _read(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> ChoiceTables:
     choices = _READERS[columns.layout](table, columns, needed)
+    table.warn_of_idle_options()
     return choices if columns.outside is None else _offer_outside(choices, columns.outside)
 
 

@@ -99,9 +99,15 @@ class Column:
 
     @cached_property
     def categories(self) -> Categories:
-        given = {_text(code): tidy(label) for code, label in self.context.value_labels.get(self.name, {}).items()}
+        given = {_text(code): tidy(label) for code, label in self.context.labels_of(self.name).items()}
         codes = self._stored[0] if given or pa.types.is_dictionary(self.cells.type) else []
         return Categories(self.cells.type, codes, given)
+
+    def values_absent(self, values: Collection[str]) -> set[str]:
+        """Those of the values that no cell matches."""
+        named = self.categories.labels
+        present = set(self.labels(optional=True).categories)
+        return {value for value in values if value not in present and named.get(value) not in present}
 
     def numbers(self, optional: bool = False, remedy: str = "Give a number.") -> Floats:
         """Finite numbers, with 1 and 0 for yes and no. If `optional`, a missing one is NaN."""
@@ -238,11 +244,15 @@ class Column:
         elif cells.type == pa.float32() or pa.types.is_decimal(cells.type):
             cells = cells.cast(pa.string())  # so that 2.99 stays 2.99
         try:
-            return cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+            values = cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
             return None
+        if _is_text(self.cells.type):
+            self.context.options_used.add("decimal")
+        return values
 
     def _decimal_mark(self) -> str:
+        self.context.options_used.add("decimal")
         texts, codes = self._distinct
         proven = np.array([numbers.proven_mark(text) or "" for text in texts])[codes]
         mark = self.context.decimals.get(self.name) or _commonest(proven) or self._unproven_mark()
@@ -271,6 +281,7 @@ class Column:
         return "."
 
     def _parse_dates(self) -> NDArray[np.datetime64]:
+        self.context.options_used.add("date_format")
         texts, codes = self._distinct
         readings = best_readings(pd.Series(texts, dtype="str"), self.context.date_patterns.get(self.name, []))
         first, *others = (reading.to_numpy()[codes] for reading in readings.values())

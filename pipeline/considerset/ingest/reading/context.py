@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from considerset.ingest.reading import codepage
+from considerset.text import UNDECODED
 
 logger = logging.getLogger(__name__)
 
@@ -22,11 +23,16 @@ class Context:
     value_labels: Mapping[str, Mapping[Any, str]] = field(default_factory=dict)
     """By column, what its codes stand for."""
     guesses_encoding: bool = False
+    last_resort_encoding: str | None = None
+    """For text that fits no guess. None: such text stays undecoded."""
+    has_used_last_resort: bool = False
     western_example: str | None = None
     """A text as it was decoded, once the file has been taken for Western Windows text."""
     decimals: dict[str, str] = field(default_factory=dict)
     date_patterns: dict[str, list[str]] = field(default_factory=dict)
     codes: dict[str, set[str]] = field(default_factory=dict)
+    options_used: set[str] = field(default_factory=set)
+    """`decimal` once text has been read as numbers, and `date_format` once text has been read as dates."""
 
     def place(self, row: Any) -> str:
         return f"{self.name}, {self.row_word} {row}"
@@ -36,6 +42,10 @@ class Context:
         stray = [text for text in texts if not codepage.is_utf8(text)]
         may_be_western = self.guesses_encoding and (stray or self.western_example)
         if not may_be_western or codepage.doubtful(texts):
+            if stray and self.guesses_encoding and self.last_resort_encoding:
+                return self._decode_as_last_resort(
+                    texts, self.last_resort_encoding, codepage.doubtful(stray) or stray[0]
+                )
             return [text.decode(errors="surrogateescape") for text in texts]
         if self.western_example is None:
             self.western_example = stray[0].decode(codepage.WESTERN).strip()[:60]
@@ -44,3 +54,20 @@ class Context:
                 self.name, self.western_example,
             )  # fmt: skip
         return [text.decode(codepage.WESTERN) for text in texts]
+
+    def _decode_as_last_resort(self, texts: Sequence[bytes], encoding: str, example: bytes) -> list[str]:
+        if not self.has_used_last_resort:
+            self.has_used_last_resort = True
+            logger.warning(
+                "The encoding of %s is in doubt, and its text may be garbled: it reads %s. Set `encoding`.",
+                self.name, codepage.readings(example),
+            )  # fmt: skip
+        return [text.decode("utf-8" if codepage.is_utf8(text) else encoding) for text in texts]
+
+    def labels_of(self, column: str) -> Mapping[Any, str]:
+        """What the codes of a column stand for. Labels that are still undecoded are decoded as its cells would be."""
+        labels = self.value_labels.get(column, {})
+        if not any(map(UNDECODED.search, labels.values())):
+            return labels
+        decoded = self.decode([label.encode(errors="surrogateescape") for label in labels.values()])
+        return dict(zip(labels, decoded, strict=True))

@@ -16,6 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from considerset.config.source import ReaderOptions
 from considerset.errors import InputError
 from considerset.ingest.reading.formats import Format, RawRows, text_columns
 from considerset.ingest.reading.header import SAMPLE_ROWS, count_wanted, find_header
@@ -30,11 +31,16 @@ class Delimited(Format):
     delimiter: str
 
     def __init__(
-        self, file: IO[str], raw: IO[bytes], name: str, wanted: Collection[str], delimiter: str | None
+        self, file: io.TextIOWrapper, raw: IO[bytes], name: str, wanted: Collection[str], options: ReaderOptions
     ) -> None:
-        self._file, self._raw, self._name = file, raw, name
+        self._file = file
+        self._raw = raw
+        self._name = name
+        self.guesses_encoding = options.encoding is None and file.encoding == "utf-8"
+        self._is_overruled = options.encoding is not None and _family(options.encoding) != _family(file.encoding)
+        self.description = f"text that is marked as {_family(file.encoding).upper()}" if self._is_overruled else "text"
         lines = _top_lines(file, name)
-        self.delimiter = delimiter or max(_DELIMITERS, key=lambda each: _fit(_split(lines, each), wanted))
+        self.delimiter = options.delimiter or max(_DELIMITERS, key=lambda each: _fit(_split(lines, each), wanted))
         rows = _split(lines, self.delimiter)
         self._lines_read = find_header(rows, wanted) + 1
         self.header = rows[self._lines_read - 1]
@@ -42,6 +48,11 @@ class Delimited(Format):
         self._waiting = lines[self._lines_read :]
         if self._has_row_names():
             self.header = ["", *self.header]
+
+    def takes(self, option: str) -> bool:
+        if option == "encoding":
+            return not self._is_overruled
+        return option in ("delimiter", "decimal")
 
     def _has_row_names(self) -> bool:
         """R begins each row with a name of its own, in a column that the header does not mention."""
@@ -120,6 +131,11 @@ class Delimited(Format):
             f'{self._name}, line {line}: a quote (") opens a value and is not closed at its end. '
             'Close it, or put the value in quotes and double the one inside ("").'
         )
+
+
+def _family(encoding: str) -> str:
+    """The encoding, whatever its byte order and its mark."""
+    return re.sub("-(sig|le|be)$", "", encoding)
 
 
 def _top_lines(file: IO[str], name: str) -> list[str]:

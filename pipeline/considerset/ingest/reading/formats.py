@@ -37,6 +37,8 @@ class Format:
     """An open table."""
 
     header: list[str]
+    description: str
+    """What a message calls this kind of table."""
     row_word = "row"
     delimiter: str | None = None
     sample: Sequence[Sequence[str]] = ()
@@ -44,7 +46,13 @@ class Format:
     value_labels: Mapping[str, Mapping[Any, str]] = {}
     """By column, what its codes stand for."""
     guesses_encoding = False
-    """Whether it is text of which nobody has said how it is encoded."""
+    """Whether it has text of which nobody has said how it is encoded."""
+    last_resort_encoding: str | None = None
+    """For text that fits no guess. None: such text is refused."""
+
+    def takes(self, option: str) -> bool:
+        """Whether a reader's option, such as `sheet`, bears on how this table was opened and read."""
+        return False
 
     def blocks(self, positions: Sequence[int]) -> Iterator[RawRows]:
         raise NotImplementedError
@@ -63,6 +71,8 @@ def parsing(name: str, kind: str, *faults: type[Exception]) -> Iterator[None]:
 
 
 class Parquet(Format):
+    description = "a Parquet file"
+
     def __init__(self, raw: IO[bytes], name: str) -> None:
         self._name = name
         with parsing(name, "Parquet"):
@@ -72,7 +82,8 @@ class Parquet(Format):
         self._categorical = {each["name"] for each in described if each["pandas_type"] == "categorical"}
 
     def blocks(self, positions: Sequence[int]) -> Iterator[RawRows]:
-        names, done = [self.header[position] for position in positions], 0
+        names = [self.header[position] for position in positions]
+        done = 0
         with parsing(self._name, "Parquet"):
             for batch in self._file.iter_batches(BATCH_ROWS, columns=names, use_threads=False):
                 places = np.arange(done, done + len(batch)) + 1
@@ -89,8 +100,11 @@ class Parquet(Format):
 class Arrow(Format):
     """An Arrow table, whose rows are numbered from `first_row`."""
 
+    description = "an Arrow table"
+
     def __init__(self, table: pa.Table, first_row: int) -> None:
-        self._table, self._first_row = table, first_row
+        self._table = table
+        self._first_row = first_row
         self.header = table.column_names
 
     def blocks(self, positions: Sequence[int]) -> Iterator[RawRows]:
@@ -118,6 +132,8 @@ def _plain(cells: Any) -> Any:
 class Frame(Format):
     """A data frame. Named index levels count as columns, and rows are numbered as `iloc` does."""
 
+    description = "in memory"
+
     def __init__(self, frame: pd.DataFrame) -> None:
         levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
         self._frame = frame.reset_index(levels) if levels else frame
@@ -143,12 +159,15 @@ def to_arrow(series: pd.Series) -> pa.Array:
 class Workbook(Format):
     """One sheet of an .xlsx file, with its cells as text."""
 
+    description = "a workbook"
+
     def __init__(
         self, raw: IO[bytes], name: str, wanted: Collection[str], sheet: str | None, decimal: str | None
     ) -> None:
         import openpyxl
 
-        self._name, self._decimal = name, decimal or "."
+        self._name = name
+        self._decimal = decimal or "."
         with parsing(name, "a workbook"), warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(raw, read_only=True, data_only=True)
             tops = {each.title: list(islice(self._rows(each), SAMPLE_ROWS)) for each in book.worksheets}
@@ -156,6 +175,9 @@ class Workbook(Format):
         self._sheet = book[title]
         self._header_row = find_header(tops[title], wanted)
         self.header = tops[title][self._header_row]
+
+    def takes(self, option: str) -> bool:
+        return option in ("sheet", "decimal")
 
     def blocks(self, positions: Sequence[int]) -> Iterator[RawRows]:
         with parsing(self._name, "a workbook"):

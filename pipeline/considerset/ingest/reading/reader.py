@@ -6,7 +6,7 @@ The format is told from the content, not from the extension.
 from __future__ import annotations
 
 import difflib
-import re
+import logging
 import zipfile
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -27,13 +27,13 @@ from considerset.ingest.reading.delimited import Delimited
 from considerset.ingest.reading.formats import Arrow, Format, Frame, Parquet, Workbook, read_arrow
 from considerset.ingest.reading.header import name_key, tidy
 from considerset.ingest.reading.numbers import proven_mark
-from considerset.ingest.reading.statistical import ReadStat, Stata
+from considerset.ingest.reading.statistical import ReadStat, Stata, statistical_kind
 from considerset.memory import require_memory
 from considerset.storage import Location, locate
 from considerset.text import UNDECODED, decoding, first_bytes, open_bytes
 
-_STATA = re.compile(rb"<stata_dta>|[\x71-\x73][\x01\x02]\x01\x00")
-_READSTAT = {b"$FL2": "sav", b"$FL3": "sav", bytes(12) + b"\xc2\xea": "sas7bdat", b"HEADER RECORD***": "xport"}
+logger = logging.getLogger(__name__)
+
 _ARROW_STREAM = b"\xff\xff\xff\xff"
 _WORKING_COPIES = 4
 _DEFAULTS = ReaderOptions()
@@ -66,23 +66,31 @@ class Rows:
         return Rows(columns, self.places[kept], self.progress)
 
     def span(self, start: int, stop: int) -> Rows:
-        places, columns = self.places[start:stop], self.columns.items()
-        return Rows(
-            {name: replace(each, cells=each.cells[start:stop], places=places) for name, each in columns}, places
-        )
+        places = self.places[start:stop]
+        columns = {
+            name: replace(column, cells=column.cells[start:stop], places=places)
+            for name, column in self.columns.items()
+        }
+        return Rows(columns, places)
 
     @staticmethod
     def joined(parts: Sequence[Rows]) -> Rows:
+        """All their rows. Each column is taken out of the parts as it is joined, so that none is held twice."""
         places = np.concatenate([part.places for part in parts])
-        cells = {name: pa.concat_arrays([part[name].cells for part in parts]) for name in parts[0].columns}
-        return Rows({name: replace(parts[0][name], cells=cells[name], places=places) for name in cells}, places)
+        columns = {}
+        for name in list(parts[0].columns):
+            pieces = [part.columns.pop(name) for part in parts]
+            columns[name] = replace(pieces[0], cells=pa.concat_arrays([piece.cells for piece in pieces]), places=places)
+        return Rows(columns, places)
 
 
 class Table:
     """An open table, which can be read once."""
 
     def __init__(self, source: Format, name: str, options: ReaderOptions) -> None:
-        self._source, self._options = source, options
+        self._source = source
+        self._options = options
+        self._unmatched = {column: set(map(tidy, values)) for column, values in options.where.items()}
         self.name = name
         marks = {proven_mark(tidy(cell)) for row in source.sample for cell in row} - {None}
         self.context = Context(
@@ -90,12 +98,16 @@ class Table:
             source.row_word,
             source.delimiter,
             usual_decimal=marks.pop() if len(marks) == 1 else None,
-            value_labels=source.value_labels,
             guesses_encoding=source.guesses_encoding,
+            last_resort_encoding=source.last_resort_encoding,
         )
         header = self.context.decode([cell.encode(errors="surrogateescape") for cell in source.header])
         self._header = [UNDECODED.sub("\ufffd", tidy(cell)) for cell in header]
         self.names = [cell for cell in self._header if cell]
+        spelling = dict(zip(source.header, self._header, strict=True))
+        self.context.value_labels = {
+            spelling.get(column, column): labels for column, labels in source.value_labels.items()
+        }
 
     @property
     def has_row_names(self) -> bool:
@@ -139,7 +151,8 @@ class Table:
         spelled = {name: self.find(name) for name in (*names, *self._options.where)}
         distinct = list(dict.fromkeys(spelled.values()))
         self._apply_options(distinct)
-        seen = kept = 0
+        seen = 0
+        kept = 0
         for block in self._source.blocks([self._header.index(name) for name in distinct]):
             columns = {
                 name: Column(name, cells, block.places, self.context)
@@ -148,8 +161,7 @@ class Table:
             rows = Rows({name: columns[own] for name, own in spelled.items()}, block.places, block.progress)
             rows = _without_empty(rows)
             seen += len(rows)
-            for name, values in self._options.where.items():
-                rows = rows.keep(rows[name].matches([tidy(value) for value in values]))
+            rows = self._filtered(rows)
             kept += len(rows)
             if len(rows):
                 yield rows
@@ -161,21 +173,44 @@ class Table:
 
     def read(self, names: Iterable[str]) -> Rows:
         """The named columns, whole."""
-        batches, size = [], 0
+        batches = []
+        size = 0
         for rows in self.batches(names):
-            batches.append({name: column.cells for name, column in rows.columns.items()} | {"": rows.places})
-            size += sum(part.nbytes for part in batches[-1].values())
+            batches.append(rows.span(0, len(rows)))  # without what its columns have cached
+            size += rows.places.nbytes + sum(column.cells.nbytes for column in rows.columns.values())
             require_memory(
                 _WORKING_COPIES * size / max(rows.progress, 1e-3),
                 f"Reading {self.name}",
                 "Use fewer rows or columns, or a machine with more memory.",
             )
-        places = np.concatenate([batch.pop("") for batch in batches])
-        columns = {
-            name: Column(column.name, pa.concat_arrays([batch.pop(name) for batch in batches]), places, self.context)
-            for name, column in rows.columns.items()
+        return Rows.joined(batches)
+
+    def warn_of_idle_options(self) -> None:
+        """Once the table has been read and its cells parsed, name the options that made no difference."""
+        by_format = f"it is {self._source.description}"
+        reasons = {
+            "encoding": by_format,
+            "delimiter": by_format,
+            "sheet": by_format,
+            "decimal": "no number is read from text",
+            "date_format": "no date is read from text",
         }
-        return Rows(columns, places)
+        for option, reason in reasons.items():
+            is_used = self._source.takes(option) or option in self.context.options_used
+            if getattr(self._options, option) is not None and not is_used:
+                logger.warning("`%s` is ignored for %s: %s. Leave the key out.", option, self.name, reason)
+        for column, values in self._unmatched.items():
+            for value in sorted(values):
+                logger.warning(
+                    'No row of %s that is kept has %s "%s". Check the spelling under `where`.', self.name, column, value
+                )
+
+    def _filtered(self, rows: Rows) -> Rows:
+        for name, values in self._options.where.items():
+            if self._unmatched[name]:
+                self._unmatched[name] = rows[name].values_absent(self._unmatched[name])
+            rows = rows.keep(rows[name].matches([tidy(value) for value in values]))
+        return rows
 
     def _apply_options(self, names: list[str]) -> None:
         if self._options.decimal:
@@ -191,21 +226,21 @@ def open_table(location: Location, options: ReaderOptions = _DEFAULTS, wanted: C
     with ExitStack() as stack:
         raw = stack.enter_context(open_bytes(path))
         start = first_bytes(raw, 16)
+        kind = statistical_kind(start)
         source: Format
         if start.startswith(b"PAR1"):
             source = Parquet(raw, path.name)
         elif start.startswith((b"ARROW1", b"FEA1", _ARROW_STREAM)):
             source = read_arrow(raw, path.name, is_stream=start.startswith(_ARROW_STREAM))
-        elif _STATA.match(start):
-            source = Stata(raw, path.name)
-        elif kind := next((kind for mark, kind in _READSTAT.items() if start.startswith(mark)), None):
-            source = ReadStat(raw, path.name, kind)
+        elif kind == "dta":
+            source = Stata(raw, path.name, options.encoding)
+        elif kind:
+            source = ReadStat(raw, path.name, kind, options.encoding)
         elif start.startswith(b"PK") and _is_workbook(raw):
             source = Workbook(raw, path.name, wanted, options.sheet, options.decimal)
         else:
             text = stack.enter_context(decoding(raw, path.name, options.encoding))
-            source = Delimited(text, raw, path.name, wanted, options.delimiter)
-            source.guesses_encoding = options.encoding is None and text.encoding == "utf-8"
+            source = Delimited(text, raw, path.name, wanted, options)
         yield Table(source, path.name, options)
 
 
