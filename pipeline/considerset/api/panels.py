@@ -141,4 +141,7 @@ def _roles_in(
             part in frame.column_names for part in ([name] if isinstance(name, str) else name)
         ):
             roles[role] = name
-    return roles
+    idle = [] if "size" in roles else ["unit"]
+    if "week" in roles and table is not source.PurchaseColumns:
+        idle.append("date")
+    return {role: name for role, name in roles.items() if role in columns or role not in idle}

@@ -2,8 +2,6 @@
 
 import pandas as pd
 
-from considerset.errors import InputError
-
 
 def labels(codes: pd.Series) -> pd.Series:
     """Whole numbers as text, also where a missing one has made floats of them."""
@@ -15,11 +13,3 @@ def commonest(key: pd.Series, value: pd.Series) -> pd.Series:
     counts = pd.DataFrame({"key": key, "value": value}).groupby(["key", "value"]).size()
     ranked = counts.sort_values(ascending=False, kind="stable").reset_index()
     return ranked.drop_duplicates("key").set_index("key")["value"]
-
-
-def unique_by(key: str, rows: pd.DataFrame, file: str, remedy: str = "Keep only one of them.") -> pd.DataFrame:
-    """One row for each key, so that a join cannot multiply rows."""
-    rows = rows.dropna(subset=key).drop_duplicates()
-    if len(repeated := rows[key][rows[key].duplicated()].convert_dtypes()):
-        raise InputError(f"{file}: {key} {repeated.iloc[0]} has two rows that differ. {remedy}")
-    return rows

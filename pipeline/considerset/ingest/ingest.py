@@ -1,5 +1,6 @@
 """The ingest stage: bring the `tables` folder up to date with the source."""
 
+import logging
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -8,17 +9,18 @@ from considerset.config.kilts import KiltsSource
 from considerset.config.source import PanelSource, Source, TableFile, TablesSource
 from considerset.ingest.choices.source import ChoicesFile
 from considerset.ingest.fingerprint import fingerprint
-from considerset.ingest.frames import unique_by
 from considerset.ingest.kilts.extract import find_candidates
 from considerset.ingest.kilts.ingest import ingest_kilts
 from considerset.ingest.kilts.scan import Scanner
-from considerset.ingest.store import Tables, TableWriter, paths_of, read_frame, versioned_digest
+from considerset.ingest.store import Tables, TableWriter, versioned_digest
+from considerset.ingest.tables.idle import idle_keys
 from considerset.ingest.tables.source import ingest_table
 from considerset.progress import Progress, silent
 from considerset.storage import Location, digest, locate
 from considerset.workers import Workers
 
-_KEYS = {"products": "product", "stores": "store", "households": "household"}
+logger = logging.getLogger(__name__)
+
 _FILTERED_BY_PRODUCTS = ("purchases", "prices", "promotions")
 
 MakeParts = Callable[[], dict[str, Any]]
@@ -46,6 +48,8 @@ def ingest(
         inputs["settings"] = digest(source.model_dump(exclude={"root"}))
         make = partial(ingest_kilts, source, candidates, Scanner(writer, workers or Workers(), progress))
     elif isinstance(source, TablesSource):
+        for key, reason in idle_keys(source):
+            logger.warning("`source.%s` is ignored: %s. Leave the key out.", key, reason)
         inputs = {name: _fingerprint(file) for name, file in source.files.items()}
         inputs["settings"] = digest(source.retailer)
         make = partial(_make_tables, source, inputs, writer, progress)
@@ -66,17 +70,11 @@ def _fingerprint(file: TableFile) -> str:
 def _make_tables(
     source: TablesSource, inputs: dict[str, str], writer: TableWriter, progress: Progress
 ) -> dict[str, Any]:
-    for name, file in source.files.items():
+    for name in source.files:
         part = writer.part(name, [inputs[name], inputs["products"] if name in _FILTERED_BY_PRODUCTS else None])
         if not part.is_whole:
             ingest_table(source, name, part.begin(), progress)
             part.finish()
-        if name == "products" and source.products is None:
-            unique_by(
-                "product", read_frame(paths_of([part])), file.path, "Give it one brand and size on all its lines."
-            )
-        elif name in _KEYS:
-            unique_by(_KEYS[name], read_frame(paths_of([part])), file.path)
     return {"retailer": source.retailer}
 
 

@@ -136,7 +136,7 @@ def test_till_lines_may_describe_their_own_products(till):
     expected = cs.scanner_panel(lines.eval("paid = price * quantity"), products)
     assert_same_panel(cs.scanner_panel(lines.merge(products)), expected)
     assert list(cs.scanner_panel(lines).items) == ["1", "2", "3"]
-    with pytest.raises(InputError, match=r"product \d has two rows that differ.*one brand and size"):
+    with pytest.raises(InputError, match=r"product \d has two rows that differ.*one brand on all its lines"):
         cs.scanner_panel(lines.assign(brand=[*"abcdef"]))
 
 

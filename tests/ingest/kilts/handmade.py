@@ -145,6 +145,24 @@ class Shop(Handmade):
         return TablesSource(**tables)
 
 
+def add_year(extract, year, changes):
+    """Add the files of 2021 once more as those of a later year, with each text in `changes` replaced."""
+    saturday = {2022: "2022-01-08", 2023: "2023-01-14"}[year]
+    changes = {"2021-01-08": saturday, "2021-01-09": saturday, **changes}
+    for path, lines in RECENT.items():
+        for old, new in changes.items():
+            lines = [line.replace(old, new) for line in lines]
+        extract.add(path.replace("2021_", f"{year}_").replace("2021/", f"{year}/"), *lines)
+    extract.settings["years"] = [*extract.settings["years"], year]
+
+
+def add_multipacks(extract, stated, column="TOTAL_SIZE"):
+    """Two UPCs of 6 x 12 oz in 2021, whose attributes state that size. A panelist buys 41, and none 42."""
+    extract.add(RECENT_PURCHASES, "11|000000000041|1|9|1344|A|6|0012000|OZ  ")
+    extract.add(f"{RECENT_ANNUAL}/productdesc.tsv", "upc|product_module_code|multi", "41|1344|6", "42|1344|6")
+    extract.add(f"{RECENT_ANNUAL}/productattributes.tsv", f"UPC|BRAND|{column}", f"41|A|{stated}", f"42|A|{stated}")
+
+
 def menu(panel, market=f"1/{SATURDAY}", column="price"):
     offers = panel_tables(panel)[1]
     return offers[offers["market"] == market].set_index("item")[column].to_dict()

@@ -63,7 +63,7 @@ def test_each_upc_is_read_in_the_version_of_its_year(kilts):
 
 def test_two_versions_in_one_year_are_refused(kilts):
     kilts.add(VERSIONS, "000000000012|2")
-    with pytest.raises(InputError, match=r"rms_versions_2019\.tsv: upc 12 has two rows"):
+    with pytest.raises(InputError, match=r"rms_versions_2019\.tsv, lines 3 and 5: upc 12 has two rows"):
         kilts.ingest()
 
 

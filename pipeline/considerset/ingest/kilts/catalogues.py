@@ -1,13 +1,18 @@
 """Reading each year's purchases in the category, and the product files that say what they are."""
 
+import logging
 from typing import NamedTuple
 
 import pandas as pd
 
 from considerset.errors import InputError
 from considerset.ingest.kilts import products
+from considerset.ingest.kilts.attributes import stated_products, with_unbought
+from considerset.ingest.kilts.brands import bridge_years
 from considerset.ingest.kilts.extract import Extract
 from considerset.ingest.kilts.scan import Scanner, scans
+
+logger = logging.getLogger(__name__)
 
 
 class Category(NamedTuple):
@@ -23,11 +28,8 @@ def read_categories(extract: Extract, scanner: Scanner) -> dict[int, Category]:
     years = extract.source.years
     versioned = [year for year in years if "upc_ver_uc" in extract.require("purchases", year)[0].parser.columns]
     earlier = _read_versioned(extract, scanner, versioned) if versioned else {}
-    later = _read_unversioned(extract, scanner, [year for year in years if year not in versioned])
-    if versioned:
-        master = earlier[versioned[0]].catalogue
-        for year, category in later.items():
-            later[year] = category._replace(catalogue=products.bridge_brands(category.catalogue, master))
+    master = products.latest_versions(earlier[versioned[0]].catalogue) if versioned else None
+    later = _read_unversioned(extract, scanner, [year for year in years if year not in versioned], master)
     return dict(sorted((earlier | later).items()))
 
 
@@ -46,37 +48,40 @@ def _read_versioned(extract: Extract, scanner: Scanner, years: list[int]) -> dic
         "Reading purchases", {year: scans(extract.require("purchases", year), known) for year in years}
     )
     return {
-        year: Category(
-            lines[year], master, products.scanned_products(master, versions[year], version_files[year][0].label)
-        )
+        year: Category(lines[year], master, products.scanned_products(master, versions[year], version_files[year][0]))
         for year in years
     }
 
 
-def _read_unversioned(extract: Extract, scanner: Scanner, years: list[int]) -> dict[int, Category]:
+def _read_unversioned(
+    extract: Extract, scanner: Scanner, years: list[int], master: pd.DataFrame | None
+) -> dict[int, Category]:
     """The layout from 2021: purchases carry their own module, brand and size."""
     in_modules = {"product_module_code_hms": extract.source.modules}
-    bought = scanner.read(
+    rows = scanner.read(
         "Reading purchases", {year: scans(extract.require("purchases", year), in_modules) for year in years}
     )
-    scanner_only = _read_attributes(extract, scanner, years)
-    categories = {}
+    lines = {year: rows[year].dropna(subset="upc").assign(upc_ver_uc=year) for year in years}
     for year in years:
-        lines = bought[year].dropna(subset="upc").assign(upc_ver_uc=year)
-        if lines.empty:
-            file = extract.require("purchases", year)[0].label
-            raise InputError(f"{file} has no purchase of these modules. Check `source.modules`.")
-        catalogue = products.from_purchases(lines)
-        if year in scanner_only:
-            catalogue = products.with_unbought(catalogue, *scanner_only[year], year).sort_values("upc")
-        categories[year] = Category(lines, catalogue, products.product_ids(catalogue).set_axis(catalogue["upc"]))
-    return categories
+        _check_modules(extract, lines[year], year)
+    bought = {year: products.from_purchases(lines[year]) for year in years}
+    catalogues = bridge_years(with_unbought(bought, _read_attributes(extract, scanner, years), master), master)
+    return {
+        year: Category(lines[year], catalogue, products.product_ids(catalogue).set_axis(catalogue["upc"]))
+        for year, catalogue in catalogues.items()
+    }
 
 
-def _read_attributes(
-    extract: Extract, scanner: Scanner, years: list[int]
-) -> dict[int, tuple[pd.DataFrame, pd.DataFrame]]:
-    """The modules' descriptions and attributes, for the years that have both files."""
+def _check_modules(extract: Extract, lines: pd.DataFrame, year: int) -> None:
+    file = extract.require("purchases", year)[0].label
+    if lines.empty:
+        raise InputError(f"{file} has no purchase of these modules. Check `source.modules`.")
+    for module in sorted({*extract.source.modules} - {*lines["product_module_code_hms"].unique()}):
+        logger.warning("%s has no purchase of module %d. Check `source.modules`.", file, module)
+
+
+def _read_attributes(extract: Extract, scanner: Scanner, years: list[int]) -> dict[int, pd.DataFrame]:
+    """The modules' products as their descriptions and attributes state them, for the years that have both files."""
     years = [year for year in years if extract.find("productdesc", year) and extract.find("productattributes", year)]
     in_modules = {"product_module_code": extract.source.modules}
     descriptions = scanner.read(
@@ -87,4 +92,4 @@ def _read_attributes(
         "Reading product attributes",
         {year: scans(extract.find("productattributes", year), upcs[year]) for year in years},
     )
-    return {year: (descriptions[year], attributes[year]) for year in years}
+    return {year: stated_products(descriptions[year], attributes[year]) for year in years}

@@ -12,9 +12,9 @@ from considerset.calendar import saturday_of
 from considerset.config.kilts import KiltsSource
 from considerset.errors import InputError
 from considerset.ingest.coverage import Coverage
-from considerset.ingest.frames import unique_by
 from considerset.ingest.kilts import purchases
 from considerset.ingest.kilts.catalogues import Category, read_categories
+from considerset.ingest.kilts.conflicts import unique_by
 from considerset.ingest.kilts.extract import Candidate, Extract, open_extract
 from considerset.ingest.kilts.file import KiltsFile
 from considerset.ingest.kilts.movement import PriceScan, count_price_rows, priced_weeks
@@ -80,8 +80,8 @@ def _read_years(extract: Extract, scanner: Scanner) -> dict[int, _Year]:
     listed = scanner.read("Reading stores", {year: scans(files) for year, files in store_files.items()})
     years = {}
     for year, category in categories.items():
-        stores = with_retailers(unique_by("store_code_uc", listed[year], store_files[year][0].label), trips[year])
-        lines = purchases.join_lines(category, trips[year], trip_files[year][0].label, stores)
+        stores = with_retailers(unique_by("store_code_uc", listed[year], store_files[year][0]), trips[year])
+        lines = purchases.join_lines(category, trips[year], trip_files[year][0], stores)
         years[year] = _Year(category, trips[year], stores, lines)
     return years
 

@@ -6,8 +6,10 @@ import pyarrow.compute as pc
 
 from considerset.calendar import week_of
 from considerset.ingest.coverage import Coverage
-from considerset.ingest.frames import labels, unique_by
+from considerset.ingest.frames import labels
 from considerset.ingest.kilts.catalogues import Category
+from considerset.ingest.kilts.conflicts import unique_by
+from considerset.ingest.kilts.file import KiltsFile
 from considerset.ingest.kilts.products import KEY, product_ids
 from considerset.ingest.kilts.stores import UNKNOWN_STORE
 from considerset.ingest.store import TablePart, paths_of, read_batches, read_schema
@@ -25,7 +27,7 @@ def select_trips(trips: list[TablePart], column: str, values: pd.Series) -> pd.D
     return rows.to_pandas(date_as_object=False).dropna(subset=["trip_code_uc", "household_code", "week"])
 
 
-def join_lines(category: Category, trips: list[TablePart], trips_file: str, stores: pd.DataFrame) -> pd.DataFrame:
+def join_lines(category: Category, trips: list[TablePart], trips_file: KiltsFile, stores: pd.DataFrame) -> pd.DataFrame:
     """One year's till lines with all that is known of them. A failed join leaves missing values."""
     lines = category.lines[[*KEY, "trip_code_uc", "quantity", "total_price_paid", "deal_flag_uc"]]
     own_trips = unique_by("trip_code_uc", select_trips(trips, "trip_code_uc", lines["trip_code_uc"]), trips_file)

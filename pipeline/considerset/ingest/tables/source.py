@@ -1,42 +1,27 @@
 """The `tables` source: any retailer's files, streamed into the tables of `schema`."""
 
 import logging
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from considerset.calendar import week_of
-from considerset.config.source import (
-    HouseholdColumns,
-    PriceColumns,
-    ProductColumns,
-    PromotionColumns,
-    PurchaseColumns,
-    StoreColumns,
-    TablesSource,
-)
+from considerset.config.source import HouseholdColumns, StoreColumns, TablesSource
 from considerset.errors import InputError
 from considerset.ingest.batches import write_batches
 from considerset.ingest.choices.covariates import other_columns
-from considerset.ingest.reading import numbers
-from considerset.ingest.reading.cells import Column
+from considerset.ingest.conflicts import refuse_conflicts
 from considerset.ingest.reading.reader import Rows, Table, open_table
-from considerset.ingest.schema import COST, TABLES
-from considerset.ingest.tables.sizes import parse_size
+from considerset.ingest.tables.convert import convert
+from considerset.ingest.tables.products import products_table
 from considerset.progress import Progress, silent
 from considerset.storage import Location, locate
 
 logger = logging.getLogger(__name__)
 
 _PART = "part-0.parquet"
-_DOUBTFUL_SIZE = r"(?:^|[^\d.,])[1-9]\d{0,2},\d{3}(?:\D|$)|(?i:(?:^|[^\d.,])[1-9]\.\d{3}\s*(?:g|ml)\b)"
-
-Typed = dict[str, Any]
-"""Typed columns by their name in the schema. One that is absent or None is null throughout."""
+_KEYS = {"stores": "store", "households": "household"}
 
 
 def ingest_table(source: TablesSource, name: str, folder: Location, progress: Progress = silent) -> None:
@@ -45,28 +30,65 @@ def ingest_table(source: TablesSource, name: str, folder: Location, progress: Pr
     Prices and promotions keep the listed products only. With `products.where` so do purchases, and
     `folder/trips` then records every trip, whatever was bought on it.
     """
-    columns, folder = source.files[name].columns, locate(folder)
-    batches = _batches(source, name, progress)
-    if name in ("prices", "promotions") or (name == "purchases" and source.products):
-        batches = _of_products(source, name, batches)
-    tables = (_to_table(name, _CONVERTERS[name](rows, columns), len(rows)) for rows in batches)
-    write_batches(
-        folder / name / _PART, map(_distinct, tables) if name == "products" and not source.products else tables
-    )
-    if name == "purchases" and source.products and source.products.where:
-        trips = (_distinct_trips(rows, columns) for rows in _batches(source, name, progress, "Listing trips in"))
-        write_batches(folder / "trips" / _PART, trips)
-
-
-def _batches(source: TablesSource, name: str, progress: Progress = silent, doing: str = "Reading") -> Iterator[Rows]:
+    folder = locate(folder)
     file = source.files[name]
-    wanted = [each for _, given in file.columns if given for each in ([given] if isinstance(given, str) else given)]
+    wanted = _named_columns(source, name)
     with open_table(file.path, file, wanted) as table:
-        whole = name == "households"  # so that a faulty demographic can be left out throughout
-        demographics = _demographics(table, wanted) if whole else []
-        for rows in [table.read([*wanted, *demographics])] if whole else table.batches(wanted):
-            yield rows
-            progress(f"{doing} {table.name}", round(100 * rows.progress), 100)
+        write_batches(folder / name / _PART, _converted(source, name, table, progress))
+    # Till lines that describe their own products are read twice, and only one of the readings parses their sizes.
+    if name == "purchases" and file.columns.size:
+        table.context.options_used.add("decimal")
+    if name != "products" or source.products:
+        table.warn_of_idle_options()
+
+    if name == "purchases" and source.products and source.products.where:
+        with open_table(file.path, file, wanted) as table:
+            batches = _reported(table.batches(wanted), f"Listing trips in {table.name}", progress)
+            trips = (_distinct(convert("trips", rows, file.columns)) for rows in batches)
+            write_batches(folder / "trips" / _PART, trips)
+
+
+def _named_columns(source: TablesSource, name: str) -> list[str]:
+    """The columns of a file that have a role. Till lines that describe their own products also say when."""
+    roles = [given for _, given in source.files[name].columns]
+    if name == "products" and not source.products:
+        roles.append(source.purchases.columns.date or source.purchases.columns.week)
+    names: list[str] = []
+    for given in filter(None, roles):
+        names += [given] if isinstance(given, str) else given
+    return names
+
+
+def _converted(source: TablesSource, name: str, table: Table, progress: Progress) -> Iterator[pa.Table]:
+    columns = source.files[name].columns
+    wanted = _named_columns(source, name)
+    label = f"Reading {table.name}"
+    if name in _KEYS:  # whole, so that all rows can be compared, and a faulty demographic left out throughout
+        demographics = _demographics(table, wanted) if name == "households" else []
+        for rows in _reported([table.read([*wanted, *demographics])], label, progress):
+            yield _without_conflicts(name, rows, columns, table)
+        return
+    batches = _reported(table.batches(wanted), label, progress)
+    if name == "products":
+        yield products_table(source, batches)
+        return
+    if name != "purchases" or source.products:
+        batches = _of_products(source, name, batches)
+    for rows in batches:
+        yield convert(name, rows, columns)
+
+
+def _reported(batches: Iterable[Rows], label: str, progress: Progress) -> Iterator[Rows]:
+    for rows in batches:
+        yield rows
+        progress(label, round(100 * rows.progress), 100)
+
+
+def _without_conflicts(name: str, rows: Rows, columns: StoreColumns | HouseholdColumns, table: Table) -> pa.Table:
+    converted = convert(name, rows, columns)
+    placed = converted.to_pandas().set_axis(rows.places)
+    refuse_conflicts(placed, _KEYS[name], table.name, table.context.row_word, columns.model_dump(exclude_none=True))
+    return converted
 
 
 def _demographics(table: Table, roles: list[str]) -> list[str]:
@@ -77,8 +99,8 @@ def _demographics(table: Table, roles: list[str]) -> list[str]:
 
 
 def _of_products(source: TablesSource, name: str, batches: Iterator[Rows]) -> Iterator[Rows]:
-    key = source.catalogue.columns.product
-    listed = pd.Index(np.concatenate([rows[key].labels().categories for rows in _batches(source, "products")]))
+    """The rows of listed products. Purchases of others are kept too, unless the products are filtered."""
+    listed = _listed_products(source)
     unpadded = listed.str.lstrip("0")
     matched = 0
     for rows in batches:
@@ -100,139 +122,13 @@ def _of_products(source: TablesSource, name: str, batches: Iterator[Rows]) -> It
         )
 
 
-def _to_table(name: str, typed: Typed, length: int) -> pa.Table:
-    schema = TABLES[name]
-    extras = [extra for extra in typed if extra not in schema.names]
-    fields = [*schema, *(COST if name == "prices" else pa.field(extra, pa.string()) for extra in extras)]
-    arrays = [
-        pa.nulls(length, field.type)
-        if typed.get(field.name) is None
-        else pa.array(typed[field.name], from_pandas=True).cast(field.type)
-        for field in fields
-    ]
-    return pa.Table.from_arrays(arrays, schema=pa.schema(fields))
-
-
-def _optional(rows: Rows, name: str | None, parse: Callable[..., Any]) -> Any:
-    return None if name is None else parse(rows[name], optional=True)
-
-
-def _when(rows: Rows, columns: PurchaseColumns | PriceColumns | PromotionColumns) -> Typed:
-    dates = pa.array(rows[columns.date].moments().astype("datetime64[D]")) if columns.date else None
-    if columns.week is None:
-        return {"week": week_of(dates), "date": dates}
-    remedy = "Give a week number. A column of dates goes under `date`, not `week`."
-    return {"week": rows[columns.week].whole_numbers(remedy), "date": dates}
-
-
-def _trips(rows: Rows, columns: PurchaseColumns) -> Typed:
-    return _when(rows, columns) | {
-        "household": rows[columns.household].labels(),
-        "trip": _optional(rows, columns.trip, Column.labels),
-        "store": _optional(rows, columns.store, Column.labels),
-    }
-
-
-def _distinct_trips(rows: Rows, columns: PurchaseColumns) -> pa.Table:
-    return _distinct(_to_table("trips", _trips(rows, columns), len(rows)))
+def _listed_products(source: TablesSource) -> pd.Index:
+    file = source.catalogue
+    wanted = _named_columns(source, "products")
+    with open_table(file.path, file, wanted) as table:
+        ids = [rows[file.columns.product].labels().categories for rows in table.batches(wanted)]
+    return pd.Index(np.concatenate(ids))
 
 
 def _distinct(table: pa.Table) -> pa.Table:
     return table.group_by(table.column_names, use_threads=False).aggregate([])
-
-
-def _purchases(rows: Rows, columns: PurchaseColumns) -> Typed:
-    typed = _trips(rows, columns) | {"product": rows[columns.product].labels()}
-    typed["quantity"] = rows[columns.quantity].numbers() if columns.quantity else np.ones(len(rows))
-    if columns.price:
-        return typed | {"paid": rows[columns.price].numbers() * typed["quantity"]}
-    return typed | {"paid": rows[columns.paid].numbers() if columns.paid else None}
-
-
-def _products(rows: Rows, columns: ProductColumns) -> Typed:
-    parts = [rows[name].labels(optional=True).astype(object) for name in columns.brand or [columns.product]]
-    brands = [" / ".join(part for part in row if isinstance(part, str)) or None for row in zip(*parts, strict=True)]
-    typed = {"product": rows[columns.product].labels(), "brand": brands}
-    if columns.size is None:
-        return typed
-    return typed | _sizes(rows[columns.size], rows[columns.unit] if columns.unit else None)
-
-
-def _sizes(size: Column, unit: Column | None) -> Typed:
-    texts = pd.Series(size.labels(optional=True)).astype("str").fillna("")
-    bare = texts.map(numbers.is_number).to_numpy(bool) & texts.str.contains(r"\d").to_numpy()
-    texts[bare] = [np.format_float_positional(amount) for amount in size.keep(bare).numbers()]
-    size.refuse(
-        ~bare & texts.str.contains(_DOUBTFUL_SIZE).to_numpy() & (size.name not in size.context.decimals),
-        'Its mark may set off decimals or thousands. Set `decimal` to "." or ",".',
-    )
-    if unit is not None:
-        texts += " " + pd.Series(unit.labels(optional=True)).astype("str").fillna("").where(bare, "")
-    decimal = size.context.decimals.get(size.name, ".")
-    sizes = [parse_size(text, "." if is_bare else decimal) for text, is_bare in zip(texts, bare, strict=True)]
-    if unread := [text for text, parsed in zip(texts, sizes, strict=True) if text.strip() and not parsed]:
-        logger.warning(
-            '%s: sizes that cannot be read count as missing (%d, such as "%s").',
-            size.context.name, len(unread), unread[0].strip(),
-        )  # fmt: skip
-    return {"size": [each and each.amount for each in sizes], "unit": [each and each.unit for each in sizes]}
-
-
-def _promotions(rows: Rows, columns: PriceColumns | PromotionColumns) -> Typed:
-    return {
-        "store": rows[columns.store].labels(),
-        "product": rows[columns.product].labels(),
-        "week": _when(rows, columns)["week"],
-        "feature": rows[columns.feature].presence() if columns.feature else None,
-        "display": rows[columns.display].presence() if columns.display else None,
-    }
-
-
-def _prices(rows: Rows, columns: PriceColumns) -> Typed:
-    return _promotions(rows, columns) | {
-        "price": rows[columns.price].numbers(optional=True),
-        "units": _optional(rows, columns.units, Column.numbers),
-        **({"cost": rows[columns.cost].numbers(optional=True)} if columns.cost else {}),
-    }
-
-
-def _households(rows: Rows, columns: HouseholdColumns) -> Typed:
-    others = [name for name in rows.columns if name not in (columns.household, columns.weight, "household", "weight")]
-    typed = {
-        "household": rows[columns.household].labels(),
-        "weight": rows[columns.weight].weights() if columns.weight else None,
-    }
-    for name in others:
-        try:
-            typed[name] = _demographic(rows[name])
-        except InputError as error:
-            logger.warning("The demographic %s is left out. %s", name, error)
-    return typed
-
-
-def _demographic(column: Column) -> pd.Categorical:
-    """The labels, but with numbers such as $35,000.50 in plain notation."""
-    labels = column.labels(optional=True)
-    texts = labels.categories
-    if texts.str.isdigit().all() or not (texts.str.contains(r"\d") & texts.map(numbers.is_number)).all():
-        return labels
-    values = pd.Series(column.numbers(optional=True))
-    return pd.Categorical(values.map(partial(np.format_float_positional, trim="-"), na_action="ignore"))
-
-
-def _stores(rows: Rows, columns: StoreColumns) -> Typed:
-    return {
-        "store": rows[columns.store].labels(),
-        "retailer": _optional(rows, columns.retailer, Column.labels),
-        "region": _optional(rows, columns.region, Column.labels),
-    }
-
-
-_CONVERTERS: dict[str, Callable[[Rows, Any], Typed]] = {
-    "purchases": _purchases,
-    "products": _products,
-    "prices": _prices,
-    "promotions": _promotions,
-    "households": _households,
-    "stores": _stores,
-}

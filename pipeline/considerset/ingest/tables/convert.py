@@ -1,0 +1,130 @@
+"""The rows of a retailer's files as the typed columns of `schema`."""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from considerset.calendar import week_of
+from considerset.config.source import HouseholdColumns, PriceColumns, PromotionColumns, PurchaseColumns, StoreColumns
+from considerset.errors import InputError
+from considerset.ingest.reading import numbers
+from considerset.ingest.reading.cells import Column
+from considerset.ingest.reading.reader import Rows
+from considerset.ingest.schema import COST, TABLES
+
+logger = logging.getLogger(__name__)
+
+Typed = dict[str, Any]
+"""Typed columns by their name in the schema. One that is absent or None is null throughout."""
+
+
+def convert(name: str, rows: Rows, columns: Any) -> pa.Table:
+    """Rows as those of the table `name`. `columns` is the config's section that says which is which."""
+    return to_table(name, _CONVERTERS[name](rows, columns), len(rows))
+
+
+def to_table(name: str, typed: Typed, length: int) -> pa.Table:
+    fields = list(TABLES[name])
+    for extra in typed:
+        if extra not in TABLES[name].names:
+            fields.append(COST if name == "prices" else pa.field(extra, pa.string()))
+    arrays = []
+    for field in fields:
+        if typed.get(field.name) is None:
+            arrays.append(pa.nulls(length, field.type))
+        else:
+            arrays.append(pa.array(typed[field.name], from_pandas=True).cast(field.type))
+    return pa.Table.from_arrays(arrays, schema=pa.schema(fields))
+
+
+def _optional(rows: Rows, name: str | None, parse: Callable[..., Any]) -> Any:
+    return None if name is None else parse(rows[name], optional=True)
+
+
+def _when(rows: Rows, columns: PurchaseColumns | PriceColumns | PromotionColumns) -> Typed:
+    dates = pa.array(rows[columns.date].moments().astype("datetime64[D]")) if columns.date else None
+    if columns.week is None:
+        return {"week": week_of(dates), "date": dates}
+    remedy = "Give a week number. A column of dates goes under `date`, not `week`."
+    return {"week": rows[columns.week].whole_numbers(remedy), "date": dates}
+
+
+def _trips(rows: Rows, columns: PurchaseColumns) -> Typed:
+    return _when(rows, columns) | {
+        "household": rows[columns.household].labels(),
+        "trip": _optional(rows, columns.trip, Column.labels),
+        "store": _optional(rows, columns.store, Column.labels),
+    }
+
+
+def _purchases(rows: Rows, columns: PurchaseColumns) -> Typed:
+    typed = _trips(rows, columns) | {"product": rows[columns.product].labels()}
+    typed["quantity"] = rows[columns.quantity].numbers() if columns.quantity else np.ones(len(rows))
+    if columns.price:
+        return typed | {"paid": rows[columns.price].numbers() * typed["quantity"]}
+    return typed | {"paid": rows[columns.paid].numbers() if columns.paid else None}
+
+
+def _promotions(rows: Rows, columns: PriceColumns | PromotionColumns) -> Typed:
+    return {
+        "store": rows[columns.store].labels(),
+        "product": rows[columns.product].labels(),
+        "week": _when(rows, columns)["week"],
+        "feature": rows[columns.feature].presence() if columns.feature else None,
+        "display": rows[columns.display].presence() if columns.display else None,
+    }
+
+
+def _prices(rows: Rows, columns: PriceColumns) -> Typed:
+    return _promotions(rows, columns) | {
+        "price": rows[columns.price].numbers(optional=True),
+        "units": _optional(rows, columns.units, Column.numbers),
+        **({"cost": rows[columns.cost].numbers(optional=True)} if columns.cost else {}),
+    }
+
+
+def _households(rows: Rows, columns: HouseholdColumns) -> Typed:
+    others = [name for name in rows.columns if name not in (columns.household, columns.weight, "household", "weight")]
+    typed = {
+        "household": rows[columns.household].labels(),
+        "weight": rows[columns.weight].weights() if columns.weight else None,
+    }
+    for name in others:
+        try:
+            typed[name] = _demographic(rows[name])
+        except InputError as error:
+            logger.warning("The demographic %s is left out. %s", name, error)
+    return typed
+
+
+def _demographic(column: Column) -> pd.Categorical:
+    """The labels, but with numbers such as $35,000.50 in plain notation."""
+    labels = column.labels(optional=True)
+    texts = labels.categories
+    if texts.str.isdigit().all() or not (texts.str.contains(r"\d") & texts.map(numbers.is_number)).all():
+        return labels
+    values = pd.Series(column.numbers(optional=True))
+    return pd.Categorical(values.map(partial(np.format_float_positional, trim="-"), na_action="ignore"))
+
+
+def _stores(rows: Rows, columns: StoreColumns) -> Typed:
+    return {
+        "store": rows[columns.store].labels(),
+        "retailer": _optional(rows, columns.retailer, Column.labels),
+        "region": _optional(rows, columns.region, Column.labels),
+    }
+
+
+_CONVERTERS: dict[str, Callable[[Rows, Any], Typed]] = {
+    "purchases": _purchases,
+    "trips": _trips,
+    "prices": _prices,
+    "promotions": _promotions,
+    "households": _households,
+    "stores": _stores,
+}
