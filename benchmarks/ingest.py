@@ -26,8 +26,8 @@ from pyarrow import csv
 from considerset.config.kilts import KiltsSource
 from considerset.config.panel import PanelRules
 from considerset.config.sampler import ClusterSettings
-from considerset.ingest.ingest import ingest
 from considerset.panel.scanner.build import build_panel
+from considerset.sources.kinds import ingest
 from considerset.synthetic.extract import write_extract
 from considerset.workers import Workers
 

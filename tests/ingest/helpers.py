@@ -12,10 +12,10 @@ import pyreadstat
 
 from considerset.config.run import load_config
 from considerset.config.source import ChoiceColumns, ChoicesSource
-from considerset.ingest.ingest import ingest
 from considerset.ingest.reading.reader import open_table
 from considerset.panel.choices import panel_from_choices, panel_from_frame
 from considerset.panel.store.format import _occasions_table, _offers_tables, _plain_text
+from considerset.sources.kinds import ingest
 from considerset.stages.data import make_panel
 
 LONG = """\

@@ -10,10 +10,10 @@ from pydantic import ValidationError
 from considerset.config.panel import PanelRules
 from considerset.config.source import Holdout, TablesSource
 from considerset.errors import InputError
-from considerset.ingest.ingest import ingest
 from considerset.panel.prices import index as prices
 from considerset.panel.scanner.build import build_panel
 from considerset.panel.store.format import read_panel, write_panel
+from considerset.sources.kinds import ingest
 from tests.ingest.helpers import panel_tables
 from tests.ingest.kilts.handmade import Shop, losses, menu, occasions, stored
 

@@ -9,8 +9,8 @@ from considerset.config.sampler import SamplerSettings
 from considerset.errors import InputError
 from considerset.fitting.diagnostics import read_summary
 from considerset.fitting.fit import fit_model
-from considerset.ingest.ingest import ingest
 from considerset.panel.scanner.build import build_panel
+from considerset.sources.kinds import ingest
 from considerset.synthetic import shoppers
 from considerset.synthetic.extract import write_extract
 from tests.ingest.kilts.handmade import occasions

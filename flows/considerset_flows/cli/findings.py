@@ -54,7 +54,7 @@ def show_doubts(job: Job) -> None:
 
 
 def _show_tables(job: Job) -> None:
-    if job.config.source.kind == "panel":
+    if not job.config.source.is_ingested:
         say("The source is a panel already, so there is nothing to ingest.")
     else:
         say(f"The tables are in {job.output / 'tables'}")

@@ -17,13 +17,13 @@ from considerset.config.base import Section
 from considerset.config.loading import validated
 from considerset.config.panel import PanelRules
 from considerset.errors import InputError
-from considerset.ingest.ingest import ingest
 from considerset.ingest.reading.formats import to_arrow
 from considerset.ingest.reading.reader import AnyFrame, is_frame
 from considerset.panel.choices import panel_from_choices, panel_from_frame
 from considerset.panel.panel import Panel
 from considerset.panel.scanner.build import build_panel
 from considerset.panel.scanner.items import OTHER, OUTSIDE
+from considerset.sources.kinds import ingest
 from considerset.stages.faults import explaining_faults
 from considerset.stages.unused import unused_panel_keys
 from considerset.storage import Location

@@ -14,13 +14,13 @@ from considerset.config.report import ReportSettings
 from considerset.config.sampler import ClusterSettings, SamplerSettings
 from considerset.config.scenario import AnalysisSettings
 from considerset.config.schedule import ScheduleSettings
-from considerset.config.source import Holdout, Source
+from considerset.config.source import Holdout, SourceSettings
 from considerset.storage import Location
 
 
 class RunConfig(Section):
     output: PathOrUrl
-    source: Source
+    source: SourceSettings
     simulate: bool = False
     """Write a simulated extract at `source.root` if nothing is there."""
     panel: PanelRules = PanelRules()
@@ -42,7 +42,7 @@ class RunConfig(Section):
 
     @model_validator(mode="after")
     def _simulates_kilts(self) -> Self:
-        if self.simulate and self.source.kind != "kilts":
+        if self.simulate and not self.source.can_be_simulated:
             raise ValueError("`simulate` writes a Kilts extract, so it needs `source: {kind: kilts}`")
         return self
 
@@ -54,7 +54,7 @@ class RunConfig(Section):
 
     @model_validator(mode="after")
     def _has_till_lines(self) -> Self:
-        if self.panel.occasion == "line" and self.source.kind in ("choices", "panel"):
+        if self.panel.occasion == "line" and not self.source.has_till_lines:
             raise ValueError(
                 f"`panel.occasion` needs till lines, and a `{self.source.kind}` source has none; leave it out"
             )
@@ -62,9 +62,7 @@ class RunConfig(Section):
 
     @model_validator(mode="after")
     def _has_later_prices(self) -> Self:
-        if self.schedule.next_trip is True and not (
-            self.source.kind == "kilts" or getattr(self.source, "prices", None)
-        ):
+        if self.schedule.next_trip is True and not self.source.has_store_prices:
             raise ValueError("`schedule.next_trip: true` needs a source with store prices; give the path of the menus")
         return self
 

@@ -2,12 +2,13 @@
 
 import codecs
 import datetime
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveInt, StrictInt, field_validator, model_validator
 
 from considerset.config.base import Labels, PathOrUrl, Section, later, repeated
 from considerset.config.kilts import KiltsSource
+from considerset.config.kind import SourceSection
 
 
 class ReaderOptions(Section):
@@ -157,8 +158,10 @@ class StoresFile(TableFile):
     columns: StoreColumns
 
 
-class TablesSource(Section):
+class TablesSource(SourceSection):
     """Any retailer's or loyalty-card data."""
+
+    has_till_lines: ClassVar[bool] = True
 
     kind: Literal["tables"] = "tables"
     purchases: PurchasesFile
@@ -169,6 +172,10 @@ class TablesSource(Section):
     stores: StoresFile | None = None
     retailer: str | None = None
     """A value of the stores' `retailer` column. Unset: the one with the most purchases."""
+
+    @property
+    def has_store_prices(self) -> bool:
+        return self.prices is not None
 
     @property
     def files(self) -> dict[str, Any]:
@@ -252,20 +259,22 @@ class ChoiceColumns(ReaderOptions):
         return self
 
 
-class ChoicesSource(ChoiceColumns, TableFile):
+class ChoicesSource(ChoiceColumns, TableFile, SourceSection):
     """A table of choices, taken as it is."""
 
     kind: Literal["choices"] = "choices"
 
 
-class PanelSource(Section):
+class PanelSource(SourceSection):
     """A panel folder that was built before, here or elsewhere."""
+
+    is_ingested: ClassVar[bool] = False
 
     kind: Literal["panel"] = "panel"
     path: PathOrUrl
 
 
-Source = Annotated[KiltsSource | TablesSource | ChoicesSource | PanelSource, Field(discriminator="kind")]
+SourceSettings = Annotated[KiltsSource | TablesSource | ChoicesSource | PanelSource, Field(discriminator="kind")]
 
 
 def _week_or_date(value: Any) -> Any:

@@ -136,6 +136,11 @@ class Tables:
         tables = self.manifest["tables"].values()
         return all(_has_size(self.root / file, size) for files in tables for file, size in files.items())
 
+    @property
+    def has_one_retailer(self) -> bool:
+        """Whether the retailer was chosen while the files were read, so that the tables hold no other's rows."""
+        return self.manifest.get("has_one_retailer", False)
+
     def paths(self, table: str) -> list[UPath]:
         return [self.root / file for file in self.manifest["tables"].get(table, ())]
 

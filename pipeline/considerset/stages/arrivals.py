@@ -6,16 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-from upath import UPath
-
-from considerset.config.kilts import KiltsSource
 from considerset.config.run import RunConfig
-from considerset.config.source import Source, TablesSource
 from considerset.errors import DamageError, InputError, RunError
 from considerset.ingest.fingerprint import arrival_time, fingerprint
-from considerset.ingest.kilts.extract import find_candidates
 from considerset.ingest.store import Tables
 from considerset.panel.store.format import OCCASIONS
+from considerset.sources.kinds import open_source
 from considerset.stages.history import RESULT, Latest
 from considerset.stages.job import Job
 from considerset.stages.stamps import read_record
@@ -90,7 +86,7 @@ def _list(config: RunConfig) -> _Listing:
     """A file that is missing is left for the ingest stage to report."""
     paths = []
     with suppress(InputError):
-        paths += _paths(config.source)
+        paths += open_source(config.source).files()
     if isinstance(config.schedule.next_trip, str):
         paths.append(locate(config.schedule.next_trip))
     listing = {}
@@ -101,14 +97,6 @@ def _list(config: RunConfig) -> _Listing:
             for file in files:
                 listing[str(file)] = _FileState(fingerprint(file), arrival_time(file))
     return listing
-
-
-def _paths(source: Source) -> list[UPath]:
-    if isinstance(source, KiltsSource):
-        return [candidate.path for candidate in find_candidates(source)]
-    if isinstance(source, TablesSource):
-        return [locate(file.path) for file in source.files.values()]
-    return [locate(source.path)]
 
 
 def row_counts(job: Job) -> dict[str, int]:

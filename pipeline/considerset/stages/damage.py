@@ -4,14 +4,14 @@ import logging
 
 from upath import UPath
 
-from considerset.config.source import PanelSource
 from considerset.errors import DamageError
 from considerset.export import verify_result
 from considerset.fitting.fit import DRAWS_FOLDER, verify_fit
 from considerset.panel.store.format import MANIFEST, OCCASIONS, OFFERS, SUBJECTS
+from considerset.sources.kinds import open_source
 from considerset.stages.job import Job
 from considerset.stages.stamps import Stamp
-from considerset.storage import locate, matching, read_json, remove
+from considerset.storage import matching, read_json, remove
 
 logger = logging.getLogger(__name__)
 
@@ -37,8 +37,8 @@ def discard_if_damaged(panel_folder: UPath) -> None:
 
 def discard_damaged_panel(job: Job) -> None:
     """Leave the stored panel to be built again if it is not whole. One that is the source is never touched."""
-    folder, source = job.folder / "panel", job.config.source
-    if not (isinstance(source, PanelSource) and locate(source.path) == folder):
+    folder = job.folder / "panel"
+    if not open_source(job.config.source).is_panel_in(folder):
         discard_if_damaged(folder)
 
 

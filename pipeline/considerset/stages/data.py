@@ -8,29 +8,23 @@ from dataclasses import replace
 from upath import UPath
 
 from considerset.config.formula import Term
-from considerset.config.kilts import KiltsSource
 from considerset.config.model import ModelSettings
 from considerset.config.run import RunConfig
-from considerset.config.source import ChoicesSource, PanelSource
 from considerset.errors import InputError
-from considerset.ingest.choices.source import ChoicesFile
-from considerset.ingest.ingest import ingest
 from considerset.ingest.spare import spare_of
 from considerset.model.design.specify import covariates_of
-from considerset.panel.choices import panel_of_file
-from considerset.panel.holdout import with_holdout
 from considerset.panel.panel import Panel
-from considerset.panel.scanner.build import build_panel
 from considerset.panel.store.format import OCCASIONS, OFFERS, read_manifest, read_panel, store_panel
 from considerset.panel.terms.computed import can_compute, with_computed
 from considerset.panel.terms.spare import with_columns
 from considerset.panel.terms.traits import with_traits
+from considerset.sources.base import Source
+from considerset.sources.kinds import open_source
 from considerset.stages.job import Job
 from considerset.stages.stamps import fingerprint
 from considerset.stages.unused import unused_panel_keys
 from considerset.stages.upgrade import before_replacing_panel, stored_draws
-from considerset.storage import digest, locate, move, remove
-from considerset.synthetic.extract import write_extract
+from considerset.storage import digest
 
 logger = logging.getLogger(__name__)
 
@@ -40,42 +34,23 @@ wherever they come out the same. Since 2, `holdout.last` counts trips."""
 
 
 def run_ingest(job: Job) -> None:
-    source = job.config.source
-    if job.config.simulate and isinstance(source, KiltsSource):
-        _simulate_if_missing(source)
-    job.choices = choices_file(job.config)
-    job.inputs = ingest(source, job.output / "tables", job.workers, job.progress, job.choices)
-
-
-def choices_file(config: RunConfig) -> ChoicesFile | None:
-    if not isinstance(source := config.source, ChoicesSource):
-        return None
-    traits = tuple(dict.fromkeys([*source.traits, *config.model.all_traits]))
-    return ChoicesFile(source.model_copy(update={"traits": traits}), config.model.all_terms, keeps_spare=False)
-
-
-def _simulate_if_missing(source: KiltsSource) -> None:
-    root = locate(source.root)
-    if root.is_file() or any(path.is_file() for path in root.rglob("*")):
-        return
-    logger.info("Simulating an extract in %s.", root)
-    staged = root.with_name(f".{root.name}.partial")  # so that half an extract never passes for a whole one
-    remove(staged)
-    write_extract(staged, years=source.years)
-    remove(root)
-    move(staged, root)
+    job.source = open_source(job.config.source, job.config.model)
+    if job.config.simulate:
+        job.source.simulate_if_missing()
+    job.inputs = job.source.ingest(job.output / "tables", job.workers, job.progress)
 
 
 def run_panel(job: Job) -> None:
     config, folder = job.config, job.folder / "panel"
     job.warn(unused_panel_keys(config.panel, config.source.kind))
-    if isinstance(config.source, PanelSource) and locate(config.source.path) == folder:
+    if open_source(config.source).is_panel_in(folder):
         job.loaded_panel = _panel_with_terms(job)  # an input is never written over
         return
     inputs = fingerprint(job.inputs, config.settings_of("panel", "holdout"), _terms(config.model), _PANEL_REVISION)
     if _is_current(folder, inputs):
         logger.info("The panel is up to date.")
-        job.loaded_panel, job.choices = read_panel(folder), None
+        job.source = None
+        job.loaded_panel = read_panel(folder)
         return
     panel = _panel_with_terms(job)
     before_replacing_panel(job.folder, panel, config.holdout)
@@ -89,7 +64,8 @@ def _is_current(folder: UPath, inputs: str) -> bool:
 
 
 def _panel_with_terms(job: Job) -> Panel:
-    panel, job.choices = make_panel(job.config, job.output / "tables", choices=job.choices), None
+    panel = make_panel(job.config, job.output / "tables", source=job.source)
+    job.source = None
     return with_terms(panel, job.config.model, job.folder)
 
 
@@ -100,19 +76,15 @@ def _terms(settings: ModelSettings) -> list[str]:
 
 
 def make_panel(
-    config: RunConfig, tables: UPath, items: Sequence[str] | None = None, choices: ChoicesFile | None = None
+    config: RunConfig, tables: UPath, items: Sequence[str] | None = None, source: Source | None = None
 ) -> Panel:
     """The panel of any source, with the columns that the models use.
 
-    For scanner data, `items` takes the place of the ranking of brands. `choices` is the source's file, if it
-    has been read.
+    For scanner data, `items` takes the place of the ranking of brands. `source` is the config's, if it
+    holds what was read for the tables.
     """
-    if isinstance(config.source, PanelSource):
-        panel = with_holdout(read_panel(locate(config.source.path)), config.holdout)
-    elif choices := choices or choices_file(config):
-        panel = panel_of_file(choices, config.holdout)
-    else:
-        panel = build_panel(tables, config.panel, config.holdout, items=items)
+    source = source or open_source(config.source, config.model)
+    panel = source.panel(tables, config.panel, config.holdout, items)
     return with_traits(with_columns(panel, config.model.all_terms), config.model.all_traits)
 
 

@@ -11,11 +11,11 @@ from considerset.analysis.engine.blocks import Options
 from considerset.config.run import RunConfig
 from considerset.draws.store import Draws
 from considerset.fitting.fit import DRAWS_FOLDER
-from considerset.ingest.choices.source import ChoicesFile
 from considerset.locking import Guard, exclusive
 from considerset.memory import warn_of_tight_ulimit
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
+from considerset.sources.base import Source
 from considerset.stages.faults import explaining_faults
 from considerset.storage import locate
 from considerset.workers import Workers
@@ -41,8 +41,8 @@ class Job:
     """The warnings about its settings and data that this run has given."""
     inputs: str = ""
     """The fingerprint of the input files, once they are ingested."""
-    choices: ChoicesFile | None = None
-    """A file of choices that is being ingested, until the panel is made of it."""
+    source: Source | None = None
+    """From the ingest stage until the panel is made, since it may hold a whole file."""
     loaded_panel: Panel | None = None
 
     @property

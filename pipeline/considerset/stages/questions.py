@@ -12,19 +12,19 @@ from considerset.analysis.price.best_prices import best_prices
 from considerset.analysis.price.scenario import run_scenario
 from considerset.config.run import RunConfig, load_config
 from considerset.config.scenario import PriceRange, Scenario
-from considerset.config.source import ChoicesSource, Holdout, PanelSource, Source, TablesSource
+from considerset.config.source import Holdout, PanelSource, SourceSettings
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.export import write_table
 from considerset.fitting.diagnostics import SUMMARY_FILE
-from considerset.ingest.choices.source import ChoicesFile
-from considerset.ingest.ingest import ingest
 from considerset.ingest.store import Tables
 from considerset.panel.panel import Panel
 from considerset.panel.scanner.build import next_menus
 from considerset.panel.store.format import OCCASIONS, read_panel
 from considerset.panel.upcoming import read_menus
-from considerset.stages.data import choices_file, make_panel
+from considerset.sources.base import Source
+from considerset.sources.kinds import open_source
+from considerset.stages.data import make_panel
 from considerset.stages.job import Job
 from considerset.storage import remove
 
@@ -66,15 +66,16 @@ def score_new_data(job: Job, new: UPath, *, drop_unknown: bool) -> Answers:
     else:
         config = for_scoring(job.config).model_copy(update={"source": _stand_in(job.config.source, new)})
     tables = job.output / "scored" / new.stem / "tables"
-    ingest(config.source, tables, job.workers, job.progress, choices := choices_file(config))
-    scores = score_with(job, panel, fits, panel_to_score(config, tables, panel, choices), drop_unknown)
+    source = open_source(config.source, config.model)
+    source.ingest(tables, job.workers, job.progress)
+    scores = score_with(job, panel, fits, panel_to_score(config, tables, panel, source), drop_unknown)
     return {variant: _store(job, job.folder / variant / "scored" / new.stem, scores[variant]) for variant in scores}
 
 
-def panel_to_score(config: RunConfig, tables: UPath, fitted: Panel, choices: ChoicesFile | None = None) -> Panel:
+def panel_to_score(config: RunConfig, tables: UPath, fitted: Panel, source: Source | None = None) -> Panel:
     """The new data with the fit's items. Purchases of scanner data that belong to none are left out, and said to be."""
-    new = make_panel(config, tables, list(fitted.items), choices)
-    if isinstance(config.source, PanelSource | ChoicesSource):
+    new = make_panel(config, tables, list(fitted.items), source)
+    if not config.source.has_till_lines:
         return new
     if lost := sum(step["dropped"] for step in new.manifest["coverage"] if step["step"] == "Brand ranked too low"):
         brands = pd.Index(Tables(tables).read("products")["brand"].dropna()).difference(fitted.items)
@@ -125,15 +126,10 @@ def stored_fits(job: Job) -> tuple[Panel, dict[str, Draws]]:
     return panel, {variant: job.draws(variant) for variant in job.config.model.variants}
 
 
-def _stand_in(source: Source, new: UPath) -> Source:
-    path = str(new)
-    if isinstance(source, PanelSource) or (new / OCCASIONS).exists():
-        return PanelSource(path=path)
-    if isinstance(source, ChoicesSource):
-        return source.model_copy(update={"path": path})
-    if isinstance(source, TablesSource):
-        return source.model_copy(update={"purchases": source.purchases.model_copy(update={"path": path})})
-    return source.model_copy(update={"root": path})
+def _stand_in(source: SourceSettings, new: UPath) -> SourceSettings:
+    if (new / OCCASIONS).exists():
+        return PanelSource(path=str(new))
+    return open_source(source).with_choices_from(str(new))
 
 
 def _store(job: Job, folder: UPath, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:

@@ -5,9 +5,9 @@ import pandas as pd
 from considerset.config.kilts import KiltsSource
 from considerset.config.panel import PanelRules
 from considerset.config.source import TablesSource
-from considerset.ingest.ingest import ingest
 from considerset.ingest.store import Tables
 from considerset.panel.scanner.build import build_panel
+from considerset.sources.kinds import ingest
 from considerset.storage import locate
 from tests.ingest.helpers import panel_tables
 

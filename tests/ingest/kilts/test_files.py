@@ -9,8 +9,8 @@ import pytest
 
 from considerset.config.sampler import ClusterSettings
 from considerset.errors import InputError
-from considerset.ingest.ingest import ingest
 from considerset.ingest.kilts import file, tsv
+from considerset.sources.kinds import ingest
 from considerset.workers import Workers
 from tests.ingest.kilts.handmade import (
     MOVEMENT,

@@ -13,9 +13,9 @@ from considerset.config.panel import PanelRules
 from considerset.config.source import ChoicesSource, PanelSource
 from considerset.errors import InputError
 from considerset.ingest import store
-from considerset.ingest.ingest import ingest
 from considerset.panel.scanner.build import build_panel
 from considerset.panel.store.format import write_panel
+from considerset.sources.kinds import ingest
 from tests.ingest.kilts.handmade import MOVEMENT, PURCHASES, RECENT_MOVEMENT, menu, stored
 
 RULES = PanelRules(min_purchases=1)
@@ -71,7 +71,8 @@ def test_a_killed_run_leaves_the_previous_tables_and_resumes(kilts):
     kilts.write()
     kill = "lambda label, done, _: label == 'Reading movement' and done and os.kill(os.getpid(), 9)"
     script = (
-        "import os, sys; from considerset.ingest.ingest import ingest, KiltsSource;"
+        "import os, sys; from considerset.sources.kinds import ingest;"
+        "from considerset.config.kilts import KiltsSource;"
         f"ingest(KiltsSource(root=sys.argv[1], years=2019, modules=1344), sys.argv[2], progress={kill})"
     )
     assert subprocess.run([sys.executable, "-c", script, kilts.root, kilts.output]).returncode == -9

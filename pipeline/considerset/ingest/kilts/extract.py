@@ -34,6 +34,13 @@ _EXAMPLES = {
 }
 
 
+class Found(NamedTuple):
+    path: UPath
+    place: str
+    """Its path from the extract's root."""
+    name: Name
+
+
 class Candidate(NamedTuple):
     path: UPath
     place: str
@@ -41,20 +48,24 @@ class Candidate(NamedTuple):
     fingerprint: str
 
 
-def find_candidates(source: KiltsSource) -> list[Candidate]:
+def find_files(source: KiltsSource) -> list[Found]:
     """The files and archives that, by their names, may matter. Adjacent years may hold some prices."""
     root = locate(source.root)
     root.fs.invalidate_cache()
     if not root.exists():
         raise InputError(f"source.root: {root} does not exist. Give the folder that holds the Kilts files.")
     listed = Wanted(source.years, source.modules)
-    adjacent = Wanted([year + step for year in source.years for step in (-1, 1)], source.modules, True)
-    candidates = []
+    adjacent = Wanted([year + step for year in source.years for step in (-1, 1)], source.modules, only_movement=True)
+    found = []
     for path, place in _walk(root, root.name.lstrip("."), _DEEPEST):
         name = read_name(place)
         if name and (listed(name) or adjacent(name)):
-            candidates.append(Candidate(path, place, name, fingerprint(path)))
-    return candidates
+            found.append(Found(path, place, name))
+    return found
+
+
+def find_candidates(source: KiltsSource) -> list[Candidate]:
+    return [Candidate(file.path, file.place, file.name, fingerprint(file.path)) for file in find_files(source)]
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,7 @@ def ingest_kilts(source: KiltsSource, candidates: list[Candidate], scanner: Scan
         edge = years[year].price_scans(files, retailer, week_end=saturdays)
         prices += scanner.run(f"Reading movement of {adjacent}", {year: edge})[year]
     count_price_rows(prices, coverage)
-    return {"retailer": retailer, "coverage": coverage.steps}
+    return {"retailer": retailer, "has_one_retailer": True, "coverage": coverage.steps}
 
 
 def _read_years(extract: Extract, scanner: Scanner) -> dict[int, _Year]:

@@ -80,7 +80,7 @@ class _Builder:
     def __init__(self, tables: Tables, database: Database, rules: PanelRules) -> None:
         self.database, self.rules = database, rules
         self.has_store_prices = "prices" in tables
-        self.has_one_retailer = tables.manifest["kind"] == "kilts"  # chosen before the movement was read
+        self.has_one_retailer = tables.has_one_retailer
         self.coverage = Coverage([*tables.manifest.get("coverage", ())])
         self.source = {key: tables.manifest.get(key) for key in ("inputs", "retailer")}
         self.households = database.table("households").distinct().df()
