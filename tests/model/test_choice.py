@@ -8,6 +8,8 @@ import pytest
 from scipy.special import softmax
 
 from considerset.analysis.engine import logit as analysis
+from considerset.analysis.engine.occasions import Occasions, first_on_offer, less_origin
+from considerset.analysis.engine.states import Population, States
 from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
@@ -167,25 +169,24 @@ def test_the_papers_terms_for_the_slopes_and_for_one_intercept(case):
 
 def test_the_analyses_probabilities_and_likelihood(case):
     rows, own = case.panel.occasions, case.world
-    occasions = analysis.Occasions(
-        **dict.fromkeys(analysis.Occasions._fields)
+    origin = first_on_offer(menus(case), case.panel.available)
+    occasions = Occasions(
+        **dict.fromkeys(Occasions._fields)
         | {name: rows[name].to_numpy() for name in ("subject", "choice")}
         | {"times": np.ones(len(rows)), "visit": rows.index.to_numpy()}
         | {"row": rows.index.to_numpy(), "period": np.unique(rows["time"], return_inverse=True)[1]}
-        | {"values": menus(case), "available": case.panel.available, "prices": PriceTerms.none(len(rows))}
+        | {"values": less_origin(menus(case), origin), "origin": origin}
+        | {"available": case.panel.available, "prices": PriceTerms.none(len(rows))}
     )
     known = {
         "slopes": own_slopes(case.model, own, centred(case.model.traits, case.panel, case.panel.subjects))[None],
         "paths": own.paths[None, : len(rows) * case.model.sets_change],
-        "shocks": own.shocks[None].astype(np.float32),
         "sets": own.sets[None],
-        "delta": case.world.delta[None],
-        "tastes": case.world.tastes[None],
-        "loadings": own.loadings.T[None],
+        "tastes": own.tastes[None],
         "factors": own.factors[None],
     }
-    states = analysis.States(**dict.fromkeys(analysis.States._fields) | known)
-    np.testing.assert_allclose(
-        analysis.probabilities(occasions, states)[0][0], np.exp(log_probabilities(case)), atol=1e-6
-    )
+    shared = {"delta": own.delta[None], "weekly": own.shocks[None].astype(np.float32), "loadings": own.loadings.T[None]}
+    known["population"] = Population(**dict.fromkeys(Population._fields) | shared)
+    states = States(**dict.fromkeys(States.__annotations__) | known)
+    np.testing.assert_allclose(analysis.probabilities(occasions, states)[0], np.exp(log_probabilities(case)), atol=1e-6)
     np.testing.assert_allclose(analysis.log_likelihood(occasions, states)[0], log_likelihoods(case), atol=1e-4)

@@ -1,6 +1,7 @@
 """Whole states of the chain, as the analyses see them."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,3 +61,17 @@ class Snapshots(NamedTuple):
     """(draw, item, factor): Λ. It and f are rotated differently in each draw."""
     factors: Floats
     """(draw, subject, factor): f."""
+
+
+def joined(batches: Iterable[Snapshots]) -> Snapshots:
+    """All batches as one."""
+    return Snapshots._make(map(_concatenate, zip(*batches, strict=True)))
+
+
+def _concatenate(batches: tuple[NDArray[Any], ...]) -> NDArray[Any]:
+    """Batches may differ in their number of spare clusters."""
+    if len({batch.shape[1:] for batch in batches}) > 1:
+        widest = max(batch.shape[1] for batch in batches)
+        rest = [(0, 0)] * (batches[0].ndim - 2)
+        batches = tuple(np.pad(batch, [(0, 0), (0, widest - batch.shape[1]), *rest]) for batch in batches)
+    return np.concatenate(batches)

@@ -118,12 +118,14 @@ class Draws:
         tastes: bool = False,
         shocks: bool = False,
         occasions: Integers | None = None,
+        population: bool = True,
     ) -> Iterator[Snapshots]:
         """The thinned whole states, in batches of bounded size.
 
         `subjects` are positions in `self.subjects`. `limit` takes at most that many snapshots, evenly spread
         over chains and draws. Without `sets`, `tastes` or `shocks`, that field has no item columns. `occasions` are
-        positions among the training occasions, whose waits are wanted.
+        positions among the training occasions, whose waits are wanted. Without the `population`, only the fields about
+        subjects are read, and the others are empty.
         """
         chosen = np.arange(len(self.subjects)) if subjects is None else np.asarray(subjects, np.int64)
         picked = {
@@ -131,6 +133,8 @@ class Draws:
             "occasion": occasions if occasions is not None and self.model.sets_change else chosen[:0],
         }
         unwanted = {"sets": not sets, "tastes": not (tastes and self.model.tastes), "shocks": not shocks}
+        if not population:
+            unwanted |= {name: True for name, parameter in PARAMETERS.items() if parameter.group != "subjects"}
         total, per_chain = self.n_snapshots, self.n_snapshots // self.chains
         count = min(limit or total, total)
         numbers = (2 * np.arange(count) + 1) * total // (2 * max(count, 1))
@@ -159,8 +163,11 @@ class Draws:
             parameter = PARAMETERS[name]
             dtype = np.float64 if parameter.dtype == "float32" else parameter.dtype
             shape = (len(rows), *(sizes[axis] for axis in parameter.dimensions))
-            shape = (*shape[:-1], 0) if unwanted.get(name) else shape
-            if name not in self.variables or 0 in shape:
+            if unwanted.get(name):
+                shape = (*shape[:-1], 0) if parameter.dimensions else (len(rows), 0)
+            if 0 in shape:
+                return np.empty(shape, dtype)
+            if name not in self.variables:
                 return np.full(shape, [0, len(self.subjects)] if name == "size" else parameter.otherwise, dtype)
             step = 1 if parameter.thinned else self._thin
             index = (chain, slice(int(rows[0]) * step, int(rows[-1]) * step + 1, step))

@@ -166,14 +166,18 @@ def _log(builder: Any, x: Any) -> Any:
     return _call(builder, "fmuladd", builder.sitofp(n, _FLOATS), _floats(np.log(2)), builder.fmul(s, series))
 
 
-def _total(builder: Any, x: Any) -> Any:
-    """The sum of the lanes, halves first, so that its rounding is the same on every CPU."""
+def _reduce(builder: Any, x: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    """Halves first, so that the rounding is the same on every CPU."""
     while (half := x.type.count // 2) >= 1:
         order = ir.VectorType(ir.IntType(32), half)
         low = builder.shuffle_vector(x, x, order(list(range(half))))
         high = builder.shuffle_vector(x, x, order(list(range(half, 2 * half))))
-        x = builder.fadd(low, high)
+        x = combine(low, high)
     return builder.extract_element(x, ir.IntType(32)(0))
+
+
+def _largest(builder: Any, x: Any) -> Any:
+    return _reduce(builder, x, lambda low, high: builder.select(builder.fcmp_ordered(">", low, high), low, high))
 
 
 spread = _vector_function(lambda builder, x: x)
@@ -181,7 +185,8 @@ exp = _vector_function(_exp)
 decay = _vector_function(_decay)
 log = _vector_function(_log)
 sqrt = _vector_function(lambda builder, x: _call(builder, "sqrt", x))
-total = _vector_function(_total, types.float32)
+total = _vector_function(lambda builder, x: _reduce(builder, x, builder.fadd), types.float32)
+largest = _vector_function(_largest, types.float32)
 below = _vector_function(
     lambda builder, x, y: builder.bitcast(builder.fcmp_ordered("<", x, y), ir.IntType(WIDTH)), types.uint16
 )

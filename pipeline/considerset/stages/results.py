@@ -7,9 +7,10 @@ from functools import partial
 import pandas as pd
 from upath import UPath
 
+from considerset.analysis.engine.blocks import Sweep
 from considerset.analysis.predict.checks import predictive_checks
 from considerset.analysis.predict.holdout import predict
-from considerset.analysis.price.elasticities import price_response
+from considerset.analysis.price.elasticities import response_in
 from considerset.analysis.price.willingness import willingness_to_pay
 from considerset.draws.store import Draws
 from considerset.export import update_copies, write_table
@@ -77,8 +78,9 @@ def run_elasticities(job: Job) -> None:
     def tables(draws: Draws) -> dict[str, pd.DataFrame]:
         if not has_price(job.panel, draws.model, job.config.analysis.price):
             return {}
-        found = price_response(job.panel, draws, **job.analysis_options)._asdict()
-        values = willingness_to_pay(job.panel, draws, job.config.analysis)
+        sweep = Sweep("elasticities", job.panel, draws, priced=True, **job.analysis_options)
+        found = response_in(sweep)._asdict()
+        values = willingness_to_pay(job.panel, draws, job.config.analysis, sweep.prices)
         valued = {"willingness_to_pay": values.population, "household_willingness_to_pay": values.households}
         return found | (valued if len(values.population) else {})
 

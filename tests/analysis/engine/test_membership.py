@@ -1,12 +1,15 @@
 """The vector kernels beside the plain formulas, on rows that end before, at and after the end of a vector."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from considerset.analysis.engine import latent, membership
 from considerset.analysis.engine.blocks import Sweep
-from considerset.analysis.engine.logit import pick, relative_odds
+from considerset.analysis.engine.logit import relative_odds
+from considerset.analysis.engine.picks import pick
 from tests.analysis.helpers import arbitrary_draws, small_panel
 
 
@@ -21,20 +24,25 @@ def case(request):
 
 
 def plain_inclusion(states, cluster, survival, certain):
-    q = np.take_along_axis(states.attention, cluster[..., None], axis=1)
+    q = np.take_along_axis(states.population.attention, cluster[..., None], axis=1)
     return np.where(certain, 1, q * survival / (1 - q + q * survival + 1e-300))
 
 
 def test_the_evidence_for_each_cluster(case):
     block, exposure, survival, certain = case
-    q, masks = block.states.attention[:, None], np.array([certain, certain | np.roll(certain, 1, axis=1)])
+    q, masks = (
+        block.states.population.attention[:, None],
+        np.array([certain, certain | np.roll(certain, 1, axis=1)]),
+    )
     expected = np.log(np.where(masks[:, None, :, None], q, 1 - q + q * survival[:, :, None])).sum(axis=-1)
     np.testing.assert_allclose(membership.cluster_evidence(block.states, exposure, *masks), expected, atol=2e-5)
 
 
 def test_evidence_far_below_the_range_of_single_precision(case):
     block, exposure, _, certain = case
-    states = block.states._replace(attention=np.full_like(block.states.attention, 1e-12))
+    population = block.states.population
+    table = membership.attention_table(np.full(population.attention.shape, 1e-12))
+    states = replace(block.states, population=population._replace(attention_table=table))
     evidence = membership.cluster_evidence(states, exposure, np.ones_like(certain))
     np.testing.assert_allclose(evidence, exposure.shape[2] * np.log(1e-12), rtol=1e-6)
 

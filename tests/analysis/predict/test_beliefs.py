@@ -62,12 +62,16 @@ def test_so_do_those_of_new_households_with_a_history():
     assert errors(world(0.7), lambda draws, settings: score(PANEL, draws, strangers, settings=settings)).max() < MOST
 
 
+def slowed(states):
+    return replace(states, population=states.population._replace(drift_rate=states.population.drift_rate / 5))
+
+
 def test_brute_force_shows_sets_that_stand_still_in_the_holdout(monkeypatch):
     carried = beliefs.carried
     monkeypatch.setattr(
         beliefs,
         "carried",
-        lambda rng, rows, states, belief: carried(rng, rows, states._replace(drift_rate=states.drift_rate / 5), belief),
+        lambda rng, rows, states, belief: carried(rng, rows, slowed(states), belief),
     )
     assert errors(world(0.7), lambda draws, settings: predict(PANEL, draws, settings=settings)).max() > 2 * MOST
 

@@ -5,9 +5,9 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from considerset.analysis.engine.blocks import joined
 from considerset.analysis.predict.holdout import predict
 from considerset.config.sampler import SamplerSettings
+from considerset.draws.snapshots import joined
 from considerset.fitting.fit import fit_model
 from tests.analysis.helpers import HandDraws
 from tests.exact import ERROR, MODEL, PANEL, PAPERS_SIX, PRIOR, posterior

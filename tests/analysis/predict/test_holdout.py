@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from considerset.analysis.engine import latent
+from considerset.analysis.predict import chances as chances_module
 from considerset.analysis.predict import holdout as predict_module
-from considerset.analysis.predict import probabilities as forecast_module
 from considerset.analysis.predict.holdout import predict
 from considerset.analysis.predict.measures import compare_predictions
 from considerset.config.scenario import AnalysisSettings
@@ -105,7 +105,7 @@ def test_a_huge_holdout_lists_the_likeliest_items_and_keeps_its_scores(plain, mo
     panel, draws, future, _ = plain
     full = predict(panel, draws)
     monkeypatch.setattr(predict_module, "MAX_ROWS", 2 * len(future))
-    monkeypatch.setattr(forecast_module, "KEPT_CELLS", 5_000)
+    monkeypatch.setattr(chances_module, "KEPT_CELLS", 5_000)
     short = predict(panel, draws)
     assert "2 likeliest" in caplog.text
     rank = full.probabilities.groupby(["subject", "occasion"])["mean"].rank(ascending=False)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from considerset.analysis.engine.demand.function import FEWEST_DRAWS
 from considerset.analysis.price import best_prices as pricing
 from considerset.analysis.price.best_prices import best_prices
 from considerset.analysis.price.scenario import run_scenario
@@ -164,7 +165,7 @@ def test_the_best_price_matches_a_grid_search(name, tastes):
 def test_a_search_on_a_sample_finds_nearly_all_the_profit(monkeypatch):
     draws, ranges = arbitrary_draws(PANEL, draws=80, sets=False), {A: PriceRange(cost=1, lower=1, upper=5)}
     whole = best_prices(PANEL, draws, ranges)
-    monkeypatch.setattr(pricing, "SEARCH_CELLS", pricing.SEARCH_DRAWS * len(ROWS) // 2)
+    monkeypatch.setattr(pricing, "SEARCH_CELLS", FEWEST_DRAWS * len(ROWS) // 2)
     sampled = best_prices(PANEL, draws, ranges)
     assert 0.99 < sampled["best_profit"][0] / whole["best_profit"][0] < 1
 

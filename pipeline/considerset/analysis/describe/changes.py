@@ -8,10 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from considerset.analysis.describe.sets import mixtures
-from considerset.analysis.engine.blocks import Block, Options, Sweep, joined
+from considerset.analysis.engine.blocks import Block, Options, Sweep
 from considerset.analysis.engine.fitted import ratio, require_fitted
 from considerset.analysis.engine.paths import Moves, chance_opened
 from considerset.arrays import Floats
+from considerset.draws.snapshots import joined
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.model.clock import SAME_TRIP
@@ -56,7 +57,10 @@ def _block_sums(block: Block, shape: tuple[int, int, int, int]) -> PathSums:
             opened = chance_opened(
                 states.paths, states.own_attention()[:, occasions.subject], Moves.of(occasions, states)
             )
-            pulls = states.opening.T[..., None, None].astype(np.float32) * occasions.openers.swapaxes(0, 1)[:, None]
+            pulls = (
+                states.population.opening.T[..., None, None].astype(np.float32)
+                * occasions.openers.swapaxes(0, 1)[:, None]
+            )
             for opener, chance in enumerate(pulls * (opened / np.maximum(pulls.sum(axis=0), 1e-30))):
                 sums.entries[step, opener] += weights @ chance
                 sums.entrants[step, opener] -= tile.weights @ np.expm1(by_subject @ np.log1p(-chance.clip(max=0.9999)))

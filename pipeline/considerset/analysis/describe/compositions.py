@@ -44,6 +44,6 @@ def _shares(block: Block) -> list[pd.DataFrame]:
         occasions = tile.occasions
         weights = (occasions.subject == np.arange(len(tile.subjects))[:, None]) * occasions.repeats
         weights /= weights.sum(axis=1, keepdims=True)
-        drawn = [weights @ probabilities(occasions, states)[0] for _, states in tile.steps()]
+        drawn = [weights @ probabilities(occasions, states) for _, states in tile.steps()]
         tables.append(pd.DataFrame(summarize(np.concatenate(drawn))))
     return tables

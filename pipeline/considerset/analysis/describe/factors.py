@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from considerset.analysis.describe.pairs import MOST_PAIRED
-from considerset.analysis.engine.blocks import joined
 from considerset.analysis.engine.fitted import most_chosen, require_fitted
 from considerset.arrays import Floats
+from considerset.draws.snapshots import joined
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.model.laws.factors import centred_loadings, rotations, taste_correlation

@@ -9,30 +9,28 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property, partial
 from itertools import pairwise
-from typing import Any, NamedTuple, TypedDict, TypeVar
+from typing import NamedTuple, TypedDict, TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from considerset.analysis.engine.calendar import Calendar
 from considerset.analysis.engine.fitted import subject_weights
-from considerset.analysis.engine.logit import Occasions, States
+from considerset.analysis.engine.occasions import Occasions, first_on_offer, less_origin
 from considerset.analysis.engine.paths import with_paths
-from considerset.arrays import Flags, Floats, Integers
+from considerset.analysis.engine.reading import Reader
+from considerset.analysis.engine.states import States
+from considerset.arrays import Floats, Integers
 from considerset.config.scenario import AnalysisSettings
-from considerset.draws.snapshots import Snapshots
 from considerset.draws.store import Draws
 from considerset.model.clock import clock_of
 from considerset.model.design.price_terms import PriceTerms, find_prices
 from considerset.model.design.traits import centred
-from considerset.model.laws.factors import rotations
-from considerset.model.laws.shocks import shocks_in
-from considerset.model.laws.slopes import Link, normal_means, own_slopes
 from considerset.panel.panel import Panel, counts_of
 from considerset.progress import Progress, silent
 from considerset.workers import Workers
@@ -45,6 +43,8 @@ TILE_CELLS = 2**16
 """Occasions × items in one tile."""
 STEP_CELLS = 2**19
 """Occasions × items × draws in one step."""
+_ROWS_PER_SUBJECT = 4
+"""How many rows a subject's own arrays count as."""
 
 
 class Block(NamedTuple):
@@ -56,7 +56,7 @@ class Block(NamedTuple):
     states: States
     seed: int
     altered: Occasions | None = None
-    """The same occasions in the sweep's `altered` panel."""
+    """The same occasions with the covariates that a plan gives them, if it changes any but the price."""
 
     @property
     def row_weights(self) -> Floats:
@@ -66,15 +66,15 @@ class Block(NamedTuple):
         return np.random.default_rng([self.seed, self.subjects[0]])
 
     def tiles(self) -> Iterator[Block]:
-        items = self.states.sets.shape[2]
-        for subjects, rows in _cut(np.bincount(self.occasions.subject), TILE_CELLS // items):
-            occasions, altered = _within(self.occasions, rows), self.altered and _within(self.altered, rows)
-            states = self.states.of_subjects(subjects)._replace(waits=self.states.waits[:, rows])
+        for subjects, rows in _cut(np.bincount(self.occasions.subject), TILE_CELLS // self.states.items):
+            occasions = _within(self.occasions, rows)
+            altered = None if self.altered is None else _within(self.altered, rows)
+            states = replace(self.states.of_subjects(subjects), waits=self.states.waits[:, rows])
             yield Block(self.subjects[subjects], self.weights[subjects], occasions, states, self.seed, altered)
 
     def stored_steps(self) -> Iterator[tuple[slice, States]]:
         size = max(1, STEP_CELLS // self.occasions.available.size)
-        for start in range(0, len(self.states.delta), size):
+        for start in range(0, self.states.draws, size):
             step = slice(start, start + size)
             yield step, self.states.of_draws(step)
 
@@ -105,8 +105,6 @@ class Sweep:
     progress: Progress = silent
     priced: bool = False
     """Whether the occasions are to carry their prices."""
-    altered: Panel | None = None
-    """The panel with other values of its covariates, for a scenario."""
 
     @cached_property
     def prices(self) -> PriceTerms:
@@ -153,92 +151,80 @@ class Sweep:
 
         Unless the subjects' states are `stored` in the draws, they are left for `function` to fill in.
         """
-        subjects, counts = np.unique(rows["subject"], return_counts=True)
-        most = BLOCK_CELLS // (len(self.panel.items) * max(self.n_draws, 200))
-        total = int((counts + 4).sum())
-        cuts = _cut(counts, math.ceil(total / max(math.ceil(total / max(most, 1)), 1)))  # of equal sizes
-        blocks = (self._block(subjects[some], rows.iloc[part], stored) for some, part in cuts)
-        outcomes = (self.workers or Workers()).map(partial(_on_one_thread, function), blocks, threaded=len(cuts) > 1)
-        with threadpool_limits(1, user_api="blas"):  # or one thread's end would lift the limit for the others
+        pieces = self.cut(rows)
+        return self.run(function, (self.read(piece, stored) for piece in pieces), len(pieces))
+
+    def cut(self, rows: pd.DataFrame) -> list[pd.DataFrame]:
+        """The rows of each block. The blocks are of about equal sizes."""
+        _, counts = np.unique(rows["subject"], return_counts=True)
+        most = max(BLOCK_CELLS // (len(self.panel.items) * max(self.n_draws, 200)), 1)
+        total = int((counts + _ROWS_PER_SUBJECT).sum())
+        blocks = max(math.ceil(total / most), 1)
+        return [rows.iloc[part] for _, part in _cut(counts, math.ceil(total / blocks))]
+
+    def read(self, rows: pd.DataFrame, stored: bool = True) -> Block:
+        subjects = np.unique(rows["subject"])
+        in_store = self.draws.subjects.get_indexer(self.panel.subjects[subjects if stored else subjects[:0]])
+        fitted = ~rows["holdout"].to_numpy(bool) & stored
+        positions = self.calendar.stored[self._places(rows)[fitted]]
+        states = self._reader.states(in_store, self.traits[subjects], fitted, positions)
+        return Block(subjects, self.weights[subjects], self._occasions(rows), states, self.settings.seed)
+
+    def run(self, function: Callable[[Block], Outcome], blocks: Iterable[Block], count: int) -> Iterator[Outcome]:
+        """Yield `function` of each of the `count` blocks, in order."""
+        outcomes = (self.workers or Workers()).map(partial(_on_one_thread, function), blocks, threaded=count > 1)
+        with one_blas_thread():  # or one thread's end would lift the limit for the others
             for done, outcome in enumerate(outcomes, start=1):
-                self.progress(f"{self.draws.variant} {self.label}", done, len(cuts))
+                self.progress(f"{self.draws.variant} {self.label}", done, count)
                 yield outcome
 
-    def _block(self, subjects: Integers, rows: pd.DataFrame, stored: bool) -> Block:
-        fitted = self.draws.subjects.get_indexer(self.panel.subjects[subjects if stored else subjects[:0]])
-        training = ~rows["holdout"].to_numpy(bool) & stored
-        positions = self.calendar.stored[self._places(rows)[training]]
-        batches = self.draws.snapshots(fitted, self.n_draws, tastes=True, shocks=True, occasions=positions)
-        states = self._states(joined(batches), self.traits[subjects], training)
-        occasions = self._occasions(rows, self.panel, self.prices if self.priced else None)
-        altered = self._occasions(rows, self.altered, self._altered_prices) if self.altered else None
-        return Block(subjects, self.weights[subjects], occasions, states, self.settings.seed, altered)
+    @cached_property
+    def _reader(self) -> Reader:
+        return Reader(self.draws, self.n_draws, self.calendar.periods, self.settings.seed)
 
     def _places(self, rows: pd.DataFrame) -> Integers:
         return self.panel.occasions.index.get_indexer(rows.index)
 
-    @cached_property
-    def _altered_prices(self) -> PriceTerms:
-        return find_prices(self.altered or self.panel, self.draws.model, self.settings)
-
-    def _occasions(self, rows: pd.DataFrame, panel: Panel, prices: PriceTerms | None) -> Occasions:
-        market, places, model = rows["market"].to_numpy(np.int64), self._places(rows), self.draws.model
+    def _occasions(self, rows: pd.DataFrame) -> Occasions:
+        panel, model = self.panel, self.draws.model
+        market = rows["market"].to_numpy(np.int64)
+        places = self._places(rows)
+        values = model.menus(panel, market)
+        available = panel.available[market]
+        origin = first_on_offer(values, available)
         return Occasions(
             subject=pd.factorize(rows["subject"])[0],
             choice=rows["choice"].to_numpy(np.int64),
             times=counts_of(rows),
-            visit=self.panel.visits[places],
+            visit=panel.visits[places],
             repeats=rows["repeats"].to_numpy(np.float64) if "repeats" in rows else counts_of(rows),
             trip=pd.factorize(rows["trip"])[0] if "trip" in rows else np.arange(len(rows)),
             holdout=rows["holdout"].to_numpy(bool),
-            values=model.menus(panel, market, seen=self.panel),
-            available=panel.available[market],
+            values=less_origin(values, origin),
+            origin=origin,
+            available=available,
             period=self.calendar.period[places],
             gap=self.calendar.gap[places],
             openers=panel.menus(model.opened_by, market).astype(np.float32),
             row=np.arange(len(rows)),
-            prices=prices.take(market) if prices else PriceTerms.none(len(rows)),
-        )
-
-    def _states(self, snapshots: Snapshots, traits: Floats, training: Flags) -> States:
-        model, shocks = self.draws.model, snapshots.shocks
-        if model.shocks:
-            rng, law = np.random.default_rng(self.settings.seed), (snapshots.shock_sd, snapshots.shock_persistence)
-            shocks = shocks_in(rng, self.calendar.periods, np.array(model.periods), shocks, *law)
-        waits = np.zeros((len(shocks), len(training) * model.sets_change), np.float16)
-        waits[:, training[: waits.shape[1]]] = snapshots.waits
-        turn = rotations(snapshots.loadings, snapshots.loadings[0])
-        return States(
-            own_slopes(model, snapshots, traits[: snapshots.effects.shape[1]]),
-            snapshots.sets,
-            snapshots.membership,
-            snapshots.tastes,
-            snapshots.taste_shape,
-            snapshots.delta,
-            normal_means(model, snapshots, traits),
-            snapshots.random_cov,
-            snapshots.weight,
-            snapshots.attention,
-            snapshots.size,
-            snapshots.drift_rate,
-            snapshots.opening,
-            shocks.astype(np.float32),
-            waits,
-            snapshots.sets[:, :0],
-            (snapshots.loadings @ turn).swapaxes(1, 2),
-            snapshots.factors @ turn,
-            model.random_columns,
-            Link.of(model),
+            prices=self.prices.take(market) if self.priced else PriceTerms.none(len(rows)),
         )
 
 
-def joined(batches: Iterable[Snapshots]) -> Snapshots:
-    return Snapshots._make(map(_concatenate, zip(*batches, strict=True)))
+def one_blas_thread() -> AbstractContextManager[object]:
+    """The matrices are too small to gain from threads, and their number could change the rounding."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding them takes longer than a small block does."""
+    return ThreadpoolController()
 
 
 def _cut(counts: Integers, most: int) -> list[tuple[slice, slice]]:
-    """Runs of subjects, and their rows, of about `most` rows. A subject's own arrays count as four rows."""
-    piece = (np.cumsum(counts + 4) - 1) // max(most, 1)
+    """Runs of subjects, and their rows, of about `most` rows."""
+    piece = (np.cumsum(counts + _ROWS_PER_SUBJECT) - 1) // max(most, 1)
     edges = [*np.flatnonzero(np.diff(piece, prepend=-1)), len(counts)]
     first_row = np.concatenate([[0], np.cumsum(counts)])
     return [(slice(start, stop), slice(first_row[start], first_row[stop])) for start, stop in pairwise(edges)]
@@ -251,15 +237,5 @@ def _within(occasions: Occasions, rows: slice) -> Occasions:
 
 
 def _on_one_thread(function: Callable[[Block], Outcome], block: Block) -> Outcome:
-    """The matrices are too small to gain from threads, and their number could change the rounding."""
-    with threadpool_limits(1, user_api="blas"):
+    with one_blas_thread():
         return function(block)
-
-
-def _concatenate(batches: tuple[NDArray[Any], ...]) -> NDArray[Any]:
-    """Batches may differ in their number of spare clusters."""
-    if batches[0].ndim > 1:
-        widest = max(batch.shape[1] for batch in batches)
-        rest = [(0, 0)] * (batches[0].ndim - 2)
-        batches = tuple(np.pad(batch, [(0, 0), (0, widest - batch.shape[1]), *rest]) for batch in batches)
-    return np.concatenate(batches)

@@ -1,9 +1,13 @@
 """Draws of the latents u, and of a subject's tastes given them. `model` has their laws."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import gammaln
 
-from considerset.analysis.engine.logit import Occasions, States, plain
+from considerset.analysis.engine.arrays import plain
+from considerset.analysis.engine.occasions import Occasions
+from considerset.analysis.engine.states import States
 from considerset.arrays import Flags, Floats, Integers, Singles
 from considerset.model.laws import sets, tastes
 from considerset.numerics import lanes
@@ -36,7 +40,7 @@ def draw_exposure(
 
 def certain_items(history: Occasions, states: States) -> Flags:
     """(subject, item): bought, or considered by everybody."""
-    always = ((states.attention == 1) | (states.weights == 0)[..., None]).all(axis=(0, 1))
+    always = ((states.population.attention == 1) | (states.population.weights == 0)[..., None]).all(axis=(0, 1))
     return (history.purchases(states.subjects) > 0) | always
 
 
@@ -46,9 +50,9 @@ def log_weights(states: States, *, leave_out: bool) -> Floats:
     A cluster that a fitted subject holds alone was shaped by that subject only. With `leave_out` it counts
     among the empty ones, which makes summing over the subject's clusters exact.
     """
-    weights = np.repeat(states.weights[:, None], states.subjects, axis=1)
+    weights = np.repeat(states.population.weights[:, None], states.subjects, axis=1)
     if leave_out:
-        draw, subject = np.nonzero(np.take_along_axis(states.sizes, states.cluster, axis=1) == 1)
+        draw, subject = np.nonzero(np.take_along_axis(states.population.sizes, states.cluster, axis=1) == 1)
         own = states.cluster[draw, subject]
         weights[draw, subject, 0] += weights[draw, subject, own]
         weights[draw, subject, own] = 0
@@ -58,7 +62,7 @@ def log_weights(states: States, *, leave_out: bool) -> Floats:
 
 def log_chance_not_empty(states: States) -> Floats:
     """(draw, 1): the log probability that a set drawn from the population holds an item."""
-    return np.log((states.weights * sets.chance_not_empty(states.attention)).sum(axis=1))[:, None]
+    return np.log((states.population.weights * sets.chance_not_empty(states.population.attention)).sum(axis=1))[:, None]
 
 
 def draw_tastes(
@@ -70,7 +74,7 @@ def draw_tastes(
     shape, rate = taste_law(states, exposure * states.sets, purchases)
     drawn, wanted = states.tastes.copy(), states.sets | every
     drawn[wanted] = tastes.draw_log_tastes(rng, shape[wanted], rate[wanted]).clip(min=_LEAST_TASTE)
-    return states._replace(tastes=drawn)
+    return replace(states, tastes=drawn)
 
 
 def rescale_tastes(rng: np.random.Generator, states: States) -> States:
@@ -82,7 +86,7 @@ def rescale_tastes(rng: np.random.Generator, states: States) -> States:
         min=_LEAST_TASTE / 2
     )
     change = (total - np.log(states.multipliers.sum(axis=2, keepdims=True))).astype(np.float32)
-    return states._replace(tastes=np.maximum(states.tastes + change * states.sets, _LEAST_TASTE))
+    return replace(states, tastes=np.maximum(states.tastes + change * states.sets, _LEAST_TASTE))
 
 
 def taste_law(states: States, exposure: Singles, purchases: Singles) -> tuple[Singles, Singles]:
@@ -103,7 +107,7 @@ def log_survival(states: States, exposure: Singles) -> Singles:
 
 
 def _shape(states: States) -> Singles:
-    return states.taste_shape.astype(np.float32)[:, None, None]
+    return states.population.taste_shape.astype(np.float32)[:, None, None]
 
 
 @hot

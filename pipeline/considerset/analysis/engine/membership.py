@@ -1,11 +1,15 @@
 """Each subject's cluster and set given its exposures A, which are (draw, subject, item). `laws.sets` has their law."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from considerset.analysis.engine.logit import States, pick, plain
+from considerset.analysis.engine.arrays import plain
+from considerset.analysis.engine.picks import pick
+from considerset.analysis.engine.states import States
 from considerset.arrays import Flags, Floats, Masks, Singles
 from considerset.model.laws.set_lanes import cluster_log_likelihood, log_survival
 from considerset.model.laws.sets import TINY
@@ -14,9 +18,15 @@ from considerset.numerics.compile import hot, inlined
 from considerset.numerics.lanes import WIDTH, Lanes, load, load_part, spread, store, store_part, to_masks, where
 from considerset.numerics.random import Stream, open_stream, word
 
-_Law = tuple[Singles, Floats, Singles]
-"""For each draw: the table of attention, the tastes' shape, and A."""
 _LOG_TINY = math.log(TINY)
+
+
+class _Law(NamedTuple):
+    """Each begins with the draw."""
+
+    attention: Singles
+    taste_shape: Floats
+    exposure: Singles
 
 
 def cluster_evidence(states: States, exposure: Singles, *certain: Flags) -> Floats:
@@ -25,8 +35,10 @@ def cluster_evidence(states: States, exposure: Singles, *certain: Flags) -> Floa
     Spare clusters get 0.
     """
     law, masks = _law(states, exposure), to_masks(np.stack(certain))
-    evidence = np.zeros((len(masks), *exposure.shape[:2], states.weights.shape[1]))
-    _weigh_clusters(law, plain(states.weights)[0], masks, np.empty(law[0].shape[3], np.float32), evidence)
+    evidence = np.zeros((len(masks), *exposure.shape[:2], states.population.weights.shape[1]))
+    _weigh_clusters(
+        law, plain(states.population.weights)[0], masks, np.empty(law.attention.shape[3], np.float32), evidence
+    )
     return evidence
 
 
@@ -44,39 +56,34 @@ def draw_sets(
     cluster = pick(rng, np.exp(log_posterior - log_posterior.max(axis=2, keepdims=True))).astype(np.int32)
     members = np.repeat(to_masks(certain)[None], len(cluster), axis=0)
     _draw_members(open_stream(int(rng.integers(2**63))), _law(states, exposure), cluster, members)
-    return states._replace(cluster=cluster, sets=lanes.from_masks(members, exposure.shape[2]))
+    return replace(states, cluster=cluster, sets=lanes.from_masks(members, exposure.shape[2]))
+
+
+def attention_table(attention: Floats) -> Singles:
+    """(draw, cluster, 2, padded item): each draw's table, as in `set_lanes`. Padding is never considered."""
+    draws, clusters, items = attention.shape
+    table = np.zeros((draws, clusters, 2, lanes.padded(items)), np.float32)
+    table[:, :, 0, :items] = np.maximum(attention, TINY)
+    table[:, :, 1, :items] = np.maximum(1 - attention, TINY)
+    table[:, :, 1, items:] = 1
+    return table
 
 
 def _law(states: States, exposure: Singles) -> _Law:
-    draws, clusters, items = states.attention.shape
-    tables = np.zeros((draws, clusters, 2, lanes.padded(items)), np.float32)
-    _fill_tables(plain(states.attention)[0], tables)
-    return tables, states.taste_shape.astype(np.float64), plain(exposure.astype(np.float32, copy=False))[0]
-
-
-@hot
-def _fill_tables(attention: Floats, tables: Singles) -> None:
-    """Padding is never considered."""
-    for draw in range(len(tables)):
-        for h in range(tables.shape[1]):
-            chances, noticed, missed = attention[draw, h], tables[draw, h, 0], tables[draw, h, 1]
-            for j in range(len(chances)):
-                noticed[j], missed[j] = max(chances[j], TINY), max(1 - chances[j], TINY)
-            for j in range(len(chances), len(missed)):
-                missed[j] = 1
+    population = states.population
+    return _Law(*plain(population.attention_table, population.taste_shape, exposure.astype(np.float32, copy=False)))
 
 
 @inlined
 def _survival(law: _Law, draw: int, subject: int, item: int) -> Lanes:
-    _, taste_shape, exposure = law
-    exponent = log_survival(load_part(exposure, (draw, subject, item)), taste_shape[draw], spread(0))
+    exponent = log_survival(load_part(law.exposure, (draw, subject, item)), law.taste_shape[draw], spread(0))
     return lanes.exp(where(lanes.below(exponent, _LOG_TINY), spread(_LOG_TINY), exponent))
 
 
 @inlined
 def _inclusion(law: _Law, draw: int, subject: int, cluster: int, item: int) -> Lanes:
-    noticed = load(law[0], (draw, cluster, 0, item)) * _survival(law, draw, subject, item)
-    return noticed / (load(law[0], (draw, cluster, 1, item)) + noticed)
+    noticed = load(law.attention, (draw, cluster, 0, item)) * _survival(law, draw, subject, item)
+    return noticed / (load(law.attention, (draw, cluster, 1, item)) + noticed)
 
 
 @hot
@@ -89,7 +96,9 @@ def _weigh_clusters(law: _Law, weights: Floats, certain: Masks, survival: Single
             for mask in range(masks):
                 for h in range(clusters):
                     if h == 0 or weights[draw, h] > 0:
-                        evidence[mask, draw, i, h] = cluster_log_likelihood(law[0][draw], h, certain[mask, i], survival)
+                        evidence[mask, draw, i, h] = cluster_log_likelihood(
+                            law.attention[draw], h, certain[mask, i], survival
+                        )
 
 
 @hot

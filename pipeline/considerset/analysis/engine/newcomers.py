@@ -4,13 +4,17 @@ A history informs the subject's own set, slopes, factors and tastes. It does not
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from considerset.analysis.engine import latent, membership, paths
 from considerset.analysis.engine.blocks import Block
-from considerset.analysis.engine.logit import Occasions, States, log_likelihood, pick, relative_odds
+from considerset.analysis.engine.logit import log_likelihood, relative_odds
+from considerset.analysis.engine.occasions import Occasions
+from considerset.analysis.engine.picks import pick
+from considerset.analysis.engine.states import States
 from considerset.arrays import Flags, Floats, Integers, Singles
 from considerset.model.laws.sets import TINY, chance_not_empty
 
@@ -22,11 +26,11 @@ def from_population(rng: np.random.Generator, tile: Block) -> States:
     """b, f and θ from their priors, and the cluster and set from the mixture given that the set is not empty."""
     states = _at_population_mean(tile)
     normal, noise = states.normal_means.copy(), rng.standard_normal((*states.cluster.shape, len(states.random)))
-    normal[..., states.random] += noise @ np.linalg.cholesky(states.random_cov).swapaxes(1, 2)
+    normal[..., states.random] += noise @ np.linalg.cholesky(states.population.random_cov).swapaxes(1, 2)
     states.slopes[:], states.factors[:] = states.link.slopes(normal), rng.standard_normal(states.factors.shape)
     for step, some in tile.stored_steps():
         if states.sets_change:  # its sets come with its trips
-            states.cluster[step] = pick(rng, np.repeat(some.weights[:, None], states.subjects, axis=1))
+            states.cluster[step] = pick(rng, np.repeat(some.population.weights[:, None], states.subjects, axis=1))
         else:
             states.cluster[step], states.sets[step] = _draw_nonempty(rng, some, states.subjects)
     nothing = np.zeros(states.tastes.shape, np.float32)
@@ -48,10 +52,10 @@ def given_history(rng: np.random.Generator, tile: Block) -> States:
     for step, _ in tile.stored_steps():
         current = states.of_draws(step)
         if states.sets_change:
-            start = np.repeat(certain[None, tile.occasions.subject], len(current.delta), axis=0)
-            current = current._replace(paths=start if previous is None else previous.paths[: len(start)])
+            start = np.repeat(certain[None, tile.occasions.subject], current.draws, axis=0)
+            current = replace(current, paths=start if previous is None else previous.paths[: len(start)])
         if previous is not None:
-            carried = previous.of_draws(slice(len(current.delta)))
+            carried = previous.of_draws(slice(current.draws))
             current.slopes[..., states.random] = carried.slopes[..., states.random]
             current.sets[:], current.tastes[:], current.factors[:] = carried.sets, carried.tastes, carried.factors
         for left in reversed(range(WARMUP_SWEEPS if previous is None else SWEEPS_PER_DRAW)):
@@ -61,7 +65,10 @@ def given_history(rng: np.random.Generator, tile: Block) -> States:
                 current = _update_paths(rng, history, current, assign=(left + 1) % SWEEPS_PER_DRAW == 0)
             elif current.has_tastes or not certain.all():
                 current = _update_latents(rng, history, current, certain, last=left == 0)
-        states.slopes[step], states.sets[step], states.cluster[step], states.tastes[step] = current[:4]
+        states.slopes[step] = current.slopes
+        states.sets[step] = current.sets
+        states.cluster[step] = current.cluster
+        states.tastes[step] = current.tastes
         states.factors[step] = current.factors
         if current.sets_change:
             odds = paths.every_odds(history, current)
@@ -72,22 +79,24 @@ def given_history(rng: np.random.Generator, tile: Block) -> States:
 
 
 def _at_population_mean(tile: Block) -> States:
-    draws, items = tile.states.delta.shape
+    draws = tile.states.draws
+    items = tile.states.items
     subjects = len(tile.subjects)
-    return tile.states._replace(
+    return replace(
+        tile.states,
         slopes=tile.states.link.slopes(tile.states.normal_means),
         sets=np.zeros((draws, subjects, items), bool),
         cluster=np.zeros((draws, subjects), np.int32),
         tastes=np.zeros((draws, subjects, tile.states.tastes.shape[2]), np.float32),
-        factors=np.zeros((draws, subjects, tile.states.loadings.shape[1])),
+        factors=np.zeros((draws, subjects, tile.states.population.loadings.shape[1])),
     )
 
 
 def _draw_nonempty(rng: np.random.Generator, states: States, subjects: int) -> tuple[Integers, Flags]:
     """Draw the set's first item and then the later ones, which needs no rejection however rare sets are."""
-    weights = states.weights * chance_not_empty(states.attention)
+    weights = states.population.weights * chance_not_empty(states.population.attention)
     cluster = pick(rng, np.repeat(weights[:, None], subjects, axis=1))
-    no_exposure = np.zeros((*cluster.shape, states.delta.shape[1]), np.float32)
+    no_exposure = np.zeros((*cluster.shape, states.items), np.float32)
     attention = membership.inclusion(states, cluster, no_exposure, np.array(False))
     none_before = np.ones_like(attention)
     none_before[..., 1:] = np.cumprod(1 - attention[..., :-1], axis=2)
@@ -109,30 +118,30 @@ def _information(history: Occasions, states: States) -> Floats:
 def _update_slopes(rng: np.random.Generator, history: Occasions, states: States, information: Floats) -> States:
     if not len(states.random):
         return states
-    precision = np.linalg.inv(states.random_cov)
+    precision = np.linalg.inv(states.population.random_cov)
 
     def log_target(normal: Floats) -> Floats:
         effects = (normal - states.normal_means)[..., states.random]
         log_prior = -0.5 * (effects @ precision * effects).sum(axis=2)
-        return log_prior + log_likelihood(history, states._replace(slopes=states.link.slopes(normal)))
+        return log_prior + log_likelihood(history, replace(states, slopes=states.link.slopes(normal)))
 
     normal = _walk(rng, log_target, states.link.normal(states.slopes), states.random, precision[:, None], information)
-    return states._replace(slopes=states.link.slopes(normal))
+    return replace(states, slopes=states.link.slopes(normal))
 
 
 def _update_factors(rng: np.random.Generator, history: Occasions, states: States) -> States:
     """The information in f is taken to be that of as many choices among equally likely items."""
-    if not (size := states.loadings.shape[1]):
+    if not (size := states.population.loadings.shape[1]):
         return states
-    centred = states.loadings - states.loadings.mean(axis=2, keepdims=True)
+    centred = states.population.loadings - states.population.loadings.mean(axis=2, keepdims=True)
     choices = np.bincount(history.subject, history.times, states.subjects)[:, None, None]
     information = (centred @ centred.swapaxes(1, 2))[:, None] * choices / centred.shape[2]
 
     def log_target(factors: Floats) -> Floats:
-        return log_likelihood(history, states._replace(factors=factors)) - 0.5 * np.square(factors).sum(axis=2)
+        return log_likelihood(history, replace(states, factors=factors)) - 0.5 * np.square(factors).sum(axis=2)
 
-    return states._replace(
-        factors=_walk(rng, log_target, states.factors.copy(), np.arange(size), np.eye(size), information)
+    return replace(
+        states, factors=_walk(rng, log_target, states.factors.copy(), np.arange(size), np.eye(size), information)
     )
 
 
@@ -191,17 +200,16 @@ def _update_paths(rng: np.random.Generator, history: Occasions, states: States, 
     chains = paths.Chains(history, states, odds * _draw_waits(rng, history, states, odds)[..., None])
     if assign:
         log_posterior = latent.log_weights(states, leave_out=False)
-        for cluster in range(states.weights.shape[1]):
-            likelihood = chains.filter(states._replace(cluster=np.full_like(states.cluster, cluster)).own_attention())[
-                1
-            ]
+        for cluster in range(states.population.weights.shape[1]):
+            in_cluster = replace(states, cluster=np.full_like(states.cluster, cluster))
+            likelihood = chains.filter(in_cluster.own_attention()).likelihood
             log_posterior[..., cluster] += np.log(np.maximum(likelihood, 1e-300)).sum(axis=2)
         drawn = pick(rng, np.exp(log_posterior - log_posterior.max(axis=2, keepdims=True)))
-        states = states._replace(cluster=drawn.astype(np.int32))
+        states = replace(states, cluster=drawn.astype(np.int32))
     attention = states.own_attention()
     states.paths[:, history.row] = path = chains.draw(rng, attention, chains.filter(attention).chance)
     exposure, purchases = chains.total_exposure(path, states.subjects), history.purchases(states.subjects)
     ever = np.logical_or.reduceat(path, np.append(0, chains.last[:-1] + 1), axis=1)
     return latent.rescale_tastes(
-        rng, latent.draw_tastes(rng, states._replace(sets=ever), exposure, purchases, every=True)
+        rng, latent.draw_tastes(rng, replace(states, sets=ever), exposure, purchases, every=True)
     )

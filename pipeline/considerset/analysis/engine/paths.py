@@ -4,11 +4,16 @@ The draws keep one number for each occasion, its *wait*. With the rest of the st
 item's hidden Markov chain. Arrays are (draw, row, item) unless it is said otherwise.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from considerset.analysis.engine.logit import Occasions, States, plain, relative_odds
+from considerset.analysis.engine.arrays import plain
+from considerset.analysis.engine.logit import relative_odds
+from considerset.analysis.engine.occasions import Occasions
+from considerset.analysis.engine.states import States
 from considerset.arrays import Flags, Floats, Integers, Singles
 from considerset.model.laws import drift
 from considerset.model.laws.sets import TINY
@@ -24,8 +29,10 @@ class Moves(NamedTuple):
 
     @staticmethod
     def of(occasions: Occasions, states: States) -> "Moves":
-        kept = drift.chance_kept(states.drift_rate, occasions.gap).astype(np.float32)
-        return Moves(kept, drift.chance_closed(states.opening.astype(np.float32), occasions.openers, occasions.gap))
+        kept = drift.chance_kept(states.population.drift_rate, occasions.gap).astype(np.float32)
+        return Moves(
+            kept, drift.chance_closed(states.population.opening.astype(np.float32), occasions.openers, occasions.gap)
+        )
 
 
 class Filtered(NamedTuple):
@@ -85,7 +92,7 @@ class Chains:
 
 def every_odds(occasions: Occasions, states: States) -> Singles:
     """exp V without θ, in units in which the best item on offer has about 1."""
-    return relative_odds(occasions, states._replace(sets=np.ones_like(states.sets), paths=states.paths[:, :0]))
+    return relative_odds(occasions, replace(states, sets=np.ones_like(states.sets), paths=states.paths[:, :0]))
 
 
 def chosen_odds(occasions: Occasions, states: States, odds: Singles) -> Singles:
@@ -97,7 +104,7 @@ def chosen_odds(occasions: Occasions, states: States, odds: Singles) -> Singles:
 def with_paths(rng: np.random.Generator, occasions: Occasions, states: States) -> States:
     """For all of a tile's rows, which are training occasions."""
     chains, attention = Chains.stored(occasions, states), states.own_attention()
-    return states._replace(paths=chains.draw(rng, attention, chains.filter(attention).chance))
+    return replace(states, paths=chains.draw(rng, attention, chains.filter(attention).chance))
 
 
 def chance_opened(paths: Flags, attention: Singles, moves: Moves) -> Singles:
@@ -122,10 +129,7 @@ def replay(causes: Causes, opened: Flags) -> Flags:
     return np.take_along_axis(causes.drifted | opened, latest, axis=1)
 
 
-@inlined
-def _carry(chance: np.float32, attention: np.float32, kept: np.float32, closed: np.float32) -> np.float32:
-    drifted = attention + kept * (chance - attention) if kept < 1 else chance
-    return drifted + (np.float32(1) - drifted) * (np.float32(1) - closed)
+_carry: Callable[..., Any] = inlined(drift.carry)
 
 
 @kernel

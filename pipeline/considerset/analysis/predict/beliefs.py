@@ -6,13 +6,15 @@ and one for a path that ends outside. When the two cases mix, before a trip, eac
 old, drawn with the right odds. So a belief is an unbiased picture of the posterior, which no purchase can surprise.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from considerset.analysis.engine import latent
-from considerset.analysis.engine.logit import Occasions, States
+from considerset.analysis.engine.occasions import Occasions
 from considerset.analysis.engine.paths import Chains, Moves, every_odds
+from considerset.analysis.engine.states import States
 from considerset.arrays import Floats, Singles
 from considerset.model.laws import drift
 from considerset.model.laws.sets import TINY
@@ -101,7 +103,7 @@ def learn(
     if states.has_tastes:
         shape, rate = latent.taste_law(states, belief.inside, belief.purchases)
         log_expected += latent.log_taste_moment(shape[chosen], rate[chosen], occasions.times)
-    drawn = latent.draw_tastes(rng, states._replace(sets=members), belief.inside, belief.purchases + bought)
+    drawn = latent.draw_tastes(rng, replace(states, sets=members), belief.inside, belief.purchases + bought)
     totals = latent.set_totals(occasions.subject, odds, drawn.multipliers)
     exposure = np.minimum(odds * occasions.draw_waits(rng, totals)[..., None], 1 / _LEAST)
 

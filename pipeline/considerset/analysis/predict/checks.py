@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 
 from considerset.analysis.engine.blocks import Block, Options, Sweep
 from considerset.analysis.engine.fitted import ratio, require_fitted
-from considerset.analysis.engine.logit import Occasions, States, pick, probabilities
+from considerset.analysis.engine.logit import probabilities
+from considerset.analysis.engine.occasions import Occasions
+from considerset.analysis.engine.picks import pick
+from considerset.analysis.engine.states import States
 from considerset.arrays import Floats, Integers
 from considerset.draws.store import Draws
 from considerset.panel.panel import Panel
@@ -47,7 +50,7 @@ def predictive_checks(panel: Panel, draws: Draws, **options: Unpack[Options]) ->
 
 def _block_sums(block: Block, counted: bool) -> tuple[Floats, Floats]:
     """The numerators of the observed choices and then of each replicate; and the denominators."""
-    draws, items = block.states.delta.shape
+    draws, items = block.states.draws, block.states.items
     sums, bases = np.zeros((1 + draws, items + 2)), np.zeros(items + 2)
     for tile in block.tiles():
         rng, occasions, weights = tile.rng(), tile.occasions, tile.row_weights
@@ -62,7 +65,7 @@ def _block_sums(block: Block, counted: bool) -> tuple[Floats, Floats]:
 
 def _draw_choices(rng: np.random.Generator, occasions: Occasions, states: States) -> tuple[Integers, Integers]:
     """The counts as (draw, subject, item), and the choices as (draw, row)."""
-    choices, (draws, subjects, items) = pick(rng, probabilities(occasions, states)[0]), states.sets.shape
+    choices, (draws, subjects, items) = pick(rng, probabilities(occasions, states)), states.sets.shape
     cell = (np.arange(draws)[:, None] * subjects + occasions.subject) * items + choices
     return np.bincount(cell.ravel(), minlength=states.sets.size).reshape(states.sets.shape), choices
 
@@ -70,7 +73,7 @@ def _draw_choices(rng: np.random.Generator, occasions: Occasions, states: States
 def _draw_counts(rng: np.random.Generator, occasions: Occasions, states: States) -> tuple[Integers, Integers]:
     """The same for counts, whose choices have no order and are left at 0."""
     menus = occasions.merged()
-    chances = probabilities(menus, states)[0].astype(np.float64)
+    chances = probabilities(menus, states).astype(np.float64)
     drawn = rng.multinomial(menus.times.astype(np.int64), chances / chances.sum(axis=2, keepdims=True))
     counts = np.add.reduceat(drawn, np.flatnonzero(np.diff(menus.subject, prepend=-1)), axis=1)
     return counts, np.zeros((len(counts), len(occasions.choice)), np.int64)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from considerset.analysis.engine.logit import Occasions
+from considerset.analysis.engine.occasions import Occasions
 from considerset.analysis.predict.probabilities import Forecast
 from considerset.arrays import Floats, Integers
 from considerset.errors import InputError

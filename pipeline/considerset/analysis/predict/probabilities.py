@@ -6,22 +6,20 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from considerset.analysis.engine import latent, membership, newcomers
+from considerset.analysis.engine.arrays import log_sum_exp
 from considerset.analysis.engine.blocks import STEP_CELLS, Block
-from considerset.analysis.engine.logit import Occasions, States, log_likelihood, log_sum_exp, plain, relative_odds
+from considerset.analysis.engine.logit import log_likelihood, relative_odds
+from considerset.analysis.engine.occasions import Occasions
 from considerset.analysis.engine.paths import every_odds
+from considerset.analysis.engine.states import States
 from considerset.analysis.predict import beliefs
 from considerset.analysis.predict.beliefs import Belief, Members
+from considerset.analysis.predict.chances import Chances
 from considerset.analysis.predict.trips import Knowledge, follow_trips, of_draws, of_subjects, places, put
-from considerset.arrays import Flags, Floats, Integers, Singles
-from considerset.numerics.compile import hot
-from considerset.summaries import TAIL
+from considerset.arrays import Flags, Floats, Singles
 
 Basis = Literal["posterior", "history", "population"]
 """Where a subject's set and slopes come from: the stored draws, its history, or the population alone."""
-
-KEPT_CELLS = 2**25
-"""Probabilities held for their intervals. Draws are thinned to fit."""
-_TINY = np.finfo(np.float32).tiny
 
 
 class Forecast(NamedTuple):
@@ -46,24 +44,6 @@ class _Past(NamedTuple):
     totals: Singles
 
 
-class _Chances:
-    """The hold-out's choice probabilities, gathered step by step."""
-
-    def __init__(self, draws: int, future: Occasions) -> None:
-        self.total = np.zeros(future.available.shape)
-        """Over the draws, of P's mean over each item's own membership and taste, which is never 0."""
-        self.kept: list[Singles] = []
-        """P given the state."""
-        self._thin = math.ceil(draws * future.available.size / KEPT_CELLS)
-
-    def add(self, step: slice, odds: Singles, members: Members, whose: Integers) -> None:
-        """`whose` are the rows' positions on the members' second axis. The odds are overwritten."""
-        members = Members._make(plain(*(each.astype(np.float32, copy=False) for each in members)))
-        totals = latent.set_totals(whose, odds, members.multipliers)
-        _add_chances(members, whose.astype(np.int64), totals, odds, self.total)
-        self.kept.append(odds[-step.start % self._thin :: self._thin].copy())
-
-
 def forecast(tile: Block, basis: Basis, thinned: bool = False) -> Forecast:
     """A `thinned` hold-out has no order, so its marginal score stands for the other two."""
     rng = tile.rng()
@@ -71,14 +51,15 @@ def forecast(tile: Block, basis: Basis, thinned: bool = False) -> Forecast:
         draw_states = newcomers.given_history if basis == "history" else newcomers.from_population
         tile = tile._replace(states=draw_states(rng, tile))
     history, future = (tile.occasions.take(tile.occasions.holdout == held) for held in (False, True))
-    chances = _Chances(len(tile.states.delta), future.merged())
+    chances = Chances(tile.states.draws, future.merged())
     if tile.states.sets_change:
         known: Any = _forecast_paths(rng, tile, history, future.merged(), chances)
         log_forced = None
     else:
         known, log_forced = _forecast_sets(rng, tile, history, future, chances, basis)
-    mean = chances.total / chances.total.sum(axis=1, keepdims=True)
-    log_marginal, interval = np.log(mean[future.place, future.choice]), _interval(np.concatenate(chances.kept))
+    mean = chances.mean()
+    interval = chances.interval()
+    log_marginal = np.log(mean[future.place, future.choice])
     if thinned:
         (log_predictive,) = future.by_subject((log_marginal * future.times)[None], len(tile.subjects))
         return Forecast(log_predictive, log_marginal, log_marginal, mean, *interval)
@@ -89,10 +70,10 @@ def forecast(tile: Block, basis: Basis, thinned: bool = False) -> Forecast:
 
 
 def _forecast_sets(
-    rng: np.random.Generator, tile: Block, history: Occasions, future: Occasions, chances: _Chances, basis: Basis
+    rng: np.random.Generator, tile: Block, history: Occasions, future: Occasions, chances: Chances, basis: Basis
 ) -> tuple[Knowledge, Floats]:
     """Under constant sets. Without tastes, the second result is each subject's log predictive."""
-    certain, draws = latent.certain_items(history, tile.states), len(tile.states.delta)
+    certain, draws = latent.certain_items(history, tile.states), tile.states.draws
     log_likelihoods = np.zeros((draws, len(tile.subjects)))
     exposures, purchases = np.zeros(tile.states.sets.shape, np.float32), history.purchases(len(tile.subjects))
     history, menus = history.merged(), future.merged()
@@ -114,7 +95,7 @@ def _forecast_sets(
 
 
 def _forecast_paths(
-    rng: np.random.Generator, tile: Block, history: Occasions, future: Occasions, chances: _Chances
+    rng: np.random.Generator, tile: Block, history: Occasions, future: Occasions, chances: Chances
 ) -> Belief:
     """Under sets that change. Return the belief at the end of the history."""
     parts = [beliefs.after_history(rng, history, states) for _, states in tile.stored_steps()]
@@ -170,22 +151,3 @@ def _as_member(
     shape, rate = latent.taste_law(states, exposure, purchases)
     own = np.exp(states.tastes) * np.where(states.sets, rate, shape)
     return included * shape / rate, (own + rng.standard_exponential(own.shape, np.float32)) / rate
-
-
-def _interval(draws: Singles) -> tuple[Singles, Singles]:
-    draws.sort(axis=0)
-    rank = round(TAIL * (len(draws) - 1))
-    return draws[rank].copy(), draws[-1 - rank].copy()
-
-
-@hot
-def _add_chances(members: Members, whose: Integers, totals: Singles, odds: Singles, means: Floats) -> None:
-    """Add to the `means`, and turn the odds into P."""
-    for draw in range(len(odds)):
-        for row, i in enumerate(whose):
-            offered, mean, total = odds[draw, row], means[row], max(totals[draw, row], _TINY)
-            for j in range(len(offered)):
-                within, own = offered[j] * members.multipliers[draw, i, j], offered[j] * members.tilted[draw, i, j]
-                if_included = offered[j] / max(total + (own - within), own + _TINY)
-                mean[j] += np.float64(if_included) * members.expected[draw, i, j]
-                offered[j] = within / total

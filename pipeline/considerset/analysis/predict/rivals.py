@@ -15,8 +15,8 @@ import pandas as pd
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import gammaln, log_softmax
 
+from considerset.analysis.engine.arrays import plain
 from considerset.analysis.engine.fitted import ratio, subject_weights
-from considerset.analysis.engine.logit import plain
 from considerset.analysis.predict.measures import FORECASTS
 from considerset.arrays import Floats, Integers
 from considerset.config.scenario import AnalysisSettings

@@ -13,13 +13,17 @@ is learnt at once, with θ_j and the rest of f to the power n.
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from considerset.analysis.engine import latent, membership
+from considerset.analysis.engine.arrays import log_sum_exp
 from considerset.analysis.engine.blocks import STEP_CELLS
-from considerset.analysis.engine.logit import Occasions, States, log_likelihood, log_sum_exp, relative_odds
+from considerset.analysis.engine.logit import log_likelihood, relative_odds
+from considerset.analysis.engine.occasions import Occasions
+from considerset.analysis.engine.states import States
 from considerset.analysis.predict import beliefs
 from considerset.analysis.predict.beliefs import Belief
 from considerset.arrays import Flags, Floats, Integers, Singles
@@ -54,7 +58,7 @@ def follow_trips(
     """`strangers` have no history, so all that is known of their constant sets is that they are not empty."""
     first = np.searchsorted(future.subject, future.subject)
     opening = np.searchsorted(future.trip, future.trip)
-    draws, size = len(states.delta), max(STEP_CELLS // known.purchases.size, 1)
+    draws, size = states.draws, max(STEP_CELLS // known.purchases.size, 1)
     steps = [slice(start, start + size) for start in range(0, draws, size)]
     learnt, foreseen, log_open = np.concatenate(
         [_follow(rng, future, states.of_draws(step), of_draws(known, step), opening) for step in steps], axis=1
@@ -100,7 +104,7 @@ def _follow(rng: np.random.Generator, future: Occasions, states: States, known: 
     """(3, draw, row): log f given all earlier choices; the same given those before the `opening` of the row's trip;
     and the log chance that there is anything to choose, which is below 0 only if sets change."""
     rows = np.arange(len(opening))
-    learnt, foreseen, log_open = estimates = np.zeros((3, len(states.delta), len(rows)))
+    learnt, foreseen, log_open = estimates = np.zeros((3, states.draws, len(rows)))
     if isinstance(known, Knowledge) and known.certain.all() and not states.has_tastes:
         estimates[:2] = log_likelihood(_each_alone(future, rows), states.of_subjects(future.subject))
         foreseen /= future.times
@@ -135,7 +139,7 @@ def _learn(
     bought = occasions.purchases(len(rows))
     forced, log_expected = certain | (bought > 0), np.zeros(exposure.shape[:2])
     if certain.all():  # some may have become so only in the hold-out
-        states = states._replace(sets=np.ones_like(states.sets))
+        states = replace(states, sets=np.ones_like(states.sets))
     else:
         evidence = membership.cluster_evidence(states, exposure, certain, forced)
         before, after = latent.log_weights(states, leave_out=False) + evidence

@@ -5,25 +5,25 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
 from typing import NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from considerset.analysis.engine.blocks import Block, Options, Sweep
+from considerset.analysis.engine.blocks import Options, Sweep
+from considerset.analysis.engine.demand.few_items import FewItems
+from considerset.analysis.engine.demand.function import Demand
+from considerset.analysis.engine.demand.measures import Profit
+from considerset.analysis.engine.demand.plan import Edit
 from considerset.analysis.engine.fitted import find, ratio, require_fitted
-from considerset.analysis.engine.logit import Occasions, States, probabilities
 from considerset.analysis.price.counterfactual import effects
-from considerset.analysis.price.scenario import as_change
-from considerset.arrays import Flags, Floats, Integers
+from considerset.analysis.price.scenario import as_plan
+from considerset.arrays import Floats
 from considerset.config.scenario import PriceRange, Scenario
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.model.design.price_terms import require_price
-from considerset.model.laws import choice
 from considerset.panel.panel import Panel
 from considerset.summaries import Summary, summarize
 
@@ -31,37 +31,22 @@ logger = logging.getLogger(__name__)
 
 SEARCH_CELLS = 2**21
 """Items × draws × menus that the search holds. Beyond it the draws are thinned, and then menus sampled."""
-SEARCH_DRAWS = 50
-"""The fewest draws that the search is thinned to."""
 INTERVAL_DRAWS = 200
 """The most draws whose own best prices are found."""
+_GRID = np.linspace(0, 1, 11)
+"""The places between the bounds from the best of which a search climbs. The profit can have a second peak."""
 
 
-class _Demand(NamedTuple):
-    """Against all other items together, an item has the utility base + linear·price + logged·log(price)."""
+class _Ranges(NamedTuple):
+    """By item."""
 
-    base: Floats
-    """(item, case), like `linear` and `logged`; −∞ where the item is not considered or not on offer. A case
-    is a draw and a menu in which one of the items can be bought."""
-    linear: Floats
-    logged: Floats
-    weights: Floats
-    draw: Integers
+    cost: Floats
+    lower: Floats
+    upper: Floats
 
-    def of_draw(self, draw: int) -> _Demand:
-        cases = np.flatnonzero(self.draw == draw)
-        return _Demand._make(field[..., cases] for field in self)
-
-    def profit(self, price: Floats, cost: Floats) -> tuple[float, Floats]:
-        """The sum over cases of Σ_j (price_j − cost_j)·demand_j, and its gradient."""
-        margin, price = (price - cost)[:, None], price[:, None]
-        utility = self.base + self.linear * price + self.logged * np.log(price)
-        top = np.maximum(utility.max(axis=0), 0)
-        odds = np.exp(np.maximum(utility - top, -100))
-        chance = odds / (odds.sum(axis=0) + np.exp(-np.minimum(top, 100)))
-        earned = (margin * chance).sum(axis=0)
-        gradient = chance * (1 + (self.linear + self.logged / price) * (margin - earned))
-        return float(earned @ self.weights), gradient @ self.weights
+    def price_at(self, place: Floats | float) -> Floats:
+        """From 0 at the lower bound to 1 at the upper."""
+        return self.lower + place * (self.upper - self.lower)
 
 
 def best_prices(
@@ -78,13 +63,15 @@ def best_prices(
     require_price(panel, draws.model, sweep.settings.price)
     if not ranges:
         raise InputError("No item to price. Give at least one, with its `cost`, `lower` and `upper`.")
-    labels, prices = list(ranges), sweep.prices
+    labels = list(ranges)
     cost, lower, upper = np.array([(span.cost, span.lower, span.upper) for span in ranges.values()]).T
-    as_change(panel, prices, Scenario(set_price=dict(zip(labels, lower, strict=True))))  # refuses bad items
+    as_plan(sweep, Scenario(set_price=dict(zip(labels, lower, strict=True))))  # refuses bad items
     items = find(labels, panel.items, "item")
-    best, spread = _search(_gather_demand(sweep, items), cost, lower, upper)
-    found = effects(sweep, as_change(panel, prices, Scenario(set_price=dict(zip(labels, best, strict=True)))))
-    units, revenue = found.units[..., items], found.revenue[..., items]
+    demand = Demand.of(sweep)
+    best, spread = _search(FewItems.of(demand.sample(SEARCH_CELLS // len(items)), items), _Ranges(cost, lower, upper))
+    found = effects(demand, as_plan(sweep, Scenario(set_price=dict(zip(labels, best, strict=True)))))
+    units = found.packs.sum(axis=2)[..., items]
+    revenue = found.revenue.sum(axis=2)[..., items]
     table = pd.DataFrame(
         {
             "item": labels,
@@ -120,77 +107,33 @@ def _profits_table(profit: Floats) -> pd.DataFrame:
     )
 
 
-def _gather_demand(sweep: Sweep, items: Integers) -> _Demand:
-    rows = sweep.menus()
-    draws = min(sweep.n_draws, max(SEARCH_DRAWS, SEARCH_CELLS // (len(rows) * len(items))))
-    if len(rows) > (most := SEARCH_CELLS // (draws * len(items))):
-        rows = _sample(np.random.default_rng(sweep.settings.seed), rows, most, sweep.draws.model.sets_change)
-    search = replace(sweep, settings=sweep.settings.model_copy(update={"max_draws": draws}))
-    tiles = [tile for block in search.map(partial(_block_demand, items=items), rows) for tile in block]
-    return _Demand._make(np.concatenate(field, axis=-1) for field in zip(*tiles, strict=True))
-
-
-def _sample(rng: np.random.Generator, rows: pd.DataFrame, most: int, whole_subjects: bool) -> pd.DataFrame:
-    """About `most` rows, in their order."""
-    if not whole_subjects:
-        return rows.iloc[np.sort(rng.choice(len(rows), most, replace=False))]
-    counts = rows["subject"].value_counts(sort=False).sample(frac=1, random_state=rng)
-    return rows[rows["subject"].isin(counts.index[counts.cumsum() - counts < most])]
-
-
-def _block_demand(block: Block, items: Integers) -> list[_Demand]:
-    demands = []
-    for tile in block.tiles():
-        occasions, states, prices = tile.occasions, tile.states, tile.occasions.prices
-        others = occasions._replace(available=occasions.available.copy())
-        others.available[:, items] = False
-        steps = [(probabilities(others, some)[1], _inside(occasions, some, items)) for _, some in tile.steps()]
-        rest, inside = (np.concatenate(parts) for parts in zip(*steps, strict=True))
-        slopes = states.slopes[:, occasions.subject]
-        values = occasions.values[..., items]
-        values[:, prices.terms] = 0
-        intercepts = states.intercepts(occasions.subject[:, None], occasions.period[:, None], items[None])
-        base = choice.utility(intercepts, slopes, values).transpose(2, 0, 1)
-        offered = inside & occasions.available[:, items]
-        base = np.where(offered.transpose(2, 0, 1), base - np.maximum(rest, -1e6), -np.inf)
-        linear, logged = (
-            np.einsum("drt,rtj->jdr", slopes[..., prices.terms] * kind, prices.factor[..., items])
-            for kind in (~prices.logged, prices.logged)
-        )
-        draw, row = np.nonzero(offered.any(axis=2))
-        cases = (slice(None), draw, row)
-        demands.append(_Demand(base[cases], linear[cases], logged[cases], tile.row_weights[row], draw))
-    return demands
-
-
-def _inside(occasions: Occasions, states: States, items: Integers) -> Flags:
-    """(draw, row, one of the items): whether it is in the set."""
-    sets, which = states.sets_on(occasions)
-    return sets[..., items][:, which]
-
-
-def _search(demand: _Demand, cost: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Summary]:
+def _search(demand: FewItems, ranges: _Ranges) -> tuple[Floats, Summary]:
     """The best prices over all draws, and the summary of the single draws' best prices."""
-    draws = np.unique(demand.draw)
+    draws = demand.draws_with_buyers()
     if not len(draws):
         raise InputError("Nobody considers these items in any draw, so no price sells them. Price others.")
+    on_grid = np.array([_profit(demand, ranges, place).profit.sum(axis=(1, 2)) for place in _GRID])
+    some_draws = draws[:: math.ceil(len(draws) / INTERVAL_DRAWS)]
     with threadpool_limits(1, user_api="blas"):
-        singles = (demand.of_draw(draw) for draw in draws[:: math.ceil(len(draws) / INTERVAL_DRAWS)])
-        spread = summarize([_maximise(single, cost, lower, upper) for single in singles])
-        return _maximise(demand, cost, lower, upper), spread
+        singles = [_maximise(demand.of_draw(draw), ranges, on_grid[:, draw]) for draw in some_draws]
+        return _maximise(demand, ranges, on_grid.sum(axis=1)), summarize(singles)
 
 
-def _maximise(demand: _Demand, cost: Floats, lower: Floats, upper: Floats) -> Floats:
-    """Climb from the best of a grid. Subjects who ignore the price can give the profit a second peak."""
+def _profit(demand: FewItems, ranges: _Ranges, place: Floats | float) -> Profit:
+    price = ranges.price_at(place)[None]
+    return demand.profit(Edit(scale=np.zeros_like(price), add=price), ranges.cost[None], per="price")
+
+
+def _maximise(demand: FewItems, ranges: _Ranges, on_grid: Floats) -> Floats:
+    """`on_grid` is the profit at each place of the grid."""
     from scipy.optimize import minimize  # every command would wait a fifth of a second for it
 
-    width = upper - lower
-    grid = {place: demand.profit(lower + place * width, cost)[0] for place in np.linspace(0, 1, 11)}
-    size = max(map(abs, grid.values())) or 1.0
+    size = np.abs(on_grid).max() or 1.0
 
     def loss(place: Floats) -> tuple[float, Floats]:
-        profit, gradient = demand.profit(lower + place * width, cost)
-        return -profit / size, -gradient * width / size
+        found = _profit(demand, ranges, place)
+        gradient = found.gradient.sum(axis=(0, 1)) * (ranges.upper - ranges.lower)
+        return -found.profit.sum() / size, -gradient / size
 
-    start = np.full(len(cost), max(grid, key=grid.__getitem__))
-    return lower + width * minimize(loss, start, jac=True, bounds=[(0, 1)] * len(cost), method="L-BFGS-B").x
+    start = np.full(len(ranges.cost), _GRID[on_grid.argmax()])
+    return ranges.price_at(minimize(loss, start, jac=True, bounds=[(0, 1)] * len(start), method="L-BFGS-B").x)

@@ -2,12 +2,13 @@
 
 import datetime
 import logging
-from dataclasses import replace
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from considerset.analysis.engine.blocks import Sweep
+from considerset.analysis.engine.demand.plan import Edit
 from considerset.analysis.engine.fitted import find
 from considerset.arrays import Flags
 from considerset.calendar import weeks_of
@@ -15,34 +16,30 @@ from considerset.config.scenario import Scenario
 from considerset.errors import InputError
 from considerset.model.clock import periods
 from considerset.model.design.terms import declared_terms
-from considerset.panel.panel import Panel
-from considerset.panel.terms.computed import with_computed
 
 logger = logging.getLogger(__name__)
 
 
-def altered_panel(sweep: Sweep, scenario: Scenario) -> Panel | None:
-    """The panel with the changes made in every market, and the model's terms computed anew. None without changes."""
-    panel, names = sweep.panel, {name for name, _ in scenario.altered}
-    if not names:
-        return None
+def covariate_edits(sweep: Sweep, scenario: Scenario) -> dict[str, Edit]:
+    names = {name for name, _ in scenario.altered}
+    edits = {}
     for name in sorted(names):
         _check_changeable(sweep, name, names)
-    altered = replace(panel, values=panel.values.copy())
-    for changes, apply in (
-        (scenario.scale_covariate, np.multiply),
-        (scenario.add_covariate, np.add),
-        (scenario.set_covariate, lambda _, value: value),
-    ):
-        for name, by_item in changes.items():
-            column, items = altered.column(name), find(by_item, panel.items, "item")
-            column[:, items] = apply(column[:, items], np.array([*by_item.values()])) * panel.available[:, items]
-    for name in sweep.draws.model.opened_by:
-        if (least := altered.column(name).min()) < 0:
-            raise InputError(
-                f"{name} would fall to {least:.4g}, and what opens sets cannot be negative. Keep it at 0 or more."
-            )
-    return with_computed(altered, sweep.draws.model.computed)
+        changes = (scenario.scale_covariate, scenario.add_covariate, scenario.set_covariate)
+        edits[name] = edit_of(sweep.panel.items, *(change.get(name, {}) for change in changes))
+    return edits
+
+
+def edit_of(
+    items: pd.Index, scaled: Mapping[str, float], added: Mapping[str, float], set_to: Mapping[str, float]
+) -> Edit:
+    """The same in all weeks, from numbers by the items' labels."""
+    edit = Edit.none(len(items))
+    edit.scale[0, find(scaled, items, "item")] = list(scaled.values())
+    edit.add[0, find(added, items, "item")] = list(added.values())
+    edit.scale[0, find(set_to, items, "item")] = 0
+    edit.add[0, find(set_to, items, "item")] = list(set_to.values())
+    return edit
 
 
 def _check_changeable(sweep: Sweep, name: str, names: set[str]) -> None:

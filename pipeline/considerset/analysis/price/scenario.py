@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from considerset.analysis.engine.blocks import Options, Sweep
+from considerset.analysis.engine.demand.function import Demand
+from considerset.analysis.engine.demand.plan import Plan
 from considerset.analysis.engine.fitted import find, ratio, require_fitted
-from considerset.analysis.price.counterfactual import Change, Effects, Welfare, effects
-from considerset.analysis.price.covariates import altered_panel, chosen_periods
-from considerset.arrays import Floats
+from considerset.analysis.price.counterfactual import Effects, effects
+from considerset.analysis.price.covariates import chosen_periods, covariate_edits, edit_of
+from considerset.analysis.price.welfare import Welfare
+from considerset.arrays import Flags, Floats, Integers
 from considerset.config.scenario import Scenario
 from considerset.draws.store import Draws
 from considerset.errors import InputError
-from considerset.model.design.price_terms import PriceTerms, require_price
+from considerset.model.design.price_terms import require_price
 from considerset.panel.panel import Panel
 from considerset.summaries import summarize, summarize_ratios
 
@@ -25,6 +28,8 @@ CAVEAT = (
     "Without `instruments` prices are taken as exogenous. Rivals do not react. Without an outside option category "
     "demand is fixed: a price rise moves purchases between items, and never out of the category."
 )
+_AFTER, _BEFORE, _DURING = range(3)
+"""The spans of a scenario in chosen weeks. The last always has a week, so that all three are in the results."""
 
 
 class ScenarioOutcome(NamedTuple):
@@ -56,10 +61,13 @@ def run_scenario(panel: Panel, draws: Draws, scenario: Scenario, **options: Unpa
         require_price(panel, draws.model, sweep.settings.price)
     if scenario.consider and not draws.model.has_sets:
         logger.warning("In %s everybody considers everything, so `consider` changes nothing.", draws.variant)
-    periods = chosen_periods(sweep, scenario.weeks) if scenario.weeks else None
-    change = as_change(panel, sweep.prices, scenario)._replace(periods=periods)
-    found = effects(replace(sweep, altered=altered_panel(sweep, scenario)), change)
-    items, totals = _items_table(panel, found, phased=bool(scenario.weeks)), _totals_table(sweep, found)
+    if scenario.weeks:
+        weeks = chosen_periods(sweep, scenario.weeks)
+        found = effects(Demand.of(sweep, _phases(weeks)), as_plan(sweep, scenario).only_in(weeks))
+    else:
+        found = effects(Demand.of(sweep), as_plan(sweep, scenario))
+    items = _items_table(panel, found, phased=bool(scenario.weeks))
+    totals = _totals_table(sweep, found)
     subjects = found.subjects.set_axis(panel.subjects[found.subjects.index]).reset_index(names="subject")
     if not sweep.prices.priced.any():
         items = items[items["measure"] != "revenue"].reset_index(drop=True)
@@ -67,23 +75,27 @@ def run_scenario(panel: Panel, draws: Draws, scenario: Scenario, **options: Unpa
     return ScenarioOutcome(items, totals, subjects)
 
 
-def as_change(panel: Panel, prices: PriceTerms, scenario: Scenario) -> Change:
-    """The scenario by item position, checked against the prices of the training occasions."""
-    change = Change.none(len(panel.items))
-    for target, values in (
-        (change.scale, scenario.scale_price | dict.fromkeys(scenario.set_price, 0.0)),
-        (change.add, scenario.add_price | scenario.set_price),
-        (change.reach, scenario.consider),
-    ):
-        target[find(values, panel.items, "item")] = list(values.values())
-    change.delisted[find(scenario.delist, panel.items, "item")] = True
-    seen = prices.take(panel.training["market"].unique())
-    if not (panel.available[panel.training["market"].unique()] & ~change.delisted).any():
+def as_plan(sweep: Sweep, scenario: Scenario) -> Plan:
+    """The scenario in all weeks, checked against the training occasions."""
+    panel = sweep.panel
+    plan = Plan.unchanged(len(panel.items))
+    price = edit_of(panel.items, scenario.scale_price, scenario.add_price, scenario.set_price)
+    plan.reach[0, find(scenario.consider, panel.items, "item")] = list(scenario.consider.values())
+    plan.delisted[0, find(scenario.delist, panel.items, "item")] = True
+    markets = panel.training["market"].unique()
+    if not (panel.available[markets] & ~plan.delisted).any():
         raise InputError("The scenario delists every item. Keep at least one.")
+    seen = sweep.prices.take(markets)
     for label, item in zip(scenario.repriced, find(scenario.repriced, panel.items, "item"), strict=True):
         level = seen.level[seen.priced[:, item], item]
-        _check_prices(label, level, change.scale[item] * level + change.add[item], bool(prices.logged.any()))
-    return change
+        _check_prices(label, level, price.scale[0, item] * level + price.add[0, item], bool(seen.logged.any()))
+    return replace(plan, price=price, covariates=covariate_edits(sweep, scenario))
+
+
+def _phases(chosen: Flags) -> Integers:
+    """(week): whether it comes before the first of the `chosen`, is one of them, or is another after the first."""
+    has_begun = np.arange(len(chosen)) > chosen.argmax()
+    return np.select([chosen, has_begun], [_DURING, _AFTER], _BEFORE)
 
 
 def _check_prices(label: str, old: Floats, new: Floats, logged: bool) -> None:
@@ -94,10 +106,12 @@ def _check_prices(label: str, old: Floats, new: Floats, logged: bool) -> None:
 
 
 def _items_table(panel: Panel, found: Effects, phased: bool) -> pd.DataFrame:
-    shares = ratio(found.units, found.units.sum(axis=2, keepdims=True))
-    tables, measures = [], {"share": shares, "units": found.units, "revenue": found.revenue}
+    units = found.packs.sum(axis=2)
+    shares = ratio(units, units.sum(axis=2, keepdims=True))
+    measures = {"share": shares, "units": units, "revenue": found.revenue.sum(axis=2)}
     if phased:
-        measures |= {"units_during": found.phases[:, :, 0], "units_after": found.phases[:, :, 1]}
+        measures |= {"units_during": found.packs[:, :, _DURING], "units_after": found.packs[:, :, _AFTER]}
+    tables = []
     for measure, values in measures.items():
         before, after = values[:, 0], values[:, 1]
         change = summarize(after - before)
@@ -120,8 +134,8 @@ def _totals_table(sweep: Sweep, found: Effects) -> pd.DataFrame:
     everybody = one * sweep.weights[found.subjects.index].sum()
     inside = sweep.panel.items != sweep.panel.outside
     ratios = {
-        "units_change": (((found.units[:, 1] - found.units[:, 0]) @ inside).round(6), one),
-        "revenue_change": ((found.revenue[:, 1] - found.revenue[:, 0]).sum(axis=1), one),
+        "units_change": (((found.packs[:, 1] - found.packs[:, 0]).sum(axis=1) @ inside).round(6), one),
+        "revenue_change": ((found.revenue[:, 1] - found.revenue[:, 0]).sum(axis=(1, 2)), one),
         "surplus_change": (welfare.surplus, welfare.valued > 0),
         "surplus_change_per_purchase": (welfare.surplus, welfare.valued),
         "share_gaining": (welfare.gains, everybody),

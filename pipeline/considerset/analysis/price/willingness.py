@@ -48,10 +48,13 @@ class Willingness(NamedTuple):
         return self.population[self.population["statistic"] == statistic].reset_index(drop=True)
 
 
-def willingness_to_pay(panel: Panel, draws: Draws, settings: AnalysisSettings) -> Willingness:
+def willingness_to_pay(
+    panel: Panel, draws: Draws, settings: AnalysisSettings, prices: PriceTerms | None = None
+) -> Willingness:
+    """A caller that has found the panel's `prices` already can pass them."""
     model, weights = draws.model, fitted_weights(panel, draws, settings.weighted)
     require_price(panel, model, settings.price)
-    prices = find_prices(panel, model, settings)
+    prices = prices or find_prices(panel, model, settings)
     others = [k for k in range(len(model.covariates)) if k not in prices.terms and len(prices.terms)]
     names, traits = [model.covariates[k] for k in others], centred(model.traits, panel, draws.subjects)
     derivative, values, all_mind = _mean_derivative(panel, prices), [], True

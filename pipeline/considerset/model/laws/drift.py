@@ -29,8 +29,9 @@ def chance_closed(opening: NDArray, openers: NDArray, gap: Floats) -> NDArray:
 
 def carry(chance: NDArray | float, attention: NDArray, kept: NDArray, closed: NDArray | float) -> NDArray:
     """The chance of being in the set on an occasion, from that on the one before."""
-    drifted = kept * chance + (1 - kept) * attention
-    return drifted + (1 - drifted) * (1 - closed)
+    one = np.float32(1)  # in a kernel, a plain 1 would turn single precision into double
+    drifted = kept * chance + (one - kept) * attention
+    return drifted + (one - drifted) * (one - closed)
 
 
 def draw_paths(rng: np.random.Generator, attention: Floats, kept: Floats, closed: Floats) -> Flags:
