@@ -1,19 +1,18 @@
-"""Deployments of the flows for one config: served by this process, or described to prefect.yaml."""
+"""Deployments of the flows for one config: as objects for `serve`, or described to prefect.yaml."""
 
 from typing import Any
 
-from prefect import Flow, serve
+from prefect import Flow
 from prefect.client.schemas.schedules import CronSchedule
-from prefect.deployments.runner import DeploymentApplyError, RunnerDeployment
+from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 from considerset.config.run import load_config
 from considerset.config.schedule import ScheduleSettings
-from considerset.errors import InputError, RunError
+from considerset.errors import InputError
 from considerset.storage import locate
 from considerset_flows import TELEMETRY_SETTINGS, flows
-from considerset_flows.orchestration.server import require_server
 
 DEPLOYED = (
     flows.ingest,
@@ -27,6 +26,7 @@ DEPLOYED = (
     flows.refit,
 )
 _PAUSED_CRON = "0 0 1 1 *"
+"""Stands in for a schedule that the config does not have."""
 
 
 def deployments(config: str, overrides: list[str]) -> list[RunnerDeployment]:
@@ -38,19 +38,25 @@ def deployments(config: str, overrides: list[str]) -> list[RunnerDeployment]:
 def _schedule(config: str, overrides: list[str]) -> ScheduleSettings:
     """The config's own check of cron lines knows no Prefect, which is what runs them."""
     schedule = load_config(config, overrides).schedule
-    for name in ("refresh", "refit"):
+    for name, cron in _crons(schedule).items():
         try:
-            CronSchedule(cron=getattr(schedule, name) or _PAUSED_CRON)
+            CronSchedule(cron=cron or _PAUSED_CRON)
         except ValueError:
             raise InputError(
-                f"{config}: Prefect cannot run `schedule.{name}`, {getattr(schedule, name)!r}. "
+                f"{config}: Prefect cannot run `schedule.{name}`, {cron!r}. "
                 "Use only numbers, names, `*`, ranges, lists and steps, as in '0 6 * * mon'."
             ) from None
     return schedule
 
 
+def _crons(schedule: ScheduleSettings) -> dict[str, str | None]:
+    """By name, the flows that can be scheduled."""
+    return {"refresh": schedule.refresh, "refit": schedule.refit}
+
+
 def _deployment(flow: Flow, config: str, overrides: list[str], schedule: ScheduleSettings) -> RunnerDeployment:
-    path, cron = locate(config), getattr(schedule, flow.name, None)
+    path = locate(config)
+    cron = _crons(schedule).get(flow.name)
     return RunnerDeployment.from_flow(
         flow,
         name=path.stem,
@@ -61,27 +67,17 @@ def _deployment(flow: Flow, config: str, overrides: list[str], schedule: Schedul
     )
 
 
-def serve_deployments(served: list[RunnerDeployment]) -> None:
-    """Run the deployments, one run at a time, until the process is stopped."""
-    try:
-        serve(*served, limit=1, print_starting_message=False)
-    except Exception as error:
-        require_server()
-        if isinstance(error, DeploymentApplyError):
-            raise InputError(f"The Prefect server refuses the deployments: {error}") from error
-        raise RunError(f"Prefect's runner has stopped: {error!r}.") from error
-
-
 def describe_config(path: str = "") -> dict[str, Any]:
     """The build step of prefect.yaml, whose templates cannot leave a schedule out, only pause it."""
-    if not path or "{{" in path:
+    if not path or "{{" in path:  # Prefect leaves the template as it is if the variable is unset
         raise InputError("Set CONSIDERSET_CONFIG to the path of the config that is to be deployed.")
     schedule = _schedule(path, [])
-    crons = {"refresh": schedule.refresh, "refit": schedule.refit}
-    return {
+    description: dict[str, Any] = {
         "name": locate(path).stem,
         "path": str(locate(path)),
         "timezone": schedule.timezone,
         "environment": TELEMETRY_SETTINGS,
-        **{name: {"cron": cron or _PAUSED_CRON, "active": cron is not None} for name, cron in crons.items()},
     }
+    for name, cron in _crons(schedule).items():
+        description[name] = {"cron": cron or _PAUSED_CRON, "active": cron is not None}
+    return description

@@ -94,10 +94,12 @@ def refresh(config: str, overrides: Overrides = None) -> State:
 
     def work(job: Job) -> State:
         _read_new_data(job, config, overrides)
-        if (latest := usable_latest(job)) is None:
+        latest = usable_latest(job)
+        if latest is None:
             return _fit_dated(job, config, overrides)
         with showing_progress(job):
-            return Completed() if refresh_scores(job, latest) else Completed(name="NothingNew")
+            scored = refresh_scores(job, latest)
+        return Completed() if scored else Completed(name="NothingNew")
 
     return with_job(config, overrides, work)
 
@@ -134,9 +136,11 @@ def _read_new_data(job: Job, config: str, overrides: Overrides) -> None:
 
 
 def _fit_dated(job: Job, config: str, overrides: Overrides) -> State:
-    if (dated := begin_refit(job)) is None:
+    dated = begin_refit(job)
+    if dated is None:
         return Completed(name="NothingNew")
     with sharing(dated):
         for stage in _RESULTS:
             stage(config, overrides)
-    return Completed() if finish_refit(dated) else Completed(name="NotConverged")
+    converged = finish_refit(dated)
+    return Completed() if converged else Completed(name="NotConverged")

@@ -31,7 +31,12 @@ Overrides = Annotated[
 Csv = Annotated[bool, typer.Option("--csv", help="Write the result tables as CSV too.")]
 Latest = Annotated[bool, typer.Option("--latest", help="Use the latest fit of the scheduled runs.")]
 
-_START, _STAGES, _ASK, _MORE = "Start", "Stages, without Prefect", "Ask a fit", "More"
+# The headings of --help.
+_START = "Start"
+_STAGES = "Stages, without Prefect"
+_ASK = "Ask a fit"
+_MORE = "More"
+
 _STAGE_HELP = {
     "ingest": "Read the source's files into typed Parquet tables.",
     "panel": "Build the choice panel, and show what each rule dropped.",
@@ -67,7 +72,11 @@ def _options(
 
 
 def _assignments(overrides: list[str] | None, csv: bool) -> list[str]:
-    return [*(overrides or ()), *(["report.csv=true"] if csv else ())]
+    """All that the flags change in the config, as `key=value`."""
+    assignments = list(overrides or [])
+    if csv:
+        assignments.append("report.csv=true")
+    return assignments
 
 
 @app.command(rich_help_panel=_START)
@@ -78,7 +87,7 @@ def demo(
 ) -> None:
     """Run the whole pipeline on public scanner data: cereal in The Complete Journey."""
     from considerset_flows.cli.demo import prepare_demo
-    from considerset_flows.cli.with_prefect import run_pipeline
+    from considerset_flows.cli.run import run_pipeline
 
     run_pipeline(prepare_demo(folder), _assignments(overrides, csv))
 
@@ -89,7 +98,7 @@ def init(
     config: Annotated[str, typer.Option("--output", "-o", help="The file to write.")] = "considerset.yaml",
 ) -> None:
     """Look at your data, and write a commented starting config."""
-    from considerset_flows.cli.tools import write_starter
+    from considerset_flows.cli.init import write_starter
 
     write_starter(data, config)
 
@@ -97,7 +106,7 @@ def init(
 @app.command(rich_help_panel=_START)
 def run(config: Config, overrides: Overrides = None, csv: Csv = False) -> None:
     """Run every stage as Prefect flows. Unchanged work is skipped, and an unfinished fit resumes."""
-    from considerset_flows.cli.with_prefect import run_pipeline
+    from considerset_flows.cli.run import run_pipeline
 
     run_pipeline(config, _assignments(overrides, csv))
 
@@ -114,9 +123,14 @@ def _stage_command(name: str) -> Callable[..., None]:
     return command
 
 
-for _name, _help in _STAGE_HELP.items():
-    _text = _help + "\n\nThe stages that it needs are brought up to date first." * (_name != "ingest")
-    app.command(_name, help=_text, rich_help_panel=_STAGES)(_stage_command(_name))
+def _add_stage_commands() -> None:
+    for name, description in _STAGE_HELP.items():
+        if name != "ingest":
+            description += "\n\nThe stages that it needs are brought up to date first."
+        app.command(name, help=description, rich_help_panel=_STAGES)(_stage_command(name))
+
+
+_add_stage_commands()
 
 
 @app.command(rich_help_panel=_ASK)
@@ -132,7 +146,7 @@ def scenario(
     SCENARIO holds any of `scale_price`, `add_price`, `set_price`, `consider` (each maps items to numbers),
     `delist` (a list of items) and `best_prices` (maps items to `cost`, `lower` and `upper`).
     """
-    from considerset_flows.cli.stages import ask_scenario
+    from considerset_flows.cli.questions import ask_scenario
 
     ask_scenario(config, _assignments(overrides, csv), changes, latest)
 
@@ -152,7 +166,7 @@ def score(
     csv: Csv = False,
 ) -> None:
     """Predict new data with a stored fit, without a refit."""
-    from considerset_flows.cli.stages import score_data
+    from considerset_flows.cli.questions import score_data
 
     score_data(config, _assignments(overrides, csv), new, latest, drop_unknown)
 
@@ -166,7 +180,7 @@ def serve(
     overrides: Overrides = None,
 ) -> None:
     """Deploy the flows with the config's schedules, and run them until stopped."""
-    from considerset_flows.cli.with_prefect import serve_config
+    from considerset_flows.cli.serve import serve_config
 
     serve_config(config, overrides or [], port)
 
@@ -174,7 +188,7 @@ def serve(
 @app.command(rich_help_panel=_MORE)
 def validate(panel: Annotated[str, typer.Argument(metavar="PANEL", help="A panel folder.")]) -> None:
     """List every problem of a panel folder."""
-    from considerset_flows.cli.tools import check_panel
+    from considerset_flows.cli.validate import check_panel
 
     check_panel(panel)
 
@@ -194,11 +208,21 @@ def simulate(
     seed: int = 0,
 ) -> None:
     """Write a Kilts-layout extract with known truth, by default of the paper's size."""
-    from considerset_flows.cli.tools import simulate_extract
+    from considerset_flows.cli.simulate import simulate_extract
 
-    sizes = {"households": households, "items": items, "stores": stores, "weeks": weeks}
-    form = {"layout": layout and layout.value, "archive": archive and archive.value, "dirt": dirt}
-    simulate_extract(folder, **sizes, **form, purchases=purchases, years=years or [2019], seed=seed)
+    simulate_extract(
+        folder,
+        households=households,
+        items=items,
+        stores=stores,
+        weeks=weeks,
+        purchases=purchases,
+        years=years or [2019],
+        layout=layout.value if layout else None,
+        archive=archive.value if archive else None,
+        dirt=dirt,
+        seed=seed,
+    )
 
 
 @app.command(rich_help_panel=_MORE)
@@ -213,7 +237,7 @@ def study(
     csv: Csv = False,
 ) -> None:
     """Repeat the paper's simulation studies. An interrupted study resumes."""
-    from considerset_flows.cli.studies import list_designs, run_designs
+    from considerset_flows.cli.study import list_designs, run_designs
 
     if designs:
         run_designs(designs, output, replications, workers, address, csv)

@@ -11,20 +11,28 @@ def prepare_demo(location: str, category: str = "COLD CEREAL") -> str:
     """Write the data and the config into a folder, unless they are there, and return the config's path."""
     folder = locate(location)
     paths = {name: folder / "data" / f"{name}.parquet" for name in ("products", "promotions", "transactions")}
-    if not all(path.exists() for path in paths.values()):
-        products = _read("products", "product_category", [category])
-        # The data has no brand names, so each product is an item, named by its type and its id.
-        kind = products["product_type"].fillna("cereal").str.capitalize()
-        tables = {name: _read(name, "product_id", list(products["product_id"])) for name in list(paths)[1:]}
-        tables["products"] = products.assign(name=kind + " " + products["product_id"].astype(str))
-        for name, path in paths.items():
-            if not path.exists():
-                write_parquet(path, tables[name])
+    missing = [name for name, path in paths.items() if not path.exists()]
+    if missing:
+        tables = _tables_of(category)
+        for name in missing:
+            write_parquet(paths[name], tables[name])
     config_path = folder / "demo.yaml"
     if not config_path.exists():
         with replacing(config_path) as file:
             file.write((files("considerset_flows.cli") / "demo.yaml").read_bytes())
     return str(config_path)
+
+
+def _tables_of(category: str) -> dict[str, pd.DataFrame]:
+    products = _read("products", "product_category", [category])
+    ids = list(products["product_id"])
+    # The data has no brand names, so each product is an item, named by its type and its id.
+    kind = products["product_type"].fillna("cereal").str.capitalize()
+    return {
+        "products": products.assign(name=kind + " " + products["product_id"].astype(str)),
+        "promotions": _read("promotions", "product_id", ids),
+        "transactions": _read("transactions", "product_id", ids),
+    }
 
 
 def _read(table: str, column: str, values: list[object]) -> pd.DataFrame:

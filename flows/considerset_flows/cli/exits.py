@@ -12,7 +12,10 @@ from typing import Any
 from considerset.errors import InputError, RunError
 from considerset.stages.faults import explaining_faults
 
-PASSING_FAULT, BAD_INPUT = 1, 2
+PASSING_FAULT = 1
+BAD_INPUT = 2
+_SIGNALLED = 128
+"""Shells add the number of the signal to this."""
 
 
 class Stopped(BaseException):
@@ -48,7 +51,7 @@ def ending_cleanly() -> Iterator[None]:
     except RunError as error:
         _end(PASSING_FAULT, f"Error: {error}")
     except Stopped as stop:
-        _end(128 + stop.signal, "Stopped. What was stored is kept, and the same command goes on from there.")
+        _end(_SIGNALLED + stop.signal, "Stopped. What was stored is kept, and the same command goes on from there.")
 
 
 def _end(status: int, message: str) -> None:

@@ -1,23 +1,20 @@
-"""Messages, progress bars and tables. All text goes out as `Text`, so that no label is read as markup."""
+"""Messages and tables. All text goes out as `Text`, so that no label is read as markup."""
 
-import logging
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, TaskID, TaskProgressColumn, TextColumn, TimeRemainingColumn
-from rich.progress import Progress as Bars
 from rich.table import Column, Table
 from rich.text import Text
 
-from considerset.progress import Progress
-
 if TYPE_CHECKING:
     import pandas as pd
+
+MOST_ROWS = 12
+"""Of a table with a row for each item. The stored one has them all."""
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _WIDTH_OF_A_FILE = 160
@@ -30,103 +27,58 @@ def _console(stderr: bool) -> Console:
     return console
 
 
-results, remarks = _console(stderr=False), _console(stderr=True)
+results = _console(stderr=False)
+remarks = _console(stderr=True)
 
 
-def _plain(text: Any, style: str = "") -> Text:
-    return Text(_CONTROL.sub("?", str(text)), style)
+def printable(text: Any) -> str:
+    """Labels come from the user's files, and a control character in one must not steer the terminal."""
+    return _CONTROL.sub("?", str(text))
 
 
-def say(text: str, style: str = "") -> None:
-    results.print(_plain(text, style), soft_wrap=True)
+def say(text: str, style: str = "", console: Console = results) -> None:
+    console.print(Text(printable(text), style), soft_wrap=True)
 
 
-def warn(text: str) -> None:
-    say(f"Warning: {text}", "yellow")
+def warn(text: str, console: Console = results) -> None:
+    say(f"Warning: {text}", "yellow", console)
 
 
-def show_table(title: str, table: "pd.DataFrame", formats: dict[str, str] | None = None) -> None:
+def show_table(title: str, table: "pd.DataFrame", formats: Mapping[str, str] | None = None) -> None:
     """Print a table. `formats` maps a column to the format of its numbers."""
+    formats = formats or {}
     numeric = table.select_dtypes("number").columns
-    columns = [Column(_plain(name), justify="right" if name in numeric else "left", overflow="fold") for name in table]
+    columns = [
+        Column(Text(printable(name)), justify="right" if name in numeric else "left", overflow="fold") for name in table
+    ]
     shown = Table(*columns, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for row in table.to_dict("records"):
-        shown.add_row(*(_plain(_cell(value, (formats or {}).get(name))) for name, value in row.items()))
+        cells = [_cell(value, formats.get(name)) for name, value in row.items()]
+        shown.add_row(*(Text(printable(cell)) for cell in cells))
     say(f"\n{title}", "bold")
     results.print(shown)
 
 
+def show_columns(title: str, table: "pd.DataFrame", headings: Mapping[str, str]) -> None:
+    """Print only the columns that `headings` names, in its order and under its headings."""
+    show_table(title, table[list(headings)].rename(columns=headings))
+
+
 def _cell(value: Any, pattern: str | None) -> str:
-    if value is None or (isinstance(value, float) and math.isnan(value)):
+    if value is None:
         return ""
     if isinstance(value, float):
-        return format(value, pattern or (".3f" if value == 0 or 0.01 <= abs(value) < 1e4 else ".3g"))
-    return format(value, pattern or ",") if type(value) is int else str(value)
+        return _decimal(value, pattern)
+    if isinstance(value, int) and not isinstance(value, bool):
+        return format(value, pattern or ",")
+    return str(value)
 
 
-class _Remarks(logging.Handler):
-    """Prints each message once: several models often give the same warning."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.seen: set[str] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) not in self.seen:
-            self.seen.add(message)
-            text = (
-                _plain(message, "dim") if record.levelno < logging.WARNING else _plain(f"Warning: {message}", "yellow")
-            )
-            remarks.print(text, soft_wrap=True)
-
-
-@contextmanager
-def showing_work() -> Iterator[Progress]:
-    """Show the library's messages and progress, and keep Prefect's and Dask's own logs off the screen.
-
-    Whatever stops a run reaches the user as the command's error.
-    """
-    library, handler = logging.getLogger("considerset"), _Remarks()
-    library.setLevel(logging.INFO)
-    library.addHandler(handler)
-    root, root_handlers = logging.getLogger(), logging.getLogger().handlers
-    root.handlers = [logging.NullHandler()]
-    try:
-        with _bars() if remarks.is_terminal else _lines() as progress:
-            yield progress
-    finally:
-        library.removeHandler(handler)
-        root.handlers = root_handlers
-
-
-@contextmanager
-def _bars() -> Iterator[Progress]:
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeRemainingColumn(elapsed_when_finished=True),
-    )
-    tasks: dict[str, TaskID] = {}
-    with Bars(*columns, console=remarks, refresh_per_second=4) as bars:
-
-        def progress(label: str, done: int, total: int) -> None:
-            if label not in tasks:
-                tasks[label] = bars.add_task(_plain(label).plain, total=total, completed=done)
-            bars.update(tasks[label], completed=done, total=total)
-
-        yield progress
-
-
-@contextmanager
-def _lines() -> Iterator[Progress]:
-    """For a log file: a line at each quarter."""
-    quarters: dict[str, int] = {}
-
-    def progress(label: str, done: int, total: int) -> None:
-        quarter = 4 * done // total if total else 4
-        if quarters.get(label) != quarter:
-            quarters[label] = quarter
-            remarks.print(_plain(f"{label}: {25 * quarter}%"), soft_wrap=True)
-
-    yield progress
+def _decimal(value: float, pattern: str | None) -> str:
+    """By default with three decimals or, if it is very small or large, three significant digits."""
+    if math.isnan(value):
+        return ""
+    if pattern:
+        return format(value, pattern)
+    is_moderate = value == 0 or 0.01 <= abs(value) < 1e4
+    return format(value, ".3f" if is_moderate else ".3g")

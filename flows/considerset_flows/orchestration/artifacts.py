@@ -26,7 +26,8 @@ class ProgressBars:
 
     def __init__(self) -> None:
         self._percents: dict[str, float] = {}
-        self._shown: dict[str, tuple[UUID, float]] = {}
+        self._artifacts: dict[str, UUID] = {}
+        self._sent_percents: dict[str, float] = {}
         self._done = threading.Event()
         self._sender = threading.Thread(target=copy_context().run, args=(self._keep_sending,), daemon=True)
 
@@ -42,23 +43,24 @@ class ProgressBars:
         self._percents[label] = 100 * min(done / total, 1.0) if total else 100.0
 
     def _keep_sending(self) -> None:
-        last = warned = False
-        while not last:
-            last = self._done.wait(_SECONDS_BETWEEN_UPDATES)
+        has_warned = False
+        is_last = False
+        while not is_last:
+            is_last = self._done.wait(_SECONDS_BETWEEN_UPDATES)
             try:
                 self._send()
             except Exception as error:
-                if not warned:
+                if not has_warned:
                     logger.warning("Progress could not be sent to Prefect (%r). The work goes on.", error)
-                warned = True
+                has_warned = True
 
     def _send(self) -> None:
         for label, percent in self._percents.copy().items():
-            if label not in self._shown:
-                self._shown[label] = cast(UUID, create_progress_artifact(percent, description=label)), percent
-            elif percent != self._shown[label][1]:
-                update_progress_artifact(artifact := self._shown[label][0], percent)
-                self._shown[label] = artifact, percent
+            if label not in self._artifacts:
+                self._artifacts[label] = cast(UUID, create_progress_artifact(percent, description=label))
+            elif percent != self._sent_percents[label]:
+                update_progress_artifact(self._artifacts[label], percent)
+            self._sent_percents[label] = percent
 
 
 @contextmanager
@@ -83,6 +85,7 @@ def publish_estimates(job: Job) -> None:
 
 
 def publish_table(name: str, table: pd.DataFrame, description: str) -> None:
+    """Prefect takes keys of small letters, digits and dashes, and rows as JSON, which has no NaN."""
     key = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")
     rows = table.round(4).astype(object).where(table.notna(), None).to_dict("records")
     try:

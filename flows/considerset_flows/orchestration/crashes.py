@@ -58,9 +58,11 @@ def attending(output: Location) -> Iterator[None]:
 
 def mark_dead_runs_of(config: str, restarting: bool = False) -> None:
     """`restarting` says that what launches this config's runs has been down, so that none can be about to begin."""
-    mark_dead_runs(
-        {"config": config}, lambda given: load_config(config, given.get("overrides") or ()).output, restarting
-    )
+
+    def output_of(parameters: Parameters) -> Location:
+        return load_config(config, parameters.get("overrides") or ()).output
+
+    mark_dead_runs({"config": config}, output_of, restarting)
 
 
 def mark_dead_runs(wanted: Parameters, output_of: Callable[[Parameters], Location], restarting: bool = False) -> None:
@@ -68,9 +70,11 @@ def mark_dead_runs(wanted: Parameters, output_of: Callable[[Parameters], Locatio
     try:
         with get_client(sync_client=True) as client:
             for run in _unfinished(client):
-                if all(run.parameters.get(name) == value for name, value in wanted.items()):
-                    with suppress(InputError):  # its overrides no longer fit the config, so there is no telling
-                        _mark_if_dead(client, run, _own_folder(output_of(run.parameters), run), restarting)
+                if any(run.parameters.get(name) != value for name, value in wanted.items()):
+                    continue
+                with suppress(InputError):  # its overrides no longer fit the config, so there is no telling
+                    folder = _own_folder(output_of(run.parameters), run)
+                    _mark_if_dead(client, run, folder, restarting)
     except httpx.HTTPError as error:
         logger.warning("Prefect could not be told of earlier runs that crashed (%r).", error)
 
@@ -84,16 +88,22 @@ def _unfinished(client: SyncPrefectClient) -> list[FlowRun]:
 
 
 def _mark_if_dead(client: SyncPrefectClient, run: FlowRun, folder: UPath, restarting: bool) -> None:
-    if _is_dead(run, folder, restarting) and client.read_flow_run(run.id).state_id == run.state_id:
-        logger.warning("The run %s ended without a word, and is marked as crashed.", run.name)
-        message = "Its process died. The next run goes on from what it stored."
-        client.set_flow_run_state(run.id, Crashed(message=message), force=True)
-        remove(folder)
+    if not _is_dead(run, folder, restarting):
+        return
+    if client.read_flow_run(run.id).state_id != run.state_id:  # it has ended, or begun, since it was listed
+        return
+    logger.warning("The run %s ended without a word, and is marked as crashed.", run.name)
+    message = "Its process died. The next run goes on from what it stored."
+    client.set_flow_run_state(run.id, Crashed(message=message), force=True)
+    remove(folder)
 
 
 def _is_dead(run: FlowRun, folder: UPath, restarting: bool) -> bool:
     folder.fs.invalidate_cache()
     if folder.exists():
         return not is_held(folder)
+    if restarting:
+        return True
     assert run.state is not None
-    return restarting or datetime.now(UTC) - run.state.timestamp > _TIME_TO_TAKE_THE_LOCK[run.state.type]
+    time_in_state = datetime.now(UTC) - run.state.timestamp
+    return time_in_state > _TIME_TO_TAKE_THE_LOCK[run.state.type]

@@ -9,6 +9,7 @@ from considerset.errors import InputError, RunError
 
 
 def send_logs_to_prefect() -> None:
+    """Show the library's messages in the log of the flow run that they belong to. Calling it again changes nothing."""
     library = logging.getLogger("considerset")
     if not any(isinstance(handler, APILogHandler) for handler in library.handlers):
         handler = APILogHandler()
@@ -22,4 +23,5 @@ def send_logs_to_prefect() -> None:
 
 def _is_no_explained_error(record: logging.LogRecord) -> bool:
     """Prefect logs a traceback for each flow that an error passes through. The run's final state has the message."""
-    return not (record.exc_info and isinstance(record.exc_info[1], InputError | RunError))
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, InputError | RunError)

@@ -24,18 +24,22 @@ def _only_own_origin(app: ASGIApp) -> ASGIApp:
     """
 
     async def guarded(scope: Scope, receive: Receive, send: Send) -> None:
-        answer = app
-        if scope["type"] != "lifespan" and not _is_own(Headers(scope=scope)):
-            refusal = PlainTextResponse("This server answers only its own pages, at 127.0.0.1 or localhost.", 403)
-            answer = refusal if scope["type"] == "http" else WebSocketClose()
+        if scope["type"] == "lifespan" or _is_own(Headers(scope=scope)):
+            answer = app
+        elif scope["type"] == "http":
+            answer = PlainTextResponse("This server answers only its own pages, at 127.0.0.1 or localhost.", 403)
+        else:
+            answer = WebSocketClose()
         await answer(scope, receive, send)
 
     return guarded
 
 
 def _is_own(headers: Headers) -> bool:
-    own = f"http://{headers.get('host', '')}"
-    return urlsplit(own).hostname in ("127.0.0.1", "localhost", "::1") and headers.get("origin", own) == own
+    """Whether a request names this machine, and comes from a page of this server or from no page at all."""
+    own_origin = f"http://{headers.get('host', '')}"
+    names_this_machine = urlsplit(own_origin).hostname in ("127.0.0.1", "localhost", "::1")
+    return names_this_machine and headers.get("origin", own_origin) == own_origin
 
 
 def _exit_with_parent(scratch: str | None) -> None:
@@ -49,7 +53,7 @@ def _serve(port: str, scratch: str | None = None) -> None:
     threading.Thread(target=_exit_with_parent, args=(scratch,), daemon=True).start()
     listener = socket.create_server(("127.0.0.1", int(port)))
     print(listener.getsockname()[1], flush=True)
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # the parent reads no more, and a full pipe would block
 
     import uvicorn
     from prefect.server.api.server import create_app

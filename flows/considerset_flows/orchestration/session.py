@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
-from considerset.config.run import load_config
+from considerset.config.run import RunConfig, load_config
 from considerset.errors import RunError
 from considerset.stages.faults import explaining_faults
 from considerset.stages.job import Job, open_job
@@ -33,17 +33,21 @@ def sharing(job: Job) -> Iterator[None]:
 
 
 def with_job(config: str, overrides: Sequence[str] | None, work: Callable[[Job], Outcome]) -> Outcome:
-    """Do `work` with the shared job, or else with a new one.
-
-    Prefect's own flow retries would also repeat a run that bad input has stopped, so they are done here.
-    Each attempt takes the lock and connects to the cluster anew, and goes on from what is stored.
-    """
+    """Do `work` with the shared job, or else with a new one."""
     send_logs_to_prefect()
     if job := _job.get():
         with explaining_faults(), explaining_outages(), attending(job.output):
             return work(job)
-    settings = load_config(config, overrides or ())
-    presence, is_present = ExitStack(), False
+    return _with_new_job(config, load_config(config, overrides or ()), work)
+
+
+def _with_new_job(config: str, settings: RunConfig, work: Callable[[Job], Outcome]) -> Outcome:
+    """Prefect's own flow retries would also repeat a run that bad input has stopped, so they are done here.
+
+    Each attempt takes the lock and connects to the cluster anew, and goes on from what is stored.
+    """
+    presence = ExitStack()
+    is_present = False
 
     def attempt() -> Outcome:
         nonlocal is_present

@@ -6,7 +6,8 @@ from considerset.config.sampler import ClusterSettings
 from considerset.stages.study import conduct_study
 from considerset.storage import locate
 from considerset.study.designs import DESIGNS
-from considerset_flows.cli.terminal import say, show_table, showing_work
+from considerset_flows.cli.progress import showing_work
+from considerset_flows.cli.terminal import say, show_table
 
 
 def list_designs() -> None:
