@@ -5,7 +5,7 @@ import pandas as pd
 from considerset.analysis.price.drivers import clear_drivers, drivers
 from considerset.draws.store import Draws
 from considerset.fitting.diagnostics import convergence_warnings, read_summary
-from considerset.panel.panel import Panel, counts_of
+from considerset.panel.panel import Panel, counts_of, held_out_count
 from considerset.stages.job import Job
 from considerset.storage import read_parquet
 from considerset_flows.cli.predictions import SCORE_HEADINGS, show_comparison
@@ -67,7 +67,7 @@ def _show_size(panel: Panel) -> None:
     unit = "counts" if panel.has_counts else "occasions"
     say(
         f"\nThe panel has {len(panel.subjects):,} subjects, {len(panel.items):,} items and "
-        f"{total:,.0f} {unit}, of which {total - panel.purchases.sum():,.0f} are held out."
+        f"{total:,.0f} {unit}, of which {held_out_count(panel.occasions):,.0f} are held out."
     )
 
 

@@ -49,11 +49,10 @@ class Panel:
     """Numbers and categoricals about the subjects, indexed by their labels. Values and whole rows may be missing."""
 
     def __repr__(self) -> str:
-        counts = counts_of(self.occasions)
-        unit, held_out = "counts" if self.has_counts else "occasions", counts @ self.occasions["holdout"].to_numpy(bool)
+        unit = "counts" if self.has_counts else "occasions"
         return (
             f"Panel({len(self.subjects):,} subjects, {len(self.items):,} items, "
-            f"{counts.sum():,.0f} {unit} of which {held_out:,.0f} held out, "
+            f"{counts_of(self.occasions).sum():,.0f} {unit} of which {held_out_count(self.occasions):,.0f} held out, "
             f"covariates {list(self.covariates)})"
         )
 
@@ -203,6 +202,11 @@ def continues_trip(rows: pd.DataFrame) -> Flags:
 def counts_of(rows: pd.DataFrame) -> Floats:
     """How many choices each of some rows of `Panel.occasions` stands for."""
     return rows["count"].to_numpy(np.float64) if "count" in rows else np.ones(len(rows))
+
+
+def held_out_count(rows: pd.DataFrame) -> float:
+    """How many of the choices in some rows of `Panel.occasions` are held out."""
+    return float(counts_of(rows)[rows["holdout"].to_numpy(bool)].sum())
 
 
 def _hashed(table: pd.DataFrame) -> str:

@@ -13,7 +13,7 @@ from considerset.analysis.price.drivers import clear_drivers, drivers
 from considerset.fitting.diagnostics import convergence_warnings
 from considerset.model.design.cautions import data_cautions
 from considerset.model.laws.sets import median_attention
-from considerset.panel.panel import counts_of
+from considerset.panel.panel import counts_of, held_out_count
 from considerset.report import figures
 from considerset.report.results import Results, read_table
 
@@ -35,7 +35,7 @@ def coverage(results: Results) -> Content:
         "fitted_households": len(results.main.subjects),
         "unit": "count" if results.is_count_table else "choice",
         "occasions": counts_of(panel.occasions).sum(),
-        "held_out": counts_of(panel.occasions).sum() - panel.purchases.sum(),
+        "held_out": held_out_count(panel.occasions),
         "steps": [step for step in steps if step["dropped"]],
         "idle_steps": sum(not step["dropped"] for step in steps),
         "filled": panel.manifest.get("filled"),
