@@ -62,14 +62,14 @@ def test_the_ui_shows_stages_logs_progress_and_estimates(client, config):
 
 
 def test_a_passing_fault_is_retried_from_the_checkpoint(config, monkeypatch, caplog):
-    def fail_once(*arguments, progress, fit_model=results.fit_model, **options):
+    def fail_once(plan, workers, progress, start_from, carry_out=results.carry_out):
         def watch(label, done, total):
             if done > 300 and "Trying again" not in caplog.text:
                 raise RunError("The cluster went away.")
 
-        return fit_model(*arguments, progress=watch, **options)
+        return carry_out(plan, workers, watch, start_from)
 
-    monkeypatch.setattr(results, "fit_model", fail_once)
+    monkeypatch.setattr(results, "carry_out", fail_once)
     flows.fit(str(config), ["schedule.retry_delay=0", "sampler.checkpoint_every=50"])
     assert "MNL resumes at iteration" in caplog.text
     assert Draws(config.parent / "out" / "MNL" / "draws.zarr").draws == 300
@@ -83,7 +83,7 @@ def test_only_passing_faults_are_retried(config, monkeypatch, fault, attempts):
         calls.append(fault)
         raise fault("No.")
 
-    monkeypatch.setattr(results, "fit_model", fail)
+    monkeypatch.setattr(results, "carry_out", fail)
     state = flows.fit(str(config), ["schedule={retries: 2, retry_delay: 0}"], return_state=True)
     assert (state.is_failed(), len(calls)) == (True, attempts)
 
