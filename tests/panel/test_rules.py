@@ -4,18 +4,28 @@ import math
 import random
 
 import numpy as np
+import pandas as pd
 import pytest
 from pydantic import ValidationError
 
+from considerset.api.panels import scanner_panel
+from considerset.config.model import ModelSettings
 from considerset.config.panel import PanelRules
+from considerset.config.prior import PriorSettings
+from considerset.config.scenario import AnalysisSettings
 from considerset.config.source import Holdout, TablesSource
 from considerset.errors import InputError
+from considerset.ingest.coverage import Coverage
+from considerset.model.design.price_terms import find_prices
+from considerset.model.design.specify import specify
 from considerset.panel.prices import index as prices
 from considerset.panel.scanner.build import build_panel
+from considerset.panel.scanner.rules import RULES
 from considerset.panel.store.format import read_panel, write_panel
 from considerset.sources.kinds import ingest
 from tests.ingest.helpers import panel_tables
 from tests.ingest.kilts.handmade import Shop, losses, menu, occasions, stored
+from tests.tills import till_lines
 
 FILES = {
     "products.csv": [
@@ -242,7 +252,7 @@ def test_a_product_listed_twice_must_agree_and_the_old_tables_stay(shop):
     assert shop.panel().fingerprint == before
     files = stored(shop.output)
     shop.add("products.csv", "a1|B|10 OZ")
-    with pytest.raises(InputError, match=r"products\.csv: product a1 has two rows"):
+    with pytest.raises(InputError, match=r"products\.csv, lines 9 and 10: product a1 has two rows"):
         shop.ingest()
     assert stored(shop.output) == files
 
@@ -292,3 +302,33 @@ def test_the_complete_journey(reference_data, tmp_path):
     panel = build_panel(tmp_path, PanelRules(), Holdout(start=45))
     assert (len(panel.items), len(panel.training), panel.training["subject"].nunique()) == (101, 19_099, 1440)
     assert losses(panel, "lines") == {"Quantity zero, negative or missing": 44}
+
+
+def test_each_step_is_counted_under_the_name_of_its_rule(shop):
+    coverage = Coverage(shop.panel(top_brands=2, pool_brands=2).manifest["coverage"])
+    names = [step["name"] for step in coverage.steps if step["name"] != "light_household_count"]
+    assert names == [name for name in RULES if name in names]
+    assert {name: coverage.dropped(name) for name in names if coverage.dropped(name)} == {
+        "no_quantity": 1,
+        "unlisted_product": 1,
+        "low_ranked_brand": 2,
+        "no_price": 1,
+    }
+
+
+def test_steps_that_were_stored_without_a_name_read_the_same(shop):
+    steps = shop.panel().manifest["coverage"]
+    nameless = Coverage([{key: value for key, value in step.items() if key != "name"} for step in steps])
+    assert nameless.table().equals(Coverage(steps).table())
+    assert nameless.dropped("no_price") == 0
+
+
+def test_an_interaction_by_levels_moves_with_the_price_beside_its_demographic():
+    households = pd.DataFrame({"household": range(12), "size": [1, 2, 3] * 4})
+    large = {"covariate": "log_price", "demographic": "size", "levels": 3, "name": "large"}
+    rules = {"covariates": "log_price", "interactions": [large], "traits": "size"}
+    panel = scanner_panel(till_lines(), households=households, **rules)
+    is_large = panel.column("size") == 3
+    np.testing.assert_array_equal(panel.column("large"), np.log(panel.column("price")) * is_large)
+    model = specify(panel, "MNL", ModelSettings(fixed=("log_price", "large")), PriorSettings())
+    np.testing.assert_allclose(find_prices(panel, model, AnalysisSettings()).factor[:, 1], is_large)

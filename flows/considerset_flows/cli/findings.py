@@ -5,6 +5,7 @@ import pandas as pd
 from considerset.analysis.price.drivers import clear_drivers, drivers
 from considerset.draws.store import Draws
 from considerset.fitting.diagnostics import convergence_warnings, read_summary
+from considerset.ingest.coverage import Coverage
 from considerset.panel.panel import Panel, counts_of, held_out_count
 from considerset.stages.job import Job
 from considerset.storage import read_parquet
@@ -57,7 +58,7 @@ def _show_tables(job: Job) -> None:
 
 def _show_coverage(job: Job) -> None:
     if coverage := job.panel.manifest.get("coverage"):
-        show_table("What each step dropped", pd.DataFrame(coverage), {"share": ".1%"})
+        show_table("What each step dropped", Coverage(coverage).table(), {"share": ".1%"})
     _show_size(job.panel)
     say(f"It is in {job.folder / 'panel'}")
 

@@ -13,6 +13,7 @@ import pandas as pd
 from prefect.artifacts import create_progress_artifact, create_table_artifact, update_progress_artifact
 
 from considerset.fitting.diagnostics import convergence_warnings, read_summary
+from considerset.ingest.coverage import Coverage
 from considerset.stages.job import Job
 
 logger = logging.getLogger("considerset.flows")
@@ -75,7 +76,7 @@ def showing_progress(job: Job) -> Iterator[None]:
 
 def publish_coverage(job: Job) -> None:
     if coverage := job.panel.manifest.get("coverage"):
-        publish_table(f"coverage-{job.output.name}", pd.DataFrame(coverage), "What each step kept and dropped.")
+        publish_table(f"coverage-{job.output.name}", Coverage(coverage).table(), "What each step kept and dropped.")
 
 
 def publish_estimates(job: Job) -> None:

@@ -94,19 +94,19 @@ def scanner_panel(
             )
     settings, rule = validated(PanelRules, rules), validated(source.Holdout, holdout or {})
     labels = None if items is None else list(items)
-    _warn_of_unused(settings, labels)
     with explaining_faults(), TemporaryDirectory(prefix="considerset-") as scratch:
         folder = Path(scratch)
         files = {name: {"path": folder / name, "columns": roles[name]} for name in frames}
         tables = validated(source.TablesSource, {**files, "retailer": retailer})
+        _warn_of_unused(settings, tables, labels)
         for name, frame in frames.items():
             pyarrow.feather.write_feather(frame, folder / name, "uncompressed")
         ingest(tables, folder / "tables")
         return build_panel(folder / "tables", settings, rule, labels)
 
 
-def _warn_of_unused(rules: PanelRules, items: list[str] | None) -> None:
-    for warning in unused_panel_keys(rules, "tables"):
+def _warn_of_unused(rules: PanelRules, tables: source.TablesSource, items: list[str] | None) -> None:
+    for warning in unused_panel_keys(rules, tables):
         logger.warning(warning)
     if items is None or "top_brands" not in rules.model_fields_set:
         return

@@ -1,5 +1,6 @@
 """What all sections of the config share."""
 
+import datetime
 import os
 from collections import Counter
 from collections.abc import Iterable
@@ -27,7 +28,7 @@ class Section(BaseModel):
 
 def listed(value: Any) -> Any:
     """Let a list of one be written without brackets."""
-    return [value] if isinstance(value, str | int) else value
+    return [value] if isinstance(value, str | int | datetime.date) else value
 
 
 def repeated(names: Iterable[str]) -> str | None:

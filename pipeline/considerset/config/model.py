@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, ValidationInfo, field_validator, mod
 
 from considerset.config.base import Labels, Section, later
 from considerset.config.formula import parse_term
+from considerset.config.panel import PROMOTIONS
 
 Sets = Literal["none", "independent", "mixture"]
 
@@ -22,7 +23,6 @@ PARTS = ("tastes", "drift", "opened_by", "shocks")
 """The options that go beyond the paper's models, and that a preset may switch on."""
 OTHER_OPTIONS = ("factors", "negative", "correlated", "by", "instruments")
 """The others that go beyond them."""
-PROMOTIONS = ("feature", "display")
 
 PRESETS = {
     "MNL": Preset(False, "none"),

@@ -1,12 +1,14 @@
 """The `panel` section: how scanner tables become a choice panel."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BeforeValidator, PositiveInt, model_validator
 
 from considerset.config.base import Labels, Section, later, listed, repeated
+from considerset.config.formula import Factor, Term
 
 Covariate = Literal["log_price", "feature", "display", "bought_last", "cost", "price_elsewhere"]
+PROMOTIONS = ("feature", "display")
 
 
 class Interaction(Section):
@@ -21,6 +23,15 @@ class Interaction(Section):
     @property
     def label(self) -> str:
         return self.name or f"{self.covariate}_x_{self.demographic}"
+
+    @property
+    def trait(self) -> str:
+        """The trait's name in a term. It is the demographic's only where the two mean the same."""
+        if self.levels:
+            return f"{self.demographic} in {list(self.levels)}"
+        if self.demographic in ("price", *get_args(Covariate)):
+            return f"household's {self.demographic}"
+        return self.demographic
 
 
 class PanelRules(Section):
@@ -54,6 +65,19 @@ class PanelRules(Section):
     @property
     def plain_covariates(self) -> tuple[str, ...]:
         return ("price", *self.covariates)
+
+    @property
+    def terms(self) -> dict[str, Term]:
+        """`log_price` and the `interactions`, as a model would write them.
+
+        Unlike a model's own terms, these are part of the panel's content.
+        """
+        terms: dict[str, Term] = {}
+        if "log_price" in self.covariates:
+            terms["log_price"] = (Factor("price", "log"),)
+        for interaction in self.interactions:
+            terms[interaction.label] = (Factor(interaction.covariate), Factor(interaction.trait))
+        return terms
 
     @property
     def all_covariates(self) -> tuple[str, ...]:

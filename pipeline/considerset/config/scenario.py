@@ -1,11 +1,11 @@
 """The settings of the analyses that need choice probabilities, and the what-if questions that they answer."""
 
 import datetime
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, PositiveInt, StrictInt, model_validator
 
-from considerset.config.base import Labels, Section
+from considerset.config.base import Labels, Section, listed
 
 
 class AnalysisSettings(Section):
@@ -20,10 +20,6 @@ class AnalysisSettings(Section):
     seed: int = Field(0, ge=0)
 
 
-def _listed(weeks: Any) -> Any:
-    return [weeks] if isinstance(weeks, int | str | datetime.date) else weeks
-
-
 class Scenario(Section):
     """Changes that apply together, in every market. Keys are items, or covariates and then items."""
 
@@ -36,7 +32,7 @@ class Scenario(Section):
     scale_covariate: dict[str, dict[str, float]] = Field(default_factory=dict)
     add_covariate: dict[str, dict[str, float]] = Field(default_factory=dict)
     set_covariate: dict[str, dict[str, float]] = Field(default_factory=dict)
-    weeks: Annotated[tuple[StrictInt | datetime.date, ...], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    weeks: Annotated[tuple[StrictInt | datetime.date, ...], BeforeValidator(listed), Field(min_length=1)] | None = None
     """When the changes apply: week numbers, or a date in each week. Unset: always."""
 
     @property

@@ -1,6 +1,6 @@
 """The account of what each join and rule drops on the way from files to a panel."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +17,18 @@ def packs(lines: pd.DataFrame) -> pd.Series:
 @dataclass
 class Coverage:
     steps: list[dict[str, Any]] = field(default_factory=list)
+    """Each has a `name` for programs and its wording, `step`, for people. Up to version 0.2.0 they had no name."""
+    name: str | None = None
+
+    def named(self, name: str) -> "Coverage":
+        """The same account, in which further steps get this name."""
+        return replace(self, name=name)
 
     def count(self, step: str, unit: str, dropped: int, kept: int, rows: int | None = None) -> None:
         """Record a step. `rows` is the number of table rows dropped, where that is not the unit."""
         self.steps.append(
             {
+                "name": self.name,
                 "step": step,
                 "unit": unit,
                 "dropped": int(dropped),
@@ -37,6 +44,13 @@ class Coverage:
         lost = bought[~mask]
         self.count(otherwise, "purchases", lost.sum(), bought[mask].sum(), int((lost > 0).sum()))
         return lines[mask]
+
+    def dropped(self, name: str) -> int:
+        return sum(step["dropped"] for step in self.steps if step.get("name") == name)
+
+    def table(self) -> pd.DataFrame:
+        """The steps as people read them."""
+        return pd.DataFrame(self.steps).drop(columns="name", errors="ignore")
 
     def losses(self) -> str:
         """The steps that dropped anything, for an error message."""

@@ -26,4 +26,4 @@ def keep_one_retailer(lines: pd.DataFrame, wanted: str | None, coverage: Coverag
         )
     retailer = wanted or str(totals.index[0])
     logger.info("Retailer %s has %d of %d purchases.", retailer, totals[retailer], totals.sum())
-    return coverage.keep(lines, lines["retailer"] == retailer, "At another retailer"), retailer
+    return coverage.named("other_retailer").keep(lines, lines["retailer"] == retailer, "At another retailer"), retailer

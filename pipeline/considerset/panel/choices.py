@@ -16,7 +16,7 @@ from considerset.ingest.choices.stream import StreamedChoices
 from considerset.ingest.coverage import Coverage
 from considerset.ingest.reading.reader import AnyFrame
 from considerset.ingest.spare import Spare
-from considerset.panel.holdout import mark_holdout, with_holdout
+from considerset.panel.holdout import with_holdout
 from considerset.panel.limits import check_size
 from considerset.panel.order import in_natural_order, natural_order, occasion_order, with_ranks
 from considerset.panel.panel import Panel
@@ -51,13 +51,12 @@ def _build(choices: ChoiceTables, columns: ChoiceColumns, holdout: Holdout | Non
     index = offer_labels(choices.occasions, offers) if traits else None
     spare = choices.spare | Spare({name: choices.offers[name].set_axis(index) for name in traits})
     counted = choices.picks is not None
-    occasions = _in_markets(
-        choices.occasions, _menu_hashes(offers, len(choices.occasions)), None if counted else holdout
-    )
+    occasions = _in_markets(choices.occasions, _menu_hashes(offers, len(choices.occasions)))
     if choices.picks is not None:
         occasions = occasions.drop(columns="choice").join(choices.picks, how="inner")
         occasions["subject"] = occasions["subject"].cat.remove_unused_categories()
-    markets, kept = occasions["market"].drop_duplicates() + 1, occasions.index.nunique()
+    markets = occasions["market"].drop_duplicates() + 1
+    kept = occasions.index.nunique()
     offers = offers[offers.index.isin(markets.index)]
     manifest = _manifest(columns, holdout, kept, empty=len(choices.occasions) - kept)
     panel = panel_from_tables(
@@ -67,7 +66,7 @@ def _build(choices: ChoiceTables, columns: ChoiceColumns, holdout: Holdout | Non
         manifest=manifest | {"left_out": choices.left_out, "spare": spare.names},
         counted=counted,
     )
-    panel = with_holdout(panel, holdout) if counted else panel
+    panel = with_holdout(panel, holdout)
     panel.manifest["never_bought"] = never_bought(panel)
     listed = [name for name in columns.covariates or () if name not in panel.covariates]
     return with_columns(with_traits(replace(panel, spare=spare), columns.traits), [*listed, *needed])
@@ -75,7 +74,7 @@ def _build(choices: ChoiceTables, columns: ChoiceColumns, holdout: Holdout | Non
 
 def _from_stream(choices: StreamedChoices, columns: ChoiceColumns, holdout: Holdout | None) -> Panel:
     """Its arrays become the panel's, so this can be done once."""
-    occasions = _in_markets(choices.occasions, choices.occasions["menu"].to_numpy(), holdout).reset_index(drop=True)
+    occasions = _in_markets(choices.occasions, choices.occasions["menu"].to_numpy()).reset_index(drop=True)
     menus, order = pd.unique(occasions.pop("menu").to_numpy()), natural_order(choices.items)
     values, available, items = choices.values, choices.available[menus][:, order], choices.items[order]
     check_size(markets=len(menus), items=len(items), covariates=len(choices.covariates), occasions=len(occasions))
@@ -96,20 +95,21 @@ def _from_stream(choices: StreamedChoices, columns: ChoiceColumns, holdout: Hold
         occasions=occasions.assign(**numbered),
         manifest=_manifest(columns, holdout, len(occasions)) | {"left_out": {}, "spare": choices.spare},
     )
+    panel = with_holdout(panel, holdout)
     panel.manifest["never_bought"] = never_bought(panel)
     return panel
 
 
-def _in_markets(occasions: pd.DataFrame, menus: NDArray[Any], holdout: Holdout | None) -> pd.DataFrame:
+def _in_markets(occasions: pd.DataFrame, menus: NDArray[Any]) -> pd.DataFrame:
     """In order, with markets numbered from 0 as they come up. The index tells where each occasion stood."""
     occasions = with_ranks(occasions.reset_index(drop=True))
     occasions["subject"] = in_natural_order(occasions["subject"].array)
     occasions = occasions.take(occasion_order(occasions))
-    return occasions.assign(market=pd.factorize(menus[occasions.index])[0], holdout=mark_holdout(occasions, holdout))
+    return occasions.assign(market=pd.factorize(menus[occasions.index])[0], holdout=False)
 
 
 def _manifest(columns: ChoiceColumns, holdout: Holdout | None, occasions: int, empty: int = 0) -> dict[str, Any]:
-    coverage = Coverage()
+    coverage = Coverage(name="no_choice")
     coverage.count("All counts are 0" if empty else "Left out of the table of choices", "occasions", empty, occasions)
     settings = {
         "source": columns.model_dump(mode="json", exclude_none=True),

@@ -43,10 +43,12 @@ def with_holdout(panel: Panel, holdout: Holdout | None) -> Panel:
     return dataclasses.replace(panel, occasions=panel.occasions.assign(holdout=flags))
 
 
-def count_cut_trips(occasions: pd.DataFrame) -> int:
-    """How many trips are partly fitted and partly held out."""
-    sides = occasions["holdout"].groupby(_trip_numbers(occasions)).nunique()
-    return int((sides > 1).sum())
+def count_cut_trips(panel: Panel) -> int:
+    """How many trips are partly fitted and partly held out. Thinned counts are meant to be."""
+    if panel.is_thinned or _has_one_time_each(panel.occasions, panel.trips):
+        return 0
+    held = np.bincount(panel.trips, panel.occasions["holdout"])
+    return int(((held > 0) & (held < np.bincount(panel.trips))).sum())
 
 
 def was_split_by_occasion(panel: Panel, last: int) -> bool:
@@ -88,9 +90,12 @@ def _trip_numbers(occasions: pd.DataFrame) -> Integers:
         keys = list(occasions.filter(["subject", "trip", "time"]))
         joined = occasions.assign(number=numbers).groupby(keys, observed=True, dropna=False)["number"].transform("max")
         return np.where(occasions["trip"].notna(), joined, numbers)
-    if numbers.max(initial=0) == occasions["subject"].nunique():  # one time each, such as the day of an interview
-        return np.arange(len(occasions))
-    return numbers
+    return np.arange(len(occasions)) if _has_one_time_each(occasions, numbers) else numbers
+
+
+def _has_one_time_each(occasions: pd.DataFrame, trips: Integers) -> bool:
+    """Such a time is the day of an interview, say, and tells nothing about trips."""
+    return "trip" not in occasions and np.count_nonzero(np.diff(trips)) + 1 == occasions["subject"].nunique()
 
 
 def _split_counts(rows: pd.DataFrame, holdout: Holdout) -> pd.DataFrame:

@@ -1,10 +1,8 @@
 """How large a panel may be."""
 
-import numpy as np
-
 from considerset.errors import InputError
 from considerset.memory import require_memory
-from considerset.panel.panel import Panel, counts_of
+from considerset.panel.panel import Panel
 
 MAX_ITEMS = 10_000
 MAX_COVARIATES = 1_000
@@ -24,7 +22,7 @@ def check_levels(variable: str, count: int) -> None:
 
 
 def check_counts(panel: Panel) -> None:
-    totals = np.bincount(panel.training["subject"], counts_of(panel.training))
+    totals = panel.subject_totals
     if totals.max() > MAX_COUNT:
         raise InputError(
             f'Subject "{panel.subjects[totals.argmax()]}" has {totals.max():,.0f} counts in all, and the limit is '

@@ -90,6 +90,11 @@ class Panel:
         """(item): how often it was chosen in training."""
         return np.bincount(self.training["choice"], counts_of(self.training), len(self.items)).astype(np.float64)
 
+    @cached_property
+    def subject_totals(self) -> Floats:
+        """(subject): how many choices it made in training."""
+        return np.bincount(self.training["subject"], counts_of(self.training), len(self.subjects)).astype(np.float64)
+
     @property
     def _continues(self) -> Flags:
         """(row): whether it belongs to the same occasion as the row before."""

@@ -17,9 +17,11 @@ from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.export import write_table
 from considerset.fitting.diagnostics import SUMMARY_FILE
+from considerset.ingest.coverage import Coverage
 from considerset.ingest.store import Tables
 from considerset.panel.panel import Panel
 from considerset.panel.scanner.build import next_menus
+from considerset.panel.scanner.rules import LOW_RANKED_BRAND
 from considerset.panel.store.format import OCCASIONS, read_panel
 from considerset.panel.upcoming import read_menus
 from considerset.sources.base import Source
@@ -77,7 +79,7 @@ def panel_to_score(config: RunConfig, tables: UPath, fitted: Panel, source: Sour
     new = make_panel(config, tables, list(fitted.items), source)
     if not config.source.has_till_lines:
         return new
-    if lost := sum(step["dropped"] for step in new.manifest["coverage"] if step["step"] == "Brand ranked too low"):
+    if lost := Coverage(new.manifest["coverage"]).dropped(LOW_RANKED_BRAND):
         brands = pd.Index(Tables(tables).read("products")["brand"].dropna()).difference(fitted.items)
         names = ", ".join(f'"{brand}"' for brand in brands[:5]) + " and others" * (len(brands) > 5)
         logger.warning("Left out %d purchases of brands that are not among the fit's items: %s.", lost, names)

@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from considerset.config.base import Section
-from considerset.config.model import PROMOTIONS, ModelOptions
-from considerset.config.panel import PanelRules
+from considerset.config.model import ModelOptions
+from considerset.config.panel import PROMOTIONS, PanelRules
 from considerset.config.run import RunConfig
 from considerset.config.scenario import AnalysisSettings
-from considerset.config.source import PanelSource
+from considerset.config.source import PanelSource, SourceSettings
 from considerset.model.design.price_terms import has_price
 from considerset.model.specification import Specification
 from considerset.model.uses import ONLY_FOR
@@ -143,18 +143,18 @@ SOMETIMES_USED: dict[str, Callable[[Run], str | None]] = {
 """What says why a key has no effect on a run, and what to do about it; or None if it has one."""
 
 
-def unused_panel_keys(rules: PanelRules, kind: str) -> Iterator[str]:
+def unused_panel_keys(rules: PanelRules, source: SourceSettings) -> Iterator[str]:
     """A warning for each rule that does nothing for this kind of source."""
     given = _given(rules)
-    if kind in ("kilts", "tables"):
+    if source.has_till_lines:
         if "blank_promotions" in given and not {*PROMOTIONS} & {*rules.covariates}:
             reason = "`panel.covariates` lists neither `feature` nor `display`. List one, or leave it out."
             yield _warning("panel.blank_promotions", reason)
         return
     for name in given:
         key = f"panel.{name}"
-        remedy = FOR_TILL_LINES[key] if kind == "choices" else "Set it where the panel is built, and leave it out here."
-        yield _warning(key, f"it is a rule for till lines, and a `{kind}` source is taken as it is. {remedy}")
+        remedy = "Set it where the panel is built." if isinstance(source, PanelSource) else FOR_TILL_LINES[key]
+        yield _warning(key, f"it is a rule for till lines, and a `{source.kind}` source is taken as it is. {remedy}")
 
 
 def unused_keys(config: RunConfig, panel: Panel, models: Sequence[Specification]) -> Iterator[str]:

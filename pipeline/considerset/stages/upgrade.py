@@ -51,6 +51,6 @@ def explain_old_holdout(fitted: Panel, holdout: Holdout, folder: UPath, conseque
         "`holdout.last` now holds out whole trips. For the fits in %s an earlier release counted single occasions, "
         "which cut through %s trips and made the scores wrong. %s.",
         folder,
-        f"{count_cut_trips(fitted.occasions):,}",
+        f"{count_cut_trips(fitted):,}",
         consequence,
     )

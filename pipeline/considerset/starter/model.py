@@ -8,7 +8,7 @@ import pandas as pd
 
 from considerset.config.formula import ITEM, Factor
 from considerset.errors import InputError
-from considerset.panel.panel import Panel, counts_of
+from considerset.panel.panel import Panel
 from considerset.panel.terms.checks import check_identified, predicts_every_choice
 from considerset.panel.terms.computed import with_computed
 from considerset.panel.terms.expansion import expand
@@ -78,7 +78,7 @@ def model_of(panel: Panel) -> list[str]:
     if are_positions:
         variants = ["MNL", "MNL_R"]
         notes = [entry("intercepts", False), comment(_WHY_POSITIONS), *notes]
-    if np.bincount(panel.occasions["subject"], counts_of(panel.occasions)).max() <= 2:
+    if panel.subject_totals.max() <= 2:
         random, variants = [], ["MNL"]
         notes.append(comment("With so few choices by each subject, sets and random coefficients cannot be estimated."))
     return [*model_lines(fixed, random, variants), *notes, *[price_hint()] * ("price" not in names)]

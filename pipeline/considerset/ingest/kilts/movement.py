@@ -79,10 +79,10 @@ def priced_weeks(parts: list[TablePart]) -> set[int]:
 
 def count_price_rows(parts: list[TablePart], coverage: Coverage) -> None:
     rows = np.sum([part.facts[-4:] for part in parts], axis=0)
-    steps = (
-        "Prices of other retailers",
-        "Prices of UPCs that are unknown or of another module",
-        "Prices of a cent or less, or incomplete",
-    )
-    for step, before, after in zip(steps, rows[:-1], rows[1:], strict=True):
-        coverage.count(step, "price rows", before - after, after)
+    steps = {
+        "price_of_other_retailer": "Prices of other retailers",
+        "price_of_unknown_upc": "Prices of UPCs that are unknown or of another module",
+        "incomplete_price": "Prices of a cent or less, or incomplete",
+    }
+    for (name, step), before, after in zip(steps.items(), rows[:-1], rows[1:], strict=True):
+        coverage.named(name).count(step, "price rows", before - after, after)

@@ -40,11 +40,13 @@ def join_lines(category: Category, trips: list[TablePart], trips_file: KiltsFile
 
 
 def keep_at_scanner_stores(lines: pd.DataFrame, coverage: Coverage) -> pd.DataFrame:
-    lines = coverage.keep(lines, lines["product"].notna(), "UPC version unknown or of another module")
-    lines = coverage.keep(lines, lines["household_code"].notna(), "Trip not in the trips file")
+    lines = coverage.named("unknown_upc").keep(
+        lines, lines["product"].notna(), "UPC version unknown or of another module"
+    )
+    lines = coverage.named("unknown_trip").keep(lines, lines["household_code"].notna(), "Trip not in the trips file")
     known = lines["store_code_uc"].fillna(UNKNOWN_STORE) != UNKNOWN_STORE
-    lines = coverage.keep(lines, known, "Store unknown")
-    return coverage.keep(lines, lines["scanned"].notna(), "Store not in the scanner data")
+    lines = coverage.named("unknown_store").keep(lines, known, "Store unknown")
+    return coverage.named("unscanned_store").keep(lines, lines["scanned"].notna(), "Store not in the scanner data")
 
 
 def trips_table(trips: pd.DataFrame) -> pd.DataFrame:

@@ -2,15 +2,13 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from considerset.config.model import PRESETS
 from considerset.config.prior import PriorSettings
 from considerset.model.clock import clock_of
 from considerset.model.design.first_stage import WEAK
 from considerset.model.specification import Specification
 from considerset.panel.holdout import count_cut_trips
-from considerset.panel.panel import Panel, counts_of
+from considerset.panel.panel import Panel
 
 
 def data_cautions(panel: Panel, model: Specification) -> list[str]:
@@ -36,7 +34,7 @@ def _weak_instruments(model: Specification) -> str | None:
 
 
 def _few_choices(panel: Panel, model: Specification) -> str | None:
-    counts = np.bincount(panel.training["subject"], counts_of(panel.training))
+    counts = panel.subject_totals
     share = counts[counts <= 2].sum() / counts.sum()
     parts = {
         "consideration sets": model.has_sets,
@@ -67,7 +65,7 @@ def _further_packs(panel: Panel) -> str | None:
 
 def _cut_trips(panel: Panel) -> str | None:
     """A prepared panel brings its own hold-out."""
-    cut = 0 if panel.is_thinned else count_cut_trips(panel.occasions)
+    cut = count_cut_trips(panel)
     if not cut:
         return None
     return (
@@ -77,8 +75,11 @@ def _cut_trips(panel: Panel) -> str | None:
 
 
 def _no_time(panel: Panel, model: Specification) -> str | None:
-    changes = ["its drift counts occasions in place of weeks"] * model.drift
-    changes += ["it has no shocks"] * ("shocks" in PRESETS[model.like].parts)
+    changes = []
+    if model.drift:
+        changes.append("its drift counts occasions in place of weeks")
+    if "shocks" in PRESETS[model.like].parts:
+        changes.append("it has no shocks")
     if not changes or clock_of(panel) != "trips":
         return None
     return (

@@ -27,7 +27,7 @@ def declared_terms(panel: Panel, model: ModelOptions, price: str) -> dict[str, T
     """The terms that are stated, and those that the panel rules made. Unless stated, `log_price` is the price's log."""
     rules = PanelRules.model_validate(panel.manifest.get("settings", {}).get("panel", {}))
     terms: dict[str, Term] = {f"log_{price}": (Factor(price, "log"),)}
-    terms |= {made.label: (Factor(made.covariate), Factor(made.demographic)) for made in rules.interactions}
+    terms |= rules.terms
     terms |= {name: parse_term(text) for name, text in stated_formulas(panel, model).items()}
     return {name: _expanded(term, terms, {name}) for name, term in terms.items()}
 

@@ -6,7 +6,6 @@ from considerset.arrays import Flags, Floats
 from considerset.errors import InputError
 from considerset.panel.database import Database, fetch_grid, has_rows
 
-FLAGS = ("feature", "display")
 _BLANK = -1
 
 

@@ -34,9 +34,14 @@ def choose_items(ranking: list[str], rules: PanelRules, fixed: Sequence[str] | N
     own = brands[: rules.top_brands] if fixed is None else [item for item in fixed if item not in not_brands]
     of_brand = {brand: position for position, brand in enumerate(own)}
     room = None if rules.pool_brands is None else max(rules.pool_brands - len(own), 0)
-    pooled = [brand for brand in brands if brand not in of_brand][:room] + [OTHER] * (OTHER in ranking)
+    pooled = [brand for brand in brands if brand not in of_brand][:room]
+    if OTHER in ranking:
+        pooled.append(OTHER)
     has_pool = bool(pooled) if fixed is None else OTHER in fixed
+    labels = list(own)
     if has_pool:
         of_brand |= dict.fromkeys(pooled, len(own))
-    labels = own + [OTHER] * has_pool + [OUTSIDE] * rules.outside
+        labels.append(OTHER)
+    if rules.outside:
+        labels.append(OUTSIDE)
     return Items(pd.Index(labels), pd.Series(of_brand, dtype="int64"))

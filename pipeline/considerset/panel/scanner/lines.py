@@ -9,7 +9,6 @@ import pyarrow as pa
 
 from considerset.calendar import week_of
 from considerset.errors import InputError
-from considerset.ingest.coverage import Coverage, packs
 from considerset.panel.database import Database
 from considerset.panel.order import natural_order
 
@@ -45,14 +44,15 @@ def refuse_padded_ids(database: Database) -> None:
             )
 
 
-def read_lines(database: Database, coverage: Coverage) -> pd.DataFrame:
-    """The purchases of branded products."""
-    lines = database.sql(f"SELECT {_COLUMNS}, product, brand, quantity, paid {_LINES}").df()
-    unlisted_rows, unlisted = database.sql(_UNLISTED).fetchall()[0]
-    bought = lines[lines["quantity"] > 0]
-    coverage.count("Quantity zero, negative or missing", "lines", len(lines) - len(bought), len(bought))
-    coverage.count("Product not in the products table", "purchases", unlisted, packs(bought).sum(), unlisted_rows)
-    return coverage.keep(bought, bought["brand"].notna(), "Product has no brand")
+def read_lines(database: Database) -> pd.DataFrame:
+    """The lines of the products in the products table."""
+    return database.sql(f"SELECT {_COLUMNS}, product, brand, quantity, paid {_LINES}").df()
+
+
+def count_unlisted(database: Database) -> tuple[int, int]:
+    """The lines of all other products, and the purchases on them."""
+    rows, purchases = database.sql(_UNLISTED).fetchall()[0]
+    return rows, purchases
 
 
 def with_empty_trips(database: Database, lines: pd.DataFrame) -> pd.DataFrame:

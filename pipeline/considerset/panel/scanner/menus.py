@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from considerset.arrays import Flags, Floats
-from considerset.config.panel import PanelRules
+from considerset.config.panel import PROMOTIONS, PanelRules
 from considerset.panel.database import Database
 from considerset.panel.limits import check_size
 from considerset.panel.prices.index import store_prices, weekly_prices
 from considerset.panel.prices.instruments import instrument_values
-from considerset.panel.prices.promotions import FLAGS, promotion_values
+from considerset.panel.prices.promotions import promotion_values
 from considerset.panel.scanner.items import Items
 
 logger = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ class Menus:
 
 
 def market_keys(rules: PanelRules, has_store_prices: bool) -> list[str]:
-    return ["store", "week"] if has_store_prices or {*FLAGS} & {*rules.covariates} else ["week"]
+    return ["store", "week"] if has_store_prices or {*PROMOTIONS} & {*rules.covariates} else ["week"]
 
 
 def build_menus(
@@ -52,9 +52,7 @@ def build_menus(
         prices = weekly_prices(database, markets["week"].to_numpy(np.int64), shape[1])
     available = ~np.isnan(prices.values)
     values = {"price": prices.values}
-    if "log_price" in rules.covariates:
-        values["log_price"] = np.log(prices.values)
-    for flag in FLAGS:
+    for flag in PROMOTIONS:
         if flag in rules.covariates:
             values[flag] = promotion_values(database, flag, rules.blank_promotions, available)
     values |= instrument_values(database, rules, available)

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from considerset.arrays import Flags, Integers
+from considerset.arrays import Flags, Floats, Integers
 from considerset.calendar import saturday_of
 from considerset.config.panel import PanelRules
 from considerset.ingest.coverage import packs
 from considerset.panel.limits import check_size
 from considerset.panel.scanner.menus import Menus
+from considerset.panel.terms.computed import multiply_out
 
 
 def label_markets(lines: pd.DataFrame, menus: Menus, personal: list[str], dated: bool) -> tuple[Integers, pd.DataFrame]:
@@ -40,14 +41,25 @@ def offers_table(
     if "bought_last" in rules.covariates:
         values["bought_last"] = baskets[markets["basket"].to_numpy()[market], item].astype(float)
     for number, interaction in enumerate(rules.interactions):
-        values[interaction.label] = values[interaction.covariate] * markets[f"trait_{number}"].to_numpy()[market]
+        values[interaction.trait] = markets[f"trait_{number}"].to_numpy()[market]
+    values = with_rule_terms(values, rules)
     places = markets.filter(["market", "store", "region"]).astype("category").assign(week=markets["week"])
     return (
         places.take(market)
         .reset_index(drop=True)
         .assign(item=pd.Categorical.from_codes(item, items), imputed=menus.imputed[menu, item])
-        .join(pd.DataFrame(values)[list(rules.all_covariates)])
+        .join(pd.DataFrame({name: values[name] for name in rules.all_covariates}))
     )
+
+
+def with_rule_terms(columns: dict[str, Floats], rules: PanelRules) -> dict[str, Floats]:
+    """The columns, and those of the rules' terms that can be made of them."""
+    made: dict[str, Floats] = {}
+    for name, term in rules.terms.items():
+        known = made | columns  # an interaction may be named after its trait
+        if all(factor.variable in known for factor in term):
+            made[name] = multiply_out(term, known)
+    return columns | made
 
 
 def occasions_table(lines: pd.DataFrame, dated: bool, by_line: bool) -> pd.DataFrame:
@@ -63,7 +75,10 @@ def occasions_table(lines: pd.DataFrame, dated: bool, by_line: bool) -> pd.DataF
         check_size(markets=1, items=1, covariates=1, occasions=int(repeats.sum()))
         rows = lines.iloc[np.repeat(np.arange(len(lines)), repeats.to_numpy(np.int64))].reset_index(drop=True)
     has_dates = rows["date"].notna().all()
-    known = rows.filter(["trip", "store", "region", "weight", "packs"] + ["week"] * int(has_dates and not dated))
+    details = ["trip", "store", "region", "weight", "packs"]
+    if has_dates and not dated:
+        details.append("week")
+    known = rows.filter(details)
     return known.dropna(axis="columns", how="all").assign(
         subject=rows["household"],
         occasion=(rows.groupby("household").cumcount() + 1).astype("str"),

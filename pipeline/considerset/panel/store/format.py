@@ -94,10 +94,10 @@ def write_panel(panel: Panel, folder: Location) -> None:
 def store_panel(panel: Panel, folder: UPath, sealed: bool) -> None:
     """Only a panel that was checked, and is in the order in which it would be read, may be `sealed`."""
     traits = list(panel.traits)
-    staged = {name: folder / f".new.{name}" for name in (OCCASIONS, OFFERS, *[SUBJECTS] * bool(traits), MANIFEST)}
-    version = 3 if panel.has_counts else 2 if traits or {"packs", "occasion_rank"} & {*panel.occasions} else 1
+    names = [OCCASIONS, OFFERS, SUBJECTS, MANIFEST] if traits else [OCCASIONS, OFFERS, MANIFEST]
+    staged = {name: folder / f".new.{name}" for name in names}
     own: dict[str, Any] = {
-        "format_version": version,
+        "format_version": _lowest_version(panel),
         "items": list(panel.items),
         "outside": panel.outside,
         "traits": traits,
@@ -115,6 +115,14 @@ def store_panel(panel: Panel, folder: UPath, sealed: bool) -> None:
     finally:
         for path in staged.values():
             remove(path)
+
+
+def _lowest_version(panel: Panel) -> int:
+    if panel.has_counts:
+        return 3
+    if list(panel.traits) or "packs" in panel.occasions or "occasion_rank" in panel.occasions:
+        return 2
+    return 1
 
 
 def read_manifest(folder: Location) -> dict[str, Any] | None:

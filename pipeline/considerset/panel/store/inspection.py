@@ -200,5 +200,6 @@ class Inspection:
 
 
 def positions(labels: pd.Series, among: pd.Index) -> np.ndarray:
-    """Where each of the categorical labels stands in `among`; -1 if it is missing or not there."""
-    return np.append(among.get_indexer(labels.cat.categories), -1)[labels.cat.codes]
+    """Where each label stands in `among`; -1 if it is missing or not there."""
+    coded = labels.astype("category").cat
+    return np.append(among.get_indexer(coded.categories), -1)[coded.codes]

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from upath import UPath
 
 from considerset.ingest.choices.covariates import NOT_COVARIATES
 from considerset.panel.limits import check_size
 from considerset.panel.panel import Panel
-from considerset.panel.store.inspection import MARKET_DETAILS
+from considerset.panel.store.inspection import MARKET_DETAILS, positions
 from considerset.storage import digest
 
 
@@ -46,8 +45,13 @@ def read_sealed(manifest: dict[str, Any], occasions_path: UPath, offers_path: UP
         )
         groups = [_read_group(offers.read_row_group(k), items, covariates) for k in range(offers.num_row_groups)]
     labels, values, available, imputed = zip(*groups, strict=True)
-    markets, (subject, subjects) = pa.concat_tables(labels).to_pandas(), pd.factorize(occasions["subject"])
-    numbered = {"market": pd.Index(markets["market"]), "choice": items}
+    markets = pa.concat_tables(labels).to_pandas()
+    subject, subjects = pd.factorize(occasions["subject"])
+    numbered = occasions.assign(
+        subject=subject,
+        market=positions(occasions["market"], pd.Index(markets["market"])),
+        choice=positions(occasions["choice"], items),
+    )
     return Panel(
         subjects=subjects.rename(None),
         items=items,
@@ -56,9 +60,7 @@ def read_sealed(manifest: dict[str, Any], occasions_path: UPath, offers_path: UP
         values=np.concatenate(values),
         available=np.concatenate(available),
         imputed=np.concatenate(imputed) if "imputed" in offers.schema_arrow.names else None,
-        occasions=occasions.assign(
-            subject=subject, **{name: _positions(occasions[name], among) for name, among in numbered.items()}
-        ),
+        occasions=numbered,
         outside=manifest["outside"],
         manifest=manifest,
     )
@@ -69,10 +71,9 @@ def _read_group(rows: pa.Table, items: pd.Index, covariates: tuple[str, ...]) ->
     market, item = (rows[name].combine_chunks() for name in ("market", "item"))
     starts = np.diff(market.indices.to_numpy(), prepend=-1) != 0
     cells = starts.cumsum() - 1, items.get_indexer(item.dictionary.to_pandas())[item.indices.to_numpy()]
-    values, (available, imputed) = (
-        np.zeros((starts.sum(), len(covariates), len(items))),
-        np.zeros((2, starts.sum(), len(items)), bool),
-    )
+    values = np.zeros((starts.sum(), len(covariates), len(items)))
+    available = np.zeros((starts.sum(), len(items)), bool)
+    imputed = np.zeros_like(available)
     available[cells] = True
     for k, name in enumerate(covariates):
         values[cells[0], k, cells[1]] = rows[name].to_numpy()
@@ -84,7 +85,3 @@ def _read_group(rows: pa.Table, items: pd.Index, covariates: tuple[str, ...]) ->
         **dict(zip(details.column_names, details.columns, strict=True)),
     }
     return pa.table(labels), values, available, imputed
-
-
-def _positions(labels: pd.Series, among: pd.Index) -> np.ndarray:
-    return pc.index_in(pa.array(labels), pa.array(among)).to_numpy().astype(np.int64)

@@ -37,7 +37,18 @@ def with_computed(panel: Panel, terms: Mapping[str, Term]) -> Panel:
 
 def term_values(panel: Panel, term: Term) -> Floats:
     """(market, item); 0 where the item is unavailable."""
-    return math.prod((_factor_values(panel, factor) for factor in term), start=panel.available * 1.0) + 0.0
+    factors = (_factor_values(panel, factor) for factor in term)
+    return math.prod(factors, start=panel.available * 1.0) + 0.0
+
+
+def multiply_out(term: Term, columns: Mapping[str, Floats]) -> Floats:
+    """The same from plain columns of numbers, for a term without levels."""
+    return math.prod((_as_factor(columns[factor.variable], factor) for factor in term), start=np.ones(1))
+
+
+def _as_factor(values: Floats, factor: Factor) -> Floats:
+    """An item that lacks the attribute has 0 for its logarithm too."""
+    return np.log(np.where(values > 0, values, 1.0)) if factor.logged else values
 
 
 def levels_of(panel: Panel, variable: str) -> list[str]:
@@ -71,7 +82,9 @@ def _not_positive(panel: Panel, variable: str) -> Flags:
 
 def _factor_values(panel: Panel, factor: Factor) -> Floats:
     if factor.level is None:
-        return _logarithm(panel, factor.variable) if factor.logged else panel.column(factor.variable)
+        if factor.logged:
+            _require_positive(panel, factor.variable)
+        return _as_factor(panel.column(factor.variable), factor)
     if factor.variable == ITEM:
         return (panel.items == factor.level) * 1.0
     if factor.variable in panel.levels:
@@ -82,8 +95,9 @@ def _factor_values(panel: Panel, factor: Factor) -> Floats:
         return np.zeros(1)
 
 
-def _logarithm(panel: Panel, variable: str) -> Floats:
-    values, wrong = panel.column(variable), _not_positive(panel, variable)
+def _require_positive(panel: Panel, variable: str) -> None:
+    values = panel.column(variable)
+    wrong = _not_positive(panel, variable)
     if wrong.any():
         market, item = np.argwhere(wrong)[0]
         seen = panel.occasions[panel.occasions["market"] == market]
@@ -94,4 +108,3 @@ def _logarithm(panel: Panel, variable: str) -> Floats:
             f"log({variable}) needs values above 0, and {variable} is {values[market, item]:g} for item "
             f'"{panel.items[item]}" {place}. Mend or delete such occasions, or use {variable} without the log.'
         )
-    return np.log(np.where(values > 0, values, 1.0))

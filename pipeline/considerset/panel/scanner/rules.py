@@ -1,0 +1,160 @@
+"""The rules that decide which till lines become choices, in the order in which they apply.
+
+A rule is a function of the `Till` and a line in `RULES`. What it keeps and drops is counted under its name in the
+panel's coverage. Programs rely on the names, so those never change; the wording may.
+"""
+
+from collections.abc import Callable
+
+from considerset.ingest.coverage import packs
+from considerset.ingest.retailer import keep_one_retailer
+from considerset.panel.prices.index import count_unusable_prices, sum_by_brand
+from considerset.panel.scanner.households import previous_baskets, trait
+from considerset.panel.scanner.items import NO_ITEM, choose_items, rank_brands
+from considerset.panel.scanner.lines import count_unlisted, in_order, with_empty_trips
+from considerset.panel.scanner.menus import build_menus, market_keys
+from considerset.panel.scanner.till import Till
+
+LOW_RANKED_BRAND = "low_ranked_brand"
+
+
+def _drop_lines_without_quantity(till: Till) -> None:
+    is_bought = till.lines["quantity"] > 0
+    till.coverage.count("Quantity zero, negative or missing", "lines", (~is_bought).sum(), is_bought.sum())
+    till.lines = till.lines[is_bought]
+
+
+def _count_unlisted_products(till: Till) -> None:
+    """Their lines were never read, since they may be those of every other category."""
+    rows, purchases = count_unlisted(till.database)
+    till.coverage.count("Product not in the products table", "purchases", purchases, packs(till.lines).sum(), rows)
+
+
+def _drop_unbranded_products(till: Till) -> None:
+    till.keep(till.lines["brand"].notna(), "Product has no brand")
+
+
+def _add_empty_trips(till: Till) -> None:
+    if till.settings.outside:
+        till.lines = with_empty_trips(till.database, till.lines)
+        till.empty_trips = _count_empty(till)
+
+
+def _drop_other_retailers(till: Till) -> None:
+    """It also tells the database the retailer's `own_stores`."""
+    retailers = till.stores["retailer"].dropna()
+    if retailers.empty or till.tables.has_one_retailer:
+        till.database.execute("CREATE VIEW own_stores AS SELECT store FROM prices UNION SELECT store FROM promotions")
+        return
+    lines = till.lines.assign(retailer=till.lines["store"].map(retailers))
+    till.lines, till.retailer = keep_one_retailer(lines, till.retailer, till.coverage)
+    till.database.register("own_stores", retailers[retailers == till.retailer].reset_index())
+
+
+def _count_unusable_prices(till: Till) -> None:
+    if till.has_store_prices:
+        count_unusable_prices(till.database, till.coverage)
+
+
+def _drop_low_ranked_brands(till: Till) -> None:
+    """It ranks the brands, puts the lines in order, and gives each its `item`."""
+    till.database.register("lines", till.lines[["product", "week", "quantity", "paid"]])
+    store_weeks = sum_by_brand(till.database, till.settings.price_index, till.has_store_prices)
+    purchases = packs(till.lines).groupby(till.lines["brand"]).sum()
+    till.items = choose_items(rank_brands(store_weeks, purchases), till.settings, till.fixed_items)
+
+    till.lines = in_order(till.lines)
+    item = till.lines["brand"].map(till.items.of_brand).fillna(NO_ITEM)
+    outside = len(till.items.labels) - 1
+    till.lines["item"] = item.where(till.lines["quantity"] > 0, outside).astype("int64")
+    if "bought_last" in till.settings.covariates:  # now, since a trip with only such brands is a last purchase too
+        till.lines["basket"], till.baskets = previous_baskets(till.lines, len(till.items.labels))
+        till.personal.append("basket")
+    till.keep(till.lines["item"] != NO_ITEM, "Brand ranked too low")
+
+
+def _drop_blank_stores(till: Till) -> None:
+    stores_differ = "store" in market_keys(till.settings, till.has_store_prices)
+    if stores_differ and till.lines["store"].isna().any():
+        till.keep(till.lines["store"].notna(), "Store left blank")
+
+
+def _drop_unpriced_purchases(till: Till) -> None:
+    """It builds the menus, and gives each line its `menu`."""
+    groups = till.lines.groupby(market_keys(till.settings, till.has_store_prices))
+    till.lines = till.lines.assign(menu=groups.ngroup())
+    markets = groups.size().index.to_frame(index=False)
+    till.menus = build_menus(till.database, markets, till.items, till.settings, till.has_store_prices)
+
+    available = till.menus.available
+    has_goods = available.sum(axis=1) > int(till.settings.outside)
+    is_offered = available[till.lines["menu"], till.lines["item"]] & has_goods[till.lines["menu"]]
+    till.keep(is_offered, "No store has a price that week")
+
+
+def _drop_unaudited_menus(till: Till) -> None:
+    if till.settings.blank_promotions:
+        till.keep(till.menus.complete[till.lines["menu"]], "Promotions not audited")
+
+
+def _drop_unknown_traits(till: Till) -> None:
+    """It gives the lines the trait of each interaction."""
+    for number, interaction in enumerate(till.settings.interactions):
+        values = till.lines["household"].map(trait(till.households, interaction))
+        till.lines = till.lines.assign(**{f"trait_{number}": values})
+        till.personal.append(f"trait_{number}")
+        till.keep(values.notna(), f"Household's {interaction.demographic} unknown")
+    for name in till.traits:
+        known = till.spare.traits[name].dropna().index
+        till.keep(till.lines["household"].isin(known), f"Household's {name} unknown")
+
+
+def _drop_light_households(till: Till) -> None:
+    least = till.settings.min_purchases
+    households = till.lines["household"]
+    purchases = packs(till.lines)
+    if till.settings.occasion == "line":
+        is_repeat = till.lines.duplicated(["visit", "item"])
+        purchases = purchases.clip(upper=1).mask(is_repeat, 0)
+    totals = purchases.groupby(households).sum()
+    till.keep(households.map(totals) >= least, f"Household has fewer than {least} purchases")
+    is_light = (totals < least) & (totals > 0)
+    till.coverage.named("light_household_count").count(
+        "Light households", "households", is_light.sum(), (totals >= least).sum()
+    )
+
+
+def _count_lost_empty_trips(till: Till) -> None:
+    if till.settings.outside:
+        kept = _count_empty(till)
+        till.coverage.count("Trips without a purchase, by the same rules", "trips", till.empty_trips - kept, kept)
+
+
+def _count_empty(till: Till) -> int:
+    return int((till.lines["quantity"] == 0).sum())
+
+
+RULES: dict[str, Callable[[Till], None]] = {
+    "no_quantity": _drop_lines_without_quantity,
+    "unlisted_product": _count_unlisted_products,
+    "no_brand": _drop_unbranded_products,
+    "empty_trip": _add_empty_trips,
+    "other_retailer": _drop_other_retailers,
+    "unusable_price": _count_unusable_prices,
+    LOW_RANKED_BRAND: _drop_low_ranked_brands,
+    "blank_store": _drop_blank_stores,
+    "no_price": _drop_unpriced_purchases,
+    "not_audited": _drop_unaudited_menus,
+    "unknown_trait": _drop_unknown_traits,
+    "light_household": _drop_light_households,
+    "lost_empty_trip": _count_lost_empty_trips,
+}
+
+
+def clean(till: Till, until: str | None = None) -> None:
+    """Apply all rules, or those up to and including the one named."""
+    for name, rule in RULES.items():
+        till.coverage = till.coverage.named(name)
+        rule(till)
+        if name == until:
+            return
