@@ -13,6 +13,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.transforms import Bbox
 
 INK, MUTED, RULE = "#1c2733", "#5b6876", "#dde3e9"
@@ -20,7 +21,6 @@ MAIN, PALE, CONTRAST = "#17618f", "#a9cde3", "#c96a1b"
 
 _STYLE = {
     "figure.figsize": (4.4, 3.6),  # small, so that the text is still legible at a phone's width
-    "figure.constrained_layout.use": True,
     "font.size": 10,
     "text.color": INK,
     "text.parse_math": False,  # "$2 off, $5 pack" is a label, not a formula
@@ -51,8 +51,10 @@ def figure(draw: Callable[Concatenate[Axes, Arguments], None]) -> Callable[Argum
     def render(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Markup:
         with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from font")
-            canvas, svg = FigureCanvasSVG(Figure()), io.StringIO()
+            canvas, svg = FigureCanvasSVG(Figure(layout="constrained")), io.StringIO()
             draw(canvas.figure.add_subplot(), *args, **kwargs)
+            ConstrainedLayoutEngine().execute(canvas.figure)
+            canvas.figure.set_layout_engine(None)  # or saving would draw it twice
             no_metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
             canvas.figure.savefig(svg, format="svg", dpi=200, metadata=no_metadata)
         text = svg.getvalue()

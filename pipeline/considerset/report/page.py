@@ -1,6 +1,7 @@
 """report.html, and the tables that it is made from."""
 
 from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import get_args
 
@@ -83,13 +84,15 @@ def write_report(
     folder = locate(output_folder)
     fits: dict[str, Draws] = {variant: Draws(folder / variant / DRAWS_FOLDER) for variant in variants}
     results = Results(folder, panel, fits, settings, analysis)
-    for done, (variant, draws) in enumerate(fits.items()):
-        progress("report", done, len(fits) + 1)
-        for stem, table in describe(
-            panel, draws, threshold=settings.threshold, settings=analysis, workers=workers
-        ).items():
-            write_parquet(folder / variant / f"{stem}.parquet", table)
-        update_copies(matching(folder / variant, "*.parquet"), settings.csv)
+    with ThreadPoolExecutor(1, "considerset-rivals") as pool:
+        if workers is not None and workers.threads > 1:  # they need no draws, so a second core can fit them meanwhile
+            pool.submit(lambda: results.rivals)
+        for done, (variant, draws) in enumerate(fits.items()):
+            progress("report", done, len(fits) + 1)
+            tables = describe(panel, draws, threshold=settings.threshold, settings=analysis, workers=workers)
+            for stem, table in tables.items():
+                write_parquet(folder / variant / f"{stem}.parquet", table)
+            update_copies(matching(folder / variant, "*.parquet"), settings.csv)
     for stem, make in _SHARED.items():
         if (shared := make(results)) is None:
             remove_table(folder / f"{stem}.parquet")

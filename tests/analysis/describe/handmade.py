@@ -25,7 +25,7 @@ class HandmadeDraws:
     path: str = "draws.zarr"
     batch: int = 7
 
-    def snapshots(self, subjects=None, limit=None, sets=True):
+    def snapshots(self, subjects=None, limit=None, sets=True, population=True):
         states = self.states
         if subjects is not None:
             states = states._replace(**{name: getattr(states, name)[:, subjects] for name in SUBJECT_FIELDS})

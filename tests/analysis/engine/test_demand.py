@@ -7,6 +7,7 @@ import pytest
 
 from considerset.analysis.engine import blocks
 from considerset.analysis.engine.blocks import Sweep
+from considerset.analysis.engine.demand import measures
 from considerset.analysis.engine.demand.few_items import FewItems
 from considerset.analysis.engine.demand.function import Demand
 from considerset.analysis.engine.demand.plan import Edit, Plan
@@ -78,7 +79,9 @@ def test_a_plan_by_item_and_week_gives_the_textbook_sales():
 
 
 @pytest.mark.parametrize("per", ["price", "log price"])
-def test_the_derivatives_match_finite_differences(per):
+@pytest.mark.parametrize("sparse", [0, 1])
+def test_the_derivatives_match_finite_differences(per, sparse, monkeypatch):
+    monkeypatch.setattr(measures, "_SPARSE", sparse)
     demand = Demand.by_week(SWEEP)
     packs, revenue = by_the_book(PLAN.price)
     of_packs, of_revenue = finite_differences(per)
@@ -145,3 +148,14 @@ def test_a_few_items_have_the_same_profit_and_gradient_as_in_the_whole_demand(it
     gradient = np.stack([(profit(step) - profit(-step)).sum(axis=2) / 0.02 for step in steps], axis=2)
     np.testing.assert_allclose(found.gradient, gradient, atol=1e-3 * np.abs(gradient).max())
     np.testing.assert_allclose(few.of_draw(2).profit(*question).gradient[0], found.gradient[2], atol=1e-9)
+
+
+def test_both_ways_to_the_derivatives_agree_on_menus_of_several_vectors(monkeypatch):
+    monkeypatch.undo()
+    panel = small_panel(items=37)
+    demand = Demand.of(Sweep("demand", panel, arbitrary_draws(panel)))
+    found = []
+    for sparse in (0, 1):
+        monkeypatch.setattr(measures, "_SPARSE", sparse)
+        found.append(demand.response(Plan.unchanged(37), "price").derivatives)
+    np.testing.assert_allclose(*found, rtol=1e-5)

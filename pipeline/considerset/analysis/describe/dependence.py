@@ -1,5 +1,7 @@
 """The test for dependent consideration: does no cluster hold more than 90% of the population?"""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -20,6 +22,7 @@ def probability_dependent(max_weight: ArrayLike) -> float:
     return float(np.mean(np.asarray(max_weight) <= DOMINANT))
 
 
+@cache
 def prior_probability_dependent(prior: GammaPrior) -> float:
     """The same under the prior, by breaking sticks with α drawn from `prior`."""
     return probability_dependent(draw_weights(np.random.default_rng(0), prior, _SIMULATIONS).max(axis=1))

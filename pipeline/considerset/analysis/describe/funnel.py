@@ -22,7 +22,7 @@ def funnel(panel: Panel, draws: Draws, *, weighted: bool = False, changes: Chang
     weights, counts = fitted_weights(panel, draws, weighted), purchase_counts(panel, draws)
     volumes, sales = weights * counts.sum(axis=1), weights @ counts
     considered, share = RunningSummary(MAX_SNAPSHOTS), RunningSummary(MAX_SNAPSHOTS)
-    for batch in draws.snapshots(limit=MAX_SNAPSHOTS):
+    for batch in draws.snapshots(limit=MAX_SNAPSHOTS, population=False):
         considered.add(np.einsum("s,dsj->dj", weights, batch.sets))
         share.add(ratio(sales, np.einsum("s,dsj->dj", volumes, batch.sets)))
     table = pd.DataFrame(

@@ -33,6 +33,6 @@ def set_sizes(panel: Panel, draws: Draws, *, weighted: bool = False) -> pd.DataF
     require_sets(draws)
     weights, items = fitted_weights(panel, draws, weighted), len(draws.items)
     shares = RunningSummary(MAX_SNAPSHOTS)
-    for batch in draws.snapshots(limit=MAX_SNAPSHOTS):
+    for batch in draws.snapshots(limit=MAX_SNAPSHOTS, population=False):
         shares.add([np.bincount(sizes, weights, items + 1)[1:] for sizes in batch.sets.sum(axis=2)])
     return pd.DataFrame({"size": np.arange(1, items + 1), **shares.summary()})

@@ -69,7 +69,9 @@ def segments(panel: Panel, draws: Draws, *, weighted: bool = False) -> Segments:
 
 def _assign(draws: Draws, weights: Floats) -> Integers:
     """Each subject's segment, from 0."""
-    candidates = np.concatenate([batch.membership for batch in draws.snapshots(limit=_CANDIDATES, sets=False)])
+    candidates = np.concatenate(
+        [batch.membership for batch in draws.snapshots(limit=_CANDIDATES, sets=False, population=False)]
+    )
     _, labels = np.unique(representative_partition(candidates), return_inverse=True)
     return np.argsort(np.argsort(-np.bincount(labels, weights), kind="stable"))[labels]
 

@@ -66,7 +66,7 @@ def _similarity(draws: Draws, rows: Integers, among: Integers | None) -> Floats:
     """(row, household among those read); `rows` are positions among those read."""
     together = np.zeros((len(rows), len(draws.subjects if among is None else among)), np.int16)
     count = 0
-    for batch in draws.snapshots(subjects=among, limit=MAX_SNAPSHOTS, sets=False):
+    for batch in draws.snapshots(subjects=among, limit=MAX_SNAPSHOTS, sets=False, population=False):
         for cluster in batch.membership:
             labels, which = np.unique(cluster[rows], return_inverse=True)
             together += (labels[:, None] == cluster).astype(np.int16)[which]

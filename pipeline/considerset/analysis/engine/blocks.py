@@ -72,8 +72,9 @@ class Block(NamedTuple):
             states = replace(self.states.of_subjects(subjects), waits=self.states.waits[:, rows])
             yield Block(self.subjects[subjects], self.weights[subjects], occasions, states, self.seed, altered)
 
-    def stored_steps(self) -> Iterator[tuple[slice, States]]:
-        size = max(1, STEP_CELLS // self.occasions.available.size)
+    def stored_steps(self, rows: int | None = None) -> Iterator[tuple[slice, States]]:
+        """Work on fewer `rows` than all can take more draws at a time."""
+        size = max(1, STEP_CELLS // ((rows or len(self.occasions.subject)) * self.states.items))
         for start in range(0, self.states.draws, size):
             step = slice(start, start + size)
             yield step, self.states.of_draws(step)

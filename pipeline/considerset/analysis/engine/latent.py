@@ -50,14 +50,15 @@ def log_weights(states: States, *, leave_out: bool) -> Floats:
     A cluster that a fitted subject holds alone was shaped by that subject only. With `leave_out` it counts
     among the empty ones, which makes summing over the subject's clusters exact.
     """
-    weights = np.repeat(states.population.weights[:, None], states.subjects, axis=1)
-    if leave_out:
-        draw, subject = np.nonzero(np.take_along_axis(states.population.sizes, states.cluster, axis=1) == 1)
-        own = states.cluster[draw, subject]
-        weights[draw, subject, 0] += weights[draw, subject, own]
-        weights[draw, subject, own] = 0
+    population = states.population
     with np.errstate(divide="ignore"):
-        return np.log(weights)
+        logs = np.repeat(np.log(population.weights)[:, None], states.subjects, axis=1)
+    if leave_out:
+        draw, subject = np.nonzero(np.take_along_axis(population.sizes, states.cluster, axis=1) == 1)
+        own = states.cluster[draw, subject]
+        logs[draw, subject, 0] = np.logaddexp(logs[draw, subject, 0], logs[draw, subject, own])
+        logs[draw, subject, own] = -np.inf
+    return logs
 
 
 def log_chance_not_empty(states: States) -> Floats:

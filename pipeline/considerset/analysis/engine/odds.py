@@ -14,10 +14,11 @@ from considerset.analysis.engine.utility import Utility
 from considerset.arrays import Flags, Floats, Integers, Masks, Singles
 from considerset.numerics import lanes
 from considerset.numerics.compile import hot, inlined
-from considerset.numerics.lanes import WIDTH, Lanes, below, load, load_part, spread, store, store_part, to_masks, where
+from considerset.numerics.lanes import WIDTH, below, load, load_part, spread, store, store_part, to_masks, where
 
 _LEAST = -35.0
 """A floor on shifted utilities, above which products of probabilities stay normal numbers."""
+_ROWS_AT_A_TIME = 8
 
 
 class Sets(NamedTuple):
@@ -53,47 +54,68 @@ def find_odds(occasions: Occasions, utility: Utility, sets: Sets, *, beyond_set:
     shape = (len(utility.slopes), *occasions.available.shape)
     odds = Odds(np.empty(shape, np.float32), np.empty(shape[:2], np.float32), np.empty(shape[:2], np.float32))
     by_row = plain(occasions.subject, sets.which, occasions.period, occasions.values, to_masks(occasions.available))
-    scratch = lanes.zeros(lanes.padded(shape[2]))
+    scratch = lanes.zeros(_ROWS_AT_A_TIME, lanes.padded(shape[2]))
     _fill_odds(_Menus(*by_row), Utility(*plain(*utility)), to_masks(sets.members), beyond_set, odds, scratch)
     return odds
 
 
 @hot
 def _fill_odds(menus: _Menus, utility: Utility, sets: Masks, beyond_set: bool, odds: Odds, scratch: Singles) -> None:
-    vectors = menus.available.shape[1]
+    """Each stage goes through several rows before the next begins, so that the processor can overlap them."""
     for draw in range(len(odds.values)):
-        for row in range(len(menus.subject)):
-            members, available = sets[draw, menus.which_set[row]], menus.available[row]
-
-            largest = spread(-np.inf)
-            for v in range(vectors):
-                value = _utility(menus, utility, draw, row, v * WIDTH)
-                store(scratch, v * WIDTH, value)
-                largest = where(members[v] & available[v] & below(largest, value), value, largest)
-            shift = lanes.largest(largest)
-
-            summed = spread(0)
-            for v in range(vectors):
-                exponent = load(scratch, v * WIDTH) - shift
-                value = lanes.exp(where(below(exponent, _LEAST), spread(_LEAST), exponent))
-                within = where(members[v] & available[v], value, spread(0))
-                store(scratch, v * WIDTH, where(available[v], value, spread(0)) if beyond_set else within)
-                summed += within
-            total = lanes.total(summed)
-
-            scale = np.float32(1) if beyond_set or total == 0 else np.float32(1) / total
-            for v in range(vectors):
-                store_part(odds.values, (draw, row, v * WIDTH), load(scratch, v * WIDTH) * scale)
-            odds.shifts[draw, row] = shift
-            odds.totals[draw, row] = total
+        members = sets[draw]
+        for first in range(0, len(menus.subject), len(scratch)):
+            rows = min(len(scratch), len(menus.subject) - first)
+            for k in range(rows):
+                _add_up_utility(menus, utility, draw, first + k, scratch[k])
+            for k in range(rows):
+                row = first + k
+                odds.shifts[draw, row] = _largest(members[menus.which_set[row]], menus.available[row], scratch[k])
+            for k in range(rows):
+                row = first + k
+                odds.totals[draw, row] = _exponentiate(
+                    members[menus.which_set[row]], menus.available[row], odds.shifts[draw, row], beyond_set, scratch[k]
+                )
+            for k in range(rows):
+                total = odds.totals[draw, first + k]
+                scale = np.float32(1) if beyond_set or total == 0 else np.float32(1) / total
+                for j in range(0, scratch.shape[1], WIDTH):
+                    store_part(odds.values, (draw, first + k, j), load(scratch, (k, j)) * scale)
 
 
 @inlined
-def _utility(menus: _Menus, utility: Utility, draw: int, row: int, item: int) -> Lanes:
+def _add_up_utility(menus: _Menus, utility: Utility, draw: int, row: int, values: Singles) -> None:
     subject = menus.subject[row]
-    value = load_part(utility.lasting, (draw, min(subject, utility.lasting.shape[1] - 1), item))
+    own = min(subject, utility.lasting.shape[1] - 1)
+    for j in range(0, len(values), WIDTH):
+        store(values, j, load_part(utility.lasting, (draw, own, j)))
     if utility.weekly.shape[1]:
-        value += load_part(utility.weekly, (draw, menus.period[row], item))
+        period = menus.period[row]
+        for j in range(0, len(values), WIDTH):
+            store(values, j, load(values, j) + load_part(utility.weekly, (draw, period, j)))
     for column in range(menus.values.shape[1]):
-        value += load_part(menus.values, (row, column, item)) * utility.slopes[draw, subject, column]
-    return value
+        slope = spread(utility.slopes[draw, subject, column])
+        for j in range(0, len(values), WIDTH):
+            store(values, j, load(values, j) + slope * load_part(menus.values, (row, column, j)))
+
+
+@inlined
+def _largest(members: Masks, available: Masks, values: Singles) -> np.float32:
+    largest = spread(-np.inf)
+    for v in range(len(members)):
+        value = where(members[v] & available[v], load(values, v * WIDTH), spread(-np.inf))
+        largest = where(below(largest, value), value, largest)
+    return lanes.largest(largest)
+
+
+@inlined
+def _exponentiate(members: Masks, available: Masks, shift: np.float32, beyond_set: bool, values: Singles) -> np.float32:
+    """In place. Return the sum over the set."""
+    summed = spread(0)
+    for v in range(len(members)):
+        exponent = load(values, v * WIDTH) - shift
+        value = lanes.exp(where(below(exponent, _LEAST), spread(_LEAST), exponent))
+        within = members[v] & available[v]
+        store(values, v * WIDTH, where(available[v] if beyond_set else within, value, spread(0)))
+        summed += where(within, value, spread(0))
+    return lanes.total(summed)

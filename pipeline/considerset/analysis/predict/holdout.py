@@ -107,7 +107,7 @@ def _predict_block(block: Block, basis: Basis, thinned: bool, most_items: int) -
     pieces = []
     for tile in block.tiles():
         predicted, future = forecast(tile, basis, thinned), tile.occasions.take(tile.occasions.holdout)
-        rank = np.argsort(np.argsort(-predicted.mean, axis=1, kind="stable"), axis=1)
+        rank = _ranks(predicted.mean)
         menus, chosen = future.merged(), future.picks() > 0
         wanted = (menus.available & (rank < most_items)) | chosen
         row, item = np.nonzero(wanted)
@@ -116,6 +116,14 @@ def _predict_block(block: Block, basis: Basis, thinned: bool, most_items: int) -
         listed = _Listed(tile.subjects[menus.subject[row]], visit, item, *estimates, chosen[wanted])
         pieces.append((tile.subjects, tally(future, predicted, rank), listed))
     return pieces
+
+
+def _ranks(chances: Floats) -> Integers:
+    """(row, item): 0 for the likeliest. Of equals, the earlier item comes first."""
+    order = np.argsort(-chances, axis=1, kind="stable")
+    ranks = np.empty_like(order)
+    np.put_along_axis(ranks, order, np.arange(order.shape[1]), axis=1)
+    return ranks
 
 
 def _nothing() -> tuple[Integers, Tally, _Listed]:
@@ -131,16 +139,19 @@ def _stack(pieces: list[Arrays]) -> Arrays:
 
 
 def _probabilities_table(panel: Panel, future: pd.DataFrame, listed: _Listed) -> pd.DataFrame:
-    row = np.searchsorted(future["subject"], listed.subject) + listed.visit
-    order = np.argsort(row, kind="stable")
-    row, item = row[order], listed.item[order]
+    first_rows = np.searchsorted(future["subject"], np.arange(len(panel.subjects)))
+    row = first_rows[listed.subject] + listed.visit
+    if (np.diff(row) < 0).any():  # the subjects were not all predicted on one basis
+        order = np.argsort(row, kind="stable")
+        row = row[order]
+        listed = _Listed._make(field[order] for field in listed)
     return pd.DataFrame(
         {
-            "subject": panel.subjects[listed.subject[order]],
+            "subject": panel.subjects[listed.subject],
             "occasion": future["occasion"].array[row],
-            "item": panel.items[item],
-            **{name: getattr(listed, name)[order].astype(np.float64) for name in ("mean", "lower", "upper")},
-            "chosen": listed.chosen[order],
+            "item": panel.items[listed.item],
+            **{name: getattr(listed, name).astype(np.float64, copy=False) for name in ("mean", "lower", "upper")},
+            "chosen": listed.chosen,
         },
         copy=False,
     )

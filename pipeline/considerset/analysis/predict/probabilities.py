@@ -35,13 +35,15 @@ class Forecast(NamedTuple):
     upper: Singles
 
 
-class _Past(NamedTuple):
-    """The occasions outside the hold-out, as one step's draws see them."""
+class _Exposures(NamedTuple):
+    """What the occasions outside the hold-out leave behind. Each is (draw, subject, ...)."""
 
-    occasions: Occasions
-    certain: Flags
-    odds: Singles
-    totals: Singles
+    own: Singles
+    """A, given the stored set."""
+    widened: Singles
+    """A, as if the set held the hold-out's items too. Only without tastes, like the next."""
+    log_ratio: Floats
+    """Σ_t log of the stored set's total odds over those of that wider set."""
 
 
 def forecast(tile: Block, basis: Basis, thinned: bool = False) -> Forecast:
@@ -73,25 +75,49 @@ def _forecast_sets(
     rng: np.random.Generator, tile: Block, history: Occasions, future: Occasions, chances: Chances, basis: Basis
 ) -> tuple[Knowledge, Floats]:
     """Under constant sets. Without tastes, the second result is each subject's log predictive."""
-    certain, draws = latent.certain_items(history, tile.states), tile.states.draws
-    log_likelihoods = np.zeros((draws, len(tile.subjects)))
-    exposures, purchases = np.zeros(tile.states.sets.shape, np.float32), history.purchases(len(tile.subjects))
-    history, menus = history.merged(), future.merged()
-    for step, states in tile.stored_steps():
-        included = np.ones(states.sets.shape, np.float32)
-        if states.has_tastes or not certain.all():
-            odds = relative_odds(history, states)
-            past = _Past(history, certain, odds, latent.set_totals(history.subject, odds, states.multipliers))
-            if not states.has_tastes:
-                log_likelihoods[step] = _forced_likelihood(rng, past, future, states, basis)
-            exposures[step] = latent.draw_exposure(rng, history, odds, past.totals, states.subjects)
+    subjects = len(tile.subjects)
+    certain = latent.certain_items(history, tile.states)
+    forced = certain | (future.purchases(subjects) > 0)
+    purchases = history.purchases(subjects)
+    is_latent = tile.states.has_tastes or not certain.all()
+    exposures = _no_exposures(tile.states)
+    if is_latent:
+        _draw_exposures(rng, tile, history.merged(), forced, exposures)
+
+    menus = future.merged()
+    log_likelihoods = np.zeros((tile.states.draws, subjects))
+    for step, states in tile.stored_steps(rows=len(future.subject)):
+        past = _Exposures._make(array[step] for array in exposures)
+        if is_latent:
             alone = states.sets & (np.count_nonzero(states.sets, axis=2, keepdims=True) == 1)
-            included = membership.inclusion(states, states.cluster, exposures[step], certain | alone)
+            included = membership.inclusion(states, states.cluster, past.own, certain | alone)
+            if not states.has_tastes:
+                log_likelihoods[step] = _forced_likelihood(rng, past, certain, forced, future, states, basis)
         else:
+            included = np.ones(states.sets.shape, np.float32)
             log_likelihoods[step] = log_likelihood(future, states)
-        members = states.multipliers, *_as_member(rng, states, exposures[step], purchases, included)
-        chances.add(step, relative_odds(menus, states), Members(*members), menus.subject)
-    return Knowledge(exposures, purchases, certain), log_sum_exp(log_likelihoods.T) - math.log(draws)
+        members = Members(states.multipliers, *_as_member(rng, states, past.own, purchases, included))
+        chances.add(step, relative_odds(menus, states), members, menus.subject)
+    return Knowledge(exposures.own, purchases, certain), log_sum_exp(log_likelihoods.T) - math.log(tile.states.draws)
+
+
+def _no_exposures(states: States) -> _Exposures:
+    own = np.zeros(states.sets.shape, np.float32)
+    return _Exposures(own=own, widened=own.copy(), log_ratio=np.zeros(own.shape[:2]))
+
+
+def _draw_exposures(
+    rng: np.random.Generator, tile: Block, history: Occasions, forced: Flags, exposures: _Exposures
+) -> None:
+    """The one pass over the history, which is most of the rows. `forced` has the hold-out's items."""
+    for step, states in tile.stored_steps():
+        odds = relative_odds(history, states)
+        totals = latent.set_totals(history.subject, odds, states.multipliers)
+        exposures.own[step] = latent.draw_exposure(rng, history, odds, totals, states.subjects)
+        if not states.has_tastes:
+            widened = latent.set_totals(history.subject, odds, (states.sets | forced).astype(np.float32))
+            exposures.widened[step] = latent.draw_exposure(rng, history, odds, widened, states.subjects)
+            exposures.log_ratio[step] = history.by_subject(np.log(totals / widened) * history.times, states.subjects)
 
 
 def _forecast_paths(
@@ -115,7 +141,13 @@ def _forecast_paths(
 
 
 def _forced_likelihood(
-    rng: np.random.Generator, past: _Past, future: Occasions, states: States, basis: Basis
+    rng: np.random.Generator,
+    past: _Exposures,
+    certain: Flags,
+    forced: Flags,
+    future: Occasions,
+    states: States,
+    basis: Basis,
 ) -> Floats:
     """(draw, subject): the log of an unbiased estimate of the hold-out likelihood, which is never 0. Without tastes.
 
@@ -124,14 +156,11 @@ def _forced_likelihood(
     drawn as if N were in the stored set already. The weight of that proposal is the ratio of the two sets'
     denominators times exp(Σ_{j∈N∖C} A_j), and the last factor cancels against p.
     """
-    history, certain = past.occasions, past.certain
-    forced = certain | (future.purchases(states.subjects) > 0)
-    widened = latent.set_totals(history.subject, past.odds, (states.sets | forced).astype(np.float32))
-    exposure = latent.draw_exposure(rng, history, past.odds, widened, states.subjects)
+    exposure = past.widened
     prior = latent.log_weights(states, leave_out=basis == "posterior")
     before, after = prior + membership.cluster_evidence(states, exposure, certain, forced)
     log_weight = log_sum_exp(after) - log_sum_exp(before)
-    log_weight += history.by_subject(np.log(past.totals / widened) * history.times, states.subjects)
+    log_weight += past.log_ratio
     log_weight -= (exposure * (states.sets & forced & ~certain)).sum(axis=2)
     if basis == "population":
         log_weight -= latent.log_chance_not_empty(states)

@@ -12,22 +12,25 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.optimize import minimize, minimize_scalar
-from scipy.special import gammaln, log_softmax
+from scipy.special import gammaln
 
 from considerset.analysis.engine.arrays import plain
 from considerset.analysis.engine.fitted import ratio, subject_weights
 from considerset.analysis.predict.measures import FORECASTS
-from considerset.arrays import Floats, Integers
+from considerset.arrays import Flags, Floats, Integers, Singles
 from considerset.config.scenario import AnalysisSettings
 from considerset.numerics.compile import hot
 from considerset.panel.panel import Panel, counts_of
 
 _CELLS = 2**21
 """Occasions × items at a time. The loyalty logit is fitted to a random sample of households of that size."""
-_CACHED = 2**15
+_CACHED = 2**16
 """Occasions × items that stay in the processor's cache."""
 _FADING = (0.6, 0.8, 0.9, 0.95, 1.0)
+_BOUNDS = [(-20, 20), (0, 5), (-5, 10)]
+"""Of the loyalty logit's slope, power and log strength."""
 
 
 class _Rival(NamedTuple):
@@ -53,11 +56,30 @@ class _Market:
             self.prices = (prices - means) * panel.available * panel.available[menus].any(axis=0)
             self.prices /= self.prices[menus].std() or 1.0
 
-    def log_chances(self, rival: _Rival, rows: pd.DataFrame, history: Floats) -> Floats:
-        """(row, item)."""
-        market, habit = rows["market"].to_numpy(), np.log(np.exp(rival.log_strength) * self.shares + history)
-        utilities = rival.slope * self.prices[market] + rival.power * habit
-        return log_softmax(np.where(self.panel.available[market], utilities, -np.inf), axis=1)
+
+class _Logit:
+    """A rival's choice probabilities on some rows, in the precision of the `history`. Arrays are (row, item)."""
+
+    def __init__(self, rival: _Rival, shares: Floats, prices: NDArray, available: Flags, history: NDArray) -> None:
+        self._rival = rival
+        self._prices = prices
+        self._prior = (np.exp(rival.log_strength) * shares).astype(history.dtype)
+        self._liking = self._prior + history
+        self._habit = np.log(self._liking)
+        self._utilities = np.where(available, rival.slope * prices + rival.power * self._habit, -np.inf)
+        self._utilities -= self._utilities.max(axis=1, keepdims=True)
+        self._odds = np.exp(self._utilities)
+        self._totals = np.einsum("rj->r", self._odds)
+
+    def log_chance(self, choices: Integers) -> NDArray:
+        """(row)."""
+        return self._utilities[np.arange(len(choices)), choices] - np.log(self._totals)
+
+    def gradient(self, choices: Integers) -> NDArray:
+        """(parameter, row): of the `log_chance`, in the slope, the power and the log strength."""
+        chosen = np.arange(len(choices)), choices
+        derivatives = (self._prices, self._habit, self._rival.power * self._prior / self._liking)
+        return np.array([each[chosen] - np.einsum("rj,rj->r", self._odds, each) / self._totals for each in derivatives])
 
 
 def predict_rivals(panel: Panel, settings: AnalysisSettings) -> dict[str, pd.DataFrame]:
@@ -128,8 +150,12 @@ def _score(market: _Market, rival: _Rival, rows: pd.DataFrame) -> pd.DataFrame:
     history, future = _history(rival, rows, len(market.shares))[held], rows[held]
     fitted, counts = history[_starts(future[["subject"]])], counts_of(future)
     known = {"marginal_log_score": fitted, "next_trip_log_score": fitted if market.panel.is_thinned else history}
-    chosen = np.arange(len(future)), future["choice"].to_numpy()
-    sums = {FORECASTS[score]: counts * market.log_chances(rival, future, h)[chosen] for score, h in known.items()}
+    markets = future["market"].to_numpy()
+    prices, available = market.prices[markets], market.panel.available[markets]
+    sums = {}
+    for score, bought in known.items():
+        logit = _Logit(rival, market.shares, prices, available, bought)
+        sums[FORECASTS[score]] = counts * logit.log_chance(future["choice"].to_numpy())
     return pd.DataFrame({"occasions": counts.astype(np.int64)} | sums).groupby(future["subject"].to_numpy()).sum()
 
 
@@ -147,29 +173,31 @@ def _fit_own_counts(market: _Market) -> _Rival:
 def _fit_loyalty(market: _Market, training: pd.DataFrame) -> _Rival:
     order = np.random.default_rng(0).permutation(len(market.panel.subjects))[training["subject"]]
     rows = next(_in_pieces(training.iloc[np.argsort(order, kind="stable")], len(market.shares)))
-    markets, choices, weights = rows["market"].to_numpy(), rows["choice"].to_numpy(), counts_of(rows)
-    prices, available, size = market.prices[markets], market.panel.available[markets], _CACHED // len(market.shares) + 1
+    markets = rows["market"].to_numpy()
+    choices = rows["choice"].to_numpy()
+    weights = counts_of(rows) / counts_of(rows).sum()
+    prices = market.prices[markets].astype(np.float32)
+    available = market.panel.available[markets]
+    size = _CACHED // len(market.shares) + 1
 
-    def terms(position: Floats, history: Floats, part: slice) -> Floats:
-        """(4, row): the loss and its gradient."""
-        slope, power, log_strength = position
-        prior, chosen = np.exp(log_strength) * market.shares, (np.arange(len(history[part])), choices[part])
-        habit = np.log(liking := prior + history[part])
-        utilities = np.where(available[part], slope * prices[part] + power * habit, -np.inf)
-        utilities -= utilities.max(axis=1, keepdims=True)
-        odds = np.exp(utilities)
-        total, slopes = odds.sum(axis=1), (prices[part], habit, power * prior / liking)
-        gradient = [np.einsum("rj,rj->r", odds, each) / total - each[chosen] for each in slopes]
-        return np.array([np.log(total) - utilities[chosen], *gradient])
+    def loss(position: Floats, fading: float, history: Singles) -> tuple[float, Floats]:
+        rival = _loyalty(position, fading)
+        log_likelihood, gradient = 0.0, np.zeros(len(position))
+        for part in (slice(start, start + size) for start in range(0, len(rows), size)):
+            logit = _Logit(rival, market.shares, prices[part], available[part], history[part])
+            log_likelihood += logit.log_chance(choices[part]) @ weights[part]
+            gradient += logit.gradient(choices[part]) @ weights[part]
+        return -log_likelihood, -gradient
 
-    def loss(position: Floats, history: Floats) -> tuple[float, Floats]:
-        parts = [terms(position, history, slice(start, start + size)) for start in range(0, len(rows), size)]
-        means = np.average(np.hstack(parts), axis=1, weights=weights)
-        return means[0], means[1:]
-
-    fits, rival = {}, _Rival(0.0, 1.0, 1.0, 1.0, by_trip=True)
+    fits, position = {}, np.array([0.0, 1.0, 1.0])
     for fading in _FADING:
-        history = _history(rival._replace(fading=fading), rows, len(market.shares))
-        found = minimize(loss, rival[:3], (history,), "L-BFGS-B", True, bounds=[(-20, 20), (0, 5), (-5, 10)], tol=1e-5)
-        rival = fits[found.fun] = _Rival._make([*found.x, fading, True])
+        history = _history(_loyalty(position, fading), rows, len(market.shares)).astype(np.float32)
+        found = minimize(loss, position, (fading, history), method="L-BFGS-B", jac=True, bounds=_BOUNDS, tol=1e-5)
+        position = found.x
+        fits[found.fun] = _loyalty(position, fading)
     return fits[min(fits)]
+
+
+def _loyalty(position: Floats, fading: float) -> _Rival:
+    slope, power, log_strength = position.tolist()
+    return _Rival(slope, power, log_strength, fading, by_trip=True)

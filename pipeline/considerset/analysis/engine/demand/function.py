@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from considerset.analysis.engine.blocks import Block, Outcome, Sweep
 from considerset.analysis.engine.demand.choices import Choices, PlannedTile
@@ -125,10 +126,14 @@ def _block_total(block: Block, plan: Plan, measure: Callable[[Till, Choices], Su
         for step, states in tile.steps():
             sums = measure(till, planned.choices(states))
             if not totals:
-                totals = [np.zeros((block.states.draws, *array.shape[1:]), array.dtype) for array in sums]
+                totals = _zeros_like(sums, block.states.draws)
             for total, part in zip(totals, sums, strict=True):
                 total[step] += part
     return type(sums)(*totals)
+
+
+def _zeros_like(arrays: Iterable[NDArray[Any]], draws: int) -> list[NDArray[Any]]:
+    return [np.zeros((draws, *array.shape[1:]), array.dtype) for array in arrays]
 
 
 def _some_rows(rng: np.random.Generator, rows: pd.DataFrame, most: int, whole_subjects: bool) -> pd.DataFrame:

@@ -14,16 +14,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from considerset.analysis.engine.arrays import plain
+from considerset.analysis.engine.demand import kernels
 from considerset.analysis.engine.demand.choices import Choices
 from considerset.analysis.engine.demand.plan import in_weeks
 from considerset.analysis.engine.fitted import ratio
 from considerset.analysis.engine.occasions import Occasions
 from considerset.arrays import Floats, Integers, Singles
-from considerset.numerics.compile import hot
-from considerset.numerics.lanes import WIDTH, load_part, spread, store_part
+from considerset.numerics import lanes
 
 Per = Literal["price", "log price"]
 """What a derivative is taken in: the price as it moves by an amount, or as it moves in proportion."""
+
+_SPARSE = 0.3
+"""While sets hold less than this share of the items, skipping the others is faster than a product of matrices."""
 
 
 class Sales(NamedTuple):
@@ -69,13 +72,16 @@ class Till:
         """The diagonal is left to `with_own_derivatives`, once all rows have been added up."""
         chance = choices.chance
         draws, _, items = chance.shape
-        pull = self._pull(choices, self._weighted_derivatives)
-        packs = np.zeros((draws, self._spans, items))
-        derivatives = np.zeros((draws, self._spans, items, items), np.float32)
-        for span, rows in self._rows_by_span.items():
-            packs[:, span] = self._weights[rows].astype(np.float32) @ chance[:, rows]
-            np.matmul(chance[:, rows].swapaxes(1, 2), pull[:, rows], out=derivatives[:, span])
-        return Response(packs, derivatives)
+        steepness = self._steepness(choices, self._weighted_derivatives)
+        derivatives = lanes.zeros(draws, self._spans, items, lanes.padded(items))
+        if np.count_nonzero(chance[0]) < _SPARSE * chance[0].size:
+            scratch = lanes.zeros(2, kernels.TOGETHER, lanes.padded(items))
+            kernels.add_products(self._span, steepness, chance, derivatives, scratch)
+        else:
+            pull = _pull(steepness, chance)
+            for span, rows in self._rows_by_span.items():
+                derivatives[:, span, :, :items] = chance[:, rows].swapaxes(1, 2) @ pull[:, rows]
+        return Response(self._sum(chance), derivatives[..., :items])
 
     def profit(self, choices: Choices, costs: Floats) -> Profit:
         """`costs` are (week or 1, item)."""
@@ -85,7 +91,7 @@ class Till:
         )
         earned = chance * margin
         advantage = margin - np.einsum("drj->dr", earned)[..., None]
-        gradient = chance * self._price_change + self._pull(choices, self._derivatives) * advantage
+        gradient = chance * self._price_change + _pull(self._steepness(choices, self._derivatives), chance) * advantage
         return Profit(self._sum(earned), self._sum(gradient))
 
     @cached_property
@@ -113,20 +119,14 @@ class Till:
             return {0: slice(None)}
         return {span: np.flatnonzero(self._span == span) for span in np.unique(self._span)}
 
-    def _pull(self, choices: Choices, derivatives: Singles) -> Singles:
-        """(draw, row, item): P·V', from the terms' `derivatives`."""
-        pull = np.empty_like(choices.chance)
-        subjects, slopes, derivatives = plain(
-            self._occasions.subject, choices.slopes[..., self._prices.terms], derivatives
-        )
-        _fill_pull(subjects, slopes, derivatives, choices.chance, pull)
-        return pull
+    def _steepness(self, choices: Choices, derivatives: Singles) -> kernels.Steepness:
+        return kernels.Steepness(*plain(self._occasions.subject, choices.slopes[..., self._prices.terms], derivatives))
 
     def _sum(self, values: Singles) -> Floats:
         """From (draw, row, item) to the weighted sums as (draw, span, item)."""
         sums = np.zeros((len(values), self._spans, values.shape[2]))
         spans, weights, values = plain(self._span, self._weights, values)
-        _add_rows(spans, weights, values, sums)
+        kernels.add_rows(spans, weights, values, sums)
         return sums
 
 
@@ -139,21 +139,7 @@ def with_own_derivatives(response: Response) -> Response:
     return Response(response.packs, derivatives)
 
 
-@hot
-def _fill_pull(subjects: Integers, slopes: Floats, derivatives: Singles, chance: Singles, pull: Singles) -> None:
-    for draw in range(len(chance)):
-        for row, subject in enumerate(subjects):
-            for j in range(0, chance.shape[2], WIDTH):
-                steepness = spread(0)
-                for term in range(derivatives.shape[1]):
-                    steepness += load_part(derivatives, (row, term, j)) * slopes[draw, subject, term]
-                store_part(pull, (draw, row, j), steepness * load_part(chance, (draw, row, j)))
-
-
-@hot
-def _add_rows(spans: Integers, weights: Floats, values: Singles, sums: Floats) -> None:
-    for draw in range(len(values)):
-        for row, span in enumerate(spans):
-            weight, added, total = weights[row], values[draw, row], sums[draw, span]
-            for item in range(len(total)):
-                total[item] += weight * added[item]
+def _pull(steepness: kernels.Steepness, chance: Singles) -> Singles:
+    pull = np.empty_like(chance)
+    kernels.fill_pull(steepness, chance, pull)
+    return pull
