@@ -18,10 +18,11 @@ from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.model.design.specify import specify
 from considerset.panel.panel import Panel
-from considerset.sampler.engine.problem import prepare
-from considerset.sampler.engine.shard import Request, Shard
+from considerset.sampler.core.likelihood import exponentiate
+from considerset.sampler.core.messages import Request
+from considerset.sampler.engine.prepare import prepare
+from considerset.sampler.engine.shard import Shard
 from considerset.sampler.sampler import Sampler
-from considerset.sampler.updates.likelihood import exponentiate
 
 AVX2_ONLY = {
     "NUMBA_CPU_NAME": "haswell",

@@ -15,7 +15,7 @@ from considerset.fitting.diagnostics import judged, read_summary
 from considerset.fitting.fit import fit_model
 from considerset.model.design.specify import specify
 from considerset.panel.panel import Panel
-from considerset.sampler.engine.problem import prepare
+from considerset.sampler.engine.prepare import prepare
 from considerset.sampler.engine.shard import Shard
 from considerset.sampler.sampler import Sampler
 

@@ -11,7 +11,7 @@ from considerset.config.run import load_config
 from considerset.config.sampler import SamplerSettings
 from considerset.draws.store import Draws
 from considerset.fitting.warm_start import warm_start
-from considerset.sampler.engine.problem import prepare
+from considerset.sampler.engine.prepare import prepare
 from considerset.sampler.sampler import Sampler
 from considerset.stages.job import open_job
 from considerset.stages.pipeline import run_stage

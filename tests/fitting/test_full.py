@@ -87,8 +87,6 @@ def test_a_warm_start_begins_at_the_earlier_drift_and_shocks(tmp_path, whole, mo
     opened = []
     monkeypatch.setattr(sampler, "open_chain", lambda *given: opened.append(given[2]) or open_chain(*given))
     shorter = replace(PANEL, occasions=PANEL.occasions.assign(holdout=PANEL.occasions["time"] == 1))
-    monkeypatch.setattr(sampler.fast, "redraw_levels", lambda *_: None)
-    monkeypatch.setattr(sampler.fast, "update_shocks", lambda _, __, chain, *rest: chain.shocks)
     fit(tmp_path, sampler={"warmup": 0, "draws": 1}, start_from=whole.path.parent, **FULL | {"panel": shorter})
     earlier, start = next(whole.snapshots(limit=whole.chains, shocks=True)), opened[-whole.chains]
     assert (start["drift_rate"], start["opening"]) == (earlier.drift_rate[0], earlier.opening[0])

@@ -44,7 +44,7 @@ def test_a_warm_start_begins_at_the_earlier_tastes(tmp_path, whole, monkeypatch)
     monkeypatch.setattr(sampler, "open_chain", lambda *given: opened.append(open_chain(*given)) or open_chain(*given))
     fit(tmp_path, sampler={"warmup": 0, "draws": 1}, start_from=whole.path.parent, **TASTES)
     earlier, (chain, subjects) = next(whole.snapshots(limit=whole.chains, tastes=True)), opened[-whole.chains]
-    assert chain.taste_shape == earlier.taste_shape[0]
+    assert chain.tastes.shape == earlier.taste_shape[0]
     np.testing.assert_array_equal(subjects.tastes[:, :6], earlier.tastes[0])
 
 

@@ -22,14 +22,16 @@ from considerset.model.simulate.panels import simulate_choices
 from considerset.model.simulate.prior import draw_world
 from considerset.numerics.lanes import to_masks
 from considerset.numerics.sums import UNIT
-from considerset.sampler.engine.coefficients import unpack
-from considerset.sampler.engine.problem import prepare
-from considerset.sampler.engine.shard import Request, Shard, settle
-from considerset.sampler.iteration import _curvature, scores
-from considerset.sampler.paper import iteration as paper
+from considerset.sampler.core.messages import Request
+from considerset.sampler.engine.prepare import prepare
+from considerset.sampler.paper.denominators import take_item
+from considerset.sampler.paper.plan import fill, item_terms, slope_terms
 from considerset.sampler.sampler import Sampler
+from considerset.sampler.terms.coefficients.curvature import curvature
+from considerset.sampler.terms.coefficients.layout import unpack
+from considerset.sampler.terms.coefficients.update import scores
 from considerset.study.calibration import awkward_panel, in_time
-from tests.sampler.harness import with_cost_and_traits
+from tests.sampler.harness import shard_at, with_cost_and_traits
 
 ITEMS = 19
 MODELS = {
@@ -67,9 +69,8 @@ def case(request):
         }
 
     start = Sampler(problem, SamplerSettings(chains=1)).start(at_world)
-    shard = Shard(problem.choices, start.population)
+    shard = shard_at(problem, start)
     start.population.chains[0].paths[:] = to_masks(world.paths)[: len(problem.choices.gap)]
-    shard.run([(0, Request(settle, (start.chains[0].take_pending(),)))])
     return SimpleNamespace(
         panel=panel,
         model=model,
@@ -147,7 +148,7 @@ def test_each_subjects_likelihood_and_gradient_in_b_at_a_proposal(case):
 
 
 def test_the_curvature_is_the_information(case):
-    lower = UNIT * case.ask(_curvature, case.logit, 1.0)
+    lower = UNIT * case.ask(curvature, case.logit, 1.0)
     np.testing.assert_allclose(lower, np.tril(information(case, len(lower))), atol=1e-4)
 
 
@@ -155,16 +156,17 @@ def test_the_curvature_is_the_information(case):
 def test_the_papers_terms_for_the_slopes_and_for_one_intercept(case):
     fixed, size = len(case.model.fixed), ITEMS + len(case.model.fixed) + len(case.model.random)
     gradient = derivatives(lambda step: log_likelihoods(case, **moved(case, step)).sum(), size)
-    curvature, slopes, total = information(case, size), slice(ITEMS, ITEMS + fixed), log_likelihoods(case).sum()
-    expected = [total, *gradient[slopes], *np.tril(curvature[slopes, slopes]).ravel()]
-    np.testing.assert_allclose(UNIT * case.ask(paper._slope_terms, *case.logit[:2]), expected, atol=1e-4)
+    bend, slopes, total = information(case, size), slice(ITEMS, ITEMS + fixed), log_likelihoods(case).sum()
+    expected = [total, *gradient[slopes], *np.tril(bend[slopes, slopes]).ravel()]
+    np.testing.assert_allclose(UNIT * case.ask(slope_terms, *case.logit[:2]), expected, atol=1e-4)
 
     item = case.panel.occasions["choice"].mode()[0]
-    case.ask(paper._fill, case.logit)
-    terms = UNIT * case.ask(paper._take_item, 0.0, case.logit, item)
-    np.testing.assert_allclose(terms, [0, gradient[item], curvature[item, item]], atol=1e-4)
+    case.ask(fill, case.logit)
+    case.ask(take_item, case.logit, item)
+    terms = UNIT * case.ask(item_terms, 0.0)
+    np.testing.assert_allclose(terms, [0, gradient[item], bend[item, item]], atol=1e-4)
     gain = log_likelihoods(case, **moved(case, 0.4 * np.eye(size)[item])).sum() - total
-    assert UNIT * case.ask(paper._item_terms, 0.4)[0] == pytest.approx(gain, abs=1e-4)
+    assert UNIT * case.ask(item_terms, 0.4)[0] == pytest.approx(gain, abs=1e-4)
 
 
 def test_the_analyses_probabilities_and_likelihood(case):

@@ -6,12 +6,12 @@ from considerset.config.model import PRESETS
 from considerset.draws.snapshots import Snapshots
 from considerset.fitting.diagnostics import convergence_warnings, has_converged, read_summary
 from considerset.model.parameters import NORMAL_OF, PARAMETERS, Parameter
-from considerset.sampler.engine.trace import OF_BETA, OF_CHAIN, OF_SUBJECTS
+from considerset.sampler.engine.trace import OF_CHAIN, OF_SUBJECTS
 from tests.fitting.helpers import fit
 
 
 def test_every_parameter_is_read_off_the_state_and_every_thinned_one_reaches_the_analyses():
-    assert {*OF_CHAIN, *OF_BETA, *OF_SUBJECTS, *NORMAL_OF.values()} == PARAMETERS.keys()
+    assert {*OF_CHAIN, *OF_SUBJECTS, *NORMAL_OF.values()} == PARAMETERS.keys()
     assert {name for name, parameter in PARAMETERS.items() if parameter.thinned} <= set(Snapshots._fields)
 
 
@@ -19,7 +19,7 @@ def test_a_new_parameter_is_stored_summarised_and_judged(tmp_path, monkeypatch):
     sampler = {"warmup": 200, "draws": 600, "checkpoint_every": 600}
     assert has_converged(fit(tmp_path / "without", variant="MNL", sampler=sampler))
     monkeypatch.setitem(PARAMETERS, "stuck", Parameter("posterior", ("covariate",), lambda model: True))
-    monkeypatch.setitem(OF_CHAIN, "stuck", lambda chain, _: chain.logit.beta + chain.key % 1000)
+    monkeypatch.setitem(OF_CHAIN, "stuck", lambda _, chain: chain.logit.beta + chain.key % 1000)
     draws = fit(tmp_path / "with", variant="MNL", sampler=sampler)
     assert draws.posterior()["stuck"].dims == ("chain", "draw", "covariate")
     assert "stuck[price]" in set(read_summary(tmp_path / "with")["parameter"])

@@ -11,11 +11,13 @@ from considerset.config.sampler import SamplerSettings
 from considerset.model.design.specify import specify
 from considerset.model.simulate.prior import World
 from considerset.numerics.lanes import from_masks
-from considerset.sampler.engine.coefficients import unpack
-from considerset.sampler.engine.problem import prepare
+from considerset.sampler.engine.conversation import converse
+from considerset.sampler.engine.prepare import prepare
 from considerset.sampler.engine.schedule import Schedule
 from considerset.sampler.engine.shard import Shard
-from considerset.sampler.sampler import Sampler, converse, settled
+from considerset.sampler.plan import TERMS
+from considerset.sampler.sampler import Sampler
+from considerset.sampler.terms.coefficients.layout import unpack
 
 WARMUP = 150
 MOST_ERRORS = 4.2
@@ -40,15 +42,16 @@ class Stepper:
         self.sampler.schedule = SplitMergeEvery(WARMUP, 1, split_merge_every)
         start = self.sampler.start()
         self.shard = Shard(self.problem.choices, start.population)
-        self.sampler.advance(self.shard, start, WARMUP)
-        (self.chain,), (self.subjects,) = start.chains, start.population.chains
+        warmed = self.sampler.advance(self.shard, start, WARMUP).checkpoint
+        (self.chain,) = warmed.chains
+        (self.subjects,) = warmed.population.chains
         self.iteration = WARMUP
         self.random_spread = self.problem.units("effects")[0]
 
     def step(self):
         """The state after one more iteration, in the user's units."""
-        self.sampler.step(self.shard, [self.chain], self.iteration)
-        converse(self.shard, [settled(self.chain)])
+        phase = self.sampler.schedule.phase(self.iteration)
+        (self.chain,) = converse(self.shard, [self.sampler.iterate(self.chain, self.iteration, phase)])
         self.iteration += 1
         delta, beta, precision = self.chain.logit
         common = {"control": np.zeros(()), "first_stage": np.zeros(0)} | unpack(self.specification, beta)
@@ -62,7 +65,7 @@ class Stepper:
             attention_strength=self.chain.law.strength,
             cluster=self.subjects.cluster.copy(),
             sets=from_masks(self.subjects.sets, len(delta)),
-            taste_shape=self.chain.taste_shape,
+            taste_shape=self.chain.tastes.shape,
             tastes=self.subjects.tastes[:, : len(delta)].astype(float)
             if self.specification.tastes
             else np.zeros((len(self.subjects.cluster), len(delta))),
@@ -78,6 +81,14 @@ class Stepper:
             loadings=self.chain.loadings.values.copy(),
             factors=self.subjects.factors.copy(),
         )
+
+
+def shard_at(problem, start):
+    """A shard that holds the one chain of a checkpoint."""
+    shard = Shard(problem.choices, start.population)
+    for term in TERMS:
+        converse(shard, [term.share(start.chains[0])])
+    return shard
 
 
 def errors_from(chain, expected, expected_error=0.0):

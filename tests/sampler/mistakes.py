@@ -2,18 +2,32 @@
 
 import numpy as np
 
-from considerset.sampler import iteration
-from considerset.sampler.engine import problem
-from considerset.sampler.factors import rounds as factors
-from considerset.sampler.paths import rounds
-from considerset.sampler.updates import shocks
+from considerset.sampler.terms.coefficients import term as coefficients_term
+from considerset.sampler.terms.coefficients import update as coefficients
+from considerset.sampler.terms.effects import covariance
+from considerset.sampler.terms.factors import items
+from considerset.sampler.terms.factors import update as factors
+from considerset.sampler.terms.paths import update as paths
+from considerset.sampler.terms.sets import mixture
+from considerset.sampler.terms.sets import update as sets
+from considerset.sampler.terms.shocks import update as shocks
+from considerset.sampler.terms.tastes import shape
+from considerset.sampler.terms.traits import update as traits
+
+HOMES = {
+    "propose_coefficients": coefficients,
+    "judge_coefficients": coefficients,
+    "draw_precision": covariance,
+    "shift_mean": covariance,
+    "draw_mixture": mixture,
+}
 
 
 def _with_wrong_model(monkeypatch, names, change):
     for name in names:
-        right = getattr(iteration, name)
+        right = getattr(HOMES[name], name)
         monkeypatch.setattr(
-            iteration, name, lambda stream, model, *rest, right=right: right(stream, change(model), *rest)
+            HOMES[name], name, lambda stream, model, *rest, right=right: right(stream, change(model), *rest)
         )
 
 
@@ -34,7 +48,7 @@ def dropped_jacobian(monkeypatch):
 
 def wrong_alpha_update(monkeypatch):
     """The shape of Escobar and West's mixture is off by one."""
-    _with_wrong_model(monkeypatch, ["update_mixture"], lambda m: m._replace(alpha_shape=m.alpha_shape + 1))
+    _with_wrong_model(monkeypatch, ["draw_mixture"], lambda m: m._replace(alpha_shape=m.alpha_shape + 1))
 
 
 MISTAKES = [wrong_wishart_scale, dropped_jacobian, wrong_alpha_update]
@@ -42,14 +56,14 @@ MISTAKES = [wrong_wishart_scale, dropped_jacobian, wrong_alpha_update]
 
 def shape_ignores_repeats(monkeypatch):
     """Γ(a + n) / (Γ(a)·aⁿ) is left out of the shape's target."""
-    _with_wrong_model(monkeypatch, ["update_shape"], lambda m: m._replace(repeats=m.repeats[:0]))
+    monkeypatch.setattr(shape, "count_repeats", lambda problem: np.zeros((0, 2)))
 
 
 def sets_ignore_tastes(monkeypatch):
     """The sets are drawn with e^(−A) where (1 + A/a)^(−a) belongs."""
-    right = iteration.draw_sets
+    right = sets.draw_sets
     monkeypatch.setattr(
-        iteration, "draw_sets", lambda *given: right(*given[:-1], given[-1]._replace(taste_shape=float("inf")))
+        sets, "draw_sets", lambda *given: right(*given[:-1], given[-1]._replace(taste_shape=float("inf")))
     )
 
 
@@ -58,19 +72,19 @@ TASTE_MISTAKES = [shape_ignores_repeats, sets_ignore_tastes]
 
 def redraws_count_as_members(monkeypatch):
     """q is drawn as if each subject had one draw for each item, and never more."""
-    right = iteration.update_mixture
+    right = mixture.redraw_mixture
 
-    def wrong(stream, model, chain, counts):
-        inside = counts[:, : len(model.latent)].clip(max=counts[:, -1:])
-        right(stream, model, chain, np.column_stack([inside, counts[:, -1]]))
+    def wrong(turn, chain, counts, draw):
+        inside = counts[:, : len(turn.model.latent)].clip(max=counts[:, -1:])
+        return right(turn, chain, np.column_stack([inside, counts[:, -1]]), draw)
 
-    monkeypatch.setattr(iteration, "update_mixture", wrong)
+    monkeypatch.setattr(mixture, "redraw_mixture", wrong)
 
 
 def paths_ignore_openings(monkeypatch):
-    right = rounds.draw_paths
+    right = paths.draw_paths
     monkeypatch.setattr(
-        rounds, "draw_paths", lambda *given: right(*given[:-1], given[-1]._replace(opening=given[-1].opening / 1000))
+        paths, "draw_paths", lambda *given: right(*given[:-1], given[-1]._replace(opening=given[-1].opening / 1000))
     )
 
 
@@ -96,21 +110,26 @@ def independent_slopes_lose_freedom(monkeypatch):
 
 def traits_leave_the_effects(monkeypatch):
     """Π moves given η, and b goes the same way."""
-    right = iteration.shift_traits
-    monkeypatch.setattr(iteration, "shift_traits", lambda *given: -right(*given))
+    right = traits.shift_traits
+
+    def wrong(*given):
+        beta, change = right(*given)
+        return beta, -change
+
+    monkeypatch.setattr(traits, "shift_traits", wrong)
 
 
 def horseshoe_takes_scales_for_variances(monkeypatch):
-    right = iteration.shrunken
+    right = traits.shrunken
     monkeypatch.setattr(
-        iteration, "shrunken", lambda *given: right(*given[:-1], given[-1]._make(each**0.5 for each in given[-1]))
+        traits, "shrunken", lambda *given: right(*given[:-1], given[-1]._make(each**0.5 for each in given[-1]))
     )
 
 
 def residual_is_taken_the_wrong_way_round(monkeypatch):
     """The fitted price less the price."""
-    right = problem.scaled_controls
-    monkeypatch.setattr(problem, "scaled_controls", lambda *given: -right(*given))
+    right = coefficients_term.scaled_controls
+    monkeypatch.setattr(coefficients_term, "scaled_controls", lambda *given: -right(*given))
 
 
 SLOPE_MISTAKES = {
@@ -124,13 +143,15 @@ SLOPE_MISTAKES = {
 
 def stretch_drops_its_jacobian(monkeypatch):
     """As if there were no subjects whose f is stretched."""
-    right = factors._stretch
-    monkeypatch.setattr(factors, "_stretch", lambda rng, model, *rest: right(rng, model._replace(subjects=1), *rest))
+    right = factors.stretch_factors
+    monkeypatch.setattr(
+        factors, "stretch_factors", lambda rng, model, *rest: right(rng, model._replace(subjects=1), *rest)
+    )
 
 
 def loadings_count_the_data_twice(monkeypatch):
-    right = factors.sum_item_terms
-    monkeypatch.setattr(factors, "sum_item_terms", lambda *given: 2 * right(*given))
+    right = items.sum_item_terms
+    monkeypatch.setattr(items, "sum_item_terms", lambda *given: 2 * right(*given))
 
 
 FACTOR_MISTAKES = [stretch_drops_its_jacobian, loadings_count_the_data_twice]

@@ -11,12 +11,15 @@ from considerset.config.sampler import SamplerSettings
 from considerset.errors import InputError
 from considerset.model.design.specify import specify
 from considerset.numerics.sums import UNIT
-from considerset.sampler.engine.problem import prepare
-from considerset.sampler.engine.shard import Request, Shard, settle
-from considerset.sampler.iteration import _curvature, scores
+from considerset.sampler.core.messages import Request
+from considerset.sampler.engine.prepare import prepare
 from considerset.sampler.sampler import Sampler
+from considerset.sampler.terms.coefficients.curvature import curvature
+from considerset.sampler.terms.coefficients.update import scores
+from considerset.sampler.terms.shocks.sums import count_by_period
+from considerset.sampler.terms.tastes.shape import count_repeats
 from tests.panel.counted import counted_and_listed
-from tests.sampler.harness import MOST_ERRORS, Stepper
+from tests.sampler.harness import MOST_ERRORS, Stepper, shard_at
 
 MODEL = ModelSettings(fixed=("price", "feature"))
 COUNTED, LISTED = counted_and_listed()
@@ -28,11 +31,11 @@ def problem_of(panel, variant="MNL_RC", merge_packs=False, **options):
 
 def likelihood_terms(problem):
     start = Sampler(problem, SamplerSettings(chains=1)).start()
-    (chain,), shard = start.chains, Shard(problem.choices, start.population)
+    (chain,), shard = start.chains, shard_at(problem, start)
     start.population.chains[0].effects[:] = 0.3
     start.population.chains[0].factors[:] = -0.6
-    operations = [(settle, chain.take_pending()), (scores, chain.logit), (_curvature, chain.logit, 1.0)]
-    _, *sums = shard.run([(0, Request(operation, tuple(given))) for operation, *given in operations])
+    operations = [(scores, chain.logit), (curvature, chain.logit, 1.0)]
+    sums = shard.run([(0, Request(operation, tuple(given))) for operation, *given in operations])
     return np.concatenate([UNIT * each.ravel() for each in sums])
 
 
@@ -41,7 +44,7 @@ def test_the_likelihood_its_gradient_and_its_curvature_are_the_same(options):
     listed = problem_of(LISTED, **options)
     for other in (problem_of(COUNTED, **options), problem_of(LISTED, merge_packs=True, **options)):
         np.testing.assert_allclose(likelihood_terms(other), likelihood_terms(listed), atol=2e-4)
-        np.testing.assert_array_equal(other.model.period_purchases, listed.model.period_purchases)
+        np.testing.assert_array_equal(count_by_period(other), count_by_period(listed))
 
 
 def test_the_work_follows_the_table_and_not_the_counts():
@@ -49,7 +52,7 @@ def test_the_work_follows_the_table_and_not_the_counts():
     small, large = (problem_of(panel, tastes=True) for panel in (COUNTED, large))
     assert len(large.choices.choice) == len(COUNTED.training.drop_duplicates(["subject", "occasion"]))
     assert len(large.choices.picks.item) == len(small.choices.picks.item)
-    assert len(large.model.repeats) <= len(small.model.repeats) + 1
+    assert len(count_repeats(large)) <= len(count_repeats(small)) + 1
 
 
 def test_packs_share_a_row_only_where_sets_are_constant():

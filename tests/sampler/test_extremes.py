@@ -12,11 +12,12 @@ from considerset.model.design.specify import specify
 from considerset.model.laws.choice import choose
 from considerset.model.simulate.panels import assemble_panel
 from considerset.numerics.sums import UNIT
-from considerset.sampler.engine.problem import prepare
-from considerset.sampler.engine.shard import Request, Shard
-from considerset.sampler.engine.state import LogitParameters
-from considerset.sampler.iteration import scores
+from considerset.sampler.core.messages import Request
+from considerset.sampler.engine.prepare import prepare
+from considerset.sampler.engine.shard import Shard
 from considerset.sampler.sampler import Sampler
+from considerset.sampler.terms.coefficients.state import LogitParameters
+from considerset.sampler.terms.coefficients.update import scores
 
 
 def long_panel(level=0.0, spread=1.0, occasions=2000):

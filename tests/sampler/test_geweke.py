@@ -14,9 +14,8 @@ from considerset.model.laws.choice import log_probabilities, utility
 from considerset.model.simulate.panels import simulate_choices
 from considerset.model.simulate.prior import draw_world
 from considerset.numerics.lanes import to_masks
-from considerset.sampler.engine.problem import count_by_period, count_repeats
-from considerset.sampler.engine.shard import Request
-from considerset.sampler.iteration import scores
+from considerset.sampler.core.messages import Request
+from considerset.sampler.terms.coefficients.update import scores
 from considerset.study.calibration import MODEL, awkward_panel, in_time
 from tests.sampler.harness import MOST_ERRORS, Stepper, errors_from, with_cost_and_traits
 from tests.sampler.mistakes import FACTOR_MISTAKES, MISTAKES, SLOPE_MISTAKES, TASTE_MISTAKES, TIME_MISTAKES
@@ -211,11 +210,8 @@ def replace_choices(stepper, choice):
     if choices.purchases.size:
         choices.purchases[:] = 0
         np.add.at(choices.purchases, (subject, choice), 1)
-        stepper.sampler.problem = replace(
-            stepper.problem, model=model._replace(repeats=count_repeats(choices.purchases))
-        )
     model.purchases[:] = np.bincount(choice.ravel(), minlength=len(model.purchases))
-    model.period_purchases[:] = count_by_period(choices, *model.period_purchases.shape)
+    stepper.problem._derived.clear()  # the terms count the new choices
     stepper.shard.run([(0, Request(scores, (stepper.chain.logit,)))])
 
 

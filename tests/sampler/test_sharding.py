@@ -10,7 +10,9 @@ from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.model.design.specify import specify
 from considerset.model.simulate.panels import simulate_panel
-from considerset.sampler.engine.problem import prepare
+from considerset.sampler.core.steps import Plan, take_steps
+from considerset.sampler.engine.conversation import converse
+from considerset.sampler.engine.prepare import prepare
 from considerset.sampler.engine.shard import Shard, add_replies, join
 from considerset.sampler.sampler import Sampler
 from tests.sampler.harness import with_cost_and_traits
@@ -89,19 +91,40 @@ def test_any_number_of_shards_and_pauses_gives_the_same_bits(variant, method):
         assert all(np.array_equal(whole[name], other[name]) for name in whole)
 
 
-@pytest.mark.parametrize(("variant", "rounds"), [("MNL_RC_K1", 3), ("both", 4), ("timed", 6), ("factors", 6)])
+@pytest.mark.parametrize(("variant", "rounds"), [("MNL_RC_K1", 3), ("both", 4), ("timed", 5), ("factors", 5)])
 def test_an_iteration_has_a_few_rounds_whose_size_does_not_follow_the_subjects(variant, rounds):
     largest = []
     for subjects in (100, 3000):
         sampler = sampler_for(subjects, variant, warmup=3)
         checkpoint = sampler.start()
         shards = Split(sampler.problem, checkpoint.population, 2)
-        sampler.advance(shards, checkpoint, 3)
+        chains = sampler.advance(shards, checkpoint, 3).checkpoint.chains
         shards.sizes.clear()
-        sampler.step(shards, checkpoint.chains, 3)
+        converse(shards, [sampler.iterate(chain, 3, sampler.schedule.phase(3)) for chain in chains])
+        shards.sizes.pop()  # what would have gone out with the next iteration's first message
         assert len(shards.sizes) == rounds
         largest.append(max(shards.sizes))
     assert largest[1] == pytest.approx(largest[0], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("variant", "method"), [("both", "fast"), ("everything", "fast"), ("slopes", "fast"), ("MNL_RC", "paper")]
+)
+def test_no_step_changes_the_coordinators_state_in_place(variant, method):
+    sampler = sampler_for(30, variant, warmup=45, method=method)
+
+    def watched(step):
+        def watching(turn, chain):
+            before = pickle.dumps(chain)
+            after = yield from take_steps([step], turn, chain)
+            assert pickle.dumps(chain) == before, step.__name__
+            return after
+
+        return watching
+
+    sampler.plan = Plan(*([watched(step) for step in steps] for steps in sampler.plan))
+    start = sampler.start()
+    sampler.advance(Split(sampler.problem, start.population, 1), start, 48)
 
 
 def test_a_shard_is_sent_only_the_menus_that_its_subjects_saw():

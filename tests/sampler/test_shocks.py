@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import multivariate_normal
 
-from considerset.sampler.updates.shocks import _expand, _Normal, _ShiftPrior
+from considerset.sampler.terms.shocks.approximation import Normal, ShiftPrior, expand
 
 PERIODS = np.array([1, 2, 5, 6])
 
@@ -11,10 +11,10 @@ PERIODS = np.array([1, 2, 5, 6])
 def test_the_target_of_the_standardised_shocks_is_the_posterior_times_the_jacobian():
     rng = np.random.default_rng(0)
     purchases, exposure = rng.poisson(3, (2, 4)) * 1.0, rng.gamma(2, size=(2, 4))
-    shift = _ShiftPrior(rng.normal(size=2), 0.4)
-    data, gaps = _expand(purchases, exposure, shift, 0.5), []
+    shift = ShiftPrior(rng.normal(size=2), 0.4)
+    data, gaps = expand(purchases, exposure, shift, 0.5), []
     for sd, persistence in rng.uniform(0.1, 0.9, (5, 2)):
-        normal, standardised = _Normal(data, shift, (sd, persistence), PERIODS), rng.normal(size=(2, 5))
+        normal, standardised = Normal(data, shift, (sd, persistence), PERIODS), rng.normal(size=(2, 5))
         position = normal.position(standardised)
         np.testing.assert_allclose(normal.standardise(position), standardised)
         jacobian = [(normal.position(standardised + step.reshape(2, 5)) - position).ravel() for step in np.eye(10)]

@@ -8,10 +8,10 @@ from considerset.config.sampler import SamplerSettings
 from considerset.fitting.in_memory import sample_in_memory
 from considerset.model.simulate.panels import simulate_panel
 from considerset.numerics.random import open_stream
-from considerset.sampler.engine.shard import Request
-from considerset.sampler.engine.state import Survival
-from considerset.sampler.sampler import converse
-from considerset.sampler.updates.split_merge import split_or_merge
+from considerset.sampler.core.latents import Survival
+from considerset.sampler.core.messages import Request
+from considerset.sampler.engine.conversation import converse
+from considerset.sampler.terms.sets.split_merge import split_or_merge
 from considerset.study.calibration import MODEL, awkward_panel
 from tests.sampler.enumeration import partitions
 from tests.sampler.harness import MOST_ERRORS, Stepper, errors_from

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple, cast
 from considerset.cluster.messages import pack, unpack
 from considerset.errors import RunError
 from considerset.memory import is_lack_of_memory
-from considerset.sampler.engine.problem import Problem
-from considerset.sampler.engine.shard import Harvest, Population, Request, Shard, add_replies, join
-from considerset.sampler.sampler import DistantShards
+from considerset.sampler.core.messages import Request
+from considerset.sampler.core.problem import Problem
+from considerset.sampler.engine.shard import DistantShards, Harvest, Population, Shard, add_replies, join
 from considerset.workers import Workers
 from considerset.workers.advice import DISCONNECTED
 

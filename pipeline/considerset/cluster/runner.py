@@ -1,10 +1,8 @@
 """Run the sampler from checkpoint to checkpoint, and carry on when a worker is lost."""
 
-import copy
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import replace
 from functools import partial
 
 from considerset.cluster.actors import ActorShards, ShardLostError
@@ -51,9 +49,7 @@ class _Remote:
         attempts = self._workers.roster.attempts()
         for _ in range(attempts):
             try:
-                shards = self._shards_at(checkpoint)
-                start = replace(checkpoint, chains=copy.deepcopy(checkpoint.chains))  # a lost attempt leaves no mark
-                return self._sampler.advance(shards, start, stop, on_iteration)
+                return self._sampler.advance(self._shards_at(checkpoint), checkpoint, stop, on_iteration)
             except ShardLostError as error:
                 cause = str(error)
                 logger.warning("Going back to iteration %d, because %s.", checkpoint.iteration, cause)

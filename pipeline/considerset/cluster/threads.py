@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from considerset.sampler.engine.problem import Problem
-from considerset.sampler.engine.shard import Harvest, Population, Request, Shard, add_replies, join
-from considerset.sampler.sampler import DistantShards
+from considerset.sampler.core.messages import Request
+from considerset.sampler.core.problem import Problem
+from considerset.sampler.engine.shard import DistantShards, Harvest, Population, Shard, add_replies, join
 
 CELLS_PER_THREAD = 200_000
 """Occasions × items. With fewer, handing the work over costs more than it saves."""

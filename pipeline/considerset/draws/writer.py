@@ -16,7 +16,7 @@ from considerset import __version__
 from considerset.draws.chunks import open_for_writing
 from considerset.draws.store import FORMAT_VERSION, Draws
 from considerset.model.parameters import PARAMETERS, Variables, axis_sizes
-from considerset.sampler.engine.problem import Problem
+from considerset.sampler.core.problem import Problem
 from considerset.storage import is_local
 
 _CLUSTER_COLUMNS = 32  # at first; they double when a draw has more

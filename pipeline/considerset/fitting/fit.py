@@ -26,7 +26,7 @@ from considerset.model.specification import Specification
 from considerset.numerics.lanes import padded
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
-from considerset.sampler.engine.problem import prepare
+from considerset.sampler.engine.prepare import prepare
 from considerset.sampler.sampler import Sampler
 from considerset.storage import Location, is_local, locate, remove, set_aside, write_parquet
 from considerset.workers import Workers

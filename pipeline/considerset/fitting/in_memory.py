@@ -5,7 +5,7 @@ from considerset.config.prior import PriorSettings
 from considerset.config.sampler import SamplerSettings
 from considerset.model.design.specify import specify
 from considerset.panel.panel import Panel
-from considerset.sampler.engine.problem import prepare
+from considerset.sampler.engine.prepare import prepare
 from considerset.sampler.engine.shard import Shard
 from considerset.sampler.sampler import Sampler, Segment
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from considerset.draws.store import Draws
 from considerset.model.parameters import Variables
-from considerset.sampler.engine.problem import Problem
+from considerset.sampler.core.problem import Problem
 
 
 def warm_start(problem: Problem, earlier: Draws) -> Callable[[int, Variables], Variables]:

@@ -65,6 +65,21 @@ class Specification(ModelOptions):
         return self.drift or bool(self.opened_by)
 
     @property
+    def has_own_intercepts(self) -> bool:
+        """Whether the intercepts differ between subjects."""
+        return self.tastes or self.factors > 0
+
+    @property
+    def has_latents(self) -> bool:
+        """Whether the sampler draws the latents u, to sum out the sets or the tastes, or to move the factors."""
+        return self.has_sets or self.has_own_intercepts
+
+    @property
+    def has_set_exposures(self) -> bool:
+        """Whether the sampler moves the subjects' intercepts by their exposures within the sets."""
+        return self.factors > 0 or (self.tastes and self.sets_change)
+
+    @property
     def centres_intercepts(self) -> bool:
         """Whether the prior of δ is about the distances from their mean, and not from the reference item's."""
         return self.shocks or self.factors > 0

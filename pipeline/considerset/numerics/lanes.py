@@ -19,8 +19,8 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-from considerset.arrays import Flags, Masks, Singles
-from considerset.numerics.compile import inlined
+from considerset.arrays import Flags, Floats, Masks, Singles
+from considerset.numerics.compile import inlined, kernel
 
 WIDTH = 16
 
@@ -64,6 +64,16 @@ def to_masks(flags: Flags) -> Masks:
 def from_masks(masks: Masks, items: int) -> Flags:
     as_bytes = np.ascontiguousarray(masks).view(np.uint8)
     return np.unpackbits(as_bytes, axis=-1, count=items, bitorder="little").view(np.bool_)
+
+
+@kernel
+def to_lanes(values: Floats, width: int, padding: float) -> Singles:
+    """A table over items in single precision, padded to `width` columns."""
+    table = np.empty((len(values), width), np.float32)
+    for row in range(len(values)):
+        for j in range(width):
+            table[row, j] = values[row, j] if j < values.shape[1] else padding
+    return table
 
 
 class LanesType(types.Type):

@@ -1,1 +1,1 @@
-"""The Markov chain. It knows nothing of Dask, Zarr or files."""
+"""The Markov chain. `plan.py` lists the steps of an iteration, and is the place to start reading."""

@@ -1,1 +1,1 @@
-"""What every update runs on: the data, the state, the shards and their rounds of messages."""
+"""What runs a plan: it prepares the data, starts the chains, carries the messages and reads off the draws."""

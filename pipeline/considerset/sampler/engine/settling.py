@@ -8,35 +8,39 @@ The sums are part of the checkpoint, so the outcome does not depend on where a r
 import numpy as np
 
 from considerset.arrays import Floats
-from considerset.sampler.engine.problem import Problem
-from considerset.sampler.engine.state import Chain
-from considerset.sampler.engine.trace import note
+from considerset.sampler.core.problem import Problem
+from considerset.sampler.core.state import Chain
+from considerset.sampler.engine.trace import read_chain
 
 FIRST_PLAN = 200
-_MOST_R_HAT, _MOST_OF_ANY = 1.15, 1.5
-"""For nine parameters in ten, and for all."""
+_MOST_R_HAT = 1.15
+"""For nine parameters in ten."""
+_MOST_R_HAT_OF_ANY = 1.5
 _LEAST_ACCEPTANCE = 0.4
 
 
-def watch(problem: Problem, chain: Chain, iteration: int, plan: int) -> None:
-    if (stretch := 4 * iteration // plan - 2) < 0:
-        return
-    noted = note(problem, chain, thinned=False)
-    judged = [noted[name].ravel() for name in noted if name != "accepted" and problem.parameters[name].role == "judged"]
-    values = np.concatenate([[noted["accepted"]], *judged])
-    if not chain.watched.size:
-        chain.watched = np.zeros((2, 3, len(values)))
-    chain.watched[stretch] += values ** np.arange(3)[:, None]
+def watch(problem: Problem, chain: Chain, iteration: int, plan: int) -> Chain:
+    """Add this iteration to `watched`, which is (quarter, power from 0 to 2, acceptance and then each parameter)."""
+    quarter = 4 * iteration // plan - 2
+    if quarter < 0:
+        return chain
+    parameters = read_chain(problem, chain, thinned=False)
+    accepted = parameters.pop("accepted")
+    judged = [values.ravel() for name, values in parameters.items() if problem.parameters[name].role == "judged"]
+    values = np.concatenate([[accepted], *judged])
+    watched = chain.watched.copy() if chain.watched.size else np.zeros((2, 3, len(values)))
+    watched[quarter] += values ** np.arange(3)[:, None]
+    return chain._replace(watched=watched)
 
 
 def have_settled(chains: list[Chain]) -> bool:
-    """It also clears the sums."""
     count, total, squares = np.concatenate([chain.watched for chain in chains]).swapaxes(0, 1)
-    for chain in chains:
-        chain.watched = np.zeros(0)
     means: Floats = total / count
-    within, between = (squares / count - means**2).mean(axis=0)[1:], means.var(axis=0, ddof=1)[1:]
+    acceptance = means[:, 0].mean()
+    within = (squares / count - means**2).mean(axis=0)[1:]
+    between = means.var(axis=0, ddof=1)[1:]
     moving = within + between > 1e-12 * np.square(means).mean(axis=0)[1:]
+    if not (acceptance > _LEAST_ACCEPTANCE and moving.any()):
+        return False
     r_hats = np.sqrt(1 + between[moving] / np.maximum(within[moving], 1e-300))
-    is_tuned = means[:, 0].mean() > _LEAST_ACCEPTANCE and moving.any()
-    return bool(is_tuned and np.quantile(r_hats, 0.9) < _MOST_R_HAT and r_hats.max() < _MOST_OF_ANY)
+    return bool(np.quantile(r_hats, 0.9) < _MOST_R_HAT and r_hats.max() < _MOST_R_HAT_OF_ANY)

@@ -1,44 +1,21 @@
-"""A run of subjects with their state in every chain, and the messages that it answers.
+"""A run of subjects with their state in every chain, and how the work of several such runs is put together."""
 
-The coordinator's side of an update is a generator. It calls `yield from ask(operation, *arguments)`; every shard
-then calls `operation(part, *arguments)`; and the generator receives the sum of their replies. A reply is an integer
-array, or a tuple of them, whose size does not depend on the number of subjects.
-"""
-
-from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass, field
-from functools import partial
-from typing import Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from considerset.arrays import Floats, Singles
+from considerset.arrays import Singles
 from considerset.model.parameters import Variables
-from considerset.numerics.compile import hot
-from considerset.numerics.lanes import add_members, aligned, padded, zeros
+from considerset.numerics.lanes import aligned, padded, zeros
 from considerset.numerics.random import open_stream
-from considerset.sampler.engine.problem import Choices
-from considerset.sampler.engine.state import PendingChanges, Subjects, Workspace
-from considerset.sampler.engine.trace import OF_SUBJECTS
-
-Arguments = ParamSpec("Arguments")
-Reply = TypeVar("Reply")
-
-
-class Request(NamedTuple):
-    operation: Callable[..., Any]
-    """It takes a `Part` first."""
-    arguments: tuple[Any, ...]
-
-
-Rounds = Generator[Request, Any, Reply]
-
-
-def ask(
-    operation: Callable[Concatenate["Part", Arguments], Reply], *arguments: Arguments.args, **named: Arguments.kwargs
-) -> Rounds[Reply]:
-    """One round of messages, whose arguments and reply are checked against the operation's types."""
-    return (yield Request(partial(operation, **named) if named else operation, arguments))
+from considerset.sampler.core.axes import cut
+from considerset.sampler.core.messages import Request
+from considerset.sampler.core.problem import Choices
+from considerset.sampler.core.state import Part, Subjects, Workspace
+from considerset.sampler.core.term import Fields, joined
+from considerset.sampler.plan import TERMS
 
 
 class Population(NamedTuple):
@@ -50,34 +27,14 @@ class Population(NamedTuple):
 
     def select(self, choices: Choices) -> "Population":
         """A copy of the part that belongs to the subjects in `choices`."""
-        rows = slice(choices.first_subject, choices.first_subject + len(choices.sure))
-        occasions = slice(choices.first_occasion, choices.first_occasion + len(choices.choice))
-        spans: list[Any] = [occasions if name in ("paths", "waits") else rows for name in Subjects._fields]
-        chains = [
-            Subjects._make(np.asarray(own[k])[span].copy() for k, span in enumerate(spans)) for own in self.chains
-        ]
-        return Population(chains, self.tally[rows].copy())
+        chains = [cut(subjects, choices.rows) for subjects in self.chains]
+        return Population(chains, self.tally[choices.rows["subject"]].copy())
 
 
 class Harvest(NamedTuple):
     population: Population
     draws: list[list[Variables]]
     """By chain, those set aside since the last harvest."""
-
-
-@dataclass
-class Part:
-    """What an operation sees: the shard's data, and its state in one chain."""
-
-    choices: Choices
-    subjects: Subjects
-    work: Workspace
-    exposure: Singles
-    """(subject, padded item): A, while u exists. No rows without sets, tastes and factors."""
-    tally: Singles
-    draws: list[Variables] = field(default_factory=list)
-    cache: Any = None
-    """What else is kept between the rounds of one iteration."""
 
 
 class Shards(Protocol):
@@ -90,16 +47,22 @@ class Shards(Protocol):
         """The state and the draws set aside. Its size grows with the subjects, so it is for checkpoints."""
 
 
+class DistantShards(ABC):
+    """Shards in other processes, which work while this one does."""
+
+    @abstractmethod
+    def send(self, requests: Sequence[tuple[int, Request]]) -> Callable[[], list[Any]]:
+        """Start what `run` does, and return what waits for its replies."""
+
+    def run(self, requests: Sequence[tuple[int, Request]]) -> list[Any]:
+        return self.send(requests)()
+
+
 class Shard:
     def __init__(self, choices: Choices, population: Population) -> None:
         choices = choices._replace(covariates=aligned(choices.covariates), openers=aligned(choices.openers))
-        exposed = len(choices.sure) if population.tally.size or choices.purchases.size else 0
-        exposure_shape = exposed, choices.covariates.shape[2]
         self._population = population
-        self._parts = [
-            Part(choices, subjects, _workspace(choices, subjects), zeros(*exposure_shape), population.tally)
-            for subjects in population.chains
-        ]
+        self._parts = [_part(choices, subjects, population.tally) for subjects in population.chains]
 
     def run(self, requests: Sequence[tuple[int, Request]]) -> list[Any]:
         return [operation(self._parts[chain], *arguments) for chain, (operation, arguments) in requests]
@@ -111,72 +74,61 @@ class Shard:
         return Harvest(self._population, draws)
 
 
+def _part(choices: Choices, subjects: Subjects, tally: Singles) -> Part:
+    count = len(choices.sure)
+    has_exposures = choices.has_latents and not choices.sets_change
+    return Part(
+        choices=choices,
+        subjects=subjects,
+        work=_workspace(choices, subjects),
+        exposure=zeros(count if has_exposures else 0, choices.width),
+        set_exposure=zeros(count if choices.has_set_exposures else 0, choices.width),
+        ever=np.zeros_like(subjects.sets) if choices.sets_change else subjects.sets,
+        tally=tally,
+    )
+
+
 def _workspace(choices: Choices, subjects: Subjects) -> Workspace:
     _, covariates, width = choices.covariates.shape
-    longest, delta = int(np.diff(choices.start).max()), zeros(width)
+    longest = int(np.diff(choices.start).max())
+    delta = zeros(width)
     lasting = zeros(width) if choices.purchases.size else delta
-    return Workspace(
-        shocks=zeros(int(choices.period.max(initial=-1)) + 1, width),
-        loadings=zeros(subjects.factors.shape[1], width),
-        sets=subjects.paths if len(subjects.paths) else subjects.sets,
-        delta=delta,
-        lasting=lasting,
-        intercepts=zeros(width) if len(choices.period) else lasting,
-        partial=zeros(width),
-        normal=np.zeros(covariates),
-        coefficients=np.zeros(covariates, np.float32),
-        exponentials=zeros(longest, width),
-        inverse=zeros(padded(longest)),
-        offsets=zeros(padded(longest)),
-        stream=open_stream(),
-    )
+    common: Fields = {
+        "delta": delta,
+        "lasting": lasting,
+        "intercepts": lasting,
+        "partial": zeros(width),
+        "normal": np.zeros(covariates),
+        "coefficients": np.zeros(covariates, np.float32),
+        "exponentials": zeros(longest, width),
+        "inverse": zeros(padded(longest)),
+        "offsets": zeros(padded(longest)),
+        "stream": open_stream(),
+    }
+    return Workspace(**common | joined(term.workspace(choices, subjects) for term in TERMS))
 
 
 def add_replies(answers: Sequence[Any]) -> Any:
     """Several shards' answers to the same requests as those of one."""
+    if answers[0] is None:
+        return None
     if isinstance(answers[0], list | tuple):
         return [add_replies(same) for same in zip(*answers, strict=True)]
-    return None if answers[0] is None else sum(answers[1:], answers[0])
+    return sum(answers[1:], answers[0])
 
 
 def join(harvests: Sequence[Harvest]) -> Harvest:
     """The harvest of consecutive shards as that of one."""
-
-    def stacked(draws: Sequence[Variables]) -> Variables:
-        return {name: np.concatenate([draw[name] for draw in draws]) for name in draws[0]}
-
-    populations, draws = zip(*harvests, strict=True)
-    states, tallies = zip(*populations, strict=True)
-    chains = [Subjects(**stacked([own._asdict() for own in chain])) for chain in zip(*states, strict=True)]
-    return Harvest(
-        Population(chains, np.concatenate(tallies)),
-        [[stacked(draw) for draw in zip(*chain, strict=True)] for chain in zip(*draws, strict=True)],
-    )
+    chains = []
+    draws = []
+    for chain in range(len(harvests[0].draws)):
+        states = [harvest.population.chains[chain]._asdict() for harvest in harvests]
+        chains.append(Subjects(**_stacked(states)))
+        by_draw = zip(*(harvest.draws[chain] for harvest in harvests), strict=True)
+        draws.append([_stacked(parts) for parts in by_draw])
+    tally = np.concatenate([harvest.population.tally for harvest in harvests])
+    return Harvest(Population(chains, tally), draws)
 
 
-@hot
-def _revise(subjects: Subjects, traits: Floats, tally: Singles, pending: PendingChanges) -> None:
-    for i in range(len(subjects.cluster)):
-        for r in range(len(pending.scale)):
-            subjects.effects[i, r] = pending.scale[r] * subjects.effects[i, r] - pending.shift[r]
-            for t in range(len(pending.trait_shift)):
-                subjects.effects[i, r] -= traits[i, 1 + t] * pending.trait_shift[t, r]
-        if pending.accepted:
-            for k in range(subjects.score.shape[2]):
-                subjects.score[i, 0, k] = subjects.score[i, 1, k]
-        if len(pending.labels):
-            subjects.cluster[i] = pending.labels[subjects.cluster[i]]
-        if pending.tally and tally.size:
-            add_members(tally, i, subjects.sets[i])
-
-
-def settle(part: Part, pending: PendingChanges) -> None:
-    """Bring the subjects up to date with the coordinator, which completes the last iteration's draw."""
-    subjects = part.subjects
-    _revise(subjects, part.choices.traits, part.tally, pending)
-    if pending.shocks.size:
-        part.work.shocks[:, : pending.shocks.shape[1]] = pending.shocks[: len(part.work.shocks)]
-    if pending.loadings.size:
-        part.work.loadings[:, : len(pending.loadings)] = pending.loadings.T
-    if pending.snapshot:
-        part.draws.append({name: read(subjects) for name, read in OF_SUBJECTS.items()})
+def _stacked(parts: Sequence[Variables]) -> Variables:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

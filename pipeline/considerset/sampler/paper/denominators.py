@@ -10,9 +10,10 @@ from considerset.numerics.algebra import sigmoid
 from considerset.numerics.compile import hot, kernel
 from considerset.numerics.random import accept, branch, uniform
 from considerset.numerics.sums import Sums, to_units
-from considerset.sampler.engine.problem import Choices
-from considerset.sampler.engine.state import LogitParameters, Subjects, Workspace
-from considerset.sampler.updates.likelihood import contains, set_coefficients, set_intercepts, utility
+from considerset.sampler.core.likelihood import contains, set_coefficients, set_intercepts, utility
+from considerset.sampler.core.problem import Choices
+from considerset.sampler.core.state import Subjects, Workspace
+from considerset.sampler.terms.coefficients.state import LogitParameters
 
 
 class Denominators(NamedTuple):
@@ -30,7 +31,7 @@ class Denominators(NamedTuple):
     """(block): of the item in hand."""
 
 
-def empty_denominators(choices: Choices) -> Denominators:
+def empty_denominators(choices: Choices, work: Workspace) -> Denominators:
     occasions, blocks = len(choices.choice), len(choices.blocks) - 1
     return Denominators(
         offset=np.empty(occasions),

@@ -9,9 +9,10 @@ from considerset.numerics.compile import kernel
 from considerset.numerics.lanes import WIDTH, load, spread, where
 from considerset.numerics.random import accept, branch, normal
 from considerset.numerics.sums import Sums, flush
-from considerset.sampler.engine.problem import Choices
-from considerset.sampler.engine.state import LogitParameters, Subjects, Workspace
-from considerset.sampler.updates.likelihood import exponentiate, set_coefficients, set_intercepts
+from considerset.sampler.core.likelihood import exponentiate, set_coefficients, set_intercepts
+from considerset.sampler.core.problem import Choices
+from considerset.sampler.core.state import Subjects, Workspace
+from considerset.sampler.terms.coefficients.state import LogitParameters
 
 
 @kernel

@@ -12,9 +12,9 @@ from considerset.arrays import Integers
 from considerset.numerics.algebra import log_sigmoid
 from considerset.numerics.compile import kernel
 from considerset.numerics.random import Stream, log_gamma, logit_beta
-from considerset.sampler.engine.problem import Model
-from considerset.sampler.engine.state import AttentionLaw, Mixture
-from considerset.sampler.updates.mixture import SMALLEST_ALPHA, complete
+from considerset.sampler.core.problem import Model
+from considerset.sampler.terms.sets.mixture import SMALLEST_ALPHA, complete
+from considerset.sampler.terms.sets.state import AttentionLaw, Mixture
 
 NO_CAP = 0.0
 """The log of the cap on slices."""

@@ -12,8 +12,8 @@ from considerset.numerics.algebra import cholesky, solve_lower, solve_upper
 from considerset.numerics.compile import kernel
 from considerset.numerics.random import Stream, accept, normal
 from considerset.numerics.sums import UNIT, Sums
-from considerset.sampler.engine.shard import Rounds
-from considerset.sampler.engine.state import Phase
+from considerset.sampler.core.messages import Rounds
+from considerset.sampler.core.state import Phase
 
 _TOLERANCE = 1e-6  # on the squared length of Newton's step, in posterior standard deviations
 _MOST_STEPS = 200
@@ -60,15 +60,13 @@ def tailored_step(
     phase: Phase,
     current: Floats,
     prior_precision: Floats,
-    first: Rounds[Sums],
     terms_at: Callable[[Floats], Rounds[Sums]],
 ) -> Rounds[Floats]:
     """The next value of a block with a normal prior around 0.
 
-    The rounds `first`, at `current`, and `terms_at(position)` give the log-likelihood, its gradient and its
-    information as one vector.
+    `terms_at(position)` gives the log-likelihood, its gradient and its information as one vector.
     """
-    terms = yield from first
+    terms = yield from terms_at(current)
     start_value, step, root, length = _newton(terms, current, prior_precision)
     position, value = current, start_value
     for _ in range(_MOST_STEPS):

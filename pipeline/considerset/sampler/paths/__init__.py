@@ -1,1 +1,0 @@
-"""The updates of sets that change. `laws.drift` has their law."""

@@ -1,0 +1,1 @@
+"""The intercepts δ and the coefficients β that all subjects share."""

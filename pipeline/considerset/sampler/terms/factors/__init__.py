@@ -1,0 +1,1 @@
+"""The factors f and their loadings Λ. `laws.factors` has their law."""

@@ -1,0 +1,1 @@
+"""Sets that change, by drift and by openings. `laws.drift` has their law."""

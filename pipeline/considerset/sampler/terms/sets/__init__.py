@@ -1,0 +1,1 @@
+"""The consideration sets C, and the mixture of clusters whose attention q they are drawn from."""

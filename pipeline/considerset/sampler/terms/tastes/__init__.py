@@ -1,0 +1,1 @@
+"""Each subject's own taste θ for each item. `laws.tastes` has their law."""
