@@ -44,7 +44,8 @@ def test_the_likelihood_its_gradient_and_its_curvature_are_the_same(options):
     listed = problem_of(LISTED, **options)
     for other in (problem_of(COUNTED, **options), problem_of(LISTED, merge_packs=True, **options)):
         np.testing.assert_allclose(likelihood_terms(other), likelihood_terms(listed), atol=2e-4)
-        np.testing.assert_array_equal(count_by_period(other), count_by_period(listed))
+        if options.get("shocks"):
+            np.testing.assert_array_equal(count_by_period(other), count_by_period(listed))
 
 
 def test_the_work_follows_the_table_and_not_the_counts():

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -104,7 +105,29 @@ TIMES = 3
 COUNTED_PANEL = replace(TIMED_PANEL, occasions=TIMED_PANEL.occasions.assign(count=TIMES))
 
 
+SETS = {"no sets": ("MNL", "MNL_R"), "sets": ("MNL_C", "MNL_RC"), "drift": ("MNL_C", "MNL_RC")}
+TERMS = {"tastes": True, "shocks": True, "factors": 2}
+
+
+def combination(sets, is_random, terms):
+    options = {term: TERMS[term] for term in terms} | {"drift": sets == "drift"}
+    name = " + ".join([sets, *(["random"] if is_random else []), *terms])
+    return name, (SETS[sets][is_random], MODEL.model_copy(update=options), PRIOR)
+
+
+COMBINATIONS = dict(
+    combination(sets, is_random, terms)
+    for sets in SETS
+    for is_random in (False, True)
+    for count in range(len(TERMS) + 1)
+    for terms in combinations(TERMS, count)
+)
+"""The plan of an iteration differs between all of these."""
+
+
 def arguments(setup):
+    if setup in COMBINATIONS:
+        return TIMED_PANEL, *COMBINATIONS[setup]
     if setup in COUNTS:
         return COUNTED_PANEL, *COUNTS[setup]
     if setup in FACTORS:
@@ -226,7 +249,8 @@ def overfit(world, model, panel, fitted, fresh):
     return (np.take_along_axis(chances, fitted, axis=1) - np.take_along_axis(chances, fresh, axis=1)).sum()
 
 
-def worst_error(setup, iterations, **options):
+def alternate(setup, iterations, **options):
+    """The statistics of each iteration after a burn-in, and its `overfit` where that is wanted."""
     rng, stepper, (panel, *_) = np.random.default_rng(2), Stepper(*arguments(setup), **options), arguments(setup)
     model, chain, gaps, choices = stepper.specification, [], [], None
     for _ in range(200 + iterations):
@@ -235,9 +259,14 @@ def worst_error(setup, iterations, **options):
         choices = np.column_stack([simulate_choices(rng, world, model, panel) for _ in range(times)])
         replace_choices(stepper, choices)
         chain.append(statistics(world, model))
-        if len(chain) > 200 and setup in FACTORS | COUNTS:
+        if len(chain) > 200 and setup in FACTORS | COUNTS | COMBINATIONS:
             gaps.append([overfit(world, model, panel, fitted, choices)])
-    return max(errors_from(chain[200:], *prior_means(setup)).max(), errors_from(gaps, 0).max() if gaps else 0)
+    return chain[200:], gaps
+
+
+def worst_error(setup, iterations, **options):
+    chain, gaps = alternate(setup, iterations, **options)
+    return max(errors_from(chain, *prior_means(setup)).max(), errors_from(gaps, 0).max() if gaps else 0)
 
 
 def test_the_default_sampler_keeps_the_joint_distribution():
@@ -326,3 +355,9 @@ def test_factors_and_counts_keep_it_in_a_longer_run(setup):
 def test_a_planted_mistake_about_factors_is_caught(mistake, monkeypatch):
     mistake(monkeypatch)
     assert worst_error("counts with factors", 8000) > 2 * MOST_ERRORS
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("setup", COMBINATIONS)
+def test_every_combination_of_terms_keeps_it(setup):
+    assert worst_error(setup, 4000) < MOST_ERRORS

@@ -16,6 +16,7 @@ from considerset.sampler.terms.coefficients.state import LogitParameters
 from considerset.sampler.terms.paths.filter import Trips, fill_closed, fill_kept, fill_survival, forward, gather
 from considerset.sampler.terms.paths.state import Drift
 from considerset.sampler.terms.sets.update import attention_table
+from considerset.sampler.terms.tastes.utility import divide_by_tastes
 
 
 class PathSummary(NamedTuple):
@@ -51,8 +52,10 @@ def draw_paths(
         fill_closed(trips, choices, length, drift.opening)
         forward(trips, length, table, h)
         _backward(subjects, work, trips, i, length, table[h], tallies[h], ever[i])
-        for j in range(0, subjects.tastes.shape[1], WIDTH):
-            store(exposure, (i, j), load(trips.taken, j) * lanes.exp(0 - load(subjects.tastes, (i, j))))
+        if len(exposure):
+            for j in range(0, width, WIDTH):
+                store(exposure, (i, j), load(trips.taken, j))
+            divide_by_tastes(exposure[i], subjects, i)
         counts[h, -1] += 1
     for h in range(clusters):
         for j in range(items):
