@@ -17,7 +17,8 @@ _SCHEMA = pa.schema([("subject", pa.string()), ("item", pa.string()), ("probabil
 
 def write_consideration(path: UPath, draws: Draws, tally: Singles) -> None:
     """The share of all draws, not only the thinned ones, that had the item in the set; 1 without latent sets."""
-    subjects, items = pa.array(list(draws.subjects)), pa.array(list(draws.items))
+    subjects = pa.array(list(draws.subjects))
+    items = pa.array(list(draws.items))
     step = max(_ROWS_PER_GROUP // len(items), 1)
     with replacing(path) as file, pq.ParquetWriter(file, _SCHEMA) as writer:
         for low in range(0, len(subjects), step):

@@ -9,6 +9,7 @@ import pandas as pd
 from considerset.arrays import Floats
 from considerset.config.sampler import SamplerSettings
 from considerset.draws.store import Draws
+from considerset.fitting.faults import fault_warning, has_known_fault
 from considerset.model.parameters import PARAMETERS, parameters_of
 from considerset.storage import Location, locate, read_parquet
 from considerset.summaries import summarize_one
@@ -75,20 +76,26 @@ def read_summary(folder: Location) -> pd.DataFrame:
 def meets(summary: pd.DataFrame, settings: SamplerSettings) -> bool:
     """Whether every judged parameter has the precision that `draws: auto` aims at."""
     rows = judged(summary)
-    return bool(((rows["ess_bulk"] >= settings.ess) & (rows["r_hat"] <= settings.r_hat)).all())
+    return all(_is_precise(*figures, settings) for figures in zip(rows["ess_bulk"], rows["r_hat"], strict=True))
+
+
+def _is_precise(ess: float, r_hat: float, settings: SamplerSettings) -> bool:
+    return ess >= settings.ess and r_hat <= settings.r_hat
 
 
 class PrecisionCheck:
     """The same of draws that have no summary yet. It begins with the parameter that last fell short."""
 
     def __init__(self, settings: SamplerSettings) -> None:
-        self._settings, self._behind = settings, ""
+        self._settings = settings
+        self._behind = ""
 
     def __call__(self, draws: Draws) -> bool:
         rows = dict(_parameters(draws))
-        for name in sorted(judged(pd.DataFrame({"parameter": list(rows)})).index, key=self._behind.__ne__):
+        names = judged(pd.DataFrame({"parameter": list(rows)})).index
+        for name in sorted(names, key=lambda name: name != self._behind):
             figures = mixing(rows[name], tails=False)
-            if not (figures["ess_bulk"] >= self._settings.ess and figures["r_hat"] <= self._settings.r_hat):
+            if not _is_precise(figures["ess_bulk"], figures["r_hat"], self._settings):
                 self._behind = name
                 return False
         return True
@@ -101,7 +108,10 @@ def has_converged(draws: Draws) -> bool:
 
 def convergence_warnings(draws: Draws) -> list[str]:
     """What is wrong with the chains, in plain words."""
-    found, key = _parameter_warnings(draws) + cluster_warnings(draws), length_key(draws)
+    if has_known_fault(draws):
+        return [fault_warning(draws)]
+    found = _parameter_warnings(draws) + cluster_warnings(draws)
+    key = length_key(draws)
     return [text.replace("sampler.draws", key) for text in found]
 
 
@@ -136,7 +146,8 @@ def _parameter_warnings(draws: Draws) -> list[str]:
 def cluster_warnings(draws: Draws) -> list[str]:
     if not draws.model.has_mixture or draws.chains == 1:
         return []
-    large, weight = draws.read("n_large_clusters"), draws.read("max_weight")
+    large = draws.read("n_large_clusters")
+    weight = draws.read("max_weight")
     differ_in_number = np.ptp(large.mean(axis=1)) > 0.9 and mixing(large)["r_hat"] > 1.2
     differ_in_weight = np.ptp(weight.mean(axis=1)) > 0.1 and mixing(weight)["r_hat"] > 1.2
     if not (differ_in_number or differ_in_weight):

@@ -16,6 +16,7 @@ from considerset.errors import DamageError
 from considerset.export import verify_result
 from considerset.fitting.consideration import CONSIDERATION_FILE, write_consideration
 from considerset.fitting.diagnostics import SUMMARY_FILE, meets, read_summary, summarise
+from considerset.fitting.faults import SAMPLER_REVISION, has_known_fault
 from considerset.fitting.identity import fit_identity, has_same_draws, is_known_to_serve, let_serve
 from considerset.fitting.sampling import checkpoint_interval, sample
 from considerset.fitting.warm_start import warm_start
@@ -111,13 +112,17 @@ def carry_out(plan: Plan, workers: Workers, progress: Progress = silent, start_f
     folder = plan.folder
     sampler = plan.sampler
     variant = plan.specification.variant
-    stored, obstacle = None, _OTHER_INPUTS
+    stored = None
+    obstacle = _OTHER_INPUTS
     try:
         stored = _usable_draws(plan)
     except DamageError as damage:
         obstacle = f"is made again, because {damage.finding}"
     if stored and _is_finished(stored, sampler):
         return stored
+    if stored and has_known_fault(stored):
+        obstacle = "was begun by a release that had a fault for this combination of terms, and is made again"
+        stored = None
 
     for leftover in list(folder.glob("**/*.partial")) if is_local(folder) else []:  # of a run that was killed
         remove(leftover)
@@ -125,7 +130,8 @@ def carry_out(plan: Plan, workers: Workers, progress: Progress = silent, start_f
     identity = stored.attributes["identity"] if stored else plan.identity
     _require_memory(panel, specification, sampler, workers)
     with explaining_memory(f"Fitting {variant}", _LESS_MEMORY):
-        chains, checkpoint = Sampler(prepare(panel, specification, merge_packs=sampler.method == "fast"), sampler), None
+        chains = Sampler(prepare(panel, specification, merge_packs=sampler.method == "fast"), sampler)
+        checkpoint = None
         for warning in scale_warnings(specification, chains.problem.spreads):
             logger.warning(warning)
         try:
@@ -242,6 +248,7 @@ def _create_store(folder: UPath, chains: Sampler, earlier: Draws | None, **about
         settings.most_draws,
         chains.schedule.subject_thin,
         checkpoint_interval(chains),
+        sampler_revision=SAMPLER_REVISION,
         started_from=earlier.fingerprint if earlier else None,
         sampler=settings.model_dump(mode="json", exclude=LENGTH_KEYS),
         **about,
@@ -249,10 +256,13 @@ def _create_store(folder: UPath, chains: Sampler, earlier: Draws | None, **about
 
 
 def _require_memory(panel: Panel, specification: Specification, sampler: SamplerSettings, workers: Workers) -> None:
-    subjects, width, covariates = (len(panel.fitted_subjects), padded(len(panel.items)), len(specification.covariates))
+    subjects = len(panel.fitted_subjects)
+    width = padded(len(panel.items))
+    covariates = len(specification.covariates)
     covariates += len(specification.opened_by) + specification.controls
     cells = subjects * width * sampler.chains
-    on_shards = 4 * cells * bool(specification.has_sets or specification.tastes or specification.factors)
+    has_exposures = specification.has_latents and not specification.sets_change
+    on_shards = 4 * cells * (has_exposures + specification.has_set_exposures)
     tastes = cells * specification.tastes
     needed = (
         8 * len(panel.markets) * covariates * width

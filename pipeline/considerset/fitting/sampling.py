@@ -29,7 +29,8 @@ _MOST_TASTES_HELD = 2**27
 
 
 def checkpoint_interval(chains: Sampler) -> int:
-    cells, tastes = chains.problem.cells, chains.problem.choices.purchases.size * chains.settings.chains
+    cells = chains.problem.cells
+    tastes = chains.problem.choices.purchases.size * chains.settings.chains
     held = chains.schedule.subject_thin * max(_MOST_TASTES_HELD // max(tastes, 1), 1)
     return chains.settings.checkpoint_every or min(2000 if cells <= 2000 else 250 if cells <= 10**7 else 100, held)
 
@@ -38,8 +39,11 @@ def sample(
     chains: Sampler, workers: Workers, checkpoint: Checkpoint, paths: tuple[UPath, UPath], progress: Progress
 ) -> Checkpoint:
     """`paths` are those of the store and of the checkpoint. The last checkpoint is returned."""
-    settings, stored, writer = chains.settings, Draws(paths[0]), DrawsWriter(paths[0])
-    began, is_precise = time.monotonic(), PrecisionCheck(settings)
+    settings = chains.settings
+    stored = Draws(paths[0])
+    writer = DrawsWriter(paths[0])
+    began = time.monotonic()
+    is_precise = PrecisionCheck(settings)
 
     def commit() -> None:
         seconds = stored.seconds + time.monotonic() - began
@@ -88,6 +92,7 @@ def _next_look(settings: SamplerSettings, draws: int) -> int:
 
 def _next_stop(chains: Sampler, checkpoint: Checkpoint) -> int:
     """Checkpoints are counted from the end of warm-up, which is one itself."""
-    interval, warmup = checkpoint_interval(chains), checkpoint.warmup
+    interval = checkpoint_interval(chains)
+    warmup = checkpoint.warmup
     regular = warmup + ((checkpoint.iteration - warmup) // interval + 1) * interval
     return min(regular, warmup + _next_look(chains.settings, _draws(checkpoint)))

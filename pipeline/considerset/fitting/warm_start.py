@@ -17,7 +17,8 @@ def warm_start(problem: Problem, earlier: Draws) -> Callable[[int, Variables], V
         for batch in earlier.snapshots(limit=earlier.chains, tastes=True, shocks=True)
         for row in range(len(batch.number))
     ]
-    model, shared = problem.specification, problem.parameters.keys() & earlier.variables
+    model = problem.specification
+    shared = problem.parameters.keys() & earlier.variables
     if not (model.has_mixture and earlier.model.has_mixture):
         shared.discard("membership")
     if model.negative != earlier.model.negative:
