@@ -24,8 +24,7 @@ from considerset.numerics.lanes import to_masks
 from considerset.numerics.sums import UNIT
 from considerset.sampler.core.messages import Request
 from considerset.sampler.engine.prepare import prepare
-from considerset.sampler.paper.denominators import take_item
-from considerset.sampler.paper.plan import fill, item_terms, slope_terms
+from considerset.sampler.paper.plan import fill, item_terms, slope_terms, take_item
 from considerset.sampler.sampler import Sampler
 from considerset.sampler.terms.coefficients.curvature import curvature
 from considerset.sampler.terms.coefficients.layout import unpack

@@ -249,8 +249,7 @@ def overfit(world, model, panel, fitted, fresh):
     return (np.take_along_axis(chances, fitted, axis=1) - np.take_along_axis(chances, fresh, axis=1)).sum()
 
 
-def alternate(setup, iterations, **options):
-    """The statistics of each iteration after a burn-in, and its `overfit` where that is wanted."""
+def worst_error(setup, iterations, **options):
     rng, stepper, (panel, *_) = np.random.default_rng(2), Stepper(*arguments(setup), **options), arguments(setup)
     model, chain, gaps, choices = stepper.specification, [], [], None
     for _ in range(200 + iterations):
@@ -261,12 +260,7 @@ def alternate(setup, iterations, **options):
         chain.append(statistics(world, model))
         if len(chain) > 200 and setup in FACTORS | COUNTS | COMBINATIONS:
             gaps.append([overfit(world, model, panel, fitted, choices)])
-    return chain[200:], gaps
-
-
-def worst_error(setup, iterations, **options):
-    chain, gaps = alternate(setup, iterations, **options)
-    return max(errors_from(chain, *prior_means(setup)).max(), errors_from(gaps, 0).max() if gaps else 0)
+    return max(errors_from(chain[200:], *prior_means(setup)).max(), errors_from(gaps, 0).max() if gaps else 0)
 
 
 def test_the_default_sampler_keeps_the_joint_distribution():

@@ -39,18 +39,12 @@ def test_the_move_alone_samples_the_partition_given_the_exposures():
 
     stream, cluster, visits = open_stream(1), stepper.subjects.cluster, []
     mixture = stepper.chain.mixture._replace(alpha=alpha)
-
-    def attempt():
-        nonlocal mixture
-        sizes = np.bincount(cluster, minlength=len(mixture.attention))
-        attention = yield from split_or_merge(
-            stream, model, stepper.chain.law, mixture._replace(sizes=sizes), Survival(np.ones((1, 3)), np.inf)
-        )
+    survival = Survival(np.ones((1, 3)), np.inf)
+    for _ in range(5000):
+        mixture = mixture._replace(sizes=np.bincount(cluster, minlength=len(mixture.attention)))
+        (attention,) = converse(stepper.shard, [split_or_merge(stream, model, stepper.chain.law, mixture, survival)])
         used, cluster[:] = np.unique(cluster, return_inverse=True)
         mixture = mixture._replace(attention=attention[used])
-
-    for _ in range(5000):
-        converse(stepper.shard, [attempt()])
         visits.append([*(cluster.max() == np.arange(4)), cluster[0] == cluster[1]])
     together = sum(m for p, m in zip(partitions(4), expected, strict=True) if p[0] == p[1]) / sum(expected)
     assert errors_from(visits, [*(clusters_expected[k] for k in range(4)), together]).max() < MOST_ERRORS

@@ -27,7 +27,8 @@ def create_store(path: UPath, problem: Problem, chains: int, draws: int, thin: i
     """Make a store with no draws. On a local disk it appears whole or not at all."""
     building = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial") if is_local(path) else path
     root = open_for_writing(building, "w")
-    labels, sizes = problem.axes, axis_sizes(problem.axes, _CLUSTER_COLUMNS, len(problem.choices.choice))
+    labels = problem.axes
+    sizes = axis_sizes(problem.axes, _CLUSTER_COLUMNS, len(problem.choices.choice))
     groups: dict[str, zarr.Group] = {}
     labelled = set()
     for name, variable in problem.parameters.items():
@@ -36,7 +37,8 @@ def create_store(path: UPath, problem: Problem, chains: int, draws: int, thin: i
             groups[variable.group] = root.create_group(variable.group)
             _write_axis(groups[variable.group], "chain", np.arange(chains))
             _write_axis(groups[variable.group], "draw", np.arange(0, draws, step))
-        group, rest = groups[variable.group], variable.dimensions
+        group = groups[variable.group]
+        rest = variable.dimensions
         group.create_array(
             name,
             shape=(chains, -(-draws // step), *(sizes[axis] for axis in rest)),
@@ -77,7 +79,8 @@ def _write_axis(group: zarr.Group, name: str, values: np.ndarray) -> None:
 
 class DrawsWriter:
     def __init__(self, path: UPath) -> None:
-        self._path, self._root = path, open_for_writing(path, "r+")
+        self._path = path
+        self._root = open_for_writing(path, "r+")
         self._thin = int(self._root.attrs["subject_thin"])  # type: ignore[arg-type]
         with zarr.config.set({"array.write_empty_chunks": True}):  # so that a missing chunk is always a lost one
             groups = {name: dict(group.arrays()) for name, group in self._root.groups()}
@@ -105,7 +108,8 @@ class DrawsWriter:
         if "weight" in variables:
             self._widen(variables["weight"].shape[2])
         for name, values in variables.items():
-            array, first = self._arrays[name], rows[name]
+            array = self._arrays[name]
+            first = rows[name]
             padding = [(0, 0), (0, 0), *((0, n - m) for n, m in zip(array.shape[2:], values.shape[2:], strict=True))]
             padded = np.pad(values, padding).astype(array.dtype, copy=False)
             # Filling the last chunk up spares Zarr from reading what a killed run may have left there.

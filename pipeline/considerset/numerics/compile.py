@@ -101,7 +101,8 @@ def inlined(function: Function) -> Function:
 class _Announcer(event.Listener):
     """Says that kernels are being compiled, and every few seconds how far that is."""
 
-    done, last = 0, -math.inf
+    done = 0
+    last = -math.inf
 
     def on_start(self, started: event.Event) -> None:
         if not str(started.data["dispatcher"].py_func.__module__).startswith("considerset.sampler"):

@@ -218,9 +218,11 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array_type, index_type = signature.args[:2]
     if array_type.dtype != types.float32 or array_type.layout != "C":
         raise TypeError("lanes need a C-contiguous float32 array")
-    kinds, index = [index_type], [values[1]]
+    kinds = [index_type]
+    index = [values[1]]
     if hasattr(index_type, "types"):  # a tuple
-        kinds, index = list(index_type.types), cgutils.unpack_tuple(builder, values[1])
+        kinds = list(index_type.types)
+        index = cgutils.unpack_tuple(builder, values[1])
     index = [context.cast(builder, value, kind, types.intp) for value, kind in zip(index, kinds, strict=True)]
     array = context.make_array(array_type)(context, builder, values[0])
     pointer = cgutils.get_item_pointer(context, builder, array_type, array, index)
@@ -310,7 +312,8 @@ def prefetch(_: Any, array: Any, row: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         view = context.make_array(signature.args[0])(context, builder, values[0])
-        word, pointer = ir.IntType(32), ir.IntType(8).as_pointer()
+        word = ir.IntType(32)
+        pointer = ir.IntType(8).as_pointer()
         kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
         fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         size = builder.extract_value(view.strides, 0)

@@ -53,7 +53,8 @@ def uniform(stream: Stream) -> float:
 def normal(stream: Stream) -> float:
     """Standard normal, by Marsaglia's polar method."""
     while True:
-        x, y = 2 * uniform(stream) - 1, 2 * uniform(stream) - 1
+        x = 2 * uniform(stream) - 1
+        y = 2 * uniform(stream) - 1
         radius = x * x + y * y
         if radius < 1:
             return x * math.sqrt(-2 * math.log(radius) / radius)
@@ -94,15 +95,15 @@ def log_gamma_lanes(stream: Stream, shape: Lanes, rate: Lanes) -> Lanes:
 
     Proposals come three at a time: the processor overlaps them, and most vectors then need no second turn.
     """
-    raised, width = shape + 1, 1 / lanes.sqrt(2 * shape + 1)
+    raised = shape + 1
+    width = 1 / lanes.sqrt(2 * shape + 1)
     rest = lanes.log(raised / rate) + lanes.log(lanes.uniforms(word(stream))) / shape
-    drawn, waiting = lanes.spread(0), 0xFFFF
+    drawn = lanes.spread(0)
+    waiting = 0xFFFF
     while waiting:
-        first, second, third = (
-            _try_gamma(stream, raised, width),
-            _try_gamma(stream, raised, width),
-            _try_gamma(stream, raised, width),
-        )
+        first = _try_gamma(stream, raised, width)
+        second = _try_gamma(stream, raised, width)
+        third = _try_gamma(stream, raised, width)
         drawn = lanes.where(
             waiting, lanes.where(first[1], lanes.where(second[1], third[0], second[0]), first[0]), drawn
         )

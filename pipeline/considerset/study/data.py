@@ -32,7 +32,9 @@ class Process(NamedTuple):
 
 def generate(rng: np.random.Generator, process: Process) -> tuple[Panel, Flags]:
     """A balanced panel, and each subject's set on its first occasion."""
-    subjects, occasions, items = process.subjects, process.occasions, len(process.delta)
+    subjects = process.subjects
+    occasions = process.occasions
+    items = len(process.delta)
     first = _first_sets(rng, process)
     sets = np.repeat(first[:, None], occasions, axis=1)
     if process.sets == "changing":  # from the third occasion on, half the subjects consider one more item

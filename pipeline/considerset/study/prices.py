@@ -28,7 +28,8 @@ def endogenous_panel(
     There are few menus and many choices from each, so that the first stage's error counts.
     """
     truth = draw_truth(rng, subjects, items, clusters=2, beta=SLOPE, random_sd=0.4)
-    cost, demand = rng.normal(2, 0.6, (menus, items)), rng.normal(0, 0.4, (menus, items))
+    cost = rng.normal(2, 0.6, (menus, items))
+    demand = rng.normal(0, 0.4, (menus, items))
     prices = rng.uniform(2, 3, items) + pass_through * cost + 0.8 * demand
     panel = _shop(rng, truth, prices, demand, occasions=15)
     return replace(panel, covariates=("price", "cost"), values=np.stack([prices, cost], axis=1))

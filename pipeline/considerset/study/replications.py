@@ -17,7 +17,8 @@ from considerset.sampler.sampler import Segment
 from considerset.study.data import BETA, RANDOM_SD, SMALL_PROBABILITIES, SMALL_SETS, Process, generate
 from considerset.summaries import summarize_one
 
-WARMUP, DRAWS = 200, 800
+WARMUP = 200
+DRAWS = 800
 
 _MODELS = ModelSettings(define={"drifting": {"like": "MNL_C", "drift": True}})
 _SET_NAMES = ["{" + ",".join(str(j + 1) for j in np.flatnonzero(members)) + "}" for members in SMALL_SETS]

@@ -16,7 +16,8 @@ from considerset.model.simulate.panels import simulate_panel
 from considerset.summaries import summarize_one
 
 SHAPE = 1.0
-SUBJECTS, ITEMS = 600, 30
+SUBJECTS = 600
+ITEMS = 30
 
 
 def weigh_sets(true_sets: bool, prior: PriorSettings, rng: np.random.Generator) -> pd.DataFrame:

@@ -16,7 +16,9 @@ from considerset.fitting.fit import fit_model
 from considerset.model.laws.sets import draw_sets
 from considerset.panel.choices import panel_from_frame
 
-SAMPLES, TAXA, DEPTH = 150, 60, 100
+SAMPLES = 150
+TAXA = 60
+DEPTH = 100
 _VARIANTS = {"mixture": "MNL_C", "independent": "MNL_C_K1"}
 
 
@@ -33,7 +35,8 @@ def recover(groups: int, rng: np.random.Generator) -> pd.DataFrame:
     counts, shares, present = simulate_table(rng, groups)
     panel = panel_from_frame(pd.DataFrame(counts), ChoiceColumns(layout="matrix"))
     sampler = SamplerSettings(chains=1, warmup=400, draws=600, subject_thin=3, seed=int(rng.integers(2**62)))
-    model, prior = ModelSettings(fixed=(), factors=2), PriorSettings(attention="learned")
+    model = ModelSettings(fixed=(), factors=2)
+    prior = PriorSettings(attention="learned")
     with TemporaryDirectory() as folder:
         tables = {
             name: compositions(
@@ -41,7 +44,8 @@ def recover(groups: int, rng: np.random.Generator) -> pd.DataFrame:
             )
             for name, like in _VARIANTS.items()
         }
-    zero, observed = counts.ravel() == 0, tables["mixture"]["observed"]
+    zero = counts.ravel() == 0
+    observed = tables["mixture"]["observed"]
     tables["observed"] = pd.DataFrame(dict.fromkeys(("mean", "lower", "upper"), observed) | {"absent": 1.0 * zero})
     rows = {}
     for name, table in tables.items():

@@ -61,7 +61,8 @@ def estimate_first_stage(
     panel: Panel, price: str, instruments: Sequence[str], others: Sequence[str], intercepts: bool
 ) -> FirstStage:
     """By least squares over the offers of the training menus, each menu counted once."""
-    columns, size = (price, *instruments, *others), 1 + len(instruments)
+    columns = (price, *instruments, *others)
+    size = 1 + len(instruments)
     products = sum_products(panel, columns)
     by_item = products.on_items() * intercepts
     left = products.covariates - products.mixed.T @ by_item
@@ -74,17 +75,21 @@ def estimate_first_stage(
     stage = FirstStage(columns=columns, **{name: array.tolist() for name, array in given.items()})
 
     first = panel.training.drop_duplicates("market")
-    controls, offered = stage.controls(panel, first["market"].to_numpy()), panel.available[first["market"]]
-    scores, clock = controls[:, 1:] * controls[:, :1], clock_of(panel)
+    controls = stage.controls(panel, first["market"].to_numpy())
+    offered = panel.available[first["market"]]
+    scores = controls[:, 1:] * controls[:, :1]
+    clock = clock_of(panel)
     fitted = len(columns) - 1 + (len(panel.items) - 1) * intercepts
     spreads = [_spread(scores, offered, fitted)]
     if clock != "trips":  # an item's prices in one week, in different stores, are far from independent
         period = np.unique(periods(times(panel, clock))[first.index], return_inverse=True)[1]
-        pooled, seen = np.zeros((period.max() + 1, *scores.shape[1:])), np.zeros((period.max() + 1, scores.shape[2]))
+        pooled = np.zeros((period.max() + 1, *scores.shape[1:]))
+        seen = np.zeros((period.max() + 1, scores.shape[2]))
         np.add.at(pooled, period, scores)
         np.add.at(seen, period, offered)
         spreads += [_spread(pooled, seen > 0, fitted)] * int(np.count_nonzero(seen) >= fitted + 20)
-    inverse, freedom = np.linalg.inv(net[1:, 1:]), offered.sum() - len(offered)
+    inverse = np.linalg.inv(net[1:, 1:])
+    freedom = offered.sum() - len(offered)
     covariance = inverse @ max(spreads, key=np.linalg.det) @ inverse * offered.sum() / freedom
     squares = np.square(controls[:, 0]).sum()
     return stage.model_copy(

@@ -40,7 +40,8 @@ class PriceTerms(NamedTuple):
     @staticmethod
     def none(menus: int) -> PriceTerms:
         """For work that needs no prices: they take no memory."""
-        level, terms = np.zeros((menus, 0)), np.zeros(0, np.int64)
+        level = np.zeros((menus, 0))
+        terms = np.zeros(0, np.int64)
         return PriceTerms(level, level > 0, np.zeros((menus, 0, 0)), terms, terms > 0)
 
     def take(self, menus: Integers | Flags | slice) -> PriceTerms:
@@ -82,7 +83,8 @@ def find_prices(panel: Panel, model: Specification, settings: AnalysisSettings) 
     level, priced = reading.levels
     free = [name for name in model.covariates if name not in settings.held_fixed and priced.any()]
     names = [name for name in free if reading.moves(name)] if any(map(reading.has_slope, free)) else []
-    factor, logged = np.zeros((len(level), len(names), len(panel.items))), np.zeros(len(names), bool)
+    factor = np.zeros((len(level), len(names), len(panel.items)))
+    logged = np.zeros(len(names), bool)
     for term, name in enumerate(names):
         factor[:, term], logged[term] = reading.factor(name)
     for name in free:
@@ -101,8 +103,10 @@ class _PriceReading:
     """Which covariates move with the price, and how. Only where nobody has stated a term do names decide."""
 
     def __init__(self, panel: Panel, model: Specification, price: str, held_fixed: Collection[str] = ()) -> None:
-        self.panel, self.stated = panel, stated_formulas(panel, model)
-        self.computed, self.held_fixed = model.computed, held_fixed
+        self.panel = panel
+        self.stated = stated_formulas(panel, model)
+        self.computed = model.computed
+        self.held_fixed = held_fixed
         self.terms = declared_terms(panel, model, price.removeprefix("log_"))
         self.price = self._term(price)[0].variable
         forms = [(Factor(self.price, function),) for function in ("", "log")]
@@ -130,11 +134,14 @@ class _PriceReading:
     def factor(self, name: str) -> tuple[Floats, bool]:
         """What makes the covariate a multiple of the price or, if True, of its logarithm."""
         if name in self.computed:
-            found, claim = self._computed_factor(name), "depends on the price"
+            found = self._computed_factor(name)
+            claim = "depends on the price"
         elif name in self.terms:
-            found, claim = self._declared_factor(name), "is declared to move with the price"
+            found = self._declared_factor(name)
+            claim = "is declared to move with the price"
         else:
-            found, claim = self.simplest_factor(name), "is named after the price"
+            found = self.simplest_factor(name)
+            claim = "is named after the price"
         if found is None:
             raise InputError(
                 f'The covariate "{name}" {claim}, but is not that multiple of the price or of its logarithm, so how '
@@ -182,7 +189,8 @@ class _PriceReading:
         others = [factor for factor in self.terms[name] if factor.variable != self.price]
         logged, *again = (factor.logged for factor in self.terms[name] if factor.variable == self.price)
         level, priced = self.levels
-        base, values = _log(level) if logged else level, self._values(name) * priced
+        base = _log(level) if logged else level
+        values = self._values(name) * priced
         if all(other.variable in self.panel.covariates for other in others):
             factor: Floats = math.prod(
                 (_log(self._values(v)) if function else self._values(v) for v, function, _ in others),

@@ -14,7 +14,8 @@ _MOST_PERIODS = 2000
 
 def settle_timing(panel: Panel, variant: str, model: Definition) -> dict[str, Any]:
     """The `clock`, `shocks` and `periods` of its specification. Without times, a preset does without its shocks."""
-    preset, clock = PRESETS[model.like], clock_of(panel)
+    preset = PRESETS[model.like]
+    clock = clock_of(panel)
     for part in ("drift", "opened_by"):
         if getattr(model, part) and preset.sets == "none":
             raise InputError(

@@ -28,7 +28,8 @@ class Trait(Section):
 
     def values(self, panel: Panel, subjects: pd.Index) -> Floats:
         """NaN where it is unknown."""
-        name, column = self.factor.variable, _column(panel, self.factor.variable).reindex(subjects)
+        name = self.factor.variable
+        column = _column(panel, self.factor.variable).reindex(subjects)
         if self.levels:
             labels = _labels(column)
             if len(strange := labels[labels.notna() & ~labels.isin(self.levels)]):

@@ -36,7 +36,8 @@ def carry(chance: NDArray | float, attention: NDArray, kept: NDArray, closed: ND
 
 def draw_paths(rng: np.random.Generator, attention: Floats, kept: Floats, closed: Floats) -> Flags:
     """(occasion, item), like `attention` and `closed`. A subject's occasions follow each other."""
-    paths, inside = np.zeros(closed.shape, bool), np.zeros(closed.shape[1], bool)
+    paths = np.zeros(closed.shape, bool)
+    inside = np.zeros(closed.shape[1], bool)
     for t, numbers in enumerate(rng.random(closed.shape)):
         inside = paths[t] = numbers < carry(inside * 1.0, attention[t], kept[t], closed[t])
     return paths

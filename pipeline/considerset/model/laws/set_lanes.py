@@ -28,7 +28,8 @@ def log_survival(exposure: Lanes, taste_shape: float, purchases: Lanes) -> Lanes
 @inlined
 def cluster_log_likelihood(table: Singles, row: int, sure: Masks, unchosen: Singles) -> float:
     """A subject's log-likelihood in one cluster with its set summed out, less what all clusters share."""
-    product, total = spread(1), spread(0)
+    product = spread(1)
+    total = spread(0)
     for v in range(len(sure)):
         product *= item_likelihood(table, row, v, sure[v], load(unchosen, v * WIDTH))
         if lanes.below(product, 1e-11):  # one more factor could underflow

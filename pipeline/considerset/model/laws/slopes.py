@@ -74,12 +74,14 @@ def varying_slopes(model: Specification, draw: SlopeParameters, traits: Floats) 
 
 def coefficient_moments(model: Specification, beta: Floats, random_cov: Floats) -> tuple[Floats, Floats]:
     """From β and D to the mean of the fixed coefficients and the covariance of the random ones, at average traits."""
-    negative, random = Link.of(model).negative[: len(model.covariates)], model.random_columns
+    negative = Link.of(model).negative[: len(model.covariates)]
+    random = model.random_columns
     centre = np.zeros((*beta.shape[:-1], len(negative)))
     centre[..., : len(model.fixed)] = beta
     centre[..., random] += negative[random] * random_cov.diagonal(axis1=-2, axis2=-1) / 2
     mean = Link(negative).slopes(centre)
-    factor, both = np.where(negative, mean, 1.0)[..., random], np.outer(negative[random], negative[random])
+    factor = np.where(negative, mean, 1.0)[..., random]
+    both = np.outer(negative[random], negative[random])
     covariance = np.where(both, np.expm1(random_cov * both), random_cov) * factor[..., None] * factor[..., None, :]
     return mean[..., : len(model.fixed)], covariance
 

@@ -5,13 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from considerset.arrays import Flags, Floats
+from considerset.arrays import Flags
 from considerset.model.clock import gaps
-from considerset.model.laws.choice import choose, utility
+from considerset.model.laws.choice import Households
 from considerset.model.laws.drift import chance_closed, chance_kept, draw_paths
 from considerset.model.laws.shocks import draw_shocks
 from considerset.model.laws.tastes import draw_log_tastes
-from considerset.model.simulate.panels import assemble_panel, draw_truth
+from considerset.model.simulate.panels import (
+    assemble_panel,
+    draw_choices,
+    draw_occasion_counts,
+    draw_prices,
+    draw_truth,
+)
 from considerset.panel.panel import Panel
 
 
@@ -41,34 +47,37 @@ def simulate_market(market: Market = Market(), seed: int = 0) -> tuple[Panel, Fl
 
     Each occasion is a trip to the subject's own store. All stores cut an item's price in the same weeks.
     """
-    rng, items, weeks = np.random.default_rng(seed), market.items, market.weeks + market.holdout_weeks
+    rng = np.random.default_rng(seed)
+    items = market.items
+    weeks = market.weeks + market.holdout_weeks
     truth = draw_truth(rng, market.subjects, items, market.clusters, market.price, market.random_sd)
-    mean = market.occasions * weeks / market.weeks
-    subject = np.repeat(np.arange(market.subjects), 1 + rng.negative_binomial(1.5, 1.5 / (0.5 + mean), market.subjects))
-    week = np.sort(subject * weeks + rng.integers(weeks, size=len(subject))) % weeks
-    menu, values = subject % market.stores * weeks + week, _draw_menus(rng, market.stores, weeks, items)
 
-    gap = gaps(subject, np.arange(len(subject)), week * 1.0)
+    # Who shops when, and what is on the shelf.
+    trips = draw_occasion_counts(rng, market.subjects, market.occasions * weeks / market.weeks)
+    subject = np.repeat(np.arange(market.subjects), trips)
+    occasion = np.arange(len(subject))
+    week = np.sort(subject * weeks + rng.integers(weeks, size=len(subject))) % weeks
+    menu = subject % market.stores * weeks + week
+    prices = draw_prices(rng, market.stores, weeks, items, noise=0.02)
+    displays = rng.random(prices.shape) < 0.08
+    values = np.stack([prices, displays], axis=2).reshape(-1, 2, items)
+
+    # What each considers and likes on each trip.
+    gap = gaps(subject, occasion, week.astype(float))
     closed = chance_closed(np.array([market.opening]), values[menu, 1:], gap)
     paths = draw_paths(rng, truth.attention[truth.cluster[subject]], chance_kept(market.drift_rate, gap), closed)
     tastes = draw_log_tastes(rng, np.full(truth.sets.shape, market.taste_shape), market.taste_shape)
     shocks = draw_shocks(rng, market.shock_sd, market.shock_persistence, np.arange(weeks), items)
     slopes = np.column_stack([truth.slopes, np.full(market.subjects, market.display)])
-    choice = choose(rng, utility(truth.delta + tastes[subject] + shocks[week], slopes[subject], values[menu]), paths)
+    shoppers = Households(truth.delta + tastes[subject] + shocks[week], slopes[subject], paths)
+    choice = draw_choices(rng, shoppers, (values, np.ones((len(values), items), bool)), occasion, menu)
 
     made = choice >= 0  # an empty set buys nothing
-    panel = assemble_panel(values[:, 0], np.unique(subject[made], return_inverse=True)[1], menu[made], choice[made])
-    occasions = panel.occasions.assign(
-        time=week[made] + 1, trip=panel.occasions["occasion"], holdout=week[made] >= market.weeks
+    _, buyer = np.unique(subject[made], return_inverse=True)
+    plain = assemble_panel(values[:, 0], buyer, menu[made], choice[made])
+    occasions = plain.occasions.assign(
+        time=week[made] + 1, trip=plain.occasions["occasion"], holdout=week[made] >= market.weeks
     )
-    markets = panel.markets.assign(week=np.arange(len(values)) % weeks + 1)
-    return replace(panel, covariates=("price", "display"), values=values, occasions=occasions, markets=markets), paths[
-        made
-    ]
-
-
-def _draw_menus(rng: np.random.Generator, stores: int, weeks: int, items: int) -> Floats:
-    """(store × week, price or display, item)."""
-    discount = np.where(rng.random((weeks, items)) < 0.25, rng.uniform(0.6, 0.9, (weeks, items)), 1.0)
-    prices = rng.uniform(2.5, 4.5, items) * discount * rng.lognormal(0, 0.02, (stores, weeks, items))
-    return np.stack([prices.round(2), rng.random(prices.shape) < 0.08], axis=2).reshape(-1, 2, items)
+    markets = plain.markets.assign(week=np.arange(len(values)) % weeks + 1)
+    panel = replace(plain, covariates=("price", "display"), values=values, occasions=occasions, markets=markets)
+    return panel, paths[made]

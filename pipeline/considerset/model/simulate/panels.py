@@ -58,7 +58,8 @@ def draw_truth(
         attention = rng.beta(3 * mean, 3 * (1 - mean), (clusters, items)).clip(0.005, 0.98)
         weights = rng.dirichlet(np.full(clusters, 12.0))
     else:
-        attention, weights = np.ones((1, items)), np.ones(1)
+        attention = np.ones((1, items))
+        weights = np.ones(1)
     cluster = rng.choice(len(weights), subjects, p=weights)
     sets = draw_sets(rng, attention, cluster)
     return Truth(beta, random_sd, delta, weights, attention, cluster, sets, rng.normal(beta, random_sd, subjects))
@@ -75,7 +76,8 @@ def draw_choices(
     choices = np.empty(len(subject), np.int64)
     for start in range(0, len(subject), _ROWS_AT_A_TIME):
         rows = slice(start, start + _ROWS_AT_A_TIME)
-        who, menu = subject[rows], market[rows]
+        who = subject[rows]
+        menu = market[rows]
         utilities = utility(households.intercepts[who], households.slopes[who], values[menu])
         choices[rows] = choose(rng, utilities, households.sets[who] & available[menu])
     return choices
@@ -83,9 +85,23 @@ def draw_choices(
 
 def simulate_choices(rng: np.random.Generator, world: World, model: Specification, panel: Panel) -> Integers:
     """Choices on the panel's occasions under any model."""
-    own, market = world.on_occasions(model, panel), panel.occasions["market"].to_numpy()
-    utilities = utility(own.intercepts, own.slopes, model.menus(panel, market))
-    return choose(rng, utilities, own.sets & panel.available[market])
+    market = panel.occasions["market"].to_numpy()
+    menus = (model.menus(panel, market), panel.available[market])
+    each = np.arange(len(market))  # every occasion has a household and a menu of its own
+    return draw_choices(rng, world.on_occasions(model, panel), menus, each, each)
+
+
+def draw_occasion_counts(rng: np.random.Generator, subjects: int, mean: float) -> Integers:
+    """(subject): at least 1, and far more for some than for others."""
+    return 1 + rng.negative_binomial(1.5, 1.5 / (0.5 + mean), subjects)
+
+
+def draw_prices(rng: np.random.Generator, stores: int, weeks: int, items: int, noise: float) -> Floats:
+    """(store, week, item). Each item has a regular price, which all stores cut in the same quarter of the weeks."""
+    is_cut = rng.random((weeks, items)) < 0.25
+    discount = np.where(is_cut, rng.uniform(0.6, 0.9, (weeks, items)), 1.0)
+    regular = rng.uniform(2.5, 4.5, items)
+    return (regular * discount * rng.lognormal(0, noise, (stores, weeks, items))).round(2)
 
 
 def simulate_panel(
@@ -111,11 +127,9 @@ def simulate_panel(
     if taste_shape is not None:
         log_tastes = draw_log_tastes(rng, np.full((subjects, items), taste_shape), taste_shape)
         truth = replace(truth, tastes=np.exp(log_tastes.clip(min=-700)))
-    training = 1 + rng.negative_binomial(1.5, 1.5 / (0.5 + occasions), subjects)
+    training = draw_occasion_counts(rng, subjects, occasions)
     subject = np.repeat(np.arange(subjects), training + holdout)
-    shape = (markets or max(len(subject) // 2, 1), items)
-    discount = np.where(rng.random(shape) < 0.25, rng.uniform(0.6, 0.9, shape), 1.0)
-    prices = (rng.uniform(2.5, 4.5, items) * discount * rng.lognormal(0, 0.04, shape)).round(2)
+    (prices,) = draw_prices(rng, stores=1, weeks=markets or max(len(subject) // 2, 1), items=items, noise=0.04)
     market = rng.integers(len(prices), size=len(subject))
     choices = draw_choices(rng, truth.households(), (prices[:, None], prices > 0), subject, market)
     panel = assemble_panel(prices, subject, market, choices)

@@ -1,6 +1,6 @@
 """Draws from the prior, in the user's units. They share no code with the sampler, so they can check it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from considerset.model.laws.slopes import draw_horseshoe, own_slopes
 from considerset.model.laws.tastes import draw_log_tastes
 from considerset.model.specification import Specification
 from considerset.panel.panel import Panel
+
+_Drawn = dict[str, Any]
+"""Some fields of a `World`."""
 
 
 class World(NamedTuple):
@@ -62,65 +65,125 @@ class World(NamedTuple):
         return Households(intercepts, slopes[subject], self.paths)
 
 
-def draw_world(rng: np.random.Generator, specification: Specification, panel: Panel) -> World:
+def draw_world(rng: np.random.Generator, model: Specification, panel: Panel) -> World:
     """For the panel's subjects and items, from the prior as it is written, under which a set may be empty."""
-    prior, subjects, items = specification.prior, len(panel.subjects), len(panel.items)
-    reference = panel.items == specification.reference
-    df, scale = specification.wishart
-    size = len(specification.random)
-    root = np.tril(rng.normal(size=(size, size)), -1) * specification.correlated
-    root += np.diag(np.sqrt(rng.chisquare(df - np.arange(size) * specification.correlated)))
-    random_cov = np.linalg.inv(scale * root @ root.T).astype(np.float64)
+    random_cov = _draw_covariance(rng, model)
+    mixture, attention = _draw_mixture(rng, model, panel)
+    return World(
+        random_cov=random_cov,
+        **mixture,
+        delta=_draw_intercepts(rng, model, panel),
+        beta=_draw_coefficients(rng, model, panel),
+        effects=rng.normal(size=(len(panel.subjects), len(random_cov))) @ np.linalg.cholesky(random_cov).T,
+        **_draw_sets_and_tastes(rng, model, panel, attention),
+        **_draw_shocks(rng, model, panel),
+        slope_shift=_draw_shifts(rng, model, panel),
+        **_draw_control(rng, model),
+        **_draw_factors(rng, model, panel),
+    )
 
-    mean, (strength,) = draw_attention_law(rng, prior, (items,))
-    alpha = rng.gamma(prior.alpha.shape, 1 / prior.alpha.rate)
-    cluster = draw_partition(rng, subjects, alpha if specification.has_mixture else 0.0)
+
+def _draw_covariance(rng: np.random.Generator, model: Specification) -> Floats:
+    """By Bartlett's decomposition of its inverse."""
+    df, scale = model.wishart
+    size = len(model.random)
+    root = np.tril(rng.normal(size=(size, size)), -1)
+    freedom = df - np.arange(size)
+    if not model.correlated:
+        root[:] = 0
+        freedom[:] = df
+    root += np.diag(np.sqrt(rng.chisquare(freedom)))
+    return np.linalg.inv(scale * root @ root.T).astype(np.float64)
+
+
+def _draw_mixture(rng: np.random.Generator, model: Specification, panel: Panel) -> tuple[_Drawn, Floats]:
+    """The mixture, and (subject, item): the attention of each subject's cluster."""
+    items = len(panel.items)
+    mean, (strength,) = draw_attention_law(rng, model.prior, (items,))
+    alpha = rng.gamma(model.prior.alpha.shape, 1 / model.prior.alpha.rate)
+    cluster = draw_partition(rng, len(panel.subjects), alpha if model.has_mixture else 0.0)
     attention = rng.beta(strength * mean, strength * (1 - mean), (cluster.max() + 1, items))
-    delta = rng.normal(0, np.sqrt(prior.delta_var), items) * specification.intercepts
-    delta = delta - delta[reference] if specification.centres_intercepts else np.where(reference, 0, delta)
-    beta = rng.normal(0, np.sqrt(prior.beta_var), len(specification.fixed))
-    beta -= [np.log(panel.spread(name)) if name in specification.negative else 0 for name in specification.fixed]
-    effects = rng.normal(size=(subjects, size)) @ np.linalg.cholesky(random_cov).T
-    attention = np.where(specification.latent(panel.items), attention, 1)[cluster]
-    sets, subject = rng.random((subjects, items)) < attention, panel.occasions["subject"].to_numpy()
-
-    shape, tastes = np.inf, np.zeros((subjects, items))
-    if specification.tastes:
-        shape = _log_normal(rng, prior.taste_shape)
-        tastes = draw_log_tastes(rng, np.full((subjects, items), shape), shape)
-
-    rate, opening, paths = 0.0, np.zeros(0), sets[subject]
-    if specification.sets_change:
-        rate = _log_normal(rng, prior.drift_rate) * specification.drift
-        opening = rng.exponential(prior.opening_mean, len(specification.opened_by))
-        gap = gaps(subject, panel.trips, times(panel, specification.clock))
-        openers = panel.menus(specification.opened_by, panel.occasions["market"].to_numpy())
-        paths = draw_paths(rng, attention[subject], chance_kept(rate, gap), chance_closed(opening, openers, gap))
-        sets = paths[np.bincount(subject).cumsum() - 1]
-
-    sd, persistence, shocks = 0.0, 0.0, np.zeros((0, items))
-    if specification.shocks:
-        sd, persistence = _log_normal(rng, prior.shock_sd), rng.beta(*PERSISTENCE_PRIOR)
-        shocks = draw_shocks(rng, sd, persistence, np.array(specification.periods), items)
-
-    paper = delta, beta, random_cov, effects, alpha, mean, strength, cluster, sets
-    timed, slopes = (rate, opening, paths, sd, persistence, shocks), _draw_slopes(rng, specification, panel)
-    loading_sd = _log_normal(rng, prior.loading_sd) if specification.factors else 0.0
-    loadings, factors = (rng.standard_normal((size, specification.factors)) for size in (items, subjects))
-    return World(*paper, shape, tastes, *timed, *slopes, loading_sd, loading_sd * loadings, factors)
+    mixture = {"alpha": alpha, "attention_mean": mean, "attention_strength": strength, "cluster": cluster}
+    return mixture, np.where(model.latent(panel.items), attention, 1)[cluster]
 
 
-def _draw_slopes(rng: np.random.Generator, model: Specification, panel: Panel) -> tuple[Floats, Floats, Floats]:
-    """Π, ρ and γ."""
-    shift, (covariates, traits) = np.zeros((len(model.fixed), len(model.traits))), model.shifts
+def _draw_intercepts(rng: np.random.Generator, model: Specification, panel: Panel) -> Floats:
+    delta = rng.normal(0, np.sqrt(model.prior.delta_var), len(panel.items)) * model.intercepts
+    is_reference = panel.items == model.reference
+    return delta - delta[is_reference] if model.centres_intercepts else np.where(is_reference, 0, delta)
+
+
+def _draw_coefficients(rng: np.random.Generator, model: Specification, panel: Panel) -> Floats:
+    beta = rng.normal(0, np.sqrt(model.prior.beta_var), len(model.fixed))
+    return beta - [np.log(panel.spread(name)) if name in model.negative else 0 for name in model.fixed]
+
+
+def _draw_sets_and_tastes(rng: np.random.Generator, model: Specification, panel: Panel, attention: Floats) -> _Drawn:
+    sets = rng.random(attention.shape) < attention
+    tastes = _draw_tastes(rng, model, panel)
+    if model.sets_change:
+        return tastes | _draw_changing_sets(rng, model, panel, attention)
+    paths = sets[panel.occasions["subject"].to_numpy()]
+    return tastes | {"sets": sets, "paths": paths, "drift_rate": 0.0, "opening": np.zeros(0)}
+
+
+def _draw_tastes(rng: np.random.Generator, model: Specification, panel: Panel) -> _Drawn:
+    cells = (len(panel.subjects), len(panel.items))
+    if not model.tastes:
+        return {"taste_shape": np.inf, "tastes": np.zeros(cells)}
+    shape = _log_normal(rng, model.prior.taste_shape)
+    return {"taste_shape": shape, "tastes": draw_log_tastes(rng, np.full(cells, shape), shape)}
+
+
+def _draw_changing_sets(rng: np.random.Generator, model: Specification, panel: Panel, attention: Floats) -> _Drawn:
+    rate = _log_normal(rng, model.prior.drift_rate)
+    if not model.drift:
+        rate = 0.0
+    opening = rng.exponential(model.prior.opening_mean, len(model.opened_by))
+    subject = panel.occasions["subject"].to_numpy()
+    gap = gaps(subject, panel.trips, times(panel, model.clock))
+    openers = panel.menus(model.opened_by, panel.occasions["market"].to_numpy())
+    paths = draw_paths(rng, attention[subject], chance_kept(rate, gap), chance_closed(opening, openers, gap))
+    last_occasion = np.bincount(subject).cumsum() - 1
+    return {"sets": paths[last_occasion], "paths": paths, "drift_rate": rate, "opening": opening}
+
+
+def _draw_shocks(rng: np.random.Generator, model: Specification, panel: Panel) -> _Drawn:
+    if not model.shocks:
+        return {"shock_sd": 0.0, "shock_persistence": 0.0, "shocks": np.zeros((0, len(panel.items)))}
+    sd = _log_normal(rng, model.prior.shock_sd)
+    persistence = rng.beta(*PERSISTENCE_PRIOR)
+    shocks = draw_shocks(rng, sd, persistence, np.array(model.periods), len(panel.items))
+    return {"shock_sd": sd, "shock_persistence": persistence, "shocks": shocks}
+
+
+def _draw_shifts(rng: np.random.Generator, model: Specification, panel: Panel) -> Floats:
+    shift = np.zeros((len(model.fixed), len(model.traits)))
+    covariates, traits = model.shifts
     standard = draw_horseshoe(rng, len(traits)) if model.shrinks else rng.standard_normal(len(traits))
     for k, t, value in zip(covariates, traits, standard, strict=True):
         spread = 1 if model.fixed[k] in model.negative else panel.spread(model.fixed[k])
         shift[k, t] = value * np.sqrt(model.prior.shift_var) / spread / model.traits[t].sd
-    if not (stage := model.stage):
-        return shift, np.zeros(()), np.zeros(0)
-    control = np.array(rng.normal(0, np.sqrt(model.prior.beta_var) / stage.residual_sd))
-    return shift, control, stage.estimate + np.array(stage.root) @ rng.standard_normal(len(stage.estimate))
+    return shift
+
+
+def _draw_control(rng: np.random.Generator, model: Specification) -> _Drawn:
+    stage = model.stage
+    if not stage:
+        return {"control": np.zeros(()), "first_stage": np.zeros(0)}
+    return {
+        "control": np.array(rng.normal(0, np.sqrt(model.prior.beta_var) / stage.residual_sd)),
+        "first_stage": stage.estimate + np.array(stage.root) @ rng.standard_normal(len(stage.estimate)),
+    }
+
+
+def _draw_factors(rng: np.random.Generator, model: Specification, panel: Panel) -> _Drawn:
+    sd = _log_normal(rng, model.prior.loading_sd) if model.factors else 0.0
+    return {
+        "loading_sd": sd,
+        "loadings": sd * rng.standard_normal((len(panel.items), model.factors)),
+        "factors": rng.standard_normal((len(panel.subjects), model.factors)),
+    }
 
 
 def _log_normal(rng: np.random.Generator, prior: LogNormalPrior) -> float:

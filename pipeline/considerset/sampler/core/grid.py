@@ -24,7 +24,8 @@ def draw_grid(stream: Stream, step: Floats, count: int) -> Floats:
     """(point, item): the values of ε."""
     grid = np.empty((count, len(step)))
     for j in range(len(step)):
-        here, spacing = int(uniform(stream) * count), step[j] * (0.8 + 0.4 * uniform(stream))
+        here = int(uniform(stream) * count)
+        spacing = step[j] * (0.8 + 0.4 * uniform(stream))
         for point in range(count):
             grid[point, j] = (point - here) * spacing
     return grid
@@ -36,7 +37,8 @@ def reflect(stream: Stream, weights: Floats, here: int) -> tuple[int, float]:
 
     Also returns the effective number of points.
     """
-    count, top = len(weights), -math.inf
+    count = len(weights)
+    top = -math.inf
     for point in range(count):
         top = max(top, weights[point])
     total = squares = quantile = 0.0

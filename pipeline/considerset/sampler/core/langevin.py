@@ -23,7 +23,8 @@ def jitter(stream: Stream, angle: float) -> float:
 def propose(stream: Stream, root: Floats, angle: float, gradient: Floats, whitened: Floats) -> float:
     """Overwrite `gradient` with the move and `whitened` with L'·move. Return the move's log density."""
     solve_lower(root, gradient)
-    drift, noise = 1 - math.cos(angle), math.sin(angle)
+    drift = 1 - math.cos(angle)
+    noise = math.sin(angle)
     log_density = 0.0
     for k in range(len(gradient)):
         z = normal(stream)
@@ -37,7 +38,8 @@ def propose(stream: Stream, root: Floats, angle: float, gradient: Floats, whiten
 def reverse_density(root: Floats, angle: float, gradient: Floats, whitened: Floats) -> float:
     """The log density of the move back, given the gradient at the proposal, which is overwritten."""
     solve_lower(root, gradient)
-    drift, noise = 1 - math.cos(angle), math.sin(angle)
+    drift = 1 - math.cos(angle)
+    noise = math.sin(angle)
     log_density = 0.0
     for k in range(len(gradient)):
         log_density -= 0.5 * ((whitened[k] + drift * gradient[k]) / noise) ** 2

@@ -40,7 +40,9 @@ def survival_now(turn: Turn, chain: Chain) -> Survival:
 @inlined
 def draw_waits(work: Workspace, choices: Choices, subject: int) -> None:
     """Turn the workspace's `inverse` into u ~ Gamma(N, rate Σ exp V)."""
-    u, first, last = work.inverse, choices.start[subject], choices.start[subject + 1]
+    u = work.inverse
+    first = choices.start[subject]
+    last = choices.start[subject + 1]
     if len(choices.picks.total):
         for t in range(first, last):
             u[t - first] *= (
@@ -54,7 +56,8 @@ def draw_waits(work: Workspace, choices: Choices, subject: int) -> None:
 @inlined
 def draw_exposure(work: Workspace, choices: Choices, i: int, exposure: Singles) -> None:
     """Draw one subject's u, and fill in Σ_t u_t·exp V_jt. That still has θ in it."""
-    u, occasions = work.inverse, choices.start[i + 1] - choices.start[i]
+    u = work.inverse
+    occasions = choices.start[i + 1] - choices.start[i]
     draw_waits(work, choices, i)
     for v in range(len(exposure) // WIDTH):
         store(exposure, v * WIDTH, over_occasions(work, u, occasions, v))

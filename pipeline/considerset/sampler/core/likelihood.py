@@ -55,7 +55,8 @@ def set_row(choices: Choices, subject: int, occasion: int) -> int:
 
 @inlined
 def set_coefficients(work: Workspace, choices: Choices, subject: int, beta: Floats, effects: Floats) -> None:
-    normal, residual = work.normal, len(work.normal) - choices.errors - 1
+    normal = work.normal
+    residual = len(work.normal) - choices.errors - 1
     for k in range(len(normal)):
         normal[k] = 0
     for m in range(len(beta)):
@@ -108,7 +109,8 @@ def fill_row(work: Workspace, choices: Choices, row: int, market: int, members: 
         for j in range(0, len(rest), WIDTH):
             store(work.partial, j, load(rest, j) + load(choices.covariates, (market, k, j)) * work.coefficients[k])
         rest = work.partial
-    denominator, coefficient = spread(0), spread(work.coefficients[0])
+    denominator = spread(0)
+    coefficient = spread(work.coefficients[0])
     for v in range(len(members)):
         value = load(rest, v * WIDTH) + load(choices.covariates, (market, 0, v * WIDTH)) * coefficient - offset
         exponential = where(choices.available[market, v], lanes.exp(value), spread(0))
@@ -129,7 +131,8 @@ def best_utility(work: Workspace, choices: Choices, market: int, members: Masks)
 @inlined
 def _fill_rows(work: Workspace, choices: Choices, subject: int, timed: bool) -> None:
     """It calls no function, so that the constants of exp stay in registers."""
-    first, members = choices.start[subject], work.sets[subject]
+    first = choices.start[subject]
+    members = work.sets[subject]
     for t in range(first, choices.start[subject + 1]):
         lanes.prefetch(choices.covariates, choices.market[min(t + _AHEAD, len(choices.market) - 1)])
         if timed:
@@ -142,10 +145,12 @@ def _fill_rows(work: Workspace, choices: Choices, subject: int, timed: bool) -> 
 @inner
 def _of_picks(work: Workspace, choices: Choices, first: int, last: int) -> float:
     """What the counts add to a log-likelihood that took each row for its one `choice`."""
-    picks, log_likelihood = choices.picks, 0.0
+    picks = choices.picks
+    log_likelihood = 0.0
     for t in range(first, last):
         enter_occasion(work, choices, t)
-        market, log_sum = choices.market[t], work.offsets[t - first] - math.log(np.float64(work.inverse[t - first]))
+        market = choices.market[t]
+        log_sum = work.offsets[t - first] - math.log(np.float64(work.inverse[t - first]))
         log_likelihood -= utility(work, choices, market, choices.choice[t]) - log_sum
         for p in range(picks.start[t], picks.start[t + 1]):
             log_likelihood += picks.times[p] * (utility(work, choices, market, picks.item[p]) - log_sum)
@@ -159,18 +164,21 @@ def exponentiate(work: Workspace, choices: Choices, subject: int) -> float:
 
     Utilities are measured from the chosen item's, or from the best where that is far better.
     """
-    first, last = choices.start[subject], choices.start[subject + 1]
+    first = choices.start[subject]
+    last = choices.start[subject + 1]
     if choices.is_timed:  # two calls, so that the paper's models get a loop of their own
         _fill_rows(work, choices, subject, True)
     else:
         _fill_rows(work, choices, subject, False)
 
-    log_likelihood, product = 0.0, 1.0
+    log_likelihood = 0.0
+    product = 1.0
     for t in range(first, last):
         denominator = work.inverse[t - first]
         if not 0.5 < denominator < 1e8:
             enter_occasion(work, choices, t)
-            market, members = choices.market[t], work.sets[set_row(choices, subject, t)]
+            market = choices.market[t]
+            members = work.sets[set_row(choices, subject, t)]
             best = work.offsets[t - first] = best_utility(work, choices, market, members)
             denominator = fill_row(work, choices, t - first, market, members, best)
             log_likelihood += utility(work, choices, market, choices.choice[t]) - best
@@ -190,7 +198,8 @@ def exponentiate(work: Workspace, choices: Choices, subject: int) -> float:
 def slope(work: Workspace, choices: Choices, subject: int, covariate: int) -> float:
     """The derivative of the log-likelihood in one coefficient: Σ_t (x of the choice − Σ_j P_jt x_jt)."""
     first = choices.start[subject]
-    chosen, expected = 0.0, spread(0)
+    chosen = 0.0
+    expected = spread(0)
     for t in range(first, choices.start[subject + 1]):
         market = choices.market[t]
         if len(choices.picks.total):
@@ -198,7 +207,8 @@ def slope(work: Workspace, choices: Choices, subject: int, covariate: int) -> fl
                 chosen += choices.picks.times[p] * choices.covariates[market, covariate, choices.picks.item[p]]
         else:
             chosen += choices.covariates[market, covariate, choices.choice[t]]
-        weighted, members = spread(0), work.sets[set_row(choices, subject, t)]
+        weighted = spread(0)
+        members = work.sets[set_row(choices, subject, t)]
         for v in range(len(members)):
             x = load(choices.covariates, (market, covariate, v * WIDTH))
             weighted = where(members[v], weighted + x * load(work.exponentials, (t - first, v * WIDTH)), weighted)
@@ -218,7 +228,8 @@ def over_occasions(work: Workspace, weights: Singles, occasions: int, vector: in
 @inlined
 def expected_purchases(work: Workspace, choices: Choices, subject: int, vector: int) -> Lanes:
     """Σ_t P_jt for one vector of items."""
-    first, last = choices.start[subject], choices.start[subject + 1]
+    first = choices.start[subject]
+    last = choices.start[subject + 1]
     if not choices.sets_change:
         return where(work.sets[subject, vector], over_occasions(work, work.inverse, last - first, vector), spread(0))
     total = spread(0)

@@ -31,13 +31,16 @@ class Picks(NamedTuple):
 def merge_rows(panel: Panel, merged: bool) -> tuple[Integers, Picks]:
     """The first training occasion of each row, and the picks. If they are `merged`, a row is a trip's menu."""
     training = panel.training
-    trip, counts = panel.trips[~panel.occasions["holdout"].to_numpy()], counts_of(training)
+    trip = panel.trips[~panel.occasions["holdout"].to_numpy()]
+    counts = counts_of(training)
     opens = (np.diff(trip, prepend=-1) != 0) | (np.diff(training["market"], prepend=-1) != 0) | (not merged)
     if opens.all() and (counts == 1).all():
-        nothing, nowhere = np.zeros(0, np.float32), np.zeros(0, np.int64)
+        nothing = np.zeros(0, np.float32)
+        nowhere = np.zeros(0, np.int64)
         return np.arange(len(training)), Picks(nothing, nowhere, nowhere, nothing)
     row = opens.cumsum() - 1
     picked = pd.Series(counts).groupby([row, training["choice"].to_numpy()]).sum()
     rows, items = (picked.index.get_level_values(level).to_numpy(np.int64, copy=True) for level in (0, 1))
-    start, total = np.append(0, np.bincount(rows).cumsum()), np.bincount(row, counts).astype(np.float32)
+    start = np.append(0, np.bincount(rows).cumsum())
+    total = np.bincount(row, counts).astype(np.float32)
     return np.flatnonzero(opens), Picks(total, start, items, picked.to_numpy(np.float32))

@@ -32,7 +32,8 @@ class Denominators(NamedTuple):
 
 
 def empty_denominators(choices: Choices, work: Workspace) -> Denominators:
-    occasions, blocks = len(choices.choice), len(choices.blocks) - 1
+    occasions = len(choices.choice)
+    blocks = len(choices.blocks) - 1
     return Denominators(
         offset=np.empty(occasions),
         total=np.empty(occasions),
@@ -48,13 +49,16 @@ def _refresh(choices: Choices, subjects: Subjects, work: Workspace, cache: Denom
     members = [j for j in range(len(work.delta)) if contains(subjects.sets[i], j)]
     values = np.empty(len(members))
     for t in range(choices.start[i], choices.start[i + 1]):
-        market, count, best = choices.market[t], 0, -math.inf
+        market = choices.market[t]
+        count = 0
+        best = -math.inf
         for j in members:
             if contains(choices.available[market], j):
                 values[count] = utility(work, choices, market, j)
                 best = max(best, values[count])
                 count += 1
-        cache.offset[t], cache.total[t] = best, 0.0
+        cache.offset[t] = best
+        cache.total[t] = 0.0
         for k in range(count):
             cache.total[t] += math.exp(values[k] - best)
 
@@ -93,7 +97,8 @@ def take_item(
             for t in range(choices.start[i], choices.start[i + 1]):
                 if contains(choices.available[choices.market[t]], item):
                     term = math.exp(utility(work, choices, choices.market[t], item) - cache.offset[t])
-                    cache.occasion[count], cache.probability[count] = t, min(term / cache.total[t], 1.0)
+                    cache.occasion[count] = t
+                    cache.probability[count] = min(term / cache.total[t], 1.0)
                     cache.purchases[b] += choices.choice[t] == item
                     count += 1
         cache.ends[b + 1] = count
@@ -102,9 +107,13 @@ def take_item(
 @kernel
 def sum_item_terms(cache: Denominators, move: float) -> Sums:
     """The change in log-likelihood if the item's δ grows by `move`, and the gradient and information there."""
-    sums, growth = np.zeros(3, np.int64), math.exp(move)
+    sums = np.zeros(3, np.int64)
+    growth = math.exp(move)
     for b in range(len(cache.purchases)):
-        value, product, demand, information = cache.purchases[b] * move, 1.0, 0.0, 0.0
+        value = cache.purchases[b] * move
+        product = 1.0
+        demand = 0.0
+        information = 0.0
         for k in range(cache.ends[b], cache.ends[b + 1]):
             factor = 1 - cache.probability[k] + cache.probability[k] * growth
             moved = cache.probability[k] * growth / factor
@@ -112,7 +121,8 @@ def sum_item_terms(cache: Denominators, move: float) -> Sums:
             information += moved * (1 - moved)
             product *= factor
             if not 1e-100 < product < 1e100:
-                value, product = value - math.log(product), 1.0
+                value = value - math.log(product)
+                product = 1.0
         sums[0] += to_units(value - math.log(product))
         sums[1] += to_units(cache.purchases[b] - demand)
         sums[2] += to_units(information)
@@ -131,7 +141,9 @@ def flip_sets(
 ) -> None:
     """Algorithm 1: for each item in random order, propose C_ij ~ Bernoulli(q) and accept by the likelihood ratio."""
     clusters, items = attention.shape
-    q, order, terms = np.empty((clusters, items)), np.empty(items, np.int64), np.empty(len(work.inverse))
+    q = np.empty((clusters, items))
+    order = np.empty(items, np.int64)
+    terms = np.empty(len(work.inverse))
     for h in range(clusters):
         for j in range(items):
             q[h, j] = sigmoid(attention[h, j])
@@ -155,7 +167,8 @@ def _flip(
     choices: Choices, subjects: Subjects, work: Workspace, cache: Denominators, i: int, item: int, terms: Floats
 ) -> None:
     """Drop the item, which is always accepted, or try to add it."""
-    first, last = choices.start[i], choices.start[i + 1]
+    first = choices.start[i]
+    last = choices.start[i + 1]
     sign = -1.0 if contains(subjects.sets[i], item) else 1.0
     ratio = 1.0
     for t in range(first, last):

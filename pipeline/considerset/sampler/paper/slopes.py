@@ -19,18 +19,22 @@ from considerset.sampler.terms.coefficients.state import LogitParameters
 def sum_slope_terms(choices: Choices, subjects: Subjects, work: Workspace, delta: Floats, beta: Floats) -> Sums:
     """The log-likelihood, its gradient in β, and the lower triangle of the information Σ_t Cov(x), as one vector."""
     size = len(beta)
-    sums, block, mean = np.zeros(1 + size + size**2, np.int64), np.zeros(1 + size + size**2), np.empty(size)
+    sums = np.zeros(1 + size + size**2, np.int64)
+    block = np.zeros(1 + size + size**2)
+    mean = np.empty(size)
     set_intercepts(work, delta)
     for b in range(len(choices.blocks) - 1):
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
-            members, first = subjects.sets[i], choices.start[i]
+            members = subjects.sets[i]
+            first = choices.start[i]
             set_coefficients(work, choices, i, beta, subjects.effects[i])
             block[0] += exponentiate(work, choices, i)
             for t in range(first, choices.start[i + 1]):
                 market = choices.market[t]
                 for k in range(size):
                     for other in range(k, -1, -1):
-                        linear, product = spread(0), spread(0)
+                        linear = spread(0)
+                        product = spread(0)
                         for v in range(len(members)):
                             weight = where(members[v], load(work.exponentials, (t - first, v * WIDTH)), spread(0))
                             weighted = weight * load(choices.covariates, (market, k, v * WIDTH))
@@ -49,7 +53,8 @@ def walk_random_effects(
     choices: Choices, subjects: Subjects, work: Workspace, key: int, logit: LogitParameters
 ) -> None:
     """Random-walk Metropolis for each b_i, with the proposal N(b_i, D)."""
-    root, proposal = logit.precision.copy(), np.empty(len(logit.precision))
+    root = logit.precision.copy()
+    proposal = np.empty(len(logit.precision))
     cholesky(root)
     set_intercepts(work, logit.delta)
     for i in range(len(subjects.cluster)):

@@ -29,7 +29,8 @@ def draw_sticks(stream: Stream, model: Model, law: AttentionLaw, alpha: float, c
     last = len(counts)
     while counts[last - 1, -1] == 0:
         last -= 1
-    log_weights, later = np.zeros(last + 1), model.subjects
+    log_weights = np.zeros(last + 1)
+    later = model.subjects
     for h in range(last):
         later -= counts[h, -1]
         stick = logit_beta(stream, 1.0 + counts[h, -1], alpha + later)

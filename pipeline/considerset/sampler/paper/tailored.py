@@ -23,7 +23,9 @@ _MOST_STEPS = 200
 def _newton(terms: Sums, position: Floats, prior_precision: Floats) -> tuple[float, Floats, Floats, float]:
     """The log target, Newton's step, the curvature's root, and the step's squared length under that curvature."""
     size = len(position)
-    value, step, root = UNIT * terms[0], np.empty(size), np.empty((size, size))
+    value = UNIT * terms[0]
+    step = np.empty(size)
+    root = np.empty((size, size))
     for k in range(size):
         value -= 0.5 * prior_precision[k] * position[k] ** 2
         step[k] = UNIT * terms[1 + k] - prior_precision[k] * position[k]
@@ -42,7 +44,8 @@ def _newton(terms: Sums, position: Floats, prior_precision: Floats) -> tuple[flo
 @kernel
 def _propose(stream: Stream, mode: Floats, root: Floats, current: Floats) -> tuple[Floats, float]:
     """A draw from the normal at the mode, and the log of its density at `current` over that at the draw."""
-    proposal, log_ratio = np.empty(len(mode)), 0.0
+    proposal = np.empty(len(mode))
+    log_ratio = 0.0
     for k in range(len(mode)):
         proposal[k] = normal(stream)
         whitened = 0.0
@@ -68,7 +71,8 @@ def tailored_step(
     """
     terms = yield from terms_at(current)
     start_value, step, root, length = _newton(terms, current, prior_precision)
-    position, value = current, start_value
+    position = current
+    value = start_value
     for _ in range(_MOST_STEPS):
         if length < _TOLERANCE:
             break

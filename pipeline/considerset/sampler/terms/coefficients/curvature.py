@@ -64,7 +64,8 @@ def _add_occasion(
 
     The `probabilities` sum to its `total` number of choices.
     """
-    items, covariates = len(probabilities), len(menu)
+    items = len(probabilities)
+    covariates = len(menu)
     for k in range(covariates):
         mean = 0.0
         for j in range(items):
@@ -75,7 +76,8 @@ def _add_occasion(
         p = probabilities[j]
         if p == 0:
             continue
-        row, share = by_item[j], p / total
+        row = by_item[j]
+        share = p / total
         for other in range(j):
             row[other] -= share * probabilities[other]
         row[j] += p * (1 - share) + 1e-6 * p  # the margin covers the rounding of single precision
@@ -88,18 +90,25 @@ def _add_occasion(
 @kernel
 def sum_curvature(choices: Choices, subjects: Subjects, work: Workspace, logit: LogitParameters, weight: float) -> Sums:
     """The lower triangle of the information in (δ of all items, β, τ). Also blends each subject's own, in b."""
-    items, fixed, covariates = len(logit.delta), len(logit.beta), len(work.coefficients)
+    items = len(logit.delta)
+    fixed = len(logit.beta)
+    covariates = len(work.coefficients)
     extra = fixed + len(logit.precision)
-    sums, block = np.zeros((items + extra, items + extra), np.int64), np.zeros((items + extra, items + extra))
-    menu, probabilities = np.empty((covariates, items)), np.empty(items)
-    column, factor, offer = np.arange(extra), np.ones(extra), np.empty(covariates)
+    sums = np.zeros((items + extra, items + extra), np.int64)
+    block = np.zeros((items + extra, items + extra))
+    menu = np.empty((covariates, items))
+    probabilities = np.empty(items)
+    column = np.arange(extra)
+    factor = np.ones(extra)
+    offer = np.empty(covariates)
     is_linked = choices.errors > 0
     for k in range(covariates):
         is_linked |= choices.negative[k] > 0
     set_intercepts(work, logit.delta)
     for b in range(len(choices.blocks) - 1):
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
-            cross, own = np.zeros((covariates, items)), np.zeros((covariates, covariates))
+            cross = np.zeros((covariates, items))
+            own = np.zeros((covariates, covariates))
             enter_subject(work, choices, subjects, i)
             set_coefficients(work, choices, i, logit.beta, subjects.effects[i])
             exponentiate(work, choices, i)
@@ -114,9 +123,11 @@ def sum_curvature(choices: Choices, subjects: Subjects, work: Workspace, logit: 
                 _add_occasion(menu, probabilities, total, block, cross, own)
 
             for m in range(fixed):
-                column[m], factor[m] = choices.column[m], choices.traits[i, choices.trait[m]]
+                column[m] = choices.column[m]
+                factor[m] = choices.traits[i, choices.trait[m]]
             for r in range(extra - fixed):
-                column[fixed + r], factor[fixed + r] = choices.random_column[r], subjects.effects[i, r]
+                column[fixed + r] = choices.random_column[r]
+                factor[fixed + r] = subjects.effects[i, r]
                 for s in range(extra - fixed):
                     new = own[choices.random_column[r], choices.random_column[s]]
                     subjects.information[i, r, s] += weight * (new - subjects.information[i, r, s])

@@ -22,7 +22,8 @@ class Layout(NamedTuple):
 
 
 def layout_of(model: Specification) -> Layout:
-    fixed, (shifted, traits) = np.arange(len(model.fixed)), model.shifts
+    fixed = np.arange(len(model.fixed))
+    shifted, traits = model.shifts
     controls = len(model.covariates) + np.arange(model.controls)
     return Layout(
         column=np.concatenate([fixed, shifted, controls]),
@@ -40,7 +41,8 @@ def pack(model: Specification, values: Variables) -> Floats:
 
 
 def unpack(model: Specification, vector: Floats) -> Variables:
-    shifts, fixed = model.shifts, len(model.fixed)
+    shifts = model.shifts
+    fixed = len(model.fixed)
     values = {"beta": vector[:fixed], "slope_shift": np.zeros((fixed, len(model.traits)))}
     values["slope_shift"][shifts] = vector[fixed : fixed + len(shifts[0])]
     if stage := model.stage:

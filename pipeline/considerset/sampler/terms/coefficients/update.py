@@ -107,10 +107,14 @@ def sum_scores(
 
     Each subject's own log-likelihood and gradient in b go into `slot` of its score, for its next move.
     """
-    items, fixed, size = len(delta), len(beta), len(scale)
+    items = len(delta)
+    fixed = len(beta)
+    size = len(scale)
     sums = np.zeros(items + fixed + size + 1, np.int64)
-    demand, block = np.zeros(len(work.delta), np.float32), np.zeros(fixed + size + 1)
-    effects, slopes = np.empty(size), np.empty(len(work.coefficients))
+    demand = np.zeros(len(work.delta), np.float32)
+    block = np.zeros(fixed + size + 1)
+    effects = np.empty(size)
+    slopes = np.empty(len(work.coefficients))
     set_intercepts(work, delta)
     for b in range(len(choices.blocks) - 1):
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
@@ -142,9 +146,12 @@ def _log_target(model: Model, logit: LogitParameters, sums: Sums) -> tuple[float
     In terms of τ_r = log √D_rr, at fixed correlations and standardised b, the inverse Wishart density times
     its Jacobian is exp(−ν Σ τ_r − ½ tr(R⁻¹D⁻¹)). −½ log (D⁻¹)_rr stands for τ_r, from which it differs by a constant.
     """
-    items, free, fixed = len(logit.delta), len(model.free), len(logit.beta)
+    items = len(logit.delta)
+    free = len(model.free)
+    fixed = len(logit.beta)
     gradient = np.empty(free + fixed + len(logit.precision))
-    value, centre = UNIT * sums[-1], 0.0
+    value = UNIT * sums[-1]
+    centre = 0.0
     if model.delta_centred:
         for j in range(items):
             centre += logit.delta[j] / items
@@ -167,11 +174,15 @@ def _log_target(model: Model, logit: LogitParameters, sums: Sums) -> tuple[float
 @kernel
 def propose_coefficients(stream: Stream, model: Model, logit: LogitParameters, tuning: Tuning, sums: Sums) -> Proposal:
     log_target, move = _log_target(model, logit, sums)
-    angle, whitened = langevin.jitter(stream, tuning.angle[0]), np.empty(len(move))
+    angle = langevin.jitter(stream, tuning.angle[0])
+    whitened = np.empty(len(move))
     log_density = langevin.propose(stream, tuning.root, angle, move, whitened)
 
-    delta, beta, precision = logit.delta.copy(), logit.beta.copy(), logit.precision.copy()
-    free, scale = len(model.free), np.empty(len(precision))
+    delta = logit.delta.copy()
+    beta = logit.beta.copy()
+    precision = logit.precision.copy()
+    free = len(model.free)
+    scale = np.empty(len(precision))
     for k in range(free):
         delta[model.free[k]] += move[k]
     for k in range(len(beta)):

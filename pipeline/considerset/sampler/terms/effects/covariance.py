@@ -59,8 +59,10 @@ def sum_moments(choices: Choices, subjects: Subjects, precision: Floats) -> Sums
 
     Then comes (trait, random covariate): Σ trait·b.
     """
-    size, traits = len(precision), choices.traits.shape[1] - 1
-    sums, block = np.zeros(size * (size + 1 + traits), np.int64), np.zeros(size * (size + 1 + traits))
+    size = len(precision)
+    traits = choices.traits.shape[1] - 1
+    sums = np.zeros(size * (size + 1 + traits), np.int64)
+    block = np.zeros(size * (size + 1 + traits))
     for b in range(len(choices.blocks) - 1):
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
             for r in range(size):
@@ -82,7 +84,8 @@ def draw_precision(stream: Stream, model: Model, precision: Floats, moments: Sum
     `precision` sets the units of `moments`. Rescaling b and √D together leaves the moments as they are.
     """
     size = len(precision)
-    total, root = np.empty(size), np.empty((size, size))
+    total = np.empty(size)
+    root = np.empty((size, size))
     for r in range(size):
         total[r] = UNIT * moments[r * (size + 1)] / math.sqrt(precision[r, r])
         for s in range(size):
@@ -117,7 +120,8 @@ def shift_mean(stream: Stream, model: Model, before: Floats, precision: Floats, 
     size = len(total)
     after = before.copy()
     beta = after[: model.fixed]
-    root, shift = np.zeros((size, size)), np.zeros(size)
+    root = np.zeros((size, size))
+    shift = np.zeros(size)
     for r in range(size):
         k = model.random_column[r]
         if k >= len(beta):

@@ -46,7 +46,9 @@ def move_effects(
     logit = task.logit
     phase = task.phase
     effects = subjects.effects[i]
-    gradient, whitened, proposal = vectors[0], vectors[1], vectors[2]
+    gradient = vectors[0]
+    whitened = vectors[1]
+    proposal = vectors[2]
     for r in range(len(effects)):
         gradient[r] = subjects.score[i, 0, 1 + r]
         for s in range(len(effects)):

@@ -58,8 +58,10 @@ def _sum_terms(part: Part, moves: Singles, taste_shape: float) -> Sums:
 
 def _expand(sums: Sums, position: Floats, precision: Floats, free: Flags) -> _Expansion:
     """A δ that is not `free` gets a stand-in that nothing depends on."""
-    (items, size), (rows, columns) = position.shape, np.tril_indices(len(precision))
-    terms, information = UNIT * sums[:, :items].T, np.zeros((items, size, size))
+    items, size = position.shape
+    rows, columns = np.tril_indices(len(precision))
+    terms = UNIT * sums[:, :items].T
+    information = np.zeros((items, size, size))
     information[:, rows, columns] = terms[:, 1 + size :]
     gradient = np.ascontiguousarray(terms[:, 1 : 1 + size] - precision * position)
     gradient[~free, 0] = information[~free, :, 0] = 0
@@ -71,8 +73,10 @@ def _expand(sums: Sums, position: Floats, precision: Floats, free: Flags) -> _Ex
 @kernel
 def _propose(stream: Stream, here: _Expansion) -> tuple[Floats, Floats, Floats]:
     """The moves, their angles and their log densities. The expansion's derivatives are used up."""
-    moves, whitened = here.gradient, np.empty(here.gradient.shape[1])
-    angles, forward = np.empty(len(moves)), np.empty(len(moves))
+    moves = here.gradient
+    whitened = np.empty(here.gradient.shape[1])
+    angles = np.empty(len(moves))
+    forward = np.empty(len(moves))
     for j in range(len(moves)):
         angles[j] = draw_angle(stream)
         forward[j] = langevin.propose_locally(stream, here.information[j], angles[j], moves[j], whitened)
@@ -81,7 +85,8 @@ def _propose(stream: Stream, here: _Expansion) -> tuple[Floats, Floats, Floats]:
 
 @kernel
 def _judge(stream: Stream, there: _Expansion, moves: Floats, angles: Floats, forward: Floats, phase: Phase) -> Flags:
-    accepted, whitened = np.empty(len(moves), np.bool_), np.empty(moves.shape[1])
+    accepted = np.empty(len(moves), np.bool_)
+    whitened = np.empty(moves.shape[1])
     for j in range(len(moves)):
         backward = langevin.reverse_locally(there.information[j], angles[j], there.gradient[j], moves[j], whitened)
         accepted[j] = langevin.decide(stream, phase, there.value[j], backward - forward[j])

@@ -19,10 +19,12 @@ _WALK_STEPS = 4
 
 def _walk(rng: np.random.Generator, log_density: Callable[[float], float], size: int) -> float:
     """The exponential of where a few Metropolis steps lead from 0, for the log scale of `size` normal numbers."""
-    here, level = 0.0, log_density(0.0)
+    here = 0.0
+    level = log_density(0.0)
     for step in rng.standard_normal(_WALK_STEPS) * 1.5 / math.sqrt(size):
         if (other := log_density(here + step)) - level > -rng.standard_exponential():
-            here, level = here + step, other
+            here = here + step
+            level = other
     return math.exp(here)
 
 

@@ -33,7 +33,9 @@ def _fill_terms(terms: Singles, exposure: Singles, purchases: Singles, shape: fl
     """At d = by·rows. The weight is the information at the mean of A and n, which keeps a step from overshooting."""
     inverse = 1 / shape
     for j in range(0, len(exposure), WIDTH):
-        change, n, before = spread(0), load(purchases, j), load(exposure, j)
+        change = spread(0)
+        n = load(purchases, j)
+        before = load(exposure, j)
         for r in range(len(by)):
             change += load(rows, (r, j)) * by[r]
         after = before * lanes.exp(change)
@@ -77,10 +79,12 @@ def _centre(centred: Singles, loadings: Singles, purchases: Singles, shape: floa
     A move of f then rescales u along with the denominators, where u would otherwise hold it back.
     """
     for r in range(len(loadings)):
-        weighted, total = spread(0), spread(0)
+        weighted = spread(0)
+        total = spread(0)
         for j in range(0, len(purchases), WIDTH):
             weight = load(purchases, j) / (1 + load(purchases, j) * (1 / shape))
-            weighted, total = weighted + weight * load(loadings, (r, j)), total + weight
+            weighted = weighted + weight * load(loadings, (r, j))
+            total = total + weight
         mean = lanes.total(weighted) / lanes.total(total)
         for j in range(0, len(purchases), WIDTH):
             store(centred, (r, j), load(loadings, (r, j)) - mean)
@@ -92,16 +96,25 @@ def move_factors(
 ) -> Sums:
     """Move every f_i, and A with it. Return Σ zz' as a vector, where z = (1, f)."""
     size, width = work.loadings.shape
-    terms, centred = np.empty((4, width), np.float32), np.empty((size, width), np.float32)
-    information, vectors, design = np.empty((size, size)), np.zeros((5, size)), np.ones(size + 1)
-    still, move, whitened, proposal, gradient = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
-    sums, block = np.zeros((size + 1) ** 2, np.int64), np.zeros((size + 1) ** 2)
+    terms = np.empty((4, width), np.float32)
+    centred = np.empty((size, width), np.float32)
+    information = np.empty((size, size))
+    vectors = np.zeros((5, size))
+    design = np.ones(size + 1)
+    still = vectors[0]
+    move = vectors[1]
+    whitened = vectors[2]
+    proposal = vectors[3]
+    gradient = vectors[4]
+    sums = np.zeros((size + 1) ** 2, np.int64)
+    block = np.zeros((size + 1) ** 2)
     for b in range(len(choices.blocks) - 1):
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
             work.stream[0] = branch(key, choices.first_subject + i)
             _centre(centred, work.loadings, choices.purchases[i], shape)
             _fill_terms(terms, exposure[i], choices.purchases[i], shape, still, centred)
-            before, angle = _sum_over_items(terms, centred, factors[i], move, information), draw_angle(work.stream)
+            before = _sum_over_items(terms, centred, factors[i], move, information)
+            angle = draw_angle(work.stream)
             forward = langevin.propose_locally(work.stream, information, angle, move, whitened)
             for r in range(size):
                 proposal[r] = factors[i, r] + move[r]
@@ -129,8 +142,10 @@ def sum_item_terms(choices: Choices, factors: Floats, exposure: Singles, moves: 
     """
     size, width = moves.shape
     rows = 1 + size + size * (size + 1) // 2
-    sums, block = np.zeros((rows, width), np.int64), np.zeros((rows, width), np.float32)
-    terms, design = np.empty((4, width), np.float32), np.ones(size)
+    sums = np.zeros((rows, width), np.int64)
+    block = np.zeros((rows, width), np.float32)
+    terms = np.empty((4, width), np.float32)
+    design = np.ones(size)
     for b in range(len(choices.blocks) - 1):
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
             for r in range(1, size):

@@ -39,14 +39,17 @@ def draw_paths(
     drift: Drift,
 ) -> Integers:
     """Return the counts that `sets.attention` takes, and fill in the `summary`."""
-    (clusters, items), width = attention.shape, len(trips.taken)
-    table, tallies = attention_table(attention, width), np.zeros((clusters, 2, width), np.float32)
+    clusters, items = attention.shape
+    width = len(trips.taken)
+    table = attention_table(attention, width)
+    tallies = np.zeros((clusters, 2, width), np.float32)
     counts = np.zeros((clusters, 2 * items + 1), np.int64)
     exposure, ever = summary
     set_intercepts(work, logit.delta)
     for i in range(len(subjects.cluster)):
         work.stream[0] = branch(key, choices.first_subject + i)
-        h, length = subjects.cluster[i], gather(trips, choices, subjects, work, logit, i)
+        h = subjects.cluster[i]
+        length = gather(trips, choices, subjects, work, logit, i)
         fill_survival(trips, length, trips.unchanged)
         fill_kept(trips, length, drift.rate)
         fill_closed(trips, choices, length, drift.opening)
@@ -82,21 +85,27 @@ def _backward(
     """
     last = trips.first[length] - 1
     for v in range(len(ever)):
-        inside, outside = load(trips.inside, (length, v * WIDTH)), load(trips.outside, (length, v * WIDTH))
+        inside = load(trips.inside, (length, v * WIDTH))
+        outside = load(trips.outside, (length, v * WIDTH))
         point = lanes.uniforms(word(work.stream)) * (inside + outside)
         subjects.sets[i, v] = subjects.paths[last, v] = ever[v] = ~lanes.below(point, outside)
     for s in range(length - 1, -1, -1):
-        kept, redrawn = spread(trips.kept[s]), spread(np.float32(1) - trips.kept[s])
-        start, last = trips.first[s], trips.first[s + 1] - 1
+        kept = spread(trips.kept[s])
+        redrawn = spread(np.float32(1) - trips.kept[s])
+        start = trips.first[s]
+        last = trips.first[s + 1] - 1
         for v in range(len(ever)):
-            j, now = v * WIDTH, subjects.paths[last, v]
+            j = v * WIDTH
+            now = subjects.paths[last, v]
             for t in range(start, last):
                 subjects.paths[t, v] = now
             store(trips.taken, j, load(trips.taken, j) + where(now, load(trips.exposure, (s, j)), spread(0)))
 
-            inside, outside = load(trips.inside, (s, j)), load(trips.outside, (s, j))
+            inside = load(trips.inside, (s, j))
+            outside = load(trips.outside, (s, j))
             total = inside + outside
-            inside, outside = inside / total, outside / total
+            inside = inside / total
+            outside = outside / total
             opened = 1 - load(trips.closed, (s, j)) if len(trips.closed) else spread(0)
             from_outside = where(now, opened, spread(1))
             entered = where(now, redrawn * load(attention, (0, j)), spread(0))
@@ -104,7 +113,8 @@ def _backward(
             fresh = entered + left
             stayed = fresh + where(now, kept * inside, spread(0))
             point = lanes.uniforms(word(work.stream)) * (stayed + kept * outside * from_outside)
-            is_entered, is_fresh = lanes.below(point, entered), lanes.below(point, fresh)
+            is_entered = lanes.below(point, entered)
+            is_fresh = lanes.below(point, fresh)
             edge = where(is_entered, entered * inside, where(is_fresh, entered + left * inside, stayed))
             store(tallies, (0, j), load(tallies, (0, j)) + where(is_entered, spread(1), spread(0)))
             store(tallies, (1, j), load(tallies, (1, j)) + where(is_fresh, spread(1), spread(0)))

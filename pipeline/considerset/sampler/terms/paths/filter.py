@@ -70,7 +70,8 @@ def gather(trips: Trips, choices: Choices, subjects: Subjects, work: Workspace, 
     """Fill in the subject's trips and their exposures, at the workspace's δ, and return their number."""
     enter_subject(work, choices, subjects, i)
     set_coefficients(work, choices, i, logit.beta, subjects.effects[i])
-    count, width = 0, len(trips.taken)
+    count = 0
+    width = len(trips.taken)
     for t in range(choices.start[i], choices.start[i + 1]):
         lanes.prefetch(choices.covariates, choices.market[min(t + 3, len(choices.market) - 1)])
         enter_occasion(work, choices, t)
@@ -83,7 +84,8 @@ def gather(trips: Trips, choices: Choices, subjects: Subjects, work: Workspace, 
                     load(trips.exposure, (count - 1, j)) + load(trips.exposure, (count, j)),
                 )
         else:
-            trips.first[count], trips.gap[count] = t, choices.gap[t] if count else 0
+            trips.first[count] = t
+            trips.gap[count] = choices.gap[t] if count else 0
             for v in range(width // WIDTH):
                 trips.bought[count, v] = 0
             count += 1
@@ -92,7 +94,8 @@ def gather(trips: Trips, choices: Choices, subjects: Subjects, work: Workspace, 
     for v in range(width // WIDTH):
         taken = spread(0)
         for s in range(count):
-            exposure, bought = load(trips.exposure, (s, v * WIDTH)), trips.bought[s, v]
+            exposure = load(trips.exposure, (s, v * WIDTH))
+            bought = trips.bought[s, v]
             taken = where(bought, taken + exposure, taken)
             store(trips.exposure, (s, v * WIDTH), where(bought, spread(0), exposure))
         store(trips.taken, v * WIDTH, taken)
@@ -134,20 +137,25 @@ def forward(trips: Trips, count: int, table: Singles, row: int) -> None:
     for v in range(vectors):
         store(trips.evidence, v * WIDTH, spread(0))
     for s in range(count):
-        kept, redrawn = spread(trips.kept[s]), spread(np.float32(1) - trips.kept[s])
+        kept = spread(trips.kept[s])
+        redrawn = spread(np.float32(1) - trips.kept[s])
         for v in range(vectors):
             j = v * WIDTH
-            inside, outside = load(trips.inside, (s, j)), load(trips.outside, (s, j))
+            inside = load(trips.inside, (s, j))
+            outside = load(trips.outside, (s, j))
             total = inside + outside
             if lanes.below(total, 1e-11):  # one more trip could underflow
                 store(trips.evidence, j, load(trips.evidence, j) + lanes.log(total))
-                inside, outside, total = inside / total, outside / total, spread(1)
+                inside = inside / total
+                outside = outside / total
+                total = spread(1)
             fresh = redrawn * total
             inside = kept * inside + fresh * load(table, (row, 0, j))
             outside = kept * outside + fresh * load(table, (row, 1, j))
             if len(trips.closed):
                 closed = load(trips.closed, (s, j))
-                inside, outside = inside + outside * (1 - closed), outside * closed
+                inside = inside + outside * (1 - closed)
+                outside = outside * closed
             store(trips.inside, (s + 1, j), inside * load(trips.survival, (s, j)) + _FLOOR)
             store(trips.outside, (s + 1, j), where(trips.bought[s, v], spread(0), outside))
     for v in range(vectors):

@@ -62,11 +62,15 @@ def sum_path_points(
 
     For the assignment, the chain's rate and opening must be those of the first point.
     """
-    (clusters, count, items), width = points.attention.shape, len(trips.taken)
+    clusters, count, items = points.attention.shape
+    width = len(trips.taken)
     table = attention_table(points.attention.reshape(clusters * count, items), width)
-    growth, current = to_lanes(points.growth, width, 1.0), attention_table(assignment.mixture.attention, width)
-    sums, block = np.zeros((count, items), np.int64), np.zeros((count, width), np.float32)
-    sizes, weights = np.zeros(clusters, np.int64), np.empty(clusters)
+    growth = to_lanes(points.growth, width, 1.0)
+    current = attention_table(assignment.mixture.attention, width)
+    sums = np.zeros((count, items), np.int64)
+    block = np.zeros((count, width), np.float32)
+    sizes = np.zeros(clusters, np.int64)
+    weights = np.empty(clusters)
     set_intercepts(work, logit.delta)
     for b in range(len(choices.blocks) - 1):
         for i in range(choices.blocks[b], choices.blocks[b + 1]):

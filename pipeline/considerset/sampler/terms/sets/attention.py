@@ -58,7 +58,8 @@ def draw_attention(stream: Stream, model: Model, law: AttentionLaw, counts: Inte
 @inner
 def _beta_binomial(model: Model, counts: Integers, item: int, mean_logit: float, strength: float) -> float:
     a, b = beta_shapes(mean_logit, strength)
-    prior, log_likelihood = log_beta(a, b), 0.0
+    prior = log_beta(a, b)
+    log_likelihood = 0.0
     for h in range(len(counts)):
         if counts[h, -1]:
             log_likelihood += (
@@ -70,7 +71,8 @@ def _beta_binomial(model: Model, counts: Integers, item: int, mean_logit: float,
 @kernel
 def update_attention_law(stream: Stream, model: Model, law: AttentionLaw, counts: Integers) -> AttentionLaw:
     """Random-walk Metropolis for each logit r_j, and then for log s."""
-    mean_logit, strength = law.mean_logit.copy(), law.strength
+    mean_logit = law.mean_logit.copy()
+    strength = law.strength
     occupied = count_occupied(counts[:, -1])
     fit = 0.0
     for j in range(len(mean_logit)):
@@ -80,7 +82,8 @@ def update_attention_law(stream: Stream, model: Model, law: AttentionLaw, counts
         proposal = mean_logit[j] + 2.4 / math.sqrt(0.5 + occupied) * normal(stream)
         proposed = _beta_binomial(model, counts, j, proposal, strength)
         if accept(stream, proposed + log_mean_prior(proposal) - current - log_mean_prior(mean_logit[j])):
-            mean_logit[j], current = proposal, proposed
+            mean_logit[j] = proposal
+            current = proposed
         fit += current
 
     centre, width = LOG_STRENGTH_PRIOR

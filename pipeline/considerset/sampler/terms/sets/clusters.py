@@ -69,13 +69,16 @@ def assign_clusters(
 
     If `exposure` has no rows, the sets are not summed out but taken to be exactly the sure items.
     """
-    clusters, width = len(mixture.sizes), exposure.shape[1]
+    clusters = len(mixture.sizes)
+    width = exposure.shape[1]
     sizes = np.zeros(clusters, np.int64)
     if clusters == 1:
         sizes[0] = len(subjects.cluster)
         return sizes
-    table, weights = attention_table(mixture.attention, width), np.empty(clusters)
-    unchosen, unchanged = np.zeros(width, np.float32), np.ones(width, np.float32)
+    table = attention_table(mixture.attention, width)
+    weights = np.empty(clusters)
+    unchosen = np.zeros(width, np.float32)
+    unchanged = np.ones(width, np.float32)
     for i in range(len(subjects.cluster)):
         work.stream[0] = branch(key, choices.first_subject + i)
         log_slice = draw_log_slice(work.stream, mixture, choices.first_subject + i, subjects.cluster[i], log_cap)

@@ -55,7 +55,8 @@ def draw_alpha(stream: Stream, model: Model, alpha: float, clusters: int) -> flo
 @kernel
 def drop_empty(counts: Integers) -> tuple[Integers, Integers]:
     """The rows of the clusters that have members, and each old cluster's new label."""
-    labels, kept = np.empty(len(counts), np.int64), np.empty_like(counts)
+    labels = np.empty(len(counts), np.int64)
+    kept = np.empty_like(counts)
     clusters = 0
     for h in range(len(counts)):
         labels[h] = clusters

@@ -28,7 +28,8 @@ class Points(NamedTuple):
 @kernel
 def sum_points(choices: Choices, subjects: Subjects, exposure: Singles, points: Points) -> Sums:
     """(point, item): Σ_sure (log q − A) + Σ_others log(1 − q + q·e^(−A)), over the subjects."""
-    (clusters, count, items), width = points.attention.shape, exposure.shape[1]
+    clusters, count, items = points.attention.shape
+    width = exposure.shape[1]
     growth = np.empty((count, items))
     for point in range(count):
         for j in range(items):
@@ -36,7 +37,8 @@ def sum_points(choices: Choices, subjects: Subjects, exposure: Singles, points: 
     table = attention_table(points.attention.reshape(clusters * count, items), width)
     factor = to_lanes(growth, width, 1.0)
 
-    sums, block = np.zeros((count, items), np.int64), np.zeros(width, np.float32)
+    sums = np.zeros((count, items), np.int64)
+    block = np.zeros(width, np.float32)
     for b in range(len(choices.blocks) - 1):
         for point in range(count):
             rows = choices.blocks[b], choices.blocks[b + 1], count, point
@@ -62,9 +64,12 @@ def _sum_block(
     """`rows` are the block's first subject and its end, the number of points, and the point."""
     first, last, count, point = rows
     for v in range(len(block) // WIDTH):
-        product, total, j = spread(1), spread(0), v * WIDTH
+        product = spread(1)
+        total = spread(0)
+        j = v * WIDTH
         for i in range(first, last):
-            sure, row = choices.sure[i, v], subjects.cluster[i] * count + point
+            sure = choices.sure[i, v]
+            row = subjects.cluster[i] * count + point
             purchases = load(choices.purchases, (i, j)) if shape < math.inf else spread(0)
             exponent = log_survival(load(exposure, (i, j)) * load(growth, j), shape, purchases)
             total = where(sure, total + exponent, total)

@@ -133,7 +133,9 @@ def _draw_means(stream: Stream, law: AttentionLaw, clusters: int, item: int, mea
     for k in range(_MEANS):
         mean_logit = law.mean_logit[item] + (k - here) * spacing
         a, b = beta_shapes(mean_logit, law.strength)
-        means[0, k], means[1, k], means[2, k] = mean_logit, a, b
+        means[0, k] = mean_logit
+        means[1, k] = a
+        means[2, k] = b
         means[3, k] = log_mean_prior(mean_logit) - clusters * log_beta(a, b)
 
 
@@ -144,8 +146,10 @@ def _learned_prior(means: Floats, mixture: Mixture, item: int, shift: float, ter
     for h in range(len(mixture.sizes)):
         if mixture.sizes[h]:
             logit = mixture.attention[h, item] + shift
-            noticed, missed = noticed + log_sigmoid(logit), missed + log_sigmoid(-logit)
-    top, total = -math.inf, 0.0
+            noticed = noticed + log_sigmoid(logit)
+            missed = missed + log_sigmoid(-logit)
+    top = -math.inf
+    total = 0.0
     for k in range(_MEANS):
         terms[k] = means[1, k] * noticed + means[2, k] * missed + means[3, k]
         top = max(top, terms[k])
@@ -165,17 +169,22 @@ def _move_items(stream: Stream, model: Model, state: RidgeState, ridge: Ridge, s
     grid, slopes = ridge
     reference = model.reference
     clusters = count_occupied(mixture.sizes)
-    growth, weights = np.empty((1, len(delta))), np.empty(len(grid))
+    growth = np.empty((1, len(delta)))
+    weights = np.empty(len(grid))
     target = 3.3 if len(grid) == POINTS else 2.4  # the effective number of points that the step is tuned to give
-    means, terms = np.empty((4, _MEANS)), np.empty(_MEANS)
+    means = np.empty((4, _MEANS))
+    terms = np.empty(_MEANS)
     for j in range(len(delta)):
-        others, distance = 1.0, delta[j] - delta[reference]
+        others = 1.0
+        distance = delta[j] - delta[reference]
         if j == reference or model.delta_centred:
-            others, distance = len(delta) - 1.0, 0.0
+            others = len(delta) - 1.0
+            distance = 0.0
             for k in range(len(delta)):
                 distance += (delta[j] - delta[k]) / others
             others /= len(delta) if model.delta_centred else 1
-        here, learned = 0, model.latent[j] and model.learns_attention
+        here = 0
+        learned = model.latent[j] and model.learns_attention
         if learned:
             _draw_means(stream, law, clusters, j, means)
         for point in range(len(grid)):

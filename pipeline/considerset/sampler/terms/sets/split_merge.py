@@ -68,11 +68,16 @@ def _sum_division(
     members of "sure", of m = (1 − p)·(1 − e^(−A)) and of m·p, where p is the chance that the item is considered.
     Σ m acts on q like a count of subjects known not to consider the item.
     """
-    width, items = exposure.shape[1], division.attention.shape[1]
-    table, growth = attention_table(division.attention, width), to_lanes(division.survival.growth, width, 1.0)
-    totals, sums = np.zeros(5, np.int64), np.zeros((3, 3, items), np.int64)
-    block_totals, block = np.zeros(5), np.zeros((3, 3, width), np.float32)
-    unchosen, fit = np.empty(width, np.float32), np.empty(3)
+    width = exposure.shape[1]
+    items = division.attention.shape[1]
+    table = attention_table(division.attention, width)
+    growth = to_lanes(division.survival.growth, width, 1.0)
+    totals = np.zeros(5, np.int64)
+    sums = np.zeros((3, 3, items), np.int64)
+    block_totals = np.zeros(5)
+    block = np.zeros((3, 3, width), np.float32)
+    unchosen = np.empty(width, np.float32)
+    fit = np.empty(3)
     for b in range(len(choices.blocks) - 1):
         for i in range(choices.blocks[b], choices.blocks[b + 1]):
             if subjects.cluster[i] not in division.clusters:
@@ -91,7 +96,8 @@ def _sum_division(
             for h, weight in enumerate((1.0, first + 1e-9, 1 - first + 1e-9)):
                 block_totals[1 + h] += weight
                 for v in range(width // WIDTH):
-                    sure, j = choices.sure[i, v], v * WIDTH
+                    sure = choices.sure[i, v]
+                    j = v * WIDTH
                     never = load(table, (h, 1, j))
                     outside = where(sure, spread(0), never / (never + load(table, (h, 0, j)) * load(unchosen, j)))
                     store(block, (h, 0, j), load(block, (h, 0, j)) + where(sure, spread(weight), spread(0)))
@@ -198,9 +204,11 @@ def split_or_merge(
     fit = yield from _launch(rng, model, prior, division)
     attention = np.where(model.latent, _draw_logit(rng, fit.a, fit.b), CERTAIN)
     if splitting:
-        attention[0], share = mixture.attention[first], _draw_logit(rng, *fit.share)
+        attention[0] = mixture.attention[first]
+        share = _draw_logit(rng, *fit.share)
     else:
-        attention[1:], share = (mixture.attention[[first, second]], _draw_logit(rng, sizes[first], sizes[second]))
+        attention[1:] = mixture.attention[[first, second]]
+        share = _draw_logit(rng, sizes[first], sizes[second])
     division = division._replace(attention=attention, share=float(share))
     totals, _ = yield from ask(_weigh, division)
 

@@ -98,7 +98,8 @@ def draw_sets(
     """C_ij ~ Bernoulli(p_ij) for every item that is not sure."""
     width = exposure.shape[1]
     unchosen = np.empty(width, np.float32)
-    table, factor = attention_table(attention, width), to_lanes(survival.growth, width, 1.0)
+    table = attention_table(attention, width)
+    factor = to_lanes(survival.growth, width, 1.0)
     for i in range(len(subjects.cluster)):
         work.stream[0] = branch(key, choices.first_subject + i)
         h = subjects.cluster[i]

@@ -69,7 +69,8 @@ class Normal:
         return np.column_stack([(departure * self._roots).reshape(self._mean.shape), shift])
 
     def position(self, standardised: Floats) -> Floats:
-        shift, scaled = self._shift + standardised[:, -1] / self._shift_root, standardised[:, :-1].ravel() * self._roots
+        shift = self._shift + standardised[:, -1] / self._shift_root
+        scaled = standardised[:, :-1].ravel() * self._roots
         scaled[1:] += self._band * scaled[:-1]
         departure = self._solve(scaled.reshape(self._mean.shape))
         return np.column_stack([self._mean - shift[:, None] * self._pull + departure, shift])

@@ -62,7 +62,9 @@ def draw_tastes(
     growth = to_lanes(survival.growth, tastes.shape[1], 1.0)
     for i in range(len(tastes)):
         work.stream[0] = branch(key, choices.first_subject + i)
-        members, total, size = ever[i], spread(0), spread(0)
+        members = ever[i]
+        total = spread(0)
+        size = spread(0)
         for v in range(len(members)):
             j = v * WIDTH
             rate = shape + where(members[v], load(exposure, (i, j)) * load(growth, (0, j)), spread(0))
@@ -71,7 +73,8 @@ def draw_tastes(
             total = where(members[v], total + lanes.exp(drawn), total)
             size = where(members[v], size + 1, size)
         log_total = max(log_gamma(work.stream, shape * lanes.total(size)) - math.log(shape), _LEAST_TOTAL)
-        rescaling, floor = log_total - math.log(lanes.total(total)), spread(log_total + _LEAST_SHARE)
+        rescaling = log_total - math.log(lanes.total(total))
+        floor = spread(log_total + _LEAST_SHARE)
         for v in range(len(members)):
             drawn = load(tastes, (i, v * WIDTH))
             drawn = where(members[v], drawn + rescaling, drawn)

@@ -52,11 +52,13 @@ def shift_traits(
     No utility changes, so this is a normal regression of b on the traits. `sums` is (trait, random covariate):
     Σ trait·b. The traits sum to 0, which keeps the step apart from that of β.
     """
-    choices, change = problem.choices, np.zeros(sums.shape)
+    choices = problem.choices
+    change = np.zeros(sums.shape)
     element, random = np.nonzero((choices.column[:, None] == model.random_column) & (choices.trait[:, None] > 0))
     if not len(element):
         return logit.beta, change
-    trait, prior = choices.trait[element] - 1, model.beta_precision[element]
+    trait = choices.trait[element] - 1
+    prior = model.beta_precision[element]
     products = problem.once(_trait_products)
     root = logit.precision[np.ix_(random, random)] * products[np.ix_(trait, trait)] + np.diag(prior)
     cholesky(root)
@@ -75,7 +77,8 @@ def _trait_products(problem: Problem) -> Floats:
 
 
 def draw_shrinkage(rng: np.random.Generator, problem: Problem, beta: Floats, scales: Shrinkage) -> Shrinkage:
-    squares, size = (problem.model.beta_precision * beta**2)[problem.choices.trait > 0], len(scales.own)
+    squares = (problem.model.beta_precision * beta**2)[problem.choices.trait > 0]
+    size = len(scales.own)
     rate = rng.standard_exponential(size) / (1 + 1 / scales.own)
     own = (rate + squares / (2 * scales.common)) / rng.standard_exponential(size)
     common_rate = rng.standard_exponential() / (HORSESHOE_SCALE**-2 + 1 / scales.common)
