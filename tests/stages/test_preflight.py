@@ -68,6 +68,9 @@ def test_a_run_that_ends_before_the_faulty_stage_only_warns(config, caplog):
         ("best_prices: {Kix: {cost: 1, lower: 1, upper: 2}}", [], 'no item "Kix"'),
         ("{delist: NO, weeks: 3}", [], "`weeks` needs to know"),
         ("scale_price: {NO: 0.9}", ["model.fixed=shelf"], 'MNL has no covariate "price"'),
+        ("{delist: NO, weeks: 99}", ["source.time=occasion"], "a week without a training occasion"),
+        ("add_price: {NO: -9}", [], "would fall to"),
+        ("set_covariate: {display: {NO: 1}}", [], "no column of the panel"),
         ("delist: NO", ["analysis.weighted=true"], "no `weight` column"),
     ],
 )

@@ -30,7 +30,7 @@ def ask_scenario(config: str, overrides: list[str], changes: str, latest: bool) 
         else:
             job.goals.add("scenario")
             run_stage(job, "panel")
-            check_question(job, question, list(question.best_prices))
+            check_question(job, question, question.best_prices)
             run_stage(job, "fit")
         answers = answer_scenario(job, question, name)
     _show_scenario(answers)

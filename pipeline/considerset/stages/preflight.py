@@ -1,13 +1,15 @@
 """All that can be known before the first draw, checked for every model of a run at once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from considerset.analysis.engine.fitted import find, subject_weights
-from considerset.config.scenario import Scenario
+from considerset.analysis.engine.fitted import subject_weights
+from considerset.analysis.engine.givens import Givens
+from considerset.analysis.price.covariates import chosen_periods
+from considerset.analysis.price.scenario import as_plan
+from considerset.config.scenario import PriceRange, Scenario
 from considerset.errors import InputError
 from considerset.fitting.fit import Plan, plan_fit
-from considerset.model.clock import clock_of
 from considerset.model.design.cautions import data_cautions
 from considerset.model.design.price_terms import find_prices, has_price, require_price
 from considerset.report.settings import check_report_settings
@@ -26,15 +28,19 @@ def plan_fits(job: Job) -> list[Plan]:
     return plans
 
 
-def check_question(job: Job, scenario: Scenario, priced_items: Sequence[str]) -> None:
-    """Refuse a what-if that names what the panel or a model lacks. Best prices are sought for `priced_items`."""
-    altered = [item for _, item in scenario.altered]
-    find([*priced_items, *scenario.repriced, *scenario.delist, *scenario.consider, *altered], job.panel.items, "item")
-    if scenario.weeks and clock_of(job.panel) == "trips":
-        raise InputError("`weeks` needs to know when each occasion was. Name a `time` column, or leave `weeks` out.")
-    if priced_items or scenario.repriced:
-        for plan in plan_fits(job):
+def check_question(job: Job, scenario: Scenario, ranges: Mapping[str, PriceRange]) -> None:
+    """Refuse a what-if, or a search for best prices within the `ranges`, that some model could not answer."""
+    lowest = Scenario(set_price={item: span.lower for item, span in ranges.items()})
+    for plan in plan_fits(job):
+        if plan.is_done:  # then the analysis refuses it just as soon
+            continue
+        givens = Givens(job.panel, plan.specification, job.config.analysis)
+        if ranges or scenario.repriced:
             require_price(job.panel, plan.specification, job.config.analysis.price)
+        if scenario.weeks:
+            chosen_periods(givens, scenario.weeks)
+        as_plan(givens, scenario)
+        as_plan(givens, lowest)
 
 
 def _plan_each(job: Job) -> list[Plan]:

@@ -21,6 +21,7 @@ from threadpoolctl import ThreadpoolController
 
 from considerset.analysis.engine.calendar import Calendar
 from considerset.analysis.engine.fitted import subject_weights
+from considerset.analysis.engine.givens import Givens
 from considerset.analysis.engine.occasions import Occasions, first_on_offer, less_origin
 from considerset.analysis.engine.paths import with_paths
 from considerset.analysis.engine.reading import Reader
@@ -28,8 +29,7 @@ from considerset.analysis.engine.states import States
 from considerset.arrays import Floats, Integers
 from considerset.config.scenario import AnalysisSettings
 from considerset.draws.store import Draws
-from considerset.model.clock import clock_of
-from considerset.model.design.price_terms import PriceTerms, find_prices
+from considerset.model.design.price_terms import PriceTerms
 from considerset.model.design.traits import centred
 from considerset.panel.panel import Panel, counts_of
 from considerset.progress import Progress, silent
@@ -108,8 +108,12 @@ class Sweep:
     """Whether the occasions are to carry their prices."""
 
     @cached_property
+    def givens(self) -> Givens:
+        return Givens(self.panel, self.draws.model, self.settings)
+
+    @property
     def prices(self) -> PriceTerms:
-        return find_prices(self.panel, self.draws.model, self.settings)
+        return self.givens.prices
 
     @cached_property
     def n_draws(self) -> int:
@@ -127,10 +131,9 @@ class Sweep:
     def traits(self) -> Floats:
         return centred(self.draws.model.traits, self.panel, self.panel.subjects)
 
-    @cached_property
+    @property
     def calendar(self) -> Calendar:
-        model = self.draws.model
-        return Calendar.of(self.panel, model.clock if model.is_timed else clock_of(self.panel))
+        return self.givens.calendar
 
     def menus(self, merged: bool = True) -> pd.DataFrame:
         """The training occasions, whose `repeats` count packs.

@@ -65,11 +65,11 @@ def best_prices(
         raise InputError("No item to price. Give at least one, with its `cost`, `lower` and `upper`.")
     labels = list(ranges)
     cost, lower, upper = np.array([(span.cost, span.lower, span.upper) for span in ranges.values()]).T
-    as_plan(sweep, Scenario(set_price=dict(zip(labels, lower, strict=True))))  # refuses bad items
+    as_plan(sweep.givens, Scenario(set_price=dict(zip(labels, lower, strict=True))))  # refuses bad items
     items = find(labels, panel.items, "item")
     demand = Demand.of(sweep)
     best, spread = _search(FewItems.of(demand.sample(SEARCH_CELLS // len(items)), items), _Ranges(cost, lower, upper))
-    found = effects(demand, as_plan(sweep, Scenario(set_price=dict(zip(labels, best, strict=True)))))
+    found = effects(demand, as_plan(sweep.givens, Scenario(set_price=dict(zip(labels, best, strict=True)))))
     units = found.packs.sum(axis=2)[..., items]
     revenue = found.revenue.sum(axis=2)[..., items]
     table = pd.DataFrame(

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from considerset.analysis.engine.blocks import Sweep
 from considerset.analysis.engine.demand.plan import Edit
 from considerset.analysis.engine.fitted import find
+from considerset.analysis.engine.givens import Givens
 from considerset.arrays import Flags
 from considerset.calendar import weeks_of
 from considerset.config.scenario import Scenario
@@ -20,13 +20,13 @@ from considerset.model.design.terms import declared_terms
 logger = logging.getLogger(__name__)
 
 
-def covariate_edits(sweep: Sweep, scenario: Scenario) -> dict[str, Edit]:
+def covariate_edits(givens: Givens, scenario: Scenario) -> dict[str, Edit]:
     names = {name for name, _ in scenario.altered}
     edits = {}
     for name in sorted(names):
-        _check_changeable(sweep, name, names)
+        _check_changeable(givens, name, names)
         changes = (scenario.scale_covariate, scenario.add_covariate, scenario.set_covariate)
-        edits[name] = edit_of(sweep.panel.items, *(change.get(name, {}) for change in changes))
+        edits[name] = edit_of(givens.panel.items, *(change.get(name, {}) for change in changes))
     return edits
 
 
@@ -42,13 +42,13 @@ def edit_of(
     return edit
 
 
-def _check_changeable(sweep: Sweep, name: str, names: set[str]) -> None:
-    panel, model, price = sweep.panel, sweep.draws.model, sweep.settings.price
+def _check_changeable(givens: Givens, name: str, names: set[str]) -> None:
+    panel, model, price = givens.panel, givens.model, givens.settings.price
     if name not in panel.given:
         raise InputError(
             f'The scenario changes "{name}", which is no column of the panel. Name one of {list(panel.given)}.'
         )
-    if name in (price, price.removeprefix("log_"), *(model.covariates[term] for term in sweep.prices.terms)):
+    if name in (price, price.removeprefix("log_"), *(model.covariates[term] for term in givens.prices.terms)):
         raise InputError(f'"{name}" goes with the price. Change it with `scale_price`, `add_price` or `set_price`.')
     if model.stage and name in {factor.variable for each in model.stage.instruments for factor in model.term(each)}:
         raise InputError(f'"{name}" is an instrument, which affects choices only through the price. Change the price.')
@@ -63,13 +63,15 @@ def _check_changeable(sweep: Sweep, name: str, names: set[str]) -> None:
         logger.warning("%s does not use %s, so changing it changes nothing.", model.variant, name)
 
 
-def chosen_periods(sweep: Sweep, weeks: tuple[int | datetime.date, ...]) -> Flags:
+def chosen_periods(givens: Givens, weeks: tuple[int | datetime.date, ...]) -> Flags:
     """(period of the calendar)."""
-    calendar, training = sweep.calendar, ~sweep.panel.occasions["holdout"].to_numpy()
+    calendar, training = givens.calendar, ~givens.panel.occasions["holdout"].to_numpy()
     if calendar.clock == "trips":
         raise InputError("`weeks` needs to know when each occasion was. Name a `time` column, or leave `weeks` out.")
     seen, chosen = np.unique(calendar.period[training]), np.zeros(len(calendar.periods), bool)
-    numbered = sweep.panel.occasions.get("week", sweep.panel.occasions["time"] if calendar.clock == "numbers" else None)
+    numbered = givens.panel.occasions.get(
+        "week", givens.panel.occasions["time"] if calendar.clock == "numbers" else None
+    )
     for week in weeks:
         if isinstance(week, datetime.date):
             number = periods(weeks_of(pd.Series([pd.Timestamp(week)])))

@@ -11,6 +11,7 @@ from considerset.analysis.engine.blocks import Options, Sweep
 from considerset.analysis.engine.demand.function import Demand
 from considerset.analysis.engine.demand.plan import Plan
 from considerset.analysis.engine.fitted import find, ratio, require_fitted
+from considerset.analysis.engine.givens import Givens
 from considerset.analysis.price.counterfactual import Effects, effects
 from considerset.analysis.price.covariates import chosen_periods, covariate_edits, edit_of
 from considerset.analysis.price.welfare import Welfare
@@ -62,10 +63,10 @@ def run_scenario(panel: Panel, draws: Draws, scenario: Scenario, **options: Unpa
     if scenario.consider and not draws.model.has_sets:
         logger.warning("In %s everybody considers everything, so `consider` changes nothing.", draws.variant)
     if scenario.weeks:
-        weeks = chosen_periods(sweep, scenario.weeks)
-        found = effects(Demand.of(sweep, _phases(weeks)), as_plan(sweep, scenario).only_in(weeks))
+        weeks = chosen_periods(sweep.givens, scenario.weeks)
+        found = effects(Demand.of(sweep, _phases(weeks)), as_plan(sweep.givens, scenario).only_in(weeks))
     else:
-        found = effects(Demand.of(sweep), as_plan(sweep, scenario))
+        found = effects(Demand.of(sweep), as_plan(sweep.givens, scenario))
     items = _items_table(panel, found, phased=bool(scenario.weeks))
     totals = _totals_table(sweep, found)
     subjects = found.subjects.set_axis(panel.subjects[found.subjects.index]).reset_index(names="subject")
@@ -75,9 +76,9 @@ def run_scenario(panel: Panel, draws: Draws, scenario: Scenario, **options: Unpa
     return ScenarioOutcome(items, totals, subjects)
 
 
-def as_plan(sweep: Sweep, scenario: Scenario) -> Plan:
+def as_plan(givens: Givens, scenario: Scenario) -> Plan:
     """The scenario in all weeks, checked against the training occasions."""
-    panel = sweep.panel
+    panel = givens.panel
     plan = Plan.unchanged(len(panel.items))
     price = edit_of(panel.items, scenario.scale_price, scenario.add_price, scenario.set_price)
     plan.reach[0, find(scenario.consider, panel.items, "item")] = list(scenario.consider.values())
@@ -85,11 +86,11 @@ def as_plan(sweep: Sweep, scenario: Scenario) -> Plan:
     markets = panel.training["market"].unique()
     if not (panel.available[markets] & ~plan.delisted).any():
         raise InputError("The scenario delists every item. Keep at least one.")
-    seen = sweep.prices.take(markets)
+    seen = givens.prices.take(markets)
     for label, item in zip(scenario.repriced, find(scenario.repriced, panel.items, "item"), strict=True):
         level = seen.level[seen.priced[:, item], item]
         _check_prices(label, level, price.scale[0, item] * level + price.add[0, item], bool(seen.logged.any()))
-    return replace(plan, price=price, covariates=covariate_edits(sweep, scenario))
+    return replace(plan, price=price, covariates=covariate_edits(givens, scenario))
 
 
 def _phases(chosen: Flags) -> Integers:
