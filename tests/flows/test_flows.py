@@ -61,6 +61,12 @@ def test_the_ui_shows_stages_logs_progress_and_estimates(client, config):
     assert [run for message, run in logs.items() if "Skipping `predict`" in message] == [stages["predict"].id]
 
 
+def test_the_pipeline_refuses_a_faulty_report_before_it_samples(config):
+    with pytest.raises(InputError, match="Name two different models"):
+        flows.pipeline(str(config), ["report.compare=[MNL, MNL_RC]"])
+    assert not (config.parent / "out" / "MNL").exists()
+
+
 def test_a_passing_fault_is_retried_from_the_checkpoint(config, monkeypatch, caplog):
     def fail_once(plan, workers, progress, start_from, carry_out=results.carry_out):
         def watch(label, done, total):

@@ -167,4 +167,7 @@ def test_other_weights_and_another_prior_of_attention_leave_a_released_mnl_alone
     result = cs.fit(reweighted, "MNL", progress=lambda *step: done.append(step), **settings)
     assert done == []
     assert result.panel.fingerprint == reweighted.fingerprint
-    assert set(cs.open_result(with_terms).variants) == {"MNL", "factored", "shifted"}
+    reopened = cs.open_result(with_terms)
+    assert set(reopened.variants) == {"MNL", "factored", "shifted"}
+    assert reopened.panel.fingerprint == reweighted.fingerprint
+    assert not (with_terms / "superseded").exists()

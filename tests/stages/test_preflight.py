@@ -7,9 +7,10 @@ import considerset as cs
 from considerset.config.run import load_config
 from considerset.errors import InputError
 from considerset.fitting import fit
+from considerset.stages.dated import begin_refit
 from considerset.stages.job import open_job
 from considerset.stages.pipeline import run_stage
-from considerset_flows.cli.stages import ask_scenario
+from considerset_flows.cli.questions import ask_scenario
 from tests.flows.helpers import bring_up
 
 SHORT = "sampler={chains: 1, warmup: 5, draws: 5}"
@@ -87,3 +88,11 @@ def test_python_checks_all_models_first(config, tmp_path):
     with pytest.raises(InputError, match="in FULL_NO_SETS everyone considers"):
         cs.fit(panel, ["FULL", "FULL_NO_SETS"], drift=True, output=tmp_path / "out", chains=1, warmup=5, draws=5)
     assert fits_in(tmp_path) == []
+
+
+def test_a_scheduled_refit_checks_its_report_first(config):
+    with open_job(load_config(config, [SHORT, "report.compare=[MNL, MNL_RC]"])) as job:
+        run_stage(job, "panel")
+        with pytest.raises(InputError, match="Name two different models"):
+            run_stage(begin_refit(job), "fit")
+    assert fits_in(config.parent) == []

@@ -48,7 +48,7 @@ def test_no_rule_for_till_lines_acts_on_choices_or_a_prepared_panel(config, capl
     ("setting", "idle_with", "used_with"),
     [
         ("model.random=price", [], ["model.variants=[MNL, MNL_R]"]),
-        ("model.correlated=false", [], ["model.variants=MNL_R"]),
+        ("model.correlated=false", ["model.variants=MNL_R"], ["model.variants=MNL_R", "model.random=[price, shelf]"]),
         ("model.always_considered=NO", [], ["model.variants=MNL_C"]),
         ("model.reference=NO", ["model.intercepts=false"], []),
         ("model.standardize=true", ["model.fixed=[]"], []),

@@ -7,6 +7,7 @@ import considerset as cs
 from considerset.panel import holdout
 from considerset.stages import data
 from tests.flows.helpers import bring_up, write_config
+from tests.stages.test_scheduled import refit, refresh
 from tests.tills import till_lines
 
 SHORT = {"chains": 1, "warmup": 5, "draws": 5}
@@ -21,10 +22,10 @@ def earlier_release(monkeypatch):
     return monkeypatch
 
 
-def till_config(folder, lines):
+def till_config(folder, lines, sampler=SHORT):
     lines.to_csv(folder / "lines.csv", index=False)
     source = {"kind": "tables", "purchases": {"path": "lines.csv", "columns": {name: name for name in lines}}}
-    return write_config(folder, source=source, sampler=SHORT)
+    return write_config(folder, source=source, sampler=sampler)
 
 
 def test_a_fit_whose_trips_were_cut_is_made_again_and_the_reason_given(tmp_path, earlier_release, caplog):
@@ -52,7 +53,17 @@ def test_python_gives_the_reason_too_and_warns_of_a_panel_that_stays_cut(tmp_pat
     cut = cs.scanner_panel(lines, holdout={"last": 1})
     earlier_release.undo()
     cs.fit(cut, "MNL", output=tmp_path, **SHORT)
-    assert "The hold-out cuts through 12 trips" in caplog.text
+    cs.open_result(tmp_path)
+    assert caplog.text.count("The hold-out cuts through 12 trips") == 2
     assert EXPLAINED not in caplog.text
     cs.fit(cs.scanner_panel(lines, holdout={"last": 1}), "MNL", output=tmp_path, **SHORT)
     assert EXPLAINED in caplog.text
+
+
+def test_a_refresh_warns_of_the_published_fit_and_the_next_refit_replaces_it(tmp_path, earlier_release, caplog):
+    config = till_config(tmp_path, till_lines(share_bought=1), {"chains": 2, "warmup": 150, "draws": 300})
+    wrong = refit(config).folder
+    earlier_release.undo()
+    refresh(config)
+    assert "The next refit corrects them" in caplog.text
+    assert refit(config).folder != wrong

@@ -92,14 +92,18 @@ def _holdout_of(panel: Panel) -> Holdout:
 
 
 def _keep_panel(panel: Panel, output: UPath, model: ModelSettings) -> None:
-    """Store the panel. Another one is set aside, since its fits are of no use without it."""
+    """Store the panel. One of other choices is set aside, since its fits are of no use without it."""
     folder = output / "panel"
     discard_if_damaged(folder)
     if read_manifest(folder) is not None:
         stored = read_panel(folder)
         completed = with_traits(replace(stored, spare=Spare(traits=dict(panel.traits))), model.all_traits)
-        if completed.fingerprint_for(*model.definitions) != panel.fingerprint_for(*model.definitions):
+        has_same_fits = all(
+            completed.fingerprint_of_fit(each) == panel.fingerprint_of_fit(each) for each in model.definitions
+        )
+        has_all_columns = {*panel.covariates, *panel.traits} <= {*stored.covariates, *stored.traits}
+        if not has_same_fits:
             set_aside(folder)
-        elif {*panel.covariates, *panel.traits} <= {*stored.covariates, *stored.traits}:
+        elif has_all_columns and stored.fingerprint == panel.fingerprint:
             return
     write_panel(panel, folder)

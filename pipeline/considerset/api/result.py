@@ -45,6 +45,7 @@ from considerset.fitting.consideration import CONSIDERATION_FILE
 from considerset.fitting.diagnostics import SUMMARY_FILE, convergence_warnings, read_summary
 from considerset.fitting.fit import DRAWS_FOLDER
 from considerset.ingest.reading.reader import AnyFrame
+from considerset.model.design.cautions import cut_trips_caution
 from considerset.model.specification import Specification
 from considerset.panel.panel import Panel
 from considerset.panel.store.format import read_panel
@@ -359,4 +360,6 @@ def open_result(
     ]
     if not current:
         raise InputError(f"The panel in {folder} has changed since {finished[0]} was fitted. Fit it again.")
+    if caution := cut_trips_caution(panel):
+        logger.warning(caution)
     return Result(Run(folder, panel, cluster_settings(workers, threads), progress), current)

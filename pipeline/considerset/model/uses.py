@@ -29,7 +29,7 @@ _SHIFTS = Part("`by`", lambda model: model.by)
 
 ONLY_FOR = {
     "model.random": _RANDOM,
-    "model.correlated": _RANDOM,
+    "model.correlated": Part("several random coefficients", lambda model: len(model.random) > 1),
     "model.always_considered": _SETS,
     "model.reference": Part("intercepts", _has_reference),
     "model.standardize": Part("covariates", lambda model: model.covariates),

@@ -15,7 +15,7 @@ def data_cautions(panel: Panel, model: Specification) -> list[str]:
     cautions = [
         _few_choices(panel, model),
         _further_packs(panel),
-        _cut_trips(panel),
+        cut_trips_caution(panel),
         _no_time(panel, model),
         _weak_instruments(model),
     ]
@@ -63,8 +63,8 @@ def _further_packs(panel: Panel) -> str | None:
     )
 
 
-def _cut_trips(panel: Panel) -> str | None:
-    """A prepared panel brings its own hold-out."""
+def cut_trips_caution(panel: Panel) -> str | None:
+    """A prepared panel brings its own hold-out, and so does one that an earlier release stored."""
     cut = count_cut_trips(panel)
     if not cut:
         return None
