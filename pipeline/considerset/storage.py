@@ -116,7 +116,8 @@ def move(path: UPath, target: UPath) -> None:
         target.parent.mkdir(parents=True, exist_ok=True)
         Path(path.path).replace(target.path)
         return
-    files, root = path.fs.find(path.path), len(path.path.rstrip("/"))
+    files = path.fs.find(path.path)
+    root = len(path.path.rstrip("/"))
     with ThreadPoolExecutor(_REQUESTS_AT_A_TIME) as pool:
         list(pool.map(path.fs.cp_file, files, [target.path.rstrip("/") + file[root:] for file in files]))
     path.fs.invalidate_cache()

@@ -20,10 +20,9 @@ def amount_columns(table: Glance, product: str | Gap, taken: list[Any]) -> dict[
     money = [name for name in money if name not in counts]
     columns: dict[str, Any] = {"quantity": counts[0]} if counts else {}
     if not money:
-        is_named = counts and counts[0] in table.candidates("quantity")
-        return (columns if is_named else {}) | {
-            "paid": Gap([name for name in numeric if not is_named or name != counts[0]])
-        }
+        if counts and counts[0] in table.candidates("quantity"):
+            return columns | {"paid": Gap([name for name in numeric if name != counts[0]])}
+        return {"paid": Gap(numeric)}  # what looks like packs may be the money after all
     role = "paid" if money[0] in table.candidates("paid") else "price"
     if counts and isinstance(product, str):
         role = _role_by_values(table.numbers(money[0]), table.numbers(counts[0]), table.labels(product)) or role

@@ -92,5 +92,9 @@ def _model_by_names(choices: ChoicesGuess) -> list[str]:
     fixed: Sequence[str] | Gap = [*prices, *others] if choices.keys["layout"] == "wide" else prices or Gap(others)
     used = [] if isinstance(fixed, Gap) else [name_key(name) for name in fixed]
     columns = [column for name, own in choices.variables.items() if name_key(name) in used for column in own]
-    is_wide = any(choices.table.numbers(column).std() > WIDE_SPREAD for column in columns)
-    return [*model_lines(fixed, prices), *[standardize_line()] * is_wide, *[price_hint()] * (not prices)]
+    lines = model_lines(fixed, prices)
+    if any(choices.table.numbers(column).std() > WIDE_SPREAD for column in columns):
+        lines.append(standardize_line())
+    if not prices:
+        lines.append(price_hint())
+    return lines

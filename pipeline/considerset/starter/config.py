@@ -30,7 +30,8 @@ def starter_config(path: Location, config_folder: Location) -> str:
 
     Its paths are relative to `config_folder`, where the text is to be saved. What cannot be told is left as a gap.
     """
-    data, folder = locate(path), locate(config_folder)
+    data = locate(path)
+    folder = locate(config_folder)
     if not data.exists():
         raise InputError(f"{data} does not exist. Give a folder or a file of data.")
     if data.name in (OCCASIONS, OFFERS, MANIFEST):
@@ -63,7 +64,7 @@ def _sections(data: UPath, folder: UPath) -> list[str]:
     guesses = [guess_choices(table) for table in glances]
     likely = [guess for guess in guesses if guess.is_likely]
     found = guess_tables(glances)
-    if found and all(has_gap(guess.keys) for guess in likely) and not (likely and has_gap(found["purchases"][1])):
+    if found and all(has_gap(guess.keys) for guess in likely) and not (likely and has_gap(found["purchases"].columns)):
         promoted = [role for role in ("feature", "display") if any(role in each for _, each in found.values())]
         return [*tables_lines(found, folder), "", *_scanner_sections(promoted)]
     if not guesses:
@@ -105,7 +106,8 @@ def _without_a_table(data: UPath, folder: UPath, faults: Sequence[InputError]) -
 def _glance_at(data: UPath) -> tuple[list[Glance], list[InputError]]:
     """The tables that can be read, and what is wrong with the others."""
     paths = [path for path in data.iterdir() if _TABLE_FILE.fullmatch(path.name)] if data.is_dir() else [data]
-    glances, faults = [], []
+    glances = []
+    faults = []
     for path in sorted(paths, key=str):
         try:
             glances.append(glance(path))
@@ -115,13 +117,17 @@ def _glance_at(data: UPath) -> tuple[list[Glance], list[InputError]]:
 
 
 def _scanner_sections(promoted: Sequence[str]) -> list[str]:
-    return [
+    lines = [
         "panel:",
         entry("top_brands", 100, 'the rest are pooled as "other"'),
         entry("occasion", "line", "an item counts once per trip, however many packs were bought"),
         entry("min_purchases", 3, "households with fewer purchases are dropped"),
-        *([entry("covariates", promoted, "left out, their effect would be credited to the price")] if promoted else []),
-        *([entry("blank_promotions", "chain", "a blank takes the other stores' mean")] if promoted else []),
+    ]
+    if promoted:
+        lines.append(entry("covariates", promoted, "left out, their effect would be credited to the price"))
+        lines.append(entry("blank_promotions", "chain", "a blank takes the other stores' mean"))
+    return [
+        *lines,
         "",
         _NO_HOLDOUT,
         "",

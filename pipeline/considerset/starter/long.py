@@ -24,13 +24,15 @@ def long_keys(table: Glance) -> dict[str, Any]:
         gaps = {"subject": Gap(ids), "occasion": Gap(ids), "item": Gap(ids), "chosen": named or Gap(flags)}
         return {"layout": "long"} | gaps | guessed | keys
 
-    subject, item = keys["subject"], keys.get("item")
+    subject = keys["subject"]
+    item = keys.get("item")
     occasion = _occasion(table, subject, item, named, ids)
     if isinstance(occasion, Gap):
         flags = list(filter(table.holds_flags, table.names))
         return {"layout": "long", "occasion": occasion, "item": Gap(ids), "chosen": named or Gap(flags)} | keys
     number = table.groups(subject, occasion)
-    keys |= {"occasion": occasion} if occasion else {}
+    if occasion:
+        keys["occasion"] = occasion
     keys.setdefault("item", Gap([name for name in ids if _is_unique(table, name, number)] or ids))
     keys["chosen"] = chosen = _chosen(table, number, [name for name in table.names if name not in keys.values()])
     for name in table.candidates("time")[::-1]:

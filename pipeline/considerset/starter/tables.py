@@ -1,7 +1,7 @@
 """The `source` section for a retailer's tables."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from upath import UPath
 
@@ -24,20 +24,28 @@ _MEANINGS = {
     "week": "a week number; for a column of dates, call the key `date`",
     "date": "a date; all tables need dates, or all week numbers",
 }
-Found = dict[str, tuple[Glance, dict[str, Any]]]
+
+
+class TableGuess(NamedTuple):
+    table: Glance
+    columns: dict[str, Any]
+    """The column for each role, or a `Gap`."""
+
+
+Found = dict[str, TableGuess]
 
 
 def guess_tables(glances: Sequence[Glance]) -> Found | None:
     """The file and the columns of each table, if one of the files looks like purchases."""
     found: Found = {}
     for name, (required, optional) in _ROLES.items():
-        free = [each for each in glances if all(each is not taken for taken, _ in found.values())]
-        guesses = [(each, each.guess([*required, *optional])) for each in free]
-        fitting = [(each, columns) for each, columns in guesses if _fits(name, each, columns)]
+        free = [table for table in glances if all(table is not taken.table for taken in found.values())]
+        guesses = [TableGuess(table, table.guess([*required, *optional])) for table in free]
+        fitting = [guess for guess in guesses if _fits(name, guess.table, guess.columns)]
         if name == "purchases" and not fitting:
-            fitting = [(each, _with_gaps(each, columns)) for each, columns in guesses if _nearly_fits(columns)]
+            fitting = [_with_gaps(guess) for guess in guesses if _nearly_fits(guess.columns)]
         if fitting:
-            found[name] = max(fitting, key=lambda guess: (len(guess[1]), len(guess[0].names)))
+            found[name] = max(fitting, key=lambda guess: (len(guess.columns), len(guess.table.names)))
     if "purchases" not in found:
         return None
     purchases, bought = found["purchases"]
@@ -79,9 +87,10 @@ def _nearly_fits(columns: dict[str, str]) -> bool:
     return sum(bool(mark & {*columns}) for mark in marks) >= 3
 
 
-def _with_gaps(table: Glance, columns: dict[str, str]) -> dict[str, Any]:
-    gap = Gap([name for name in table.ids if name not in columns.values()])
-    return {"household": gap, "product": gap} | ({} if "date" in columns else {"week": gap}) | columns
+def _with_gaps(guess: TableGuess) -> TableGuess:
+    gap = Gap([name for name in guess.table.ids if name not in guess.columns.values()])
+    required = ["household", "product"] if "date" in guess.columns else ["household", "product", "week"]
+    return TableGuess(guess.table, dict.fromkeys(required, gap) | guess.columns)
 
 
 def _fits(name: str, table: Glance, columns: dict[str, str]) -> bool:
@@ -97,7 +106,7 @@ def _fits(name: str, table: Glance, columns: dict[str, str]) -> bool:
 
 def _make_joinable(found: Found) -> None:
     """Leave out the tables that cannot be joined to the purchases, and give the rest one kind of time."""
-    bought = found["purchases"][1]
+    bought = found["purchases"].columns
     if "store" not in bought:
         for name in ("prices", "promotions", "stores"):
             found.pop(name, None)
@@ -106,13 +115,11 @@ def _make_joinable(found: Found) -> None:
             table, columns = found[name]
             if isinstance(columns.get("week"), str) and not table.rows[columns["week"]].holds_numbers():
                 columns.setdefault("date", columns.pop("week"))
-    weekly = [found[name][1] for name in ("purchases", "prices", "promotions") if name in found]
-    used, unused = (
-        ("week", "date") if all("week" in columns for columns in weekly) or "date" not in bought else ("date", "week")
-    )
+    weekly = [found[name].columns for name in ("purchases", "prices", "promotions") if name in found]
+    counts_weeks = all("week" in columns for columns in weekly) or "date" not in bought
     for columns in weekly:
-        columns.pop(unused, None)
-        columns.setdefault(used, Gap())
+        columns.pop("date" if counts_weeks else "week", None)
+        columns.setdefault("week" if counts_weeks else "date", Gap())
 
 
 def _category_hint(products: Glance) -> list[str]:

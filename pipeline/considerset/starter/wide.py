@@ -42,7 +42,8 @@ def wide_keys(table: Glance) -> tuple[dict[str, Any], Grid] | None:
         keys["codes"] = {code: _item_of(table, choice, code, grid, keys.get("available")) for code in sorted(labels)}
     elif bare := [label for label in labels if label not in grid.items]:
         is_nothing = name_key(bare[0]) in (*NOTHING, "0", str(len(grid.items) + 1))
-        keys |= {"outside": bare[0]} if len(bare) == 1 and is_nothing else {}
+        if len(bare) == 1 and is_nothing:
+            keys["outside"] = bare[0]
     elif nothing := [item for item in grid.items if name_key(item) in NOTHING]:
         keys["outside"] = nothing[0]
     return keys, grid
@@ -74,7 +75,9 @@ def _item_of(table: Glance, choice: str, code: str, grid: Grid, available: str |
     """The item whose name ends in the code; or else those that are always available where it is chosen."""
     if numbered := [item for item in grid.items if re.fullmatch(rf"\D+{re.escape(code)}", item)]:
         return numbered[0] if len(numbered) == 1 else Gap(numbered)
-    flags, rows = grid.variables.get(available or "", {}), (table.labels(choice) == code).to_numpy()
+    flags = grid.variables.get(available or "", {})
+    rows = (table.labels(choice) == code).to_numpy()
     items = [item for item in grid.items if item not in flags or table.rows[flags[item][0]].flags()[rows].all()]
-    has_extra_code = len(table.distinct(choice)) > len(grid.items)
-    return Gap([*items, *["null (no answer)"] * has_extra_code])
+    if len(table.distinct(choice)) > len(grid.items):
+        items.append("null (no answer)")
+    return Gap(items)

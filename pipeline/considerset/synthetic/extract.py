@@ -18,7 +18,8 @@ from considerset.synthetic.shoppers import MIN_PURCHASES, draw_year
 from considerset.synthetic.writing import Packing, pack
 
 TRUTH_VERSION = 1
-_BYTES_PER_OFFER, _BYTES_PER_PURCHASE = 700, 2000
+_BYTES_PER_OFFER = 700
+_BYTES_PER_PURCHASE = 2000
 
 
 def write_extract(
@@ -43,7 +44,8 @@ def write_extract(
     years = sorted(set(years))
     _check_settings(households, items, stores, weeks, purchases, years, seed)
     rng = np.random.default_rng(seed)
-    shelf, truth = draw_shelf(rng, items), draw_truth(rng, households, items)
+    shelf = draw_shelf(rng, items)
+    truth = draw_truth(rng, households, items)
     classic = [year for year in years if (layout == "classic" if layout else year < FIRST_RECENT_YEAR)]
 
     def files() -> Iterator[File]:

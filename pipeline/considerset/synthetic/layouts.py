@@ -46,14 +46,16 @@ def classic_files(records: Records) -> Iterator[File]:
     year = records.shopping.year
     versions = pd.DataFrame({"upc": upc_text(records.products["upc"]), "upc_ver_uc": _versions(records)})
     panelists = records.panelists.rename(columns=str.title).rename(columns={"Household_Code": "Household_Cd"})
-    panel, folder = f"Consumer_Panel_Data_{year}.tgz", f"nielsen_extracts/HMS/{year}"
+    panel = f"Consumer_Panel_Data_{year}.tgz"
+    folder = f"nielsen_extracts/HMS/{year}"
     yield File(panel, f"{folder}/Annual_Files/purchases_{year}.tsv", _purchases(records, versions))
     yield File(panel, f"{folder}/Annual_Files/trips_{year}.tsv", records.trips)
     yield File(panel, f"{folder}/Annual_Files/panelists_{year}.tsv", panelists)
     if records.dirt:
         yield File(panel, f"{folder}/Revised_Panelist_Files/panelists_{year}.tsv", panelists[:1])
         yield File(panel, f"{folder}/Annual_Files/._trips_{year}.tsv", pd.DataFrame({"Mac OS X": [0]}))
-    scanner, folder = f"SCANNER_DATA_{year}.tgz", f"nielsen_extracts/RMS/{year}"
+    scanner = f"SCANNER_DATA_{year}.tgz"
+    folder = f"nielsen_extracts/RMS/{year}"
     movement = records.movement("%Y%m%d", all_audited=False, other_module=False)
     yield File(scanner, f"{folder}/Movement_Files/1005_{year}/1344_{year}.tsv", movement)
     yield File(scanner, f"{folder}/Movement_Files/1005_{year}/1348_{year}.tsv", movement[:10])
@@ -63,7 +65,8 @@ def classic_files(records: Records) -> Iterator[File]:
 
 def recent_files(records: Records, renamed: bool) -> Iterator[File]:
     """The layout from 2021. With `renamed`, some brands have other names than in the master file."""
-    year, products = records.shopping.year, records.products
+    year = records.shopping.year
+    products = records.products
     upc = upc_text(products["upc"])
     brand = products["brand"].mask(renamed & (products["brand_code"] % 3 == 1), "NEW " + products["brand"])
     brand = brand.mask(products["brand"] == PRIVATE_LABEL, "MASKED")
@@ -78,7 +81,8 @@ def recent_files(records: Records, renamed: bool) -> Iterator[File]:
             "size1_unit_hms": products["unit"].str.ljust(4),
         }
     )
-    panel, folder = f"Consumer_Panel_Data_{year}.tgz", f"nielsen_extracts/HMS/{year}/Annual_Files"
+    panel = f"Consumer_Panel_Data_{year}.tgz"
+    folder = f"nielsen_extracts/HMS/{year}/Annual_Files"
     yield File(panel, f"{folder}/purchase.tsv", _purchases(records, inline))
     yield File(panel, f"{folder}/trip.tsv", records.trips)
     yield File(panel, f"{folder}/panelist.tsv", records.panelists)

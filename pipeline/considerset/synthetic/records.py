@@ -13,10 +13,14 @@ import pyarrow.compute as pc
 
 from considerset.synthetic.shoppers import OTHER_MODULE, RIVAL_STORES, Year
 
-MODULE, NEIGHBOUR_MODULE, RETAILER = 1344, 1348, 42
+MODULE = 1344
+NEIGHBOUR_MODULE = 1348
+RETAILER = 42
 NEIGHBOUR_UPC = 3_000_000_001
 FIRST_HOUSEHOLD = 2_000_001
-_FIRST_STORE, _RIVAL, _UNSCANNED_RETAILER = 100_001, 77, 9
+_FIRST_STORE = 100_001
+_RIVAL = 77
+_UNSCANNED_RETAILER = 9
 _MARKETS = (("IL", "LAKESIDE"), ("WI", "NORTHWOODS"), ("IA", "PRAIRIE"), ("MO", "RIVER BEND"))
 
 
@@ -88,7 +92,8 @@ class Records:
     @cached_property
     def purchases(self) -> pd.DataFrame:
         """With `product`, a position in `products`, in place of the UPC."""
-        lines, prices = self._lines, self.shopping.prices
+        lines = self._lines
+        prices = self.shopping.prices
         cell = (lines["week"], lines["store"] % self.shopping.stores, lines["product"])
         paid = (lines["quantity"] * prices.cents[cell] / prices.packs[cell] / 100).round(2)
         return lines[["trip_code_uc", "quantity"]].assign(
@@ -115,7 +120,8 @@ class Records:
 
     def movement(self, date_format: str, all_audited: bool, other_module: bool) -> pa.Table:
         """The rival's stores copy the retailer's rows at a higher price. Dirt adds free goods at a cent."""
-        prices, own = self.shopping.prices, self.shopping.stores
+        prices = self.shopping.prices
+        own = self.shopping.stores
         copied = np.arange(own + RIVAL_STORES) % own
         free = ~prices.sold & (self.dirt & (self.rng.random(prices.sold.shape) < 0.01))
         week, store, product = np.nonzero((prices.sold | free)[:, copied])

@@ -14,7 +14,8 @@ from considerset.ingest.kilts.products import PRIVATE_LABEL
 _MAKERS = ("ALDERWICK", "BRAMBLE", "CRÊTE", "DUNMOOR", "ELMSTEAD", "FENNEL & FINCH")
 _FLAVOURS = ("HONEY", "COCOA", "MAPLE", "BERRY", "TOASTED", "CINNAMON", "SLOW-ROASTED ALMOND AND VANILLA")
 _SHAPES = ("HOOPS", "FLAKES", "PUFFS", "SQUARES", "CLUSTERS", "PILLOWS")
-_POOLED_SHARE, _UNRANKED_SHARE = 0.35, 0.15
+_POOLED_SHARE = 0.35
+_UNRANKED_SHARE = 0.15
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ class ShelfPrices:
 
 def draw_shelf(rng: np.random.Generator, items: int) -> Shelf:
     top = items - 1
-    pooled, unranked = math.ceil(top * _POOLED_SHARE), math.ceil(top * _UNRANKED_SHARE)
+    pooled = math.ceil(top * _POOLED_SHARE)
+    unranked = math.ceil(top * _UNRANKED_SHARE)
     item = np.concatenate([np.arange(top), np.full(pooled, top), np.full(unranked, -1)])
     brand = np.repeat(np.arange(len(item)), rng.integers(2, 4, len(item)))
     number = pd.Series(brand).groupby(brand).cumcount().to_numpy()
@@ -68,7 +70,8 @@ def draw_shelf(rng: np.random.Generator, items: int) -> Shelf:
 
 def draw_prices(rng: np.random.Generator, shelf: Shelf, weeks: int, stores: int) -> ShelfPrices:
     """Most stores run the promotions planned for a brand and week. Some price two packs together."""
-    brand, shape = shelf.products["brand"].to_numpy(), (weeks, stores, len(shelf.brands))
+    brand = shelf.products["brand"].to_numpy()
+    shape = (weeks, stores, len(shelf.brands))
     planned = (weeks, 1, len(shelf.brands))
     promoted = (rng.random(planned) < 0.3) & (rng.random(shape) < 0.85)
     level = np.where(promoted, rng.uniform(0.55, 0.9, planned), 1) * rng.lognormal(0, 0.04, (1, *shape[1:]))

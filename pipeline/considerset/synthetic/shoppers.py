@@ -82,7 +82,9 @@ def _left_out(rng: np.random.Generator, shelf: Shelf, baskets: pd.DataFrame, sto
         rows = baskets.sample(int(share * len(baskets)) + 1, replace=True, random_state=rng)
         return rows.assign(week=rng.integers(baskets["week"].max() + 1, size=len(rows)))
 
-    rival, unranked, light = elsewhen(0.15), elsewhen(0.02), elsewhen(0.01)
+    rival = elsewhen(0.15)
+    unranked = elsewhen(0.02)
+    light = elsewhen(0.01)
     return [
         rival.assign(store=stores + rival["household"] % RIVAL_STORES),
         elsewhen(1.5).assign(store=stores + RIVAL_STORES),

@@ -45,7 +45,8 @@ def _tar(files: Iterable[File], dirt: bool) -> bytes:
     content = io.BytesIO()
     with tarfile.open(fileobj=content, mode="w") as archive:
         for file in files:
-            text, member = as_text(file.rows, dirt), tarfile.TarInfo(file.path)
+            text = as_text(file.rows, dirt)
+            member = tarfile.TarInfo(file.path)
             member.size = len(text)
             archive.addfile(member, io.BytesIO(text))
     return content.getvalue()

@@ -62,7 +62,9 @@ class Covariates:
     """A fault in a column that the model needs is refused. One in any other column only leaves that out."""
 
     def __init__(self, selection: Selection, offers: pd.DataFrame, outside: str | None, remedy: str) -> None:
-        self._selection, self._offers, self._remedy = selection, offers, remedy
+        self._selection = selection
+        self._offers = offers
+        self._remedy = remedy
         self._item = offers["item"].array
         self._is_outside = np.asarray(self._item == outside)
         self._left_out: dict[str, str] = {}
@@ -81,8 +83,10 @@ class Covariates:
 
     def read(self, name: str, parts: Parts, spare: bool = False) -> None:
         """Numbers that every item has become a covariate, unless they are `spare`. All else is kept spare."""
-        label, columns = self._selection.label(name), [part for part in parts if isinstance(part, Column)]
-        is_price, as_levels = name_key(name) == "price", self._selection.needs_levels(name)
+        label = self._selection.label(name)
+        columns = [part for part in parts if isinstance(part, Column)]
+        is_price = name_key(name) == "price"
+        as_levels = self._selection.needs_levels(name)
         if name_key(name) != ITEM and not is_price and not any(column.holds_numbers() for column in columns):
             self._labels[label] = self._levels(name, parts)
             return
@@ -108,9 +112,8 @@ class Covariates:
     def tables(self, occasions: pd.DataFrame, keys: Sequence[str] = OFFER_KEYS) -> ChoiceTables:
         """`keys` index the spare columns."""
         index = offer_labels(occasions, self._offers, keys) if self._numbers or self._labels else None
-        numbers, labels = (
-            {name: pd.Series(values, index) for name, values in kind.items()} for kind in (self._numbers, self._labels)
-        )
+        numbers = {name: pd.Series(values, index) for name, values in self._numbers.items()}
+        labels = {name: pd.Series(values, index) for name, values in self._labels.items()}
         return ChoiceTables(occasions, self._offers, self._left_out, Spare(numbers, labels))
 
     def _numbers_of(self, part: Column | int) -> np.ndarray:
@@ -118,7 +121,9 @@ class Covariates:
 
     def _levels(self, name: str, parts: Parts) -> pd.Categorical:
         """The outside option has no level."""
-        pieces = [pd.Categorical([None] * part) if isinstance(part, int) else part.levels(True) for part in parts]
+        pieces = [
+            pd.Categorical([None] * part) if isinstance(part, int) else part.levels(optional=True) for part in parts
+        ]
         levels = pd.Index(list(dict.fromkeys(level for piece in pieces for level in piece.categories)), dtype="str")
         codes = np.concatenate([piece.set_categories(levels).codes for piece in pieces])
         self._check_blanks(name, parts, codes < 0, may_lack=True)
@@ -132,13 +137,16 @@ class Covariates:
         blank = blank & ~self._is_outside
         if not blank.any():
             return False
-        never = np.bincount(self._item.codes, ~blank)[self._item.codes] == 0
-        faulty = blank & ~never if may_lack and not (blank | self._is_outside).all() else blank
+        faulty = blank
+        if may_lack and not (blank | self._is_outside).all():
+            item_has_values = np.bincount(self._item.codes, ~blank) > 0
+            faulty = blank & item_has_values[self._item.codes]
         start = 0
         for part in parts:
             stop = start + (part if isinstance(part, int) else len(part.places))
             if isinstance(part, Column):
-                part.refuse(faulty[start:stop], self._remedy.replace("a number", "a value", not part.holds_numbers()))
+                remedy = self._remedy if part.holds_numbers() else self._remedy.replace("a number", "a value", 1)
+                part.refuse(faulty[start:stop], remedy)
             start = stop
         if self._selection.is_needed(name):
             logger.warning(

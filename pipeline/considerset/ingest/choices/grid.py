@@ -31,6 +31,22 @@ class Grid(NamedTuple):
         return next((cells for own, cells in self.variables.items() if name_key(own) == name_key(variable)), None)
 
 
+class _Spelling(NamedTuple):
+    items: Sequence[str]
+    """As the names of the columns may have them."""
+    labels: Mapping[str, str]
+    """Of those that are codes."""
+
+
+class _Reading(NamedTuple):
+    names: list[tuple[str, str]]
+    """Each name as it would be with its item last, and the column that it stands for."""
+    spelling: _Spelling
+
+    def grid(self, discover: bool) -> Grid:
+        return _grid(self.names, self.spelling.items, discover).renamed(self.spelling.labels)
+
+
 def find_grid(names: Sequence[str], labels: Sequence[str], codes: Mapping[str, str], discover: bool = True) -> Grid:
     """The reading of the names that has columns for most of the items' `labels`.
 
@@ -38,18 +54,15 @@ def find_grid(names: Sequence[str], labels: Sequence[str], codes: Mapping[str, s
     With `discover`, an item that is not among the labels is found too, if all the full variables have it.
     """
     code_of = {label: code for code, label in codes.items()}
-    spellings = [(labels, {}), *([([code_of.get(label, label) for label in labels], codes)] if codes else [])]
-    readings = [
-        (spelled, renaming, turned)
-        for spelled, renaming in spellings
-        for turned in ([(name, name) for name in names], _item_last(names, spelled))
-    ]
-
-    def read(reading: tuple[Sequence[str], Mapping[str, str], list[tuple[str, str]]], discover: bool) -> Grid:
-        spelled, renaming, turned = reading
-        return _grid(turned, spelled, discover).renamed(renaming)
-
-    return read(max(readings, key=lambda reading: len({*read(reading, False).items} & {*labels})), discover)
+    spellings = [_Spelling(labels, {})]
+    if codes:
+        spellings.append(_Spelling([code_of.get(label, label) for label in labels], codes))
+    readings = []
+    for spelling in spellings:
+        readings.append(_Reading([(name, name) for name in names], spelling))
+        readings.append(_Reading(_item_last(names, spelling.items), spelling))
+    best = max(readings, key=lambda reading: len({*reading.grid(discover=False).items} & {*labels}))
+    return best.grid(discover)
 
 
 def _item_last(names: Sequence[str], labels: Sequence[str]) -> list[tuple[str, str]]:

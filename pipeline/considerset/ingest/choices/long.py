@@ -9,8 +9,9 @@ import pandas as pd
 from considerset.arrays import Flags, Integers
 from considerset.config.source import ChoiceColumns
 from considerset.ingest.choices.covariates import Covariates, Selection, other_columns, readable
-from considerset.ingest.choices.occasions import ChoiceTables, occasion_details, picks_of
+from considerset.ingest.choices.occasions import ChoiceTables, occasion_details, occasion_keys, picks_of
 from considerset.ingest.choices.traits import read_traits
+from considerset.ingest.reading.cells import Column
 from considerset.ingest.reading.reader import Rows, Table
 
 logger = logging.getLogger(__name__)
@@ -29,26 +30,20 @@ def read_long(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> 
     roles = [name for name in long_names(columns) if occasion_name or name != "occasion"]
     for name in (*roles, *(columns.covariates or ())):
         table.find(name)
-    selection, others = Selection(columns, needed), other_columns(table, roles)
+    selection = Selection(columns, needed)
+    others = other_columns(table, roles)
     candidates = selection.among(others)
     rows = table.read([*roles, *columns.traits, *readable(table, candidates)])
 
-    subject = rows[columns.subject].labels()
-    occasion = rows[occasion_name].levels() if occasion_name else pd.Categorical(["1"] * len(rows))
-    item = rows[columns.item].labels()
-    number, _ = pd.factorize(subject.codes.astype(np.int64) * len(occasion.categories) + occasion.codes)
-    keys = pd.DataFrame({"subject": subject, "occasion": occasion, "number": number, "item": item})
+    keys = _keys(rows, columns, occasion_name)
+    subject = keys["subject"].array
+    item = keys["item"].array
+    number = keys["number"].to_numpy()
     counts = rows[columns.count].counts() if columns.count else None
     chosen = rows[columns.chosen].flags() if counts is None else counts > 0
     offered = rows[columns.available].flags() if columns.available else np.ones(len(rows), bool)
     if occasion_name is None:
-        rows[columns.item].refuse(
-            keys.duplicated(["number", "item"]).to_numpy(),
-            lambda row: (
-                f'Subject "{subject[row]}" has it already, and there is no column "occasion". Set `occasion` to the '
-                f"column that tells a subject's choices apart; the others are: {', '.join(others) or 'none'}."
-            ),
-        )
+        _check_one_occasion_each(rows[columns.item], keys, others)
     _check_choices(rows, columns, keys, chosen, offered)
 
     details = occasion_details(rows, columns, occasion_name, subject, number)
@@ -56,7 +51,8 @@ def read_long(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> 
     choice = np.full(len(occasions), columns.outside, object)
     choice[number[chosen]] = item[chosen]
 
-    on_offer, filters = rows.keep(offered), {table.find(name) for name in columns.where}
+    on_offer = rows.keep(offered)
+    filters = {table.find(name) for name in columns.where}
     offers = pd.DataFrame({"item": item[offered]}, index=number[offered])
     covariates = Covariates(selection, offers, columns.outside, _REMEDY)
     for name in candidates:
@@ -68,6 +64,25 @@ def read_long(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> 
     found = covariates.tables(occasions.assign(choice=pd.Categorical(choice)))
     picks = None if counts is None else _picks(table, keys, counts, columns.outside)
     return found._replace(spare=found.spare | traits, picks=picks)
+
+
+def _keys(rows: Rows, columns: ChoiceColumns, occasion_name: str | None) -> pd.DataFrame:
+    """Each row's `subject`, `occasion` and `item`, and the `number` of its occasion among all subjects'."""
+    subject = rows[columns.subject].labels()
+    occasion = rows[occasion_name].levels() if occasion_name else pd.Categorical(["1"] * len(rows))
+    item = rows[columns.item].labels()
+    number, _ = pd.factorize(occasion_keys(subject, occasion))
+    return pd.DataFrame({"subject": subject, "occasion": occasion, "number": number, "item": item})
+
+
+def _check_one_occasion_each(item: Column, keys: pd.DataFrame, other_names: Collection[str]) -> None:
+    item.refuse(
+        keys.duplicated(["number", "item"]).to_numpy(),
+        lambda row: (
+            f'Subject "{keys["subject"][row]}" has it already, and there is no column "occasion". Set `occasion` to '
+            f"the column that tells a subject's choices apart; the others are: {', '.join(other_names) or 'none'}."
+        ),
+    )
 
 
 def _picks(table: Table, keys: pd.DataFrame, counts: Integers, outside: str | None) -> pd.DataFrame:

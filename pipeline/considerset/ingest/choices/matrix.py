@@ -33,7 +33,8 @@ def read_matrix(table: Table, columns: ChoiceColumns, needed: Collection[str]) -
             "or list the columns of counts under `items`."
         )
 
-    subject, number = rows[columns.subject].labels(), np.arange(len(rows))
+    subject = rows[columns.subject].labels()
+    number = np.arange(len(rows))
     occasion = rows[columns.occasion].levels() if columns.occasion else pd.Categorical(["1"] * len(rows))
     occasions = pd.DataFrame({"subject": subject, "occasion": occasion})
     rows[columns.subject].refuse(
@@ -43,9 +44,9 @@ def read_matrix(table: Table, columns: ChoiceColumns, needed: Collection[str]) -
     details = occasion_details(rows, columns, columns.occasion, subject, number)
     counts = np.column_stack([rows[name].counts() for name in items])
     rows[columns.subject].refuse(_are_totals(subject, counts), "The row holds the sums of the others. Delete it.")
-    for name in np.array(items)[_are_totals(items, counts.T)]:
+    if totals := np.array(items)[_are_totals(items, counts.T)].tolist():
         raise InputError(
-            f'{table.name}: the column "{name}" holds the sums of the others. Delete it, or list the `items`.'
+            f'{table.name}: the column "{totals[0]}" holds the sums of the others. Delete it, or list the `items`.'
         )
     offers = pd.DataFrame(
         {"item": pd.Categorical.from_codes(np.tile(np.arange(len(items)), len(rows)), pd.Index(items, dtype="str"))},

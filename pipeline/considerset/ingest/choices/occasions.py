@@ -35,6 +35,11 @@ def picks_of(table: Table, occasion: NDArray[Any], item: Any, count: NDArray[Any
     return pd.DataFrame({"choice": np.asarray(item, object), "count": count}, index=occasion)[count > 0]
 
 
+def occasion_keys(subject: pd.Categorical, occasion: pd.Categorical) -> NDArray[np.int64]:
+    """A number for each row, which is equal where both the subject and the occasion are."""
+    return subject.codes.astype(np.int64) * len(occasion.categories) + occasion.codes
+
+
 def offer_labels(occasions: pd.DataFrame, offers: pd.DataFrame, keys: Sequence[str] = OFFER_KEYS) -> pd.MultiIndex:
     """The subject, the occasion and the item of each offer."""
     whose = occasions[["subject", "occasion"]].take(offers.index)

@@ -66,23 +66,30 @@ def frame_choices(frame: AnyFrame, columns: ChoiceColumns, needed: Collection[st
 def _batches(choices: StreamedChoices) -> Iterator[pa.Table]:
     step = max(BATCH_ROWS // len(choices.items), 1)
     for start in range(0, len(choices.occasions), step):
-        some, flat = choices.occasions[start : start + step], choices.flat[start : start + step]
-        menu, choice = some["menu"].to_numpy(), choices.items.get_indexer(some["choice"].cat.categories)
-        offered = choices.available[menu]
-        row, item = np.nonzero(offered)
-        about = some.drop(columns=["menu", "choice"])
-        columns = {name: repeated(column, row) for name, column in about.items()}
-        columns |= {"item": repeated(choices.items, item), "chosen": choice[some["choice"].cat.codes][row] == item}
-        covariates = {name: choices.values[menu, k][offered] for k, name in enumerate(choices.covariates)}
-        covariates |= {name: column.to_numpy()[row] for name, column in flat.items()}
-        yield pa.table(
-            columns | {name: covariates[name] for name in sorted(covariates, key=name_key) if name not in columns}
-        )
+        yield _long_rows(choices, slice(start, start + step))
+
+
+def _long_rows(choices: StreamedChoices, span: slice) -> pa.Table:
+    """Some occasions, with one row for each offer."""
+    occasions = choices.occasions[span]
+    menu = occasions["menu"].to_numpy()
+    offered = choices.available[menu]
+    occasion, item = np.nonzero(offered)
+    choice = choices.items.get_indexer(occasions["choice"].cat.categories)[occasions["choice"].cat.codes]
+
+    columns = {name: repeated(column, occasion) for name, column in occasions.drop(columns=["menu", "choice"]).items()}
+    columns["item"] = repeated(choices.items, item)
+    columns["chosen"] = choice[occasion] == item
+    covariates = {name: choices.values[menu, position][offered] for position, name in enumerate(choices.covariates)}
+    covariates |= {name: column.to_numpy()[occasion] for name, column in choices.flat[span].items()}
+    for name in sorted(covariates, key=name_key):
+        columns.setdefault(name, covariates[name])
+    return pa.table(columns)
 
 
 def _whole(choices: ChoiceTables) -> pd.DataFrame:
-    occasions, offers, *_ = choices
-    table = occasions.take(offers.index).reset_index(drop=True)
+    offers = choices.offers
+    table = choices.occasions.take(offers.index).reset_index(drop=True)
     table["item"] = offers["item"].array
     table["chosen"] = table.pop("choice").astype("str") == table["item"].astype("str")
     if choices.picks is not None:

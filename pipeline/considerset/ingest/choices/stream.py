@@ -19,7 +19,7 @@ from considerset.errors import InputError
 from considerset.ingest.choices.covariates import NOT_COVARIATES, Selection, other_columns
 from considerset.ingest.choices.long import long_names
 from considerset.ingest.choices.menus import DistinctMenus
-from considerset.ingest.choices.occasions import occasion_details
+from considerset.ingest.choices.occasions import occasion_details, occasion_keys
 from considerset.ingest.reading.cells import Column
 from considerset.ingest.reading.header import name_key
 from considerset.ingest.reading.reader import Rows, Table
@@ -58,46 +58,64 @@ def _require(condition: object) -> None:
         raise _NotPlain
 
 
+class _Batch(NamedTuple):
+    """What is kept of a batch of rows, by occasion."""
+
+    first_rows: Rows
+    """Of the columns that describe the occasion."""
+    menu: Integers
+    choice: Integers
+    flat: Floats
+    """(occasion, flat column)."""
+
+
 class _Stream:
     def __init__(self, table: Table, columns: ChoiceColumns, needed: Collection[str], keeps_spare: bool) -> None:
         _require(columns.outside is None and not (columns.traits or columns.count))
-        self.table, self.columns, self.selection = table, columns, Selection(columns, needed)
-        self.occasion, others = columns.occasion or "occasion", other_columns(table, long_names(columns))
+        self.table = table
+        self.columns = columns
+        self.keeps_spare = keeps_spare
+        self.selection = Selection(columns, needed)
+        self.occasion = columns.occasion or "occasion"
+        self.about_occasion = [columns.subject, self.occasion, *filter(None, (columns.time, columns.weight))]
+        others = other_columns(table, long_names(columns))
         self.candidates = self.selection.among(others)
         _require(all(len(others[name]) == 1 for name in self.candidates))
         _require(all(map(table.has, columns.covariates or ())))
-        self.about = list(dict.fromkeys(filter(None, (columns.subject, self.occasion, columns.time, columns.weight))))
-        self.keeps_spare = keeps_spare
-        self.firsts: list[Rows] = []
-        self.known = pa.nulls(0)
+        self.known_items = pa.nulls(0)
         self.menus = DistinctMenus()
-        self.by_occasion: list[tuple[Integers, Integers, Floats]] = []
+        self.batches: list[_Batch] = []
 
     def read(self) -> StreamedChoices:
         for rows, starts in self._whole_occasions():
-            self._take(rows, starts)
-        firsts, (menu, choice, flat) = (
-            Rows.joined(self.firsts),
-            map(np.concatenate, zip(*self.by_occasion, strict=True)),
-        )
-        items = replace(self.item_column, cells=self.known, places=np.arange(len(self.known))).labels()
-        subject, occasion = firsts[self.columns.subject].labels(), firsts[self.occasion].levels()
-        _require(len(items.categories) == len(items))
-        _require(pd.Index(subject.codes.astype(np.int64) * len(occasion.categories) + occasion.codes).is_unique)
+            self.batches.append(self._reduce(rows, starts))
+        items = replace(self.item_column, cells=self.known_items, places=np.arange(len(self.known_items))).labels()
+        _require(len(items.categories) == len(items))  # no item is spelled in two ways
+        flat = np.concatenate([batch.flat for batch in self.batches])
         _require((np.ptp(flat, axis=0) > 0).all())  # a column that never varies at all is a covariate
-        details = occasion_details(firsts, self.columns, self.occasion, subject, np.arange(len(firsts)))
-        occasions = pd.DataFrame({"subject": subject, "occasion": occasion, **details, "choice": items[choice]})
-        label, (values, available) = self.selection.label, self.menus.finish()
-        _require(available.any(axis=0).all())
+        occasions = self._occasions(items)
+        menus = self.menus.finish()
+        _require(menus.available.any(axis=0).all())
+        label = self.selection.label
         return StreamedChoices(
-            occasions.assign(menu=menu),
-            pd.Index(items.astype("str"), dtype="str"),
-            tuple(map(label, self.varying)),
-            values,
-            available,
-            pd.DataFrame(flat, columns=list(map(label, self.flat))),
-            [label(name) for name in self.candidates if name not in self.varying],
+            occasions=occasions,
+            items=pd.Index(items.astype("str"), dtype="str"),
+            covariates=tuple(map(label, self.varying)),
+            values=menus.values,
+            available=menus.available,
+            flat=pd.DataFrame(flat, columns=list(map(label, self.flat))),
+            spare=[label(name) for name in self.candidates if name not in self.varying],
         )
+
+    def _occasions(self, items: pd.Categorical) -> pd.DataFrame:
+        rows = Rows.joined([batch.first_rows for batch in self.batches])
+        subject = rows[self.columns.subject].labels()
+        occasion = rows[self.occasion].levels()
+        _require(pd.Index(occasion_keys(subject, occasion)).is_unique)  # or an occasion's rows lie apart
+        details = occasion_details(rows, self.columns, self.occasion, subject, np.arange(len(rows)))
+        choice = items[np.concatenate([batch.choice for batch in self.batches])]
+        menu = np.concatenate([batch.menu for batch in self.batches])
+        return pd.DataFrame({"subject": subject, "occasion": occasion, **details, "choice": choice, "menu": menu})
 
     def _whole_occasions(self) -> Iterator[tuple[Rows, Flags]]:
         """Batches that end where an occasion does, and which rows begin one."""
@@ -112,27 +130,37 @@ class _Stream:
         assert rest is not None
         yield rest, np.arange(len(rest)) == 0
 
-    def _take(self, rows: Rows, starts: Flags) -> None:
-        columns, number = self.columns, starts.cumsum() - 1
+    def _reduce(self, rows: Rows, starts: Flags) -> _Batch:
+        columns = self.columns
         for name in filter(None, (columns.time, columns.weight)):
             _require(not (_changes(rows[name]) & ~starts).any())
-        self.firsts.append(Rows({name: rows[name] for name in self.about}, rows.places).keep(starts))
-        chosen, item = rows[columns.chosen].flags(), self._item_codes(rows[columns.item])
-        _require(np.array_equal(number[chosen], np.arange(number[-1] + 1)))
+        first_rows = Rows({name: rows[name] for name in self.about_occasion}, rows.places).keep(starts)
+        occasion = starts.cumsum() - 1
+        chosen = rows[columns.chosen].flags()
+        _require(np.array_equal(occasion[chosen], np.arange(len(first_rows))))  # one choice on each
+        item = self._item_codes(rows[columns.item])
         choice = item[chosen]
+
         if columns.available:
             offered = rows[columns.available].flags()
-            _require(offered[chosen].all() and pd.Index(number * len(self.known) + item).is_unique)
-            rows, number, item = rows.keep(offered), number[offered], item[offered]
-            starts = np.diff(number, prepend=-1) > 0
-        if not self.by_occasion:
+            _require(offered[chosen].all() and pd.Index(occasion * len(self.known_items) + item).is_unique)
+            rows = rows.keep(offered)
+            occasion = occasion[offered]
+            item = item[offered]
+            starts = np.diff(occasion, prepend=-1) > 0
+
+        if not self.batches:
             self._sort_columns(rows, starts)
-        flat = [_numbers(rows[name]) for name in self.flat]
-        _require(all(_is_flat(values, starts) for values in flat))
-        menu = self.menus.add(number, item, [_numbers(rows[name]) for name in self.varying], len(self.known))
+        flat = np.empty((len(choice), len(self.flat)))
+        for position, name in enumerate(self.flat):
+            values = _numbers(rows[name])
+            _require(_is_flat(values, starts))
+            flat[:, position] = values[starts]
+        covariates = [_numbers(rows[name]) for name in self.varying]
+        menu = self.menus.add(occasion, item, covariates, len(self.known_items))
         if menu is None:
             raise _NotPlain
-        self.by_occasion.append((menu, choice, np.reshape([each[starts] for each in flat], (len(flat), len(choice))).T))
+        return _Batch(first_rows, menu, choice, flat)
 
     def _sort_columns(self, rows: Rows, starts: Flags) -> None:
         """Into covariates, `flat` numbers and text, by the first batch."""
@@ -145,11 +173,14 @@ class _Stream:
         _require(not any(self.keeps_spare or self.selection.is_needed(name) for name in spare))
 
     def _item_codes(self, column: Column) -> Integers:
+        """Each row's place among `known_items`, to which the batch's new items are added."""
+        self.item_column = column
         cells = column.cells.dictionary_decode() if pa.types.is_dictionary(column.cells.type) else column.cells
-        encoded, self.item_column = pc.dictionary_encode(cells), column
         _require(not cells.null_count)
-        self.known = pc.unique(pa.concat_arrays([self.known.cast(cells.type), encoded.dictionary]))
-        return pc.index_in(encoded.dictionary, self.known).to_numpy().astype(np.int64)[encoded.indices.to_numpy()]
+        encoded = pc.dictionary_encode(cells)
+        self.known_items = pc.unique(pa.concat_arrays([self.known_items.cast(cells.type), encoded.dictionary]))
+        places = pc.index_in(encoded.dictionary, self.known_items).to_numpy().astype(np.int64)
+        return places[encoded.indices.to_numpy()]
 
 
 def _numbers(column: Column) -> Floats:

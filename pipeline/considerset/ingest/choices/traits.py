@@ -20,13 +20,16 @@ def read_traits(
     rows: Rows, columns: ChoiceColumns, others: Iterable[str], subject: pd.Categorical, inside: Flags
 ) -> Spare:
     """Those that `columns` lists, and those of the `others` that prove to be. Only the rows `inside` count."""
-    traits, first = {}, inside & (np.arange(len(inside)) < _ROWS_TO_TRY)
-    for name in others:
-        with suppress(InputError):
-            _by_subject(rows[name].keep(first), subject[first])
+    first_rows = inside & (np.arange(len(inside)) < _ROWS_TO_TRY)
+    traits = {}
+    for name in dict.fromkeys([*others, *columns.traits]):
+        if name in columns.traits:
             traits[name] = _by_subject(rows[name].keep(inside), subject[inside])
-    listed = {name: _by_subject(rows[name].keep(inside), subject[inside]) for name in columns.traits}
-    return Spare(traits=traits | listed)
+            continue
+        with suppress(InputError):
+            _by_subject(rows[name].keep(first_rows), subject[first_rows])  # most columns fail here, and cheaply
+            traits[name] = _by_subject(rows[name].keep(inside), subject[inside])
+    return Spare(traits=traits)
 
 
 def _by_subject(column: Column, subject: pd.Categorical) -> pd.Series:

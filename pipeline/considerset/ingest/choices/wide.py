@@ -9,10 +9,11 @@ import pandas as pd
 from considerset.arrays import Flags
 from considerset.config.source import ChoiceColumns
 from considerset.errors import InputError
-from considerset.ingest.choices.covariates import Covariates, Selection, other_columns, readable
+from considerset.ingest.choices.covariates import Covariates, Parts, Selection, other_columns, readable
 from considerset.ingest.choices.grid import Grid, find_grid
 from considerset.ingest.choices.occasions import ChoiceTables, occasion_details
 from considerset.ingest.choices.traits import read_traits
+from considerset.ingest.reading.cells import Column
 from considerset.ingest.reading.header import name_key, tidy
 from considerset.ingest.reading.reader import Rows, Table
 
@@ -50,7 +51,8 @@ def read_wide(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> 
 
     selection = Selection(columns, needed)
     covariates = Covariates(selection, offers, columns.outside, _REMEDY)
-    for name in selection.among([own for own in grid.variables if name_key(own) != name_key(columns.available or "")]):
+    variables = [name for name in grid.variables if name_key(name) != name_key(columns.available or "")]
+    for name in selection.among(variables):
         with covariates.trying(name):
             cells = _variable(table, grid, name)
             lacking = [item for item in grid.items if item not in (*cells, columns.outside)]
@@ -58,13 +60,20 @@ def read_wide(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> 
                 raise InputError(
                     f'{table.name} has no {name} column for item "{lacking[0]}". If it is free, list the `items`.'
                 )
-            pairs = zip(grid.items, offered, strict=True)
-            parts = [rows[cells[item]].keep(on) if item in cells else int(on.sum()) for item, on in pairs]
-            covariates.read(name, parts, spare=bool(lacking))
-    found, rest = covariates.tables(occasions), _of_no_item(table, rows, selection, single, occasions)
+            covariates.read(name, _parts(rows, cells, grid.items, offered), spare=bool(lacking))
+    found = covariates.tables(occasions)
+    rest = _of_no_item(table, rows, selection, single, occasions)
     candidates = readable(table, selection.among(single))
     traits = read_traits(rows, columns, candidates, occasions["subject"].array, np.ones(len(rows), bool))
     return found._replace(left_out=rest.left_out | found.left_out, spare=rest.spare | found.spare | traits)
+
+
+def _parts(rows: Rows, cells: dict[str, str], items: list[str], offered: Flags) -> Parts:
+    """A variable's cells for the offers of each item in turn, or their number if the item has no such column."""
+    parts: list[Column | int] = []
+    for item, is_offered in zip(items, offered, strict=True):
+        parts.append(rows[cells[item]].keep(is_offered) if item in cells else int(is_offered.sum()))
+    return parts
 
 
 def _of_no_item(
@@ -99,7 +108,8 @@ def _item_names(rows: Rows, columns: ChoiceColumns) -> dict[str, str]:
 
 
 def _occasions(rows: Rows, columns: ChoiceColumns) -> pd.DataFrame:
-    subject, choice = rows[columns.subject].labels(), rows[columns.choice].labels()
+    subject = rows[columns.subject].labels()
+    choice = rows[columns.choice].labels()
     if columns.codes:
         labelled = rows[columns.choice].categories.labels
         names = {labelled.get(code, code): item for code, item in _item_names(rows, columns).items()}

@@ -51,7 +51,8 @@ class Archive:
 
     def files(self) -> Iterator[KiltsFile]:
         for member, name in self._wanted_members():
-            header, path = tuple(member["header"]), self._parquet(member)
+            header = tuple(member["header"])
+            path = self._parquet(member)
             if kind := kind_of(name, header):
                 key = digest([self.part.name, member["number"]])
                 yield KiltsFile(self._label(member), name, kind, header, path.stat().st_size, key, path)

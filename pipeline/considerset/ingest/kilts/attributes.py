@@ -11,7 +11,7 @@ import pandas as pd
 
 from considerset.ingest.kilts.brands import bridge_brands
 from considerset.ingest.kilts.products import KEY, items_in_pack, make_catalogue
-from considerset.ingest.tables.sizes import UNITS, Size, parse_size
+from considerset.ingest.tables.sizes import Size, in_standard_units, parse_size
 
 logger = logging.getLogger(__name__)
 
@@ -61,8 +61,8 @@ def with_unbought(
 def _verdicts(stated: pd.DataFrame, known: pd.DataFrame) -> dict[str, bool]:
     """Whether a column gives the size of the whole pack, for each on which the multipacks in both have a majority."""
     pairs = stated[stated["multi"] > 1].merge(known[["upc", "size", "unit"]], on="upc", suffixes=("", "_known"))
-    amount, unit = _standard(pairs["size"], pairs["unit"])
-    whole, unit_of_whole = _standard(pairs["size_known"], pairs["unit_known"])
+    amount, unit = in_standard_units(pairs["size"], pairs["unit"])
+    whole, unit_of_whole = in_standard_units(pairs["size_known"], pairs["unit_known"])
     votes = pd.DataFrame(
         {
             "whole": np.isclose(amount, whole, rtol=_TOLERANCE),
@@ -73,13 +73,6 @@ def _verdicts(stated: pd.DataFrame, known: pd.DataFrame) -> dict[str, bool]:
     totals = votes[unit == unit_of_whole].groupby("column").sum()
     decided = totals[totals["whole"] != totals["one_item"]]
     return (decided["whole"] > decided["one_item"]).to_dict()
-
-
-def _standard(size: pd.Series, unit: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """In ounces or counts. The panel's files do not tell fluid ounces from those of weight."""
-    factor = unit.map({spelling: factor for spelling, (factor, _) in UNITS.items()}).astype(float).fillna(1.0)
-    standard = unit.replace({spelling: standard for spelling, (_, standard) in UNITS.items()})
-    return size * factor, standard.replace("FL OZ", "OZ")
 
 
 def _warn_of_doubt(stated: pd.DataFrame, bought: pd.DataFrame, shown: dict[str, bool], year: int) -> None:

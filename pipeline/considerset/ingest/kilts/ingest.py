@@ -122,10 +122,12 @@ def _edge_weeks(
     """By panel year and adjacent year, the Saturdays of purchases that only the adjacent year could price."""
     unpriced = lines.loc[~lines["week"].isin(priced), ["year", "week"]].drop_duplicates().sort_values("week")
     saturday = pd.Series(saturday_of(unpriced["week"]), unpriced.index)
-    early, late = (saturday - _EDGE).dt.year < unpriced["year"], (saturday + _EDGE).dt.year > unpriced["year"]
+    pricing_year = unpriced["year"].copy()
+    pricing_year[(saturday - _EDGE).dt.year < unpriced["year"]] -= 1
+    pricing_year[(saturday + _EDGE).dt.year > unpriced["year"]] += 1
     return {
         (int(year), int(adjacent)): days.dt.date.to_list()
-        for (year, adjacent), days in saturday.groupby([unpriced["year"], unpriced["year"] - early + late])
+        for (year, adjacent), days in saturday.groupby([unpriced["year"], pricing_year])
         if adjacent not in years
     }
 

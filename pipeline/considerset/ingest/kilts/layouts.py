@@ -89,8 +89,9 @@ def columns_to_read(kind: str, header: Sequence[str], file: str) -> dict[str, Ty
     layouts = [layout for layout in LAYOUTS if layout.kind == kind]
     layout = min(layouts, key=lambda layout: len(layout.required.keys() - header))
     if missing := [name for name in layout.required if name not in header]:
+        noun = "columns" if len(missing) > 1 else "column"
         raise InputError(
-            f"{file}, line 1: a {kind} file needs the column{'s' * (len(missing) > 1)} {', '.join(missing)}, "
+            f"{file}, line 1: a {kind} file needs the {noun} {', '.join(missing)}, "
             f"but the header is {' | '.join(header)[:300]!r}. "
             "Use the file as Kilts supplies it: tab-separated, unquoted, with its header on the first line."
         )

@@ -81,7 +81,8 @@ class Scanner:
     def _make(self, label: str, pending: dict[TablePart, Scan]) -> None:
         pieces = {part: _cut(scan, part.begin()) for part, scan in pending.items()}
         outcomes = self.workers.map(_scan_piece, [piece for group in pieces.values() for piece in group])
-        done, total = 0, sum(scan.file.size for scan in pending.values())
+        done = 0
+        total = sum(scan.file.size for scan in pending.values())
         for part, group in pieces.items():
             self.progress(label, done, total)
             counts = []

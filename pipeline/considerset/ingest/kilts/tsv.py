@@ -154,10 +154,14 @@ class Parser:
     def _explain(self, block: bytes, lines_before: int) -> InputError:
         """Find the first bad line of a block by halving, and say what is wrong with it."""
         lines = block.splitlines(keepends=True)
-        first, end = 0, len(lines)
+        first = 0
+        end = len(lines)
         while end - first > 1:
             middle = (first + end) // 2
-            first, end = (first, middle) if self._fails(lines[first:middle], self.columns) else (middle, end)
+            if self._fails(lines[first:middle], self.columns):
+                end = middle
+            else:
+                first = middle
         return InputError(f"{self.file}, line {lines_before + first + 1:,}: {self._fault(lines[first])}")
 
     def _fault(self, line: bytes) -> str:

@@ -13,7 +13,8 @@ class Categories:
     """Of a column of type `kind` whose distinct cells, as text, are `codes`."""
 
     def __init__(self, kind: pa.DataType, codes: Sequence[str], value_labels: Mapping[str, str]) -> None:
-        self._kind, self._codes = kind, [code for code in codes if code]
+        self._kind = kind
+        self._codes = [code for code in codes if code]
         uses = Counter(value_labels.get(code) for code in self._codes)
         self.labels = {code: label if uses[label] < 2 else f"{label} ({code})" for code, label in value_labels.items()}
         """The label of each code that has one. Codes that share a label are told apart: `other (2)`."""

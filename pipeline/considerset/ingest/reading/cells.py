@@ -41,7 +41,8 @@ class Column:
         """Raise `InputError` about the first wrong cell, if any. `remedy` may depend on its position."""
         if not wrong.any():
             return
-        first, others = int(wrong.argmax()), int(wrong.sum()) - 1
+        first = int(wrong.argmax())
+        others = int(wrong.sum()) - 1
         texts, codes = self._distinct
         text = UNDECODED.sub("\ufffd", texts[codes[first]])
         value = f'"{text[:60]}"' if text else "empty"
@@ -204,7 +205,8 @@ class Column:
     @cached_property
     def _distinct(self) -> tuple[list[str], NDArray[np.int32]]:
         """`_stored`, with value labels in place of their codes."""
-        (texts, codes), labels = self._stored, self.categories.labels
+        texts, codes = self._stored
+        labels = self.categories.labels
         return ([labels.get(text, text) for text in texts] if labels else texts), codes
 
     def _refuse_undecoded(self) -> None:
@@ -297,9 +299,12 @@ class Column:
 
 
 def _categorical(names: pd.Series, codes: NDArray[np.int32]) -> pd.Categorical:
-    positions, categories = pd.factorize(names.where(names != ""))
-    used = np.isin(np.arange(len(categories)), positions[np.bincount(codes, minlength=len(names)) > 0])
-    return pd.Categorical.from_codes(np.append(used.cumsum() - 1, -1)[positions][codes], categories[used])
+    """`names[codes]`, with only the categories that occur. Equal names are one category, and an empty one is none."""
+    category_of_name, categories = pd.factorize(names.where(names != ""))
+    name_occurs = np.bincount(codes, minlength=len(names)) > 0
+    category_occurs = np.isin(np.arange(len(categories)), category_of_name[name_occurs])
+    renumbered = np.append(category_occurs.cumsum() - 1, -1)  # the last entry keeps -1, for missing, as it is
+    return pd.Categorical.from_codes(renumbered[category_of_name][codes], categories[category_occurs])
 
 
 def _is_text(kind: pa.DataType) -> bool:
@@ -344,5 +349,8 @@ def _presence(word: str, letters_are_answers: bool) -> float:
 
 
 def _commonest(marks: NDArray[np.str_]) -> str | None:
-    points, commas = (marks == ".").sum(), (marks == ",").sum()
-    return None if points == commas == 0 else "." if points >= commas else ","
+    points = (marks == ".").sum()
+    commas = (marks == ",").sum()
+    if points == commas == 0:
+        return None
+    return "." if points >= commas else ","

@@ -6,7 +6,9 @@ from collections.abc import Iterable
 WESTERN = "cp1252"
 
 _OTHERS = ("cp1250", "cp1251", "cp1254", "mac_roman", "cp850", "gbk", "cp932")
-_CAPITAL, _SMALL = "À-ÏÑ-ÖØ-ÜŒŠŽ", "ß-ïñ-öø-üœšž"  # without ð, ý and þ, which are more often Turkish letters
+# Without ð, ý and þ, which are more often Turkish letters.
+_CAPITAL = "À-ÏÑ-ÖØ-ÜŒŠŽ"
+_SMALL = "ß-ïñ-öø-üœšž"
 _ACCENTED = _CAPITAL + _SMALL
 _LETTER = f"A-Za-z{_ACCENTED}"
 _SIGNS = "€£¥¢©°§±²³¼½¾"

@@ -41,12 +41,13 @@ class Context:
         """A header, or a column's values. Where the encoding is in doubt, the stray bytes stay undecoded."""
         stray = [text for text in texts if not codepage.is_utf8(text)]
         may_be_western = self.guesses_encoding and (stray or self.western_example)
-        if not may_be_western or codepage.doubtful(texts):
-            if stray and self.guesses_encoding and self.last_resort_encoding:
-                return self._decode_as_last_resort(
-                    texts, self.last_resort_encoding, codepage.doubtful(stray) or stray[0]
-                )
-            return [text.decode(errors="surrogateescape") for text in texts]
+        if may_be_western and not codepage.doubtful(texts):
+            return self._decode_as_western(texts, stray)
+        if stray and self.guesses_encoding and self.last_resort_encoding:
+            return self._decode_as_last_resort(texts, stray, self.last_resort_encoding)
+        return [text.decode(errors="surrogateescape") for text in texts]
+
+    def _decode_as_western(self, texts: Sequence[bytes], stray: list[bytes]) -> list[str]:
         if self.western_example is None:
             self.western_example = stray[0].decode(codepage.WESTERN).strip()[:60]
             logger.warning(
@@ -55,12 +56,12 @@ class Context:
             )  # fmt: skip
         return [text.decode(codepage.WESTERN) for text in texts]
 
-    def _decode_as_last_resort(self, texts: Sequence[bytes], encoding: str, example: bytes) -> list[str]:
+    def _decode_as_last_resort(self, texts: Sequence[bytes], stray: list[bytes], encoding: str) -> list[str]:
         if not self.has_used_last_resort:
             self.has_used_last_resort = True
             logger.warning(
                 "The encoding of %s is in doubt, and its text may be garbled: it reads %s. Set `encoding`.",
-                self.name, codepage.readings(example),
+                self.name, codepage.readings(codepage.doubtful(stray) or stray[0]),
             )  # fmt: skip
         return [text.decode("utf-8" if codepage.is_utf8(text) else encoding) for text in texts]
 

@@ -101,7 +101,8 @@ class Delimited(Format):
         """Parse `lines`, and as many further ones as their last row needs."""
         source = chain(lines, iter(self._file.readline, ""))
         parser = csv.reader(source, delimiter=self.delimiter, skipinitialspace=True, strict=True)
-        rows, places = [], []
+        rows = []
+        places = []
         while parser.line_num < len(lines):
             line = self._lines_read + parser.line_num + 1
             try:

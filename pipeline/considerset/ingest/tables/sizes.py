@@ -5,7 +5,10 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-_GRAM, _MILLILITRE = 1 / 28.349523125, 1 / 29.5735295625
+import pandas as pd
+
+_GRAM = 1 / 28.349523125
+_MILLILITRE = 1 / 29.5735295625
 UNITS: dict[str, tuple[float, str]] = {
     spelling: (factor, unit)
     for spellings, factor, unit in (
@@ -49,6 +52,16 @@ def parse_size(text: str, decimal: str = ".") -> Size | None:
     sizes = [_measure(amount, word) for amount, word in parts]
     size = sizes[0] if len(sizes) == 1 else _combine(sizes[0], sizes[1], joined=bool(re.search(r"[/X*]", plain)))
     return size if size is not None and size.amount > 0 else None
+
+
+def in_standard_units(size: pd.Series, unit: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Sizes and their units, in ounces or counts where the unit is known.
+
+    `OZ` may mean weight or volume, so the two kinds of ounce count as one.
+    """
+    factors = {spelling: factor for spelling, (factor, _) in UNITS.items()}
+    standards = {spelling: standard for spelling, (_, standard) in UNITS.items()}
+    return size * unit.map(factors).astype(float).fillna(1.0), unit.replace(standards).replace("FL OZ", "OZ")
 
 
 def _plain(text: str, decimal: str) -> str:

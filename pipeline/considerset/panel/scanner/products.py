@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from considerset.ingest.tables.sizes import UNITS
+from considerset.ingest.tables.sizes import in_standard_units
 
 
 def with_sizes(products: pd.DataFrame) -> pd.DataFrame:
@@ -18,9 +18,7 @@ def with_sizes(products: pd.DataFrame) -> pd.DataFrame:
 
 
 def _in_one_unit(size: pd.Series, unit: pd.Series) -> pd.Series:
-    """A size without a unit is taken to be in the commonest one. `OZ` may mean weight or volume, so the two
-    kinds of ounce count as one."""
-    size = size * unit.map({name: factor for name, (factor, _) in UNITS.items()}).astype(float).fillna(1.0)
-    unit = unit.replace({name: standard for name, (_, standard) in UNITS.items()}).replace("FL OZ", "OZ")
+    """A size without a unit is taken to be in the commonest one."""
+    size, unit = in_standard_units(size, unit)
     known = unit[size.notna()].dropna()
     return size if known.empty else size.where(unit.isna() | (unit == known.mode().iloc[0]))
