@@ -152,6 +152,22 @@ def test_a_refresh_warns_of_the_purchases_of_a_new_brand(tmp_path, caplog):
     assert 'Left out 10 purchases of brands that are not among the fit\'s items: "Novelty"' in caplog.text
 
 
+def test_a_refresh_scores_the_week_in_which_a_pack_shrinks(tmp_path, caplog):
+    rows = [(h, w, "AB"[(h + w) % 2], 1 + (h * h + w) % 7) for h in range(30) for w in range(1, 7)]
+    lines = pd.DataFrame(rows, columns=["household", "week", "product", "paid"]).assign(size="12 OZ")
+    lines.loc[(lines["week"] == 6) & (lines["product"] == "A"), "size"] = "10 OZ"
+    lines.query("week < 6").to_csv(tmp_path / "purchases.csv", index=False)
+    source = {"kind": "tables", "purchases": {"path": "purchases.csv", "columns": {name: name for name in lines}}}
+    config = write_config(tmp_path, source=source, output="out/results/first", sampler={"warmup": 5, "draws": 5})
+    bring_up("fit", config, "holdout=null")
+    lines.to_csv(tmp_path / "purchases.csv", index=False)
+    job = bring_up("panel", config, "holdout=null", f"output={tmp_path / 'out'}")
+    publish(job.output, latest := Latest("results/first", "results/first", ""))
+    scores = pd.read_parquet(refresh_scores(job, latest).folder / "MNL" / "predictive.parquet")
+    assert scores["occasions"].sum() == 30
+    assert 'the size of product "A" changes from 12 OZ' in caplog.text
+
+
 def test_only_the_newest_and_the_published_results_are_kept(config):
     output, fit = locate(config.parent / "out"), latest_of(config).fit
     refits, refreshes = ([result_for(output, kind, n * 6, None)[0] for n in "xyz"] for kind in ("refit", "refresh"))

@@ -40,7 +40,8 @@ class Coverage:
 
     def keep(self, lines: pd.DataFrame, wanted: ArrayLike, otherwise: str) -> pd.DataFrame:
         """The wanted till lines. The purchases on the others are recorded as lost for the reason given."""
-        mask, bought = np.asarray(wanted, bool), packs(lines)
+        mask = np.asarray(wanted, bool)
+        bought = packs(lines)
         lost = bought[~mask]
         self.count(otherwise, "purchases", lost.sum(), bought[mask].sum(), int((lost > 0).sum()))
         return lines[mask]

@@ -10,6 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from considerset.config.source import ChoiceColumns, ChoicesSource, Holdout
+from considerset.ingest.choices.menus import menu_hashes
 from considerset.ingest.choices.occasions import ChoiceTables, offer_labels
 from considerset.ingest.choices.source import ChoicesFile, frame_choices
 from considerset.ingest.choices.stream import StreamedChoices
@@ -51,7 +52,9 @@ def _build(choices: ChoiceTables, columns: ChoiceColumns, holdout: Holdout | Non
     index = offer_labels(choices.occasions, offers) if traits else None
     spare = choices.spare | Spare({name: choices.offers[name].set_axis(index) for name in traits})
     counted = choices.picks is not None
-    occasions = _in_markets(choices.occasions, _menu_hashes(offers, len(choices.occasions)))
+    covariates = [offers[name].to_numpy(np.float64) for name in offers.columns.drop("item")]
+    menus = menu_hashes(offers.index.to_numpy(), offers["item"].array.codes, covariates, len(choices.occasions))
+    occasions = _in_markets(choices.occasions, menus)
     if choices.picks is not None:
         occasions = occasions.drop(columns="choice").join(choices.picks, how="inner")
         occasions["subject"] = occasions["subject"].cat.remove_unused_categories()
@@ -123,11 +126,3 @@ def _traits(offers: pd.DataFrame, kept: Collection[str]) -> list[str]:
     spare = offers.drop(columns=["item", *kept], errors="ignore")
     first = spare.groupby(level=0).transform("first")
     return [name for name in spare if (spare[name] == first[name]).all() and spare[name].nunique() > 1]
-
-
-def _menu_hashes(offers: pd.DataFrame, occasions: int) -> NDArray[np.uint64]:
-    """A 64-bit hash of each occasion's rows that ignores their order."""
-    rows = pd.util.hash_pandas_object(offers, index=False).to_numpy()
-    hashes = np.zeros(occasions, np.uint64)
-    np.add.at(hashes, offers.index, pd.util.hash_array(rows))  # mixed again, or sums of rows could coincide
-    return hashes

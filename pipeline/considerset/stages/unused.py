@@ -153,7 +153,7 @@ def unused_panel_keys(rules: PanelRules, source: SourceSettings) -> Iterator[str
         return
     for name in given:
         key = f"panel.{name}"
-        remedy = "Set it where the panel is built." if isinstance(source, PanelSource) else FOR_TILL_LINES[key]
+        remedy = FOR_TILL_LINES[key] if source.is_ingested else "Set it where the panel is built."
         yield _warning(key, f"it is a rule for till lines, and a `{source.kind}` source is taken as it is. {remedy}")
 
 

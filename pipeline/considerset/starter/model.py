@@ -74,20 +74,26 @@ def model_of(panel: Panel) -> list[str]:
     if traits and fixed:
         notes.append(comment(f"For a term such as {fixed[0]} * {traits[0]}, there are: {', '.join(traits[:12])}."))
 
-    random, variants = fixed if are_positions else ["price"] * ("price" in fixed), []
+    random = ["price"] if "price" in fixed else []
+    variants = []
     if are_positions:
+        random = fixed
         variants = ["MNL", "MNL_R"]
         notes = [entry("intercepts", False), comment(_WHY_POSITIONS), *notes]
     if panel.subject_totals.max() <= 2:
-        random, variants = [], ["MNL"]
+        random = []
+        variants = ["MNL"]
         notes.append(comment("With so few choices by each subject, sets and random coefficients cannot be estimated."))
-    return [*model_lines(fixed, random, variants), *notes, *[price_hint()] * ("price" not in names)]
+    if "price" not in names:
+        notes.append(price_hint())
+    return [*model_lines(fixed, random, variants), *notes]
 
 
 def _attributes_and_traits(panel: Panel) -> tuple[list[str], list[str]]:
     """The columns that differ between the items of a menu, and those that do not. Free text is neither."""
     made = {str(Factor(name, level=level)) for name, levels in panel.levels.items() for level in levels}
-    attributes, traits = [*(name for name in panel.given if name not in made), *panel.levels], []
+    attributes = [*(name for name in panel.given if name not in made), *panel.levels]
+    traits = []
     for name, column in (panel.spare.labels | panel.spare.numbers).items():
         is_text = name not in panel.spare.numbers
         if name in attributes or name in panel.manifest["left_out"] or (is_text and column.nunique() > _MOST_LEVELS):

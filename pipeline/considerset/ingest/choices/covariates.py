@@ -121,9 +121,7 @@ class Covariates:
 
     def _levels(self, name: str, parts: Parts) -> pd.Categorical:
         """The outside option has no level."""
-        pieces = [
-            pd.Categorical([None] * part) if isinstance(part, int) else part.levels(optional=True) for part in parts
-        ]
+        pieces = [_levels_of(part) for part in parts]
         levels = pd.Index(list(dict.fromkeys(level for piece in pieces for level in piece.categories)), dtype="str")
         codes = np.concatenate([piece.set_categories(levels).codes for piece in pieces])
         self._check_blanks(name, parts, codes < 0, may_lack=True)
@@ -153,6 +151,10 @@ class Covariates:
                 "%s is not given for %s, and counts as 0 there.", name, ", ".join(self._item[blank].unique())
             )
         return True
+
+
+def _levels_of(part: Column | int) -> pd.Categorical:
+    return pd.Categorical([None] * part) if isinstance(part, int) else part.levels(optional=True)
 
 
 def _merged(orders: Sequence[Sequence[str]], levels: pd.Index) -> list[str]:

@@ -20,7 +20,8 @@ _SPLIT_TOP_BRACKETS = ["28", "29", "30"]  # 2006 to 2009 only
 
 def select_trips(trips: list[TablePart], column: str, values: pd.Series) -> pd.DataFrame:
     """The complete trips that have one of the values in a column."""
-    paths, wanted = paths_of(trips), pa.array(values.dropna().unique()).cast(pa.int64())
+    paths = paths_of(trips)
+    wanted = pa.array(values.dropna().unique()).cast(pa.int64())
     kept = [batch.filter(pc.is_in(batch[column], wanted)) for batch in read_batches(paths)]
     rows = pa.Table.from_batches(kept, read_schema(paths[0])).drop_columns("retailer_code")
     rows = rows.append_column("week", week_of(rows["purchase_date"]))
