@@ -6,6 +6,8 @@ import gzip
 import io
 import lzma
 import re
+import shutil
+import tempfile
 import unicodedata
 import zipfile
 import zlib
@@ -46,11 +48,35 @@ def open_bytes(path: UPath) -> IO[bytes]:
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Give the path of a file.")
+        if path.protocol in ("http", "https") and not _sends_parts(path):
+            return _downloaded(path)
         return path.open("rb")
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{path} does not exist. Check the path.") from None
     except PermissionError:
         raise InputError(f"{path} may not be read. Check its permissions.") from None
+
+
+def _sends_parts(url: UPath) -> bool:
+    """Whether a file on this web server can be entered in the middle, as the readers need."""
+    with url.fs.open(url.path, "rb", cache_type="none") as file:
+        try:
+            file.seek(1)
+            file.read(1)
+        except ValueError:
+            return False
+    return True
+
+
+def _downloaded(url: UPath) -> IO[bytes]:
+    """A copy that is deleted when it is closed."""
+    with ExitStack() as on_failure:
+        copy = on_failure.enter_context(tempfile.TemporaryFile(prefix="considerset-"))
+        with url.fs.open(url.path, "rb", block_size=0) as stream:
+            shutil.copyfileobj(stream, copy)
+        copy.seek(0)
+        on_failure.pop_all()
+    return copy
 
 
 def first_bytes(file: IO[bytes], count: int) -> bytes:

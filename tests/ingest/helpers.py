@@ -2,7 +2,7 @@
 
 import io
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
@@ -115,6 +115,10 @@ def served(folder, without=()):
         def send_header(self, keyword, value):
             if keyword not in without:
                 super().send_header(keyword, value)
+
+        def handle(self):
+            with suppress(ConnectionError):  # a client may hang up once it has seen the headers
+                super().handle()
 
         def log_message(self, *arguments):
             pass

@@ -15,7 +15,7 @@ from upath import UPath
 from considerset.errors import InputError
 from considerset.ingest.reading import delimited
 from considerset.text import read_text
-from tests.ingest.helpers import LONG, assert_same_panel, frame_panel, long_frame, panel_of, panel_tables, save
+from tests.ingest.helpers import LONG, assert_same_panel, frame_panel, long_frame, panel_of, panel_tables, save, served
 
 HEADER, BODY = LONG.split("\n", 1)
 
@@ -132,6 +132,14 @@ def test_parquet_stata_frames_and_urls(clean, tmp_path):
     for path in (tmp_path / "choices.parquet", tmp_path / "choices.dta", "memory://files/choices.csv"):
         assert_same_panel(panel_of(path, time="day"), clean)
     assert_same_panel(frame_panel(frame.set_index(["subject", "occasion"]), time="day"), clean)
+
+
+@pytest.mark.parametrize("without", [(), ("Content-Length",)])
+def test_a_web_server_that_sends_only_whole_files(clean, tmp_path, without):
+    padding = [str(row) * 2**20 for row in range(6)]  # more than fsspec fetches at once
+    long_frame().assign(note=padding).to_parquet(tmp_path / "choices.parquet", compression=None)
+    with served(tmp_path, without) as address:
+        assert_same_panel(panel_of(f"{address}/choices.parquet", time="day", covariates="price"), clean)
 
 
 def test_workbook_with_a_title_a_notes_sheet_and_padded_ids(clean, tmp_path):
