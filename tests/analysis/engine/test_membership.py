@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import logsumexp, softmax
 
 from considerset.analysis.engine import latent, membership
 from considerset.analysis.engine.blocks import Sweep
@@ -28,14 +29,23 @@ def plain_inclusion(states, cluster, survival, certain):
     return np.where(certain, 1, q * survival / (1 - q + q * survival + 1e-300))
 
 
-def test_the_evidence_for_each_cluster(case):
+def plain_posterior(states, survival, certain):
+    """(draw, subject, cluster): the log of each cluster's weight times its evidence."""
+    q = states.population.attention[:, None]
+    evidence = np.log(np.where(certain[:, None], q, 1 - q + q * survival[:, :, None])).sum(axis=-1)
+    return latent.log_weights(states, leave_out=False) + evidence
+
+
+def test_the_evidence_of_forced_items_and_the_clusters_that_are_drawn(case):
     block, exposure, survival, certain = case
-    q, masks = (
-        block.states.population.attention[:, None],
-        np.array([certain, certain | np.roll(certain, 1, axis=1)]),
-    )
-    expected = np.log(np.where(masks[:, None, :, None], q, 1 - q + q * survival[:, :, None])).sum(axis=-1)
-    np.testing.assert_allclose(membership.cluster_evidence(block.states, exposure, *masks), expected, atol=2e-5)
+    states, forced = block.states, certain | np.roll(certain, 1, axis=1)
+    rng, log_prior = np.random.default_rng(1), latent.log_weights(states, leave_out=False)
+    drawn = [membership.draw_sets(rng, states, log_prior, exposure, certain, forced) for _ in range(1000)]
+    before, after = (plain_posterior(states, survival, known) for known in (certain, forced))
+    np.testing.assert_allclose(drawn[0][1], logsumexp(after, axis=2) - logsumexp(before, axis=2), atol=2e-5)
+    assert all(each.sets[:, forced].all() for each, _ in drawn)
+    counts, law = sum(np.eye(3)[each.cluster] for each, _ in drawn), stats.binom(len(drawn), softmax(after, axis=2))
+    assert np.minimum(law.cdf(counts), law.sf(counts - 1)).min() > 1e-3 / counts.size
 
 
 def test_evidence_far_below_the_range_of_single_precision(case):
@@ -43,8 +53,11 @@ def test_evidence_far_below_the_range_of_single_precision(case):
     population = block.states.population
     table = membership.attention_table(np.full(population.attention.shape, 1e-12))
     states = replace(block.states, population=population._replace(attention_table=table))
-    evidence = membership.cluster_evidence(states, exposure, np.ones_like(certain))
-    np.testing.assert_allclose(evidence, exposure.shape[2] * np.log(1e-12), rtol=1e-6)
+    log_prior = latent.log_weights(states, leave_out=False)
+    _, ratio = membership.draw_sets(
+        np.random.default_rng(0), states, log_prior, exposure, certain, np.ones_like(certain)
+    )
+    np.testing.assert_allclose(ratio, np.tile((~certain).sum(axis=1), (states.draws, 1)) * np.log(1e-12), rtol=1e-6)
 
 
 def test_the_chance_of_being_in_the_set(case):
@@ -56,8 +69,10 @@ def test_the_chance_of_being_in_the_set(case):
 
 def test_sets_are_drawn_with_that_chance_and_independently(case):
     (_, _, _, states, *_), exposure, survival, certain = case
-    rng, log_posterior = np.random.default_rng(1), np.where(np.eye(3)[states.cluster], 0, -np.inf)
-    drawn = np.array([membership.draw_sets(rng, states, log_posterior, exposure, certain).sets for _ in range(1000)])
+    rng, log_prior = np.random.default_rng(1), np.where(np.eye(3)[states.cluster], 0, -np.inf)
+    drawn = np.array(
+        [membership.draw_sets(rng, states, log_prior, exposure, certain, certain)[0].sets for _ in range(1000)]
+    )
     chance = plain_inclusion(states, states.cluster, survival, certain)
     counts, law = drawn.sum(axis=0), stats.binom(len(drawn), chance)
     assert np.minimum(law.cdf(counts), law.sf(counts - 1)).min() > 1e-3 / chance.size

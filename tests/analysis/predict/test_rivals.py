@@ -1,4 +1,4 @@
-"""The rivals against plain loops, and the verdicts."""
+"""The rivals against plain loops."""
 
 from dataclasses import replace
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from considerset.analysis.engine.arrays import plain
+from considerset.analysis.engine.logit import odds_without_tastes
 from considerset.analysis.engine.occasions import Occasions
 from considerset.analysis.engine.states import States
 from considerset.arrays import Flags, Floats, Integers, Singles
@@ -26,6 +27,14 @@ def set_totals(subjects: Integers, odds: Singles, multipliers: Singles) -> Singl
     subjects, odds, multipliers = plain(subjects, odds, multipliers.astype(np.float32, copy=False))
     _sum_within(subjects, odds, multipliers, totals)
     return totals
+
+
+def odds_and_totals(occasions: Occasions, states: States) -> tuple[Singles, Singles]:
+    """The `relative_odds`, and their `set_totals` in the subjects' own constant sets."""
+    odds = odds_without_tastes(occasions, states)
+    if states.has_tastes:
+        return odds.values, set_totals(occasions.subject, odds.values, states.multipliers)
+    return odds.values, odds.totals
 
 
 def draw_exposure(

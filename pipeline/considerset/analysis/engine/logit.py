@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from considerset.analysis.engine.occasions import Occasions
-from considerset.analysis.engine.odds import Sets, find_odds
+from considerset.analysis.engine.odds import Odds, Sets, find_odds
 from considerset.analysis.engine.states import States
 from considerset.analysis.engine.utility import Utility
 from considerset.arrays import Floats, Singles
@@ -20,8 +20,12 @@ def probabilities(occasions: Occasions, states: States) -> Singles:
 
 def relative_odds(occasions: Occasions, states: States) -> Singles:
     """(draw, row, item): exp V without θ of every available item, in units in which the set's best has 1."""
-    utility = Utility.of(replace(states, tastes=states.tastes[..., :0]))
-    return find_odds(occasions, utility, sets_on(occasions, states), beyond_set=True).values
+    return odds_without_tastes(occasions, states).values
+
+
+def odds_without_tastes(occasions: Occasions, states: States) -> Odds:
+    utility = Utility.of(replace(states, tastes=states.tastes[..., :0]) if states.has_tastes else states)
+    return find_odds(occasions, utility, sets_on(occasions, states), beyond_set=True)
 
 
 def log_likelihood(occasions: Occasions, states: States) -> Floats:

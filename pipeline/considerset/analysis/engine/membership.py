@@ -8,17 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from considerset.analysis.engine.arrays import plain
-from considerset.analysis.engine.picks import pick
 from considerset.analysis.engine.states import States
 from considerset.arrays import Flags, Floats, Masks, Singles
-from considerset.model.laws.set_lanes import cluster_log_likelihood, log_survival
+from considerset.model.laws.set_lanes import cluster_log_likelihood, item_likelihood, log_survival
 from considerset.model.laws.sets import TINY
 from considerset.numerics import lanes
 from considerset.numerics.compile import hot, inlined
 from considerset.numerics.lanes import WIDTH, Lanes, load, load_part, spread, store, store_part, to_masks, where
-from considerset.numerics.random import Stream, open_stream, word
+from considerset.numerics.random import Stream, open_stream, uniform, word
 
 _LOG_TINY = math.log(TINY)
+_NEGLIGIBLE = 25.0
+"""A log weight that is this far below the largest adds nothing to their sum."""
 
 
 class _Law(NamedTuple):
@@ -29,17 +30,43 @@ class _Law(NamedTuple):
     exposure: Singles
 
 
-def cluster_evidence(states: States, exposure: Singles, *certain: Flags) -> Floats:
-    """(mask, draw, subject, cluster): Σ_certain log q + Σ_other log(1 − q + q·S), for each mask of certain items.
+class _Drawn(NamedTuple):
+    """Each begins with (draw, subject)."""
 
-    Spare clusters get 0.
+    cluster: NDArray[np.int32]
+    members: Masks
+    log_ratio: Floats
+
+
+class _Scratch(NamedTuple):
+    """Room for one subject."""
+
+    survival: Singles
+    before: Floats
+    """(cluster): its weight given the certain items."""
+    after: Floats
+    """(cluster): the same given the forced ones."""
+
+
+def draw_sets(
+    rng: np.random.Generator, states: States, log_prior: Floats, exposure: Singles, certain: Flags, forced: Flags
+) -> tuple[States, Floats]:
+    """Draw each subject's cluster with its set summed out, and then the set, given that it holds the `forced` items.
+
+    Those include the `certain` ones; both are (subject, item). `log_prior` is (draw, subject, cluster). A cluster's
+    evidence is Π q over the items known to be in the set, times Π (1 − q + q·S) over the others. The second result is,
+    as (draw, subject), the log of the evidence of all clusters with the `forced` items over that with the `certain`.
     """
-    law, masks = _law(states, exposure), to_masks(np.stack(certain))
-    evidence = np.zeros((len(masks), *exposure.shape[:2], states.population.weights.shape[1]))
-    _weigh_clusters(
-        law, plain(states.population.weights)[0], masks, np.empty(law.attention.shape[3], np.float32), evidence
+    law = _law(states, exposure)
+    drawn = _Drawn(
+        cluster=np.zeros(exposure.shape[:2], np.int32),
+        members=np.repeat(to_masks(forced)[None], states.draws, axis=0),
+        log_ratio=np.zeros(exposure.shape[:2]),
     )
-    return evidence
+    scratch = _Scratch(lanes.zeros(lanes.padded(states.items)), *np.empty((2, log_prior.shape[2])))
+    stream = open_stream(int(rng.integers(2**63)))
+    _draw_sets(stream, law, plain(log_prior)[0], to_masks(certain), drawn, scratch)
+    return replace(states, cluster=drawn.cluster, sets=lanes.from_masks(drawn.members, states.items)), drawn.log_ratio
 
 
 def inclusion(states: States, cluster: NDArray[np.integer], exposure: Singles, certain: Flags) -> Singles:
@@ -47,16 +74,6 @@ def inclusion(states: States, cluster: NDArray[np.integer], exposure: Singles, c
     chance = np.empty(exposure.shape, np.float32)
     _fill_inclusion(_law(states, exposure), cluster.astype(np.int32, order="C"), chance)
     return np.maximum(chance, certain, out=chance)
-
-
-def draw_sets(
-    rng: np.random.Generator, states: States, log_posterior: Floats, exposure: Singles, certain: Flags
-) -> States:
-    """Draw each subject's cluster from `log_posterior`, and then its set."""
-    cluster = pick(rng, np.exp(log_posterior - log_posterior.max(axis=2, keepdims=True))).astype(np.int32)
-    members = np.repeat(to_masks(certain)[None], len(cluster), axis=0)
-    _draw_members(open_stream(int(rng.integers(2**63))), _law(states, exposure), cluster, members)
-    return replace(states, cluster=cluster, sets=lanes.from_masks(members, exposure.shape[2]))
 
 
 def attention_table(attention: Floats) -> Singles:
@@ -81,38 +98,74 @@ def _survival(law: _Law, draw: int, subject: int, item: int) -> Lanes:
 
 
 @inlined
-def _inclusion(law: _Law, draw: int, subject: int, cluster: int, item: int) -> Lanes:
-    noticed = load(law.attention, (draw, cluster, 0, item)) * _survival(law, draw, subject, item)
-    return noticed / (load(law.attention, (draw, cluster, 1, item)) + noticed)
-
-
-@hot
-def _weigh_clusters(law: _Law, weights: Floats, certain: Masks, survival: Singles, evidence: Floats) -> None:
-    masks, draws, subjects, clusters = evidence.shape
-    for draw in range(draws):
-        for i in range(subjects):
-            for j in range(0, len(survival), WIDTH):
-                store(survival, j, _survival(law, draw, i, j))
-            for mask in range(masks):
-                for h in range(clusters):
-                    if h == 0 or weights[draw, h] > 0:
-                        evidence[mask, draw, i, h] = cluster_log_likelihood(
-                            law.attention[draw], h, certain[mask, i], survival
-                        )
+def _inclusion(table: Singles, cluster: int, item: int, survival: Lanes) -> Lanes:
+    noticed = load(table, (cluster, 0, item)) * survival
+    return noticed / (load(table, (cluster, 1, item)) + noticed)
 
 
 @hot
 def _fill_inclusion(law: _Law, cluster: NDArray[np.int32], chance: Singles) -> None:
     for draw in range(len(chance)):
+        table = law.attention[draw]
         for i in range(chance.shape[1]):
             for j in range(0, chance.shape[2], WIDTH):
-                store_part(chance, (draw, i, j), _inclusion(law, draw, i, cluster[draw, i], j))
+                store_part(chance, (draw, i, j), _inclusion(table, cluster[draw, i], j, _survival(law, draw, i, j)))
 
 
 @hot
-def _draw_members(stream: Stream, law: _Law, cluster: NDArray[np.int32], members: Masks) -> None:
-    for draw in range(len(members)):
-        for i in range(members.shape[1]):
-            for v in range(members.shape[2]):
-                chance = _inclusion(law, draw, i, cluster[draw, i], v * WIDTH)
-                members[draw, i, v] |= lanes.below(lanes.uniforms(word(stream)), chance)
+def _draw_sets(stream: Stream, law: _Law, log_prior: Floats, certain: Masks, drawn: _Drawn, scratch: _Scratch) -> None:
+    survival, before, after = scratch
+    for draw in range(len(log_prior)):
+        table = law.attention[draw]
+        for i in range(len(certain)):
+            members = drawn.members[draw, i]
+            for j in range(0, len(survival), WIDTH):
+                store(survival, j, _survival(law, draw, i, j))
+            for h in range(len(before)):
+                before[h] = after[h] = log_prior[draw, i, h]
+                if before[h] > -math.inf:
+                    before[h] += cluster_log_likelihood(table, h, certain[i], survival)
+                    after[h] = before[h] + _log_gain(table, h, certain[i], members, survival)
+            drawn.log_ratio[draw, i] = _to_chances(after) - _to_chances(before)
+            cluster = drawn.cluster[draw, i] = _pick(uniform(stream), after)
+            for v in range(len(members)):
+                chance = _inclusion(table, cluster, v * WIDTH, load(survival, v * WIDTH))
+                members[v] |= lanes.below(lanes.uniforms(word(stream)), chance)
+
+
+@inlined
+def _log_gain(table: Singles, cluster: int, certain: Masks, forced: Masks, survival: Singles) -> float:
+    """What a cluster's log evidence gains from the items that are forced, but not certain."""
+    gain = 0.0
+    for v in range(len(forced)):
+        if forced[v] != certain[v]:
+            unchosen = load(survival, v * WIDTH)
+            given_forced = item_likelihood(table, cluster, v, forced[v], unchosen)
+            gain += lanes.total(lanes.log(given_forced / item_likelihood(table, cluster, v, certain[v], unchosen)))
+    return gain
+
+
+@inlined
+def _to_chances(logs: Floats) -> float:
+    """Turn log weights into probabilities in place, and return the log of the weights' sum."""
+    largest = -math.inf
+    for value in logs:
+        largest = max(largest, value)
+    total = 0.0
+    for h in range(len(logs)):
+        logs[h] = math.exp(logs[h] - largest) if logs[h] > largest - _NEGLIGIBLE else 0.0
+        total += logs[h]
+    for h in range(len(logs)):
+        logs[h] /= total
+    return largest + math.log(total)
+
+
+@inlined
+def _pick(point: float, chances: Floats) -> int:
+    """Where the running sum passes the `point`; if rounding keeps it short, the last chance above 0."""
+    picked = 0
+    for h in range(len(chances)):
+        if chances[h] > 0 and point >= 0:
+            picked = h
+        point -= chances[h]
+    return picked

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from considerset.analysis.engine import latent, membership, paths
 from considerset.analysis.engine.blocks import Block
-from considerset.analysis.engine.logit import log_likelihood, relative_odds
+from considerset.analysis.engine.logit import log_likelihood
 from considerset.analysis.engine.occasions import Occasions
 from considerset.analysis.engine.picks import pick
 from considerset.analysis.engine.states import States
@@ -177,12 +177,10 @@ def _update_latents(rng: np.random.Generator, history: Occasions, states: States
     The θ of items outside the set matter to no sweep, so only the `last` draws them.
     """
     menus = history.merged()
-    odds = relative_odds(menus, states)
-    totals = latent.set_totals(menus.subject, odds, states.multipliers)
+    odds, totals = latent.odds_and_totals(menus, states)
     exposure = latent.draw_exposure(rng, menus, odds, totals, states.subjects)
-    (evidence,) = membership.cluster_evidence(states, exposure, certain)
-    log_posterior = latent.log_weights(states, leave_out=False) + evidence
-    states = membership.draw_sets(rng, states, log_posterior, exposure, certain)
+    log_prior = latent.log_weights(states, leave_out=False)
+    states, _ = membership.draw_sets(rng, states, log_prior, exposure, certain, forced=certain)
     states = latent.draw_tastes(rng, states, exposure, history.purchases(states.subjects), every=last)
     return latent.rescale_tastes(rng, states)
 

@@ -111,8 +111,7 @@ def _draw_exposures(
 ) -> None:
     """The one pass over the history, which is most of the rows. `forced` has the hold-out's items."""
     for step, states in tile.stored_steps():
-        odds = relative_odds(history, states)
-        totals = latent.set_totals(history.subject, odds, states.multipliers)
+        odds, totals = latent.odds_and_totals(history, states)
         exposures.own[step] = latent.draw_exposure(rng, history, odds, totals, states.subjects)
         if not states.has_tastes:
             widened = latent.set_totals(history.subject, odds, (states.sets | forced).astype(np.float32))
@@ -156,15 +155,13 @@ def _forced_likelihood(
     drawn as if N were in the stored set already. The weight of that proposal is the ratio of the two sets'
     denominators times exp(Σ_{j∈N∖C} A_j), and the last factor cancels against p.
     """
-    exposure = past.widened
-    prior = latent.log_weights(states, leave_out=basis == "posterior")
-    before, after = prior + membership.cluster_evidence(states, exposure, certain, forced)
-    log_weight = log_sum_exp(after) - log_sum_exp(before)
+    log_prior = latent.log_weights(states, leave_out=basis == "posterior")
+    fresh, log_weight = membership.draw_sets(rng, states, log_prior, past.widened, certain, forced)
     log_weight += past.log_ratio
-    log_weight -= (exposure * (states.sets & forced & ~certain)).sum(axis=2)
+    log_weight -= np.einsum("dsj,dsj->ds", past.widened, states.sets & (forced & ~certain))
     if basis == "population":
         log_weight -= latent.log_chance_not_empty(states)
-    return log_weight + log_likelihood(future, membership.draw_sets(rng, states, after, exposure, forced))
+    return log_weight + log_likelihood(future, fresh)
 
 
 def _as_member(

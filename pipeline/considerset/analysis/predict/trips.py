@@ -21,7 +21,7 @@ import numpy as np
 from considerset.analysis.engine import latent, membership
 from considerset.analysis.engine.arrays import log_sum_exp
 from considerset.analysis.engine.blocks import STEP_CELLS
-from considerset.analysis.engine.logit import log_likelihood, relative_odds
+from considerset.analysis.engine.logit import log_likelihood
 from considerset.analysis.engine.occasions import Occasions
 from considerset.analysis.engine.states import States
 from considerset.analysis.predict import beliefs
@@ -109,23 +109,32 @@ def _follow(rng: np.random.Generator, future: Occasions, states: States, known: 
         estimates[:2] = log_likelihood(_each_alone(future, rows), states.of_subjects(future.subject))
         foreseen /= future.times
         return estimates
-    first, everyone = np.searchsorted(future.subject, future.subject), np.arange(states.subjects)
-    known, before_trip = of_subjects(known, everyone), of_subjects(known, everyone)
+    first = np.searchsorted(future.subject, future.subject)
+    # On a later trip, a choice that is not its first, or is a count, is foreseen apart from being learnt.
+    is_apart = ((opening != rows) | (future.times > 1)) & (opening > first)
+    everyone = np.arange(states.subjects)
+    known = of_subjects(known, everyone)
+    before_trip = of_subjects(known, everyone) if is_apart.any() else None
     learn: Callable[..., Any] = beliefs.learn if states.sets_change else _learn
     for now, occasions in places(future):
-        who, opens = future.subject[now], opening[now] == now
-        put(before_trip, who[opens], of_subjects(known, who[opens]))
-        learnt[:, now], log_open[:, now], after = learn(
-            rng, occasions, states.of_subjects(who), of_subjects(known, who)
-        )
-        put(known, who, after)
+        who = future.subject[now]
+        if before_trip is not None:
+            opens = who[opening[now] == now]
+            put(before_trip, opens, of_subjects(known, opens))
+        if len(who) == states.subjects:
+            learnt[:, now], log_open[:, now], known = learn(rng, occasions, states, known)
+        else:
+            theirs = of_subjects(known, who)
+            learnt[:, now], log_open[:, now], theirs = learn(rng, occasions, states.of_subjects(who), theirs)
+            put(known, who, theirs)
         foreseen[:, now] = learnt[:, now]
-        if len(further := now[(~opens | (occasions.times > 1)) & (opening[now] > first[now])]):
-            who, trips = future.subject[further], future.take(opening[further])
-            as_first = _each_alone(future, further)._replace(
+        if before_trip is not None and len(apart := now[is_apart[now]]):
+            who = future.subject[apart]
+            trips = future.take(opening[apart])
+            as_first = _each_alone(future, apart)._replace(
                 gap=trips.gap, openers=trips.openers, times=np.ones(len(who))
             )
-            foreseen[:, further], _, _ = learn(rng, as_first, states.of_subjects(who), of_subjects(before_trip, who))
+            foreseen[:, apart], _, _ = learn(rng, as_first, states.of_subjects(who), of_subjects(before_trip, who))
     return estimates
 
 
@@ -141,17 +150,14 @@ def _learn(
     if certain.all():  # some may have become so only in the hold-out
         states = replace(states, sets=np.ones_like(states.sets))
     else:
-        evidence = membership.cluster_evidence(states, exposure, certain, forced)
-        before, after = latent.log_weights(states, leave_out=False) + evidence
-        unbought = latent.log_survival(states, exposure[chosen][..., None])[..., 0] * ~certain[chosen]
-        log_expected = log_sum_exp(after) - log_sum_exp(before) + unbought
-        states = membership.draw_sets(rng, states, after, exposure, forced)
+        log_prior = latent.log_weights(states, leave_out=False)
+        states, log_expected = membership.draw_sets(rng, states, log_prior, exposure, certain, forced)
+        log_expected += latent.log_survival(states, exposure[chosen][..., None])[..., 0] * ~certain[chosen]
     if states.has_tastes:
         shape, rate = latent.taste_law(states, exposure, purchases)
         log_expected += latent.log_taste_moment(shape[chosen], rate[chosen], occasions.times)
         states = latent.draw_tastes(rng, states, exposure, purchases + bought)
-    odds = relative_odds(occasions, states)
-    totals = latent.set_totals(occasions.subject, odds, states.multipliers)
+    odds, totals = latent.odds_and_totals(occasions, states)
     exposure += latent.draw_exposure(rng, occasions, odds, totals, len(rows))
     log_expected += occasions.times * np.log(odds[chosen] / totals)
     return log_expected, 0.0, Knowledge(exposure, purchases + bought, forced)
