@@ -1,7 +1,6 @@
 """What the page on a table of counts shows, besides what it shares with the page on choices."""
 
-import pandas as pd
-
+from considerset.analysis.describe.compositions import counted_cells
 from considerset.fitting.diagnostics import cluster_warnings
 from considerset.report import figures
 from considerset.report.prediction import contest, rank_predictors
@@ -15,9 +14,7 @@ def zeros(results: Results) -> Content | None:
     if not results.main.model.has_sets:
         return None
     table = results.table("compositions")
-    rows, panel = results.panel.occasions, results.panel
-    counted = pd.MultiIndex.from_arrays([panel.subjects[rows["subject"]], panel.items[rows["choice"]]])
-    absent = table.loc[~pd.MultiIndex.from_frame(table[["subject", "item"]]).isin(counted), "absent"]
+    absent = table.loc[~counted_cells(results.panel), "absent"]
     return {
         "count": len(absent),
         "share": len(absent) / len(table),

@@ -29,6 +29,8 @@ from considerset.report.formats import FILTERS, Scale
 from considerset.report.prediction import prediction
 from considerset.report.prices import elasticity_comparison, prices
 from considerset.report.results import Results
+from considerset.report.shocks import shocks
+from considerset.report.terms import PARAMETER_LABELS, terms_of
 from considerset.storage import Location, locate, matching, replacing, write_parquet
 from considerset.workers import Workers
 
@@ -46,6 +48,7 @@ _SECTIONS = (
     sections.estimates,
     sections.consideration,
     changes,
+    shocks,
     sections.segments,
     factors,
     sections.elasticities,
@@ -114,7 +117,12 @@ def _render(results: Results) -> str:
         loader=PackageLoader("considerset.report"), autoescape=True, undefined=StrictUndefined, lstrip_blocks=True
     )
     environment.filters.update(FILTERS)
-    environment.globals |= {"Scale": Scale, "nouns": results.nouns}
+    environment.globals |= {
+        "Scale": Scale,
+        "nouns": results.nouns,
+        "terms_of": terms_of,
+        "PARAMETER_LABELS": PARAMETER_LABELS,
+    }
     page, shown = ("counts/page.html", _COUNT_SECTIONS) if results.is_count_table else ("choices.html", _SECTIONS)
     content = {section.__name__: section(results) for section in shown}
     return environment.get_template(page).render(

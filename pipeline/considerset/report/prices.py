@@ -4,6 +4,18 @@ import pandas as pd
 
 from considerset.report.results import Results, read_table
 from considerset.report.sections import Content
+from considerset.report.terms import TERMS
+
+_ASSUMPTIONS = {
+    "covariates": "Covariates",
+    "random": "Coefficients that differ at random",
+    "negative": "Coefficients kept below zero",
+    "trait_variables": "Traits that shift them",
+    "instruments": "Instruments for",
+    "has_sets": "Consideration sets",
+    **{term.option: term.heading for term in TERMS},
+}
+"""The rows of the table of what the models assume: an attribute of the specification, and its heading."""
 
 
 def elasticity_comparison(results: Results) -> pd.DataFrame | None:
@@ -22,9 +34,10 @@ def prices(results: Results) -> Content | None:
     values = results.table("willingness_to_pay")
     return {
         "models": models,
+        "assumptions": _ASSUMPTIONS,
         "shifts": shifts,
         "stages": [
-            {"model": name, "table": table, "control": _summary(results, name).loc["control"]}
+            {"model": name, "table": table, "control": results.summary(name).loc["control"]}
             for name, table in stages.items()
         ],
         "values": {name: rows.set_index("statistic") for name, rows in values.groupby("covariate", sort=False)}
@@ -33,17 +46,13 @@ def prices(results: Results) -> Content | None:
     }
 
 
-def _summary(results: Results, variant: str) -> pd.DataFrame:
-    return read_table(results.folder / variant, "summary").set_index("parameter")
-
-
 def _shifts(results: Results) -> list[Content]:
     """Of the main model, or else of the richest with traits. A number's shift is per standard deviation."""
     fits = [draws for draws in (results.main, *results.fits.values()) if draws.model.by]
     if not fits:
         return []
     draws = fits[0] if fits[0] is results.main else max(fits, key=lambda each: each.model.richness)
-    model, summary, shifts = draws.model, _summary(results, draws.variant), []
+    model, summary, shifts = draws.model, results.summary(draws.variant), []
     steps = pd.Series({str(trait.factor): 1.0 if trait.levels else trait.sd for trait in model.traits})
     for covariate, traits in model.by.items():
         rows = summary.loc[[f"slope_shift[{covariate},{trait}]" for trait in traits], ["mean", "lower", "upper"]]

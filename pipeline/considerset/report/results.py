@@ -33,6 +33,7 @@ class Nouns(NamedTuple):
     subjects: str
     item: str
     items: str
+    tastes: str
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,9 @@ class Results:
     @property
     def nouns(self) -> Nouns:
         usual = ("sample", "samples") if self.is_count_table else ("household", "households")
-        return Nouns(*self.settings.subjects or usual, *self.settings.items or ("item", "items"))
+        subject, subjects = self.settings.subjects or usual
+        item, items = self.settings.items or ("item", "items")
+        return Nouns(subject, subjects, item, items, tastes="levels" if self.is_count_table else "tastes")
 
     @property
     def title(self) -> str:
@@ -95,6 +98,10 @@ class Results:
     def table(self, stem: str, subjects: Sequence[str] | None = None) -> pd.DataFrame:
         """A table of the main model."""
         return read_table(self.folder / self.main.variant, stem, subjects)
+
+    def summary(self, variant: str) -> pd.DataFrame:
+        """A model's estimates, by parameter."""
+        return read_table(self.folder / variant, "summary").set_index("parameter")
 
     def baseline_table(self, stem: str, subjects: Sequence[str] | None = None) -> pd.DataFrame:
         if self.baseline is None:

@@ -16,6 +16,7 @@ from considerset.model.laws.sets import median_attention
 from considerset.panel.panel import counts_of, held_out_count
 from considerset.report import figures
 from considerset.report.results import Results, read_table
+from considerset.report.terms import terms_of
 
 Content = dict[str, Any]
 
@@ -196,16 +197,9 @@ def diagnostics(results: Results) -> Content:
     for place, name in enumerate(results.main.model.random[:1]):
         spread = np.sqrt(read("random_cov", place, place))
         traces.append(figures.trace(spread, f"Spread of {name}"))
-    if results.main.model.tastes:
-        traces.append(
-            figures.trace(read("taste_shape"), f"Shape of the {'levels' if results.is_count_table else 'tastes'}")
-        )
-    if results.main.model.factors:
-        traces.append(figures.trace(read("loading_sd"), "Size of the loadings"))
-    if results.main.model.drift:
-        traces.append(figures.trace(read("drift_rate"), "Rate of drift"))
-    if results.main.model.shocks:
-        traces.append(figures.trace(read("shock_sd"), "Size of the shocks"))
+    for term in terms_of(results.main.model):
+        for name, title in term.traces.items():
+            traces.append(figures.trace(read(name), title.replace("tastes", results.nouns.tastes)))
     cautions = [text for draws in results.fits.values() for text in data_cautions(results.panel, draws.model)]
     if results.main.model.has_mixture:
         traces.append(figures.trace(read("n_clusters"), "Number of clusters"))

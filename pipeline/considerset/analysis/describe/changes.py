@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from considerset.analysis.describe.sets import mixtures
+from considerset.analysis.describe.shocks import weekly_shocks
 from considerset.analysis.engine.blocks import Block, Options, Sweep
 from considerset.analysis.engine.fitted import ratio, require_fitted
 from considerset.analysis.engine.paths import Moves, chance_opened
@@ -111,8 +112,7 @@ class Changes:
             weights = np.bincount(period, first * sweep.weights[training["subject"]])
             table |= prefixed("considered", summarize(ratio(self.sums.weekly[:, seen], weights[seen, None])))
         if self._model.shocks:
-            batches = sweep.draws.snapshots(np.arange(0), sweep.n_draws, sets=False, shocks=True)
-            table |= prefixed("shock", summarize(joined(batches).shocks))
+            table |= weekly_shocks(sweep.draws, sweep.n_draws)
         cells = pd.MultiIndex.from_product([calendar.labels[seen], items], names=["week", "item"])
         return pd.DataFrame(table, cells).reset_index()
 

@@ -9,19 +9,15 @@ from considerset.analysis.describe.coefficients import intercepts
 from considerset.analysis.describe.dependence import dependence_test
 from considerset.draws.store import Draws
 from considerset.fitting.diagnostics import judged, read_summary
+from considerset.model.parameters import PARAMETERS
 from considerset.summaries import prefixed
 
-COMPARED = (
-    "beta[",
-    "random_sd[",
-    "control",
-    "taste_shape",
-    "drift_rate",
-    "opening[",
-    "shock_sd",
-    "shock_persistence",
-    "loading_sd",
-)
+_SINGLE_NUMBERS = [
+    name
+    for name, parameter in PARAMETERS.items()
+    if parameter.group == "posterior" and parameter.role == "judged" and not parameter.dimensions
+]
+COMPARED = ("beta[", "random_sd[", "opening[", *_SINGLE_NUMBERS)
 """How the names of the parameters in the table begin."""
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from considerset.analysis.engine.blocks import Block, Options, Sweep
 from considerset.analysis.engine.fitted import purchase_counts, require_fitted
 from considerset.analysis.engine.logit import probabilities
+from considerset.arrays import Flags
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.fitting.consideration import CONSIDERATION_FILE
@@ -28,14 +29,20 @@ def compositions(panel: Panel, draws: Draws, **options: Unpack[Options]) -> pd.D
     sweep, counts = Sweep("compositions", panel, draws, **options), purchase_counts(panel, draws).toarray()
     shares = pd.concat([table for block in sweep.map(_shares, sweep.menus()) for table in block], ignore_index=True)
     table = read_parquet(draws.path.parent / CONSIDERATION_FILE)
-    absent, seen = 1 - table.pop("probability"), np.zeros((len(panel.subjects), len(panel.items)), bool)
-    seen[panel.occasions["subject"], panel.occasions["choice"]] = True
+    absent = (1 - table.pop("probability")).mask(counted_cells(panel), 0)
     return table.assign(
         count=counts.ravel().astype(np.int64),
         observed=(counts / counts.sum(axis=1, keepdims=True)).ravel(),
         **shares,
-        absent=np.nan if draws.model.sets_change else absent.mask(seen[panel.training["subject"].unique()].ravel(), 0),
+        absent=np.nan if draws.model.sets_change else absent,
     )
+
+
+def counted_cells(panel: Panel) -> Flags:
+    """For each row of `compositions`: whether the subject has a count of the item, in training or in the hold-out."""
+    counted = np.zeros((len(panel.subjects), len(panel.items)), bool)
+    counted[panel.occasions["subject"], panel.occasions["choice"]] = True
+    return counted[panel.training["subject"].unique()].ravel()
 
 
 def _shares(block: Block) -> list[pd.DataFrame]:
