@@ -88,7 +88,7 @@ def test_a_warm_start_begins_at_the_earlier_drift_and_shocks(tmp_path, whole, mo
     monkeypatch.setattr(sampler, "open_chain", lambda *given: opened.append(given[2]) or open_chain(*given))
     shorter = replace(PANEL, occasions=PANEL.occasions.assign(holdout=PANEL.occasions["time"] == 1))
     fit(tmp_path, sampler={"warmup": 0, "draws": 1}, start_from=whole.path.parent, **FULL | {"panel": shorter})
-    earlier, start = next(whole.snapshots(limit=whole.chains, shocks=True)), opened[-whole.chains]
+    earlier, start = next(whole.snapshots(limit=whole.chains, weekly=True)), opened[-whole.chains]
     assert (start["drift_rate"], start["opening"]) == (earlier.drift_rate[0], earlier.opening[0])
     np.testing.assert_array_equal(start["shocks"], earlier.shocks[0, 1:])
 

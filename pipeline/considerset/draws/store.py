@@ -116,23 +116,24 @@ class Draws:
         limit: int | None = None,
         sets: bool = True,
         tastes: bool = False,
-        shocks: bool = False,
+        weekly: bool = False,
         occasions: Integers | None = None,
         population: bool = True,
     ) -> Iterator[Snapshots]:
         """The thinned whole states, in batches of bounded size.
 
         `subjects` are positions in `self.subjects`. `limit` takes at most that many snapshots, evenly spread
-        over chains and draws. Without `sets`, `tastes` or `shocks`, that field has no item columns. `occasions` are
-        positions among the training occasions, whose waits are wanted. Without the `population`, only the fields about
-        subjects are read, and the others are empty.
+        over chains and draws. Without `sets` or `tastes`, that field has no item columns, and without `weekly`
+        those that go by period have none. `occasions` are positions among the training occasions, whose waits are
+        wanted. Without the `population`, only the fields about subjects are read, and the others are empty.
         """
         chosen = np.arange(len(self.subjects)) if subjects is None else np.asarray(subjects, np.int64)
         picked = {
             "subject": chosen,
             "occasion": occasions if occasions is not None and self.model.sets_change else chosen[:0],
         }
-        unwanted = {"sets": not sets, "tastes": not (tastes and self.model.tastes), "shocks": not shocks}
+        unwanted = {"sets": not sets, "tastes": not (tastes and self.model.tastes)}
+        unwanted |= {name: not weekly for name, parameter in PARAMETERS.items() if parameter.group == "periods"}
         if not population:
             unwanted |= {name: True for name, parameter in PARAMETERS.items() if parameter.group != "subjects"}
         total, per_chain = self.n_snapshots, self.n_snapshots // self.chains

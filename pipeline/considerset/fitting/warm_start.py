@@ -14,7 +14,7 @@ def warm_start(problem: Problem, earlier: Draws) -> Callable[[int, Variables], V
     """What moves a chain's dispersed start to a draw of the earlier fit, in all that the two fits share."""
     states = [
         {name: array[row] for name, array in batch._asdict().items()}
-        for batch in earlier.snapshots(limit=earlier.chains, tastes=True, shocks=True)
+        for batch in earlier.snapshots(limit=earlier.chains, tastes=True, weekly=True)
         for row in range(len(batch.number))
     ]
     model = problem.specification

@@ -22,7 +22,7 @@ COMPARED = ("beta[", "random_sd[", "opening[", *_SINGLE_NUMBERS)
 
 
 def compare_models(fits: Iterable[Draws]) -> pd.DataFrame:
-    """A row per model: β, √D, the laws of tastes, drift, shocks and factors, the intercepts, the test, mixing and time.
+    """A row per model: β, √D, the laws of its other terms, the intercepts, the test, mixing and time.
 
     Inefficiency is draws per effective draw, over the judged parameters. What a model lacks is missing.
     """

@@ -17,7 +17,7 @@ class Reader:
         """It reads `count` of the stored states. Of the `periods`, those that were not fitted are drawn."""
         self._draws = draws
         self._count = count
-        self._stored = stored = joined(draws.snapshots(np.arange(0), count, sets=False, shocks=True))
+        self._stored = stored = joined(draws.snapshots(np.arange(0), count, sets=False, weekly=True))
         self._rotations = rotations(stored.loadings, stored.loadings[0])
         self.population = Population(
             delta=stored.delta.astype(np.float32),

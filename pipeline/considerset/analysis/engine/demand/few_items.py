@@ -60,7 +60,7 @@ class FewItems(NamedTuple):
         return FewItems(self.occasions.take(rows), self.weights[rows], buyers, self.spans)
 
     def profit(self, price: Edit, costs: Floats, per: Per) -> Profit:
-        """As `Demand.profit`, but of these items alone. So are the arguments."""
+        """As `Demand.profit`, where the arguments and the results have only these items."""
         rows = np.arange(len(self.weights))
         occasions = repriced(self.occasions._replace(subject=rows), Edit(_widened(price.scale), _widened(price.add)))
         buyers = self.buyers
