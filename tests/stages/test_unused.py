@@ -41,7 +41,7 @@ def test_no_rule_for_till_lines_acts_on_choices_or_a_prepared_panel(config, capl
     prepared = "source={kind: panel, path: out/panel}"
     assert idle(config, f"panel={RULES}", prepared) == list(FOR_TILL_LINES)
     assert idle(config, f"panel={RULES}", prepared, "output=other") == list(FOR_TILL_LINES)
-    assert idle(config, "panel={outside: false, covariates: []}") == []
+    assert idle(config, "panel={outside: false, covariates: []}", "model.random=[]") == []
 
 
 @pytest.mark.parametrize(

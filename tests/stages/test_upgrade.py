@@ -60,6 +60,7 @@ def test_python_gives_the_reason_too_and_warns_of_a_panel_that_stays_cut(tmp_pat
     assert EXPLAINED in caplog.text
 
 
+@pytest.mark.slow
 def test_a_refresh_warns_of_the_published_fit_and_the_next_refit_replaces_it(tmp_path, earlier_release, caplog):
     config = till_config(tmp_path, till_lines(share_bought=1), {"chains": 2, "warmup": 150, "draws": 300})
     wrong = refit(config).folder

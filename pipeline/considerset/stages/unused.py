@@ -211,11 +211,12 @@ def _lacking(key: str, models: Sequence[Specification]) -> str | None:
 
 
 def _given(section: Section) -> list[str]:
-    """The keys that the user set, but for those that leave off what is off anyway."""
+    """The keys that the user set, but for empty lists and for those that leave off what is off anyway."""
     given = []
     for name, field in type(section).model_fields.items():
         value = getattr(section, name)
-        if name in section.model_fields_set and (value or value != field.default):
+        is_off = value == () or (not value and value == field.default)
+        if name in section.model_fields_set and not is_off:
             given.append(name)
     return given
 
