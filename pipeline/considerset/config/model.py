@@ -21,6 +21,8 @@ class Preset(NamedTuple):
 
 PARTS = ("tastes", "drift", "opened_by", "shocks")
 """The options that go beyond the paper's models, and that a preset may switch on."""
+BY_PERIOD = ("shocks",)
+"""Those of them that have a value for each period, and so need to know when each occasion was."""
 OTHER_OPTIONS = ("factors", "negative", "correlated", "by", "instruments")
 """The others that go beyond them."""
 
@@ -108,9 +110,13 @@ class ModelOptions(Section):
         return sorted({parse_term(text)[0].variable for texts in self.by.values() for text in texts})
 
     @property
+    def parts_by_period(self) -> list[str]:
+        return [part for part in BY_PERIOD if getattr(self, part)]
+
+    @property
     def is_timed(self) -> bool:
         """Whether it matters when an occasion was."""
-        return bool(self.drift or self.opened_by or self.shocks)
+        return bool(self.drift or self.opened_by or self.parts_by_period)
 
     @property
     def random_covariates(self) -> tuple[str, ...]:

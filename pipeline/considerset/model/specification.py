@@ -33,7 +33,7 @@ class Specification(ModelOptions):
     shocks: bool = False
     clock: Clock = "trips"
     periods: tuple[int, ...] = ()
-    """Those with a training occasion, if there are shocks."""
+    """Those with a training occasion, if some part has a value for each."""
     outside: str | None = None
     prior: PriorSettings = PriorSettings()
     computed: dict[str, Term] = later({})

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from considerset.config.base import Section
-from considerset.config.model import ModelOptions
+from considerset.config.model import PARTS, ModelOptions
 from considerset.config.panel import PROMOTIONS, PanelRules
 from considerset.config.run import RunConfig
 from considerset.config.scenario import AnalysisSettings
@@ -29,8 +29,8 @@ ALWAYS_USED = {
     *("output", "simulate"),
     *("holdout.from", "holdout.last", "holdout.thin"),
     *("model.variants", "model.fixed", "model.intercepts", "model.terms"),
-    *("model.tastes", "model.drift", "model.opened_by", "model.shocks", "model.factors"),
-    *("model.negative", "model.by", "model.instruments"),
+    *(f"model.{part}" for part in PARTS),
+    *("model.factors", "model.negative", "model.by", "model.instruments"),
     *("sampler.chains", "sampler.warmup", "sampler.draws", "sampler.seed", "sampler.method"),
     *("sampler.subject_thin", "sampler.checkpoint_every"),
     *("cluster.threads", "cluster.address"),

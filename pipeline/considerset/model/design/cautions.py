@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from considerset.config.model import PRESETS
+from considerset.config.model import BY_PERIOD, PRESETS
 from considerset.config.prior import PriorSettings
 from considerset.model.clock import clock_of
 from considerset.model.design.first_stage import WEAK
@@ -78,8 +78,7 @@ def _no_time(panel: Panel, model: Specification) -> str | None:
     changes = []
     if model.drift:
         changes.append("its drift counts occasions in place of weeks")
-    if "shocks" in PRESETS[model.like].parts:
-        changes.append("it has no shocks")
+    changes += [f"it has no {part}" for part in BY_PERIOD if part in PRESETS[model.like].parts]
     if not changes or clock_of(panel) != "trips":
         return None
     return (

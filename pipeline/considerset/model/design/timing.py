@@ -1,10 +1,10 @@
-"""Checking a model's `drift`, `opened_by` and `shocks` against a panel."""
+"""Checking a model's terms that follow time against a panel."""
 
 from typing import Any
 
 import numpy as np
 
-from considerset.config.model import PRESETS, Definition, ModelOptions
+from considerset.config.model import BY_PERIOD, PRESETS, Definition, ModelOptions
 from considerset.errors import InputError
 from considerset.model.clock import clock_of, periods, times
 from considerset.panel.panel import Panel
@@ -13,7 +13,7 @@ _MOST_PERIODS = 2000
 
 
 def settle_timing(panel: Panel, variant: str, model: Definition) -> dict[str, Any]:
-    """The `clock`, `shocks` and `periods` of its specification. Without times, a preset does without its shocks."""
+    """The `clock` and the `periods` of its specification. Without times, a preset loses its parts by period."""
     preset = PRESETS[model.like]
     clock = clock_of(panel)
     for part in ("drift", "opened_by"):
@@ -25,20 +25,28 @@ def settle_timing(panel: Panel, variant: str, model: Definition) -> dict[str, An
     require_whole_occasions(panel, variant, model)
     for name in model.opened_by or ():
         _check_opener(panel, name)
-    if clock == "trips" and model.shocks and "shocks" not in preset.parts:
-        raise InputError(
-            f"The `shocks` of {variant} need to know when each occasion was. "
-            "Name a `time` column of dates or week numbers, or leave `shocks` out."
-        )
-    if clock == "trips" or not model.is_timed:
-        return {"shocks": False}
+    if clock == "trips":
+        _refuse_parts_by_period(variant, model)
+        return dict.fromkeys(BY_PERIOD, False)
+    if not model.is_timed:
+        return {}
     seen = np.unique(periods(times(panel, clock)[~panel.occasions["holdout"].to_numpy()]))
     if len(seen) > _MOST_PERIODS:
         raise InputError(
             f"{variant} follows time, and would have {len(seen):,} periods, one for each value of `time`; the limit "
             f"is {_MOST_PERIODS:,}. Give `time` as dates or as week numbers."
         )
-    return {"clock": clock, "periods": seen.tolist() * bool(model.shocks)}
+    return {"clock": clock, "periods": seen.tolist() if model.parts_by_period else []}
+
+
+def _refuse_parts_by_period(variant: str, model: Definition) -> None:
+    """Those that the user asked for, and that the preset does not merely bring along."""
+    for part in model.parts_by_period:
+        if part not in PRESETS[model.like].parts:
+            raise InputError(
+                f"The `{part}` of {variant} need to know when each occasion was. "
+                f"Name a `time` column of dates or week numbers, or leave `{part}` out."
+            )
 
 
 def require_whole_occasions(panel: Panel, variant: str, model: ModelOptions) -> None:

@@ -7,7 +7,7 @@ On a `grid` of log a, the log target has the grid's own terms, the log priors of
 
     Σ_ij Σ_{k < n_ij} log(1 + k/a) + g·Σ_ij n_ij.
 
-Where sets change, a moves alone, given the paths.
+Where sets change, a moves alone, given the paths. No step then moves it with the sets' size, so it mixes slowly.
 """
 
 import math
