@@ -52,7 +52,8 @@ class RunningSummary:
     def summary(self) -> Summary:
         ordered = self._ordered()
         rank, fraction = divmod(TAIL * (self._count - 1), 1)
-        near, far = int(rank), min(int(rank) + 1, self._count - 1)
+        near = int(rank)
+        far = min(int(rank) + 1, self._count - 1)
         undefined = np.isnan(self._mean)
         lower = ordered[near] + fraction * (ordered[far] - ordered[near])
         upper = ordered[-1 - near] + fraction * (ordered[-1 - far] - ordered[-1 - near])

@@ -92,7 +92,8 @@ def scanner_panel(
                 f"`columns` gives {name!r} as `{role}`, but no table with that role has such a column. "
                 f"Check both spellings; the roles are {', '.join(known)}."
             )
-    settings, rule = validated(PanelRules, rules), validated(source.Holdout, holdout or {})
+    settings = validated(PanelRules, rules)
+    rule = validated(source.Holdout, holdout or {})
     labels = None if items is None else list(items)
     with explaining_faults(), TemporaryDirectory(prefix="considerset-") as scratch:
         folder = Path(scratch)

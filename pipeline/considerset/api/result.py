@@ -114,7 +114,9 @@ class Result:
 
     def __init__(self, run: Run, variants: Sequence[str], variant: str | None = None) -> None:
         self._run = run
-        self.folder, self.panel, self.variants = run.folder, run.panel, tuple(variants)
+        self.folder = run.folder
+        self.panel = run.panel
+        self.variants = tuple(variants)
         self.variant = variant or max(variants, key=lambda name: self[name]._draws.model.richness)
 
     def __repr__(self) -> str:

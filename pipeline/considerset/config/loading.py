@@ -99,12 +99,14 @@ def _key(content: Any, detail: ErrorDetails) -> Key:
         in_list = isinstance(content, list) and isinstance(part, int) and part < len(content)
         is_tag = isinstance(content, Mapping) and content.get("kind") == part
         if (in_mapping or in_list) and not is_tag:
-            key, content = (*key, part), content[part]
+            key = (*key, part)
+            content = content[part]
     return (*key, detail["loc"][-1]) if detail["type"] == "missing" and content is not None else key
 
 
 def _explain(model: type[BaseModel], key: Key, detail: ErrorDetails) -> str:
-    name, context = f"`{dotted(key)}`", detail.get("ctx", {})
+    name = f"`{dotted(key)}`"
+    context = detail.get("ctx", {})
     match detail["type"]:
         case "extra_forbidden":
             return f"unknown key {name}. {_suggestion(model, detail['loc'])}"
@@ -126,7 +128,8 @@ def _explain(model: type[BaseModel], key: Key, detail: ErrorDetails) -> str:
 
 
 def _suggestion(model: type[BaseModel], location: Key) -> str:
-    typed, known = str(location[-1]), _keys_at(model, location[:-1])
+    typed = str(location[-1])
+    known = _keys_at(model, location[:-1])
     if ":" in typed or "=" in typed:
         return "Write `key: value`, with a space after the colon."
     if close := difflib.get_close_matches(typed.lower(), known, n=1):

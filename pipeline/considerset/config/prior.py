@@ -37,7 +37,8 @@ class AttentionPrior(Section):
     def shapes(self) -> tuple[float, float]:
         if self.a and self.b:
             return self.a, self.b
-        strength, mean = self.strength or 5.0, self.mean or 0.3
+        strength = self.strength or 5.0
+        mean = self.mean or 0.3
         return strength * mean, strength * (1 - mean)
 
 

@@ -136,7 +136,8 @@ class Draws:
         unwanted |= {name: not weekly for name, parameter in PARAMETERS.items() if parameter.group == "periods"}
         if not population:
             unwanted |= {name: True for name, parameter in PARAMETERS.items() if parameter.group != "subjects"}
-        total, per_chain = self.n_snapshots, self.n_snapshots // self.chains
+        total = self.n_snapshots
+        per_chain = self.n_snapshots // self.chains
         count = min(limit or total, total)
         numbers = (2 * np.arange(count) + 1) * total // (2 * max(count, 1))
         chunk = max(self._array("delta").chunks[1] // self._thin, 1)

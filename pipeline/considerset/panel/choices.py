@@ -78,8 +78,11 @@ def _build(choices: ChoiceTables, columns: ChoiceColumns, holdout: Holdout | Non
 def _from_stream(choices: StreamedChoices, columns: ChoiceColumns, holdout: Holdout | None) -> Panel:
     """Its arrays become the panel's, so this can be done once."""
     occasions = _in_markets(choices.occasions, choices.occasions["menu"].to_numpy()).reset_index(drop=True)
-    menus, order = pd.unique(occasions.pop("menu").to_numpy()), natural_order(choices.items)
-    values, available, items = choices.values, choices.available[menus][:, order], choices.items[order]
+    menus = pd.unique(occasions.pop("menu").to_numpy())
+    order = natural_order(choices.items)
+    values = choices.values
+    available = choices.available[menus][:, order]
+    items = choices.items[order]
     check_size(markets=len(menus), items=len(items), covariates=len(choices.covariates), occasions=len(occasions))
     for k in range(len(choices.covariates)):
         values[:, k] = values[menus[:, None], k, order]

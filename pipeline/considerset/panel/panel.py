@@ -140,7 +140,8 @@ class Panel:
 
     def centred(self, covariate: str, markets: Integers) -> Floats:
         """(market, item): a covariate less its mean over each menu, which is all that a logit responds to."""
-        values, available = self.values[markets, self.covariates.index(covariate)], self.available[markets]
+        values = self.values[markets, self.covariates.index(covariate)]
+        available = self.available[markets]
         return (values - values.mean(axis=1, where=available, keepdims=True)) * available
 
     @cached_property

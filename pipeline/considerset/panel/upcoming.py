@@ -45,7 +45,9 @@ def _read(table: Table, history: Panel, variables: Collection[str]) -> Panel:
         rows["item"].refuse(
             np.full(len(rows), (item < 0).all()), f"Spell the items as in the panel, such as {history.items[0]!r}."
         )
-    rows, menu, item = rows.keep(item >= 0), menu[item >= 0].remove_unused_categories(), item[item >= 0]
+    rows = rows.keep(item >= 0)
+    menu = menu[item >= 0].remove_unused_categories()
+    item = item[item >= 0]
 
     columns, levels = _covariates(rows, history, variables)
     available = np.zeros((len(menu.categories), len(history.items)), bool)
@@ -59,7 +61,8 @@ def _read(table: Table, history: Panel, variables: Collection[str]) -> Panel:
     occasions = occasions.assign(choice=available.argmax(axis=1)[seen], holdout=True)  # the choice only holds a place
     if "time" in history.occasions:
         occasions["time"] = _times(rows, time, history, menu)[seen]
-    markets, manifest = pd.DataFrame({"market": menu.categories}), {"levels": levels}
+    markets = pd.DataFrame({"market": menu.categories})
+    manifest = {"levels": levels}
     return Panel(
         seen.index, history.items, tuple(columns), markets, values, available, occasions, history.outside, manifest
     )

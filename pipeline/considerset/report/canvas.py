@@ -51,7 +51,8 @@ def figure(draw: Callable[Concatenate[Axes, Arguments], None]) -> Callable[Argum
     def render(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Markup:
         with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from font")
-            canvas, svg = FigureCanvasSVG(Figure(layout="constrained")), io.StringIO()
+            canvas = FigureCanvasSVG(Figure(layout="constrained"))
+            svg = io.StringIO()
             draw(canvas.figure.add_subplot(), *args, **kwargs)
             ConstrainedLayoutEngine().execute(canvas.figure)
             canvas.figure.set_layout_engine(None)  # or saving would draw it twice

@@ -6,7 +6,8 @@ from considerset.report import figures
 from considerset.report.results import Results
 from considerset.report.sections import Content, extremes
 
-_MAPPED, _PAIRED = 100, 30
+_MAPPED = 100
+_PAIRED = 30
 
 
 def factors(results: Results) -> Content | None:
@@ -15,7 +16,8 @@ def factors(results: Results) -> Content | None:
     items, subjects = (
         results.table(f"{name}_map").pivot(index=name, columns="factor", values="mean") for name in ("item", "subject")
     )
-    items, pairs = items.loc[results.brands[:_MAPPED]], results.table("taste_correlations")
+    items = items.loc[results.brands[:_MAPPED]]
+    pairs = results.table("taste_correlations")
     leading = pairs[pairs["item"].isin(results.brands[:_PAIRED]) & pairs["other"].isin(results.brands[:_PAIRED])]
     named = extremes(*(side * items[factor] for factor in items.columns[:2] for side in (1, -1)))
     return {

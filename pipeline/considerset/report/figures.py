@@ -25,7 +25,8 @@ _MAX_TRACED = 500
 
 @figure
 def funnel_map(axes: Axes, funnel: pd.DataFrame, named: pd.Index) -> None:
-    x, y = funnel["considered"], funnel["share_if_considered"]
+    x = funnel["considered"]
+    y = funnel["share_if_considered"]
     _points(axes, x, y)
     axes.set(xlim=(0, min(1.15 * x.max(), 1.04)), ylim=(0, min(1.2 * y.max(), 1.04)))
     axes.set(xlabel="Households that consider the item", ylabel="Its share of their purchases")
@@ -48,7 +49,8 @@ def set_sizes(axes: Axes, sizes: pd.DataFrame) -> None:
 def pair_map(axes: Axes, pairs: pd.DataFrame, items: pd.Index) -> None:
     correlation, flagged = np.zeros((2, len(items), len(items)))
     cells = items.get_indexer(pairs["item"]), items.get_indexer(pairs["other"])
-    correlation[cells], flagged[cells] = pairs["correlation"], pairs["flagged"]
+    correlation[cells] = pairs["correlation"]
+    flagged[cells] = pairs["flagged"]
     order = _alike_together(correlation + correlation.T)
     correlation, flagged = ((matrix + matrix.T)[np.ix_(order, order)] for matrix in (correlation, flagged))
     below = np.tri(len(items), k=-1, dtype=np.bool_)
@@ -87,7 +89,8 @@ def cluster_counts(axes: Axes, counts: pd.DataFrame) -> None:
 @figure
 def concentration(axes: Axes, bins: pd.DataFrame) -> None:
     edges = np.append(bins["alpha_from"], bins["alpha_to"].iloc[-1])
-    prior, posterior = bins["prior"] / np.diff(edges), bins["posterior"] / np.diff(edges)
+    prior = bins["prior"] / np.diff(edges)
+    posterior = bins["posterior"] / np.diff(edges)
     axes.stairs(posterior, edges, fill=True, color=PALE, label="Posterior")
     axes.plot((edges[1:] + edges[:-1]) / 2, prior, "--", color=CONTRAST, label="Prior")
     axes.set(xlabel="Concentration α", ylabel="Density", xlim=(0, edges[-1]), ylim=(0, 1.3 * posterior.max()))
@@ -151,7 +154,8 @@ def over_time(axes: Axes, weekly: pd.DataFrame, measure: str, unit: str, label: 
 @figure
 def factor_map(axes: Axes, places: pd.DataFrame, named: pd.Index) -> None:
     """Of the first two columns; a single factor is set against its rank."""
-    x, is_line = places.iloc[:, 0], places.shape[1] == 1
+    x = places.iloc[:, 0]
+    is_line = places.shape[1] == 1
     y = x.rank() if is_line else places.iloc[:, 1]
     _points(axes, x, y)
     axes.set(xlabel="Factor 1", ylabel="Rank" if is_line else "Factor 2")
@@ -172,7 +176,8 @@ def absences(axes: Axes, probabilities: pd.Series) -> None:
 
 def _points(axes: Axes, x: pd.Series, y: pd.Series) -> None:
     """The more there are, the smaller and fainter. Many become an image, to keep the page small."""
-    size, alpha = np.interp(len(x), [10, 100, 1000], [36, 20, 9]), np.interp(len(x), [10, 1000], [0.8, 0.4])
+    size = np.interp(len(x), [10, 100, 1000], [36, 20, 9])
+    alpha = np.interp(len(x), [10, 1000], [0.8, 0.4])
     axes.scatter(
         x,
         y,
@@ -187,7 +192,8 @@ def _points(axes: Axes, x: pd.Series, y: pd.Series) -> None:
 
 
 def _diagonal(axes: Axes, *values: pd.Series) -> None:
-    low, high = min(series.min() for series in values), max(series.max() for series in values)
+    low = min(series.min() for series in values)
+    high = max(series.max() for series in values)
     margin = 0.06 * (high - low) or 0.1
     limits = (low - margin, high + margin)
     axes.plot(limits, limits, color=MUTED, linewidth=1, zorder=1.5)

@@ -64,7 +64,8 @@ class Scale:
     def __init__(self, *values: ArrayLike, shares: bool = False) -> None:
         known = np.concatenate([[0.0], *(np.ravel(np.asarray(part, np.float64)) for part in values)])
         known = known[np.isfinite(known)].round(9)
-        self._low, self._high = known.min(), known.max() if known.any() else 1.0
+        self._low = known.min()
+        self._high = known.max() if known.any() else 1.0
         self._shares = shares
 
     def at(self, value: float) -> float:

@@ -72,7 +72,8 @@ def contest(ranking: list[Content], score: str) -> Content:
 
 def _calibration(bins: pd.DataFrame) -> str:
     lower, upper = ((bins["observed"] + side * 1.96 * bins["se"].fillna(0)).clip(0, 1) for side in (-1, 1))
-    predicted, observed = bins["predicted"].rename("Predicted probability"), bins["observed"]
+    predicted = bins["predicted"].rename("Predicted probability")
+    observed = bins["observed"]
     return figures.shares_against(predicted, observed.rename("How often it was chosen"), lower, upper)
 
 

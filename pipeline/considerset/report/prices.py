@@ -26,7 +26,8 @@ def elasticity_comparison(results: Results) -> pd.DataFrame | None:
 
 
 def prices(results: Results) -> Content | None:
-    models, shifts = read_table(results.folder, "elasticity_comparison"), _shifts(results)
+    models = read_table(results.folder, "elasticity_comparison")
+    shifts = _shifts(results)
     stages = {name: read_table(results.folder / name, "first_stage") for name in results.fits}
     stages = {name: table for name, table in stages.items() if len(table)}
     if models.empty and not shifts and not stages:
@@ -52,7 +53,9 @@ def _shifts(results: Results) -> list[Content]:
     if not fits:
         return []
     draws = fits[0] if fits[0] is results.main else max(fits, key=lambda each: each.model.richness)
-    model, summary, shifts = draws.model, results.summary(draws.variant), []
+    model = draws.model
+    summary = results.summary(draws.variant)
+    shifts = []
     steps = pd.Series({str(trait.factor): 1.0 if trait.levels else trait.sd for trait in model.traits})
     for covariate, traits in model.by.items():
         rows = summary.loc[[f"slope_shift[{covariate},{trait}]" for trait in traits], ["mean", "lower", "upper"]]

@@ -47,7 +47,8 @@ def coverage(results: Results) -> Content:
 
 def estimates(results: Results) -> Content:
     comparison = read_table(results.folder, "comparison")
-    own, spreads = results.table("household_coefficients"), []
+    own = results.table("household_coefficients")
+    spreads = []
     weights = fitted_weights(results.panel, results.main, results.weighted)
     for covariate in results.main.model.random:
         rows = own[own["covariate"] == covariate]
@@ -75,7 +76,8 @@ def consideration(results: Results) -> Content | None:
     charted = funnel[funnel.index.isin(results.brands)]
     contenders = funnel.drop(["other", *results.main.model.always_considered], errors="ignore")
     named = extremes(charted["considered"], charted["share_if_considered"], charted["share"])
-    sizes, sets = results.table("set_sizes"), results.table("set_probabilities")
+    sizes = results.table("set_sizes")
+    sets = results.table("set_probabilities")
     return {
         "funnel": charted,
         "aside": funnel.drop(charted.index),
@@ -127,7 +129,8 @@ def _example_sets(results: Results) -> Content:
 def segments(results: Results) -> Content | None:
     if not results.main.model.has_mixture:
         return None
-    summary, profiles = results.table("segments"), results.table("segment_profiles")
+    summary = results.table("segments")
+    profiles = results.table("segment_profiles")
     profiles["overall"] = profiles["item"].map(results.table("funnel").set_index("item")["considered"])
     profiles = profiles.sort_values("considered", ascending=False, key=lambda own: own - profiles["overall"])
     large = summary[summary["share"] >= min(_SMALLEST_SEGMENT, summary["share"].max())]
@@ -189,7 +192,8 @@ def _sensitivity_against_baseline(results: Results, own: pd.DataFrame) -> Conten
 
 
 def diagnostics(results: Results) -> Content:
-    read, checks = results.main.read, results.table("checks")
+    read = results.main.read
+    checks = results.table("checks")
     traces = [
         figures.trace(read("beta", place), f"Coefficient of {name}")
         for place, name in enumerate(results.main.model.fixed[:_MOST_TRACES])
@@ -225,7 +229,8 @@ def _warnings(results: Results) -> dict[str, list[str]]:
 
 def _checks(checks: pd.DataFrame, items: pd.Index) -> Content:
     shares = checks[checks["item"].isin(items)]
-    observed, simulated = (shares["observed"].rename("Observed share"), shares["mean"].rename("Simulated share"))
+    observed = shares["observed"].rename("Observed share")
+    simulated = shares["mean"].rename("Simulated share")
     return {
         "habits": checks[checks["statistic"] != "share"],
         "inside": int(observed.between(shares["lower"], shares["upper"]).sum()),

@@ -64,7 +64,8 @@ def verify_refit(folder: UPath) -> None:
 
 def verify_refresh(folder: UPath) -> None:
     """The first release left no stamp here, so only the tables that remain of its results can be checked."""
-    stamp, tables = Stamp(folder, "scores"), matching(folder, "*/*.parquet")
+    stamp = Stamp(folder, "scores")
+    tables = matching(folder, "*/*.parquet")
     if stamp.path.parent.exists() or not tables:
         stamp.verify()
     for table in tables:

@@ -41,7 +41,8 @@ def run_ingest(job: Job) -> None:
 
 
 def run_panel(job: Job) -> None:
-    config, folder = job.config, job.folder / "panel"
+    config = job.config
+    folder = job.folder / "panel"
     job.warn(unused_panel_keys(config.panel, config.source))
     if open_source(config.source).is_panel_in(folder):
         job.loaded_panel = _panel_with_terms(job)  # an input is never written over

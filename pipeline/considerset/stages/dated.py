@@ -82,7 +82,8 @@ def usable_latest(job: Job) -> Latest | None:
 def refresh_scores(job: Job, latest: Latest) -> Job | None:
     """Score what the latest fit has not seen and forecast the next trip, in a dated folder. None if nothing is new."""
     _correct_report(job, job.output / latest.fit)
-    published, same_panel = job.output / latest.scores, latest.panel == job.panel_fingerprint
+    published = job.output / latest.scores
+    same_panel = latest.panel == job.panel_fingerprint
     scored = same_panel and (latest.scores == latest.fit or _is_whole(verify_refresh, published))
     if scored and not job.config.schedule.next_trip:
         _nothing_new(job, published)
@@ -151,7 +152,8 @@ def _is_whole(verify: Callable[[UPath], None], folder: UPath) -> bool:
 def _finish(dated: Job, fit: str | None) -> None:
     """Close the folder's record, and publish it with `fit` unless that is None."""
     dated.guard()
-    panel, now = dated.panel_fingerprint, datetime.now(UTC).isoformat()
+    panel = dated.panel_fingerprint
+    now = datetime.now(UTC).isoformat()
     amend(dated.folder, status="complete" if fit else "unconverged", finished=now, panel=panel, rows=row_counts(dated))
     if fit:
         publish(dated.output, Latest(fit, name_of(dated.folder), panel))

@@ -15,7 +15,8 @@ from considerset.storage import matching, remove
 
 logger = logging.getLogger(__name__)
 
-LATEST, RESULT = "latest.json", "result.json"
+LATEST = "latest.json"
+RESULT = "result.json"
 
 
 class Latest(NamedTuple):

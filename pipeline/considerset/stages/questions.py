@@ -96,10 +96,8 @@ def score_with(job: Job, fitted: Panel, fits: Mapping[str, Draws], new: Panel, d
 
 def upcoming_menus(job: Job, history: Panel, fits: Mapping[str, Draws]) -> Panel | None:
     """Those of `schedule.next_trip`, if it is set and there are any."""
-    given, variables = (
-        job.config.schedule.next_trip,
-        {name for draws in fits.values() for name in draws.model.variables},
-    )
+    given = job.config.schedule.next_trip
+    variables = {name for draws in fits.values() for name in draws.model.variables}
     if isinstance(given, str):
         return read_menus(given, history, sorted(variables))
     if not given:

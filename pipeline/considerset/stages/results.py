@@ -133,7 +133,8 @@ def discard_analysis(job: Job, name: str) -> None:
 
 def _analyse(job: Job, name: str, analysis: Analysis) -> None:
     for variant in job.config.model.variants:
-        draws, folder = job.draws(variant), job.folder / variant
+        draws = job.draws(variant)
+        folder = job.folder / variant
         stamp = Stamp(folder, name)
         if not stamp.update(_inputs(job, draws), partial(_store, job, analysis, draws, stamp)):
             logger.info("%s: %s is up to date.", variant, name)
@@ -152,5 +153,6 @@ def _store(job: Job, analysis: Analysis, draws: Draws, stamp: Stamp) -> list[str
 
 def _inputs(job: Job, draws: Draws) -> str:
     """The panel's manifest counts too, since results carry labels that no draw depends on."""
-    panel, settings = job.panel, job.config.settings_of("analysis")
+    panel = job.panel
+    settings = job.config.settings_of("analysis")
     return fingerprint(draws.fingerprint, draws.model.terms, panel.fingerprint, panel.manifest, settings)

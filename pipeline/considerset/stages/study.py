@@ -29,7 +29,8 @@ def conduct_study(
     csv: bool = False,
 ) -> dict[str, pd.DataFrame]:
     """Run or resume the named designs, or `all`, and return each one's table."""
-    folder, names = locate(location), list(DESIGNS) if "all" in designs else designs
+    folder = locate(location)
+    names = list(DESIGNS) if "all" in designs else designs
     with explaining_faults(), exclusive(folder), Workers(cluster) as workers:
         for name in DESIGNS.keys() & names:
             _discard_damaged(folder / name)

@@ -44,7 +44,8 @@ def _zeros(draws: int, items: int, periods: int, openers: int) -> PathSums:
 def _block_sums(block: Block, shape: tuple[int, int, int, int]) -> PathSums:
     sums = _zeros(*shape)
     for tile in block.tiles():
-        occasions, weights = tile.occasions, tile.weights[tile.occasions.subject].astype(np.float32)
+        occasions = tile.occasions
+        weights = tile.weights[tile.occasions.subject].astype(np.float32)
         purchases = tile.row_weights.astype(np.float32)
         trips = (occasions.period == np.arange(shape[2])[:, None]) * weights * (occasions.gap != SAME_TRIP)
         by_subject = (occasions.subject == np.arange(len(tile.subjects))[:, None]).astype(np.float32)
@@ -73,7 +74,8 @@ class Changes:
 
     def __init__(self, panel: Panel, draws: Draws, **options: Unpack[Options]) -> None:
         require_fitted(panel, draws)
-        self._sweep, self._model = Sweep("changes", panel, draws, **options), draws.model
+        self._sweep = Sweep("changes", panel, draws, **options)
+        self._model = draws.model
 
     @cached_property
     def sums(self) -> PathSums:
@@ -92,7 +94,9 @@ class Changes:
         item, is about the stays of all items. Those that are always considered are left out.
         """
         self._require(self._model.drift, "`drift`")
-        panel, draws, latent = self._sweep.panel, self._sweep.draws, self._model.latent(self._sweep.panel.items)
+        panel = self._sweep.panel
+        draws = self._sweep.draws
+        latent = self._model.latent(self._sweep.panel.items)
         sums = np.array([[w @ q, w @ (q * (1 - q))] for w, q in mixtures(panel, draws, self._sweep.settings.weighted)])
         held, begun = (np.column_stack([part.sum(axis=1), part]) for part in sums[..., latent].swapaxes(0, 1))
         rates = joined(draws.snapshots(np.arange(0), MAX_SNAPSHOTS, sets=False)).drift_rate
@@ -103,9 +107,12 @@ class Changes:
         """`week, item, trips`; `considered`, the share of the week's trips with the item in the set; its `shock`."""
         self._require(self._model.is_timed, "`drift`, `opened_by` or `shocks`")
         sweep = self._sweep
-        calendar, training, items = sweep.calendar, sweep.panel.training, sweep.panel.items
+        calendar = sweep.calendar
+        training = sweep.panel.training
+        items = sweep.panel.items
         fitted = ~sweep.panel.occasions["holdout"].to_numpy()
-        period, first = calendar.period[fitted], calendar.gap[fitted] != SAME_TRIP
+        period = calendar.period[fitted]
+        first = calendar.gap[fitted] != SAME_TRIP
         seen = np.unique(period)
         table: dict[str, NDArray] = {"trips": np.bincount(period, first)[seen].astype(np.int64).repeat(len(items))}
         if self._model.sets_change:
@@ -120,7 +127,9 @@ class Changes:
         """`covariate, item`; the `chance` that a value of 1 brings the item into a set that lacks it, on one trip;
         how many `entries` it caused in the training occasions; and into how many `households`' sets."""
         self._require(self._model.opened_by, "`opened_by`")
-        openers, items, sums = self._model.opened_by, self._sweep.panel.items, self.sums
+        openers = self._model.opened_by
+        items = self._sweep.panel.items
+        sums = self.sums
         chance = summarize(-np.expm1(-self._sweep.draws.read("opening").reshape(-1, len(openers))))
         columns = prefixed("chance", {name: values.repeat(len(items)) for name, values in chance.items()})
         columns |= prefixed("entries", summarize(sums.entries)) | prefixed("households", summarize(sums.entrants))

@@ -28,8 +28,10 @@ def household_coefficients(panel: Panel, draws: Draws) -> pd.DataFrame:
         raise InputError(
             f"In {draws.variant} all households share their coefficients. Fit MNL_R or MNL_RC for their own."
         )
-    running, traits = RunningSummary(MAX_SNAPSHOTS), centred(model.traits, panel, draws.subjects)
-    positive, count = np.zeros(len(draws.subjects) * len(model.varying)), 0
+    running = RunningSummary(MAX_SNAPSHOTS)
+    traits = centred(model.traits, panel, draws.subjects)
+    positive = np.zeros(len(draws.subjects) * len(model.varying))
+    count = 0
     for batch in draws.snapshots(limit=MAX_SNAPSHOTS, sets=False):
         own = varying_slopes(model, batch, traits)
         running.add(own)

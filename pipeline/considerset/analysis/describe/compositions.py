@@ -26,7 +26,8 @@ def compositions(panel: Panel, draws: Draws, **options: Unpack[Options]) -> pd.D
     require_fitted(panel, draws)
     if not panel.has_counts:
         raise InputError("Compositions are for counts. Name a `count` column, or use `layout: matrix`.")
-    sweep, counts = Sweep("compositions", panel, draws, **options), purchase_counts(panel, draws).toarray()
+    sweep = Sweep("compositions", panel, draws, **options)
+    counts = purchase_counts(panel, draws).toarray()
     shares = pd.concat([table for block in sweep.map(_shares, sweep.menus()) for table in block], ignore_index=True)
     table = read_parquet(draws.path.parent / CONSIDERATION_FILE)
     absent = (1 - table.pop("probability")).mask(counted_cells(panel), 0)

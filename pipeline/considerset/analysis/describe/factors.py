@@ -35,11 +35,14 @@ def describe_factors(panel: Panel, draws: Draws) -> Factors:
         raise InputError(f"{draws.variant} has no factors. Fit a model with `factors: 2` or so.")
     states = joined(draws.snapshots(np.arange(0), MAX_SNAPSHOTS, sets=False))
     loadings = centred_loadings(states.loadings)
-    turns, subjects, done = _alignment(loadings), RunningSummary(MAX_SNAPSHOTS), 0
+    turns = _alignment(loadings)
+    subjects = RunningSummary(MAX_SNAPSHOTS)
+    done = 0
     for batch in draws.snapshots(limit=MAX_SNAPSHOTS, sets=False):
         subjects.add(batch.factors @ turns[done : (done := done + len(batch.number))])
 
-    kept, correlations = most_chosen(panel, MOST_PAIRED), RunningSummary(MAX_SNAPSHOTS)
+    kept = most_chosen(panel, MOST_PAIRED)
+    correlations = RunningSummary(MAX_SNAPSHOTS)
     first, second = np.triu_indices(len(kept), k=1)
     for drawn, shape in zip(loadings[:, kept], states.taste_shape, strict=True):
         correlations.add([taste_correlation(drawn, shape)[first, second]])

@@ -19,9 +19,12 @@ def funnel(panel: Panel, draws: Draws, *, weighted: bool = False, changes: Chang
     about each household's last occasion, and `ever_considered` about any; that takes the fit's `changes`.
     """
     require_sets(draws)
-    weights, counts = fitted_weights(panel, draws, weighted), purchase_counts(panel, draws)
-    volumes, sales = weights * counts.sum(axis=1), weights @ counts
-    considered, share = RunningSummary(MAX_SNAPSHOTS), RunningSummary(MAX_SNAPSHOTS)
+    weights = fitted_weights(panel, draws, weighted)
+    counts = purchase_counts(panel, draws)
+    volumes = weights * counts.sum(axis=1)
+    sales = weights @ counts
+    considered = RunningSummary(MAX_SNAPSHOTS)
+    share = RunningSummary(MAX_SNAPSHOTS)
     for batch in draws.snapshots(limit=MAX_SNAPSHOTS, population=False):
         considered.add(np.einsum("s,dsj->dj", weights, batch.sets))
         share.add(ratio(sales, np.einsum("s,dsj->dj", volumes, batch.sets)))

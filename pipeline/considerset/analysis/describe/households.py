@@ -31,7 +31,8 @@ def estimated_sets(panel: Panel, draws: Draws, *, threshold: float | None = None
 def set_sizes(panel: Panel, draws: Draws, *, weighted: bool = False) -> pd.DataFrame:
     """The share of households that consider exactly 1, 2, ... items."""
     require_sets(draws)
-    weights, items = fitted_weights(panel, draws, weighted), len(draws.items)
+    weights = fitted_weights(panel, draws, weighted)
+    items = len(draws.items)
     shares = RunningSummary(MAX_SNAPSHOTS)
     for batch in draws.snapshots(limit=MAX_SNAPSHOTS, population=False):
         shares.add([np.bincount(sizes, weights, items + 1)[1:] for sizes in batch.sets.sum(axis=2)])

@@ -34,7 +34,9 @@ def pairwise_dependence(panel: Panel, draws: Draws, *, weighted: bool = False) -
     kept = most_chosen(panel, MOST_PAIRED if panel.has_counts else len(draws.items))
     first, second = np.triu_indices(len(kept), k=1)
     cramer = RunningSummary(MAX_SNAPSHOTS)
-    signed, notable, count = np.zeros(len(first)), np.zeros(len(first)), 0
+    signed = np.zeros(len(first))
+    notable = np.zeros(len(first))
+    count = 0
     for weights, attention in mixtures(panel, draws, weighted):
         correlation = set_correlation(weights, attention[:, kept])[first, second]
         cramer.add([np.abs(correlation)])

@@ -80,11 +80,13 @@ def _follow(
     panel: Panel, draws: Draws, segment: Integers, averaging: csr_array
 ) -> tuple[RunningSummary, RunningSummary, list[RunningSummary], Floats]:
     """The segments' consideration, set size and coefficients over the draws, and each member's similarity."""
-    considered, set_size = RunningSummary(MAX_SNAPSHOTS), RunningSummary(MAX_SNAPSHOTS)
+    considered = RunningSummary(MAX_SNAPSHOTS)
+    set_size = RunningSummary(MAX_SNAPSHOTS)
     coefficients = [RunningSummary(MAX_SNAPSHOTS) for _ in draws.model.varying]
     traits = centred(draws.model.traits, panel, draws.subjects)
     groups = [averaging[[row]] for row in range(averaging.shape[0])]
-    companions, count = np.zeros(len(segment)), 0
+    companions = np.zeros(len(segment))
+    count = 0
     for batch in draws.snapshots(limit=MAX_SNAPSHOTS):
         means = np.stack([np.einsum("s,dsj->dj", group.data, batch.sets[:, group.indices]) for group in groups], 1)
         considered.add(means)

@@ -45,7 +45,8 @@ def set_probabilities(
     probability given that the household considers something.
     """
     members = _members(draws.items, sets)
-    raw, nonempty = RunningSummary(MAX_SNAPSHOTS), RunningSummary(MAX_SNAPSHOTS)
+    raw = RunningSummary(MAX_SNAPSHOTS)
+    nonempty = RunningSummary(MAX_SNAPSHOTS)
     for weights, attention in mixtures(panel, draws, weighted):
         raw.add([set_probability(weights, attention, members)])
         nonempty.add([set_probability(weights, attention, members, nonempty=True)])

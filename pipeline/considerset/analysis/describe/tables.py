@@ -30,8 +30,10 @@ def describe(
     panel: Panel, draws: Draws, *, threshold: float | None = None, **options: Unpack[Options]
 ) -> dict[str, pd.DataFrame]:
     """The tables that this model has, by the name of their file."""
-    model, weighted = draws.model, options.get("settings", AnalysisSettings()).weighted
-    tables, changes = {"intercepts": intercepts(draws)}, Changes(panel, draws, **options)
+    model = draws.model
+    weighted = options.get("settings", AnalysisSettings()).weighted
+    tables = {"intercepts": intercepts(draws)}
+    changes = Changes(panel, draws, **options)
     if model.is_timed:
         tables["weekly"] = changes.weekly()
     if model.drift:

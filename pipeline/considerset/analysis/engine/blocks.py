@@ -190,7 +190,8 @@ class Sweep:
         return self.panel.occasions.index.get_indexer(rows.index)
 
     def _occasions(self, rows: pd.DataFrame) -> Occasions:
-        panel, model = self.panel, self.draws.model
+        panel = self.panel
+        model = self.draws.model
         market = rows["market"].to_numpy(np.int64)
         places = self._places(rows)
         values = model.menus(panel, market)

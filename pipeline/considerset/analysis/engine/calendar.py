@@ -25,9 +25,12 @@ class Calendar(NamedTuple):
     @staticmethod
     def of(panel: Panel, clock: Clock) -> "Calendar":
         """A panel that mixes fitted occasions with others says in `stored` which they are."""
-        occasions, time = panel.occasions, timing.times(panel, clock)
-        subject, holdout = occasions["subject"].to_numpy(), occasions["holdout"].to_numpy(bool)
-        order, gap = np.lexsort([holdout, subject]), np.empty(len(time))
+        occasions = panel.occasions
+        time = timing.times(panel, clock)
+        subject = occasions["subject"].to_numpy()
+        holdout = occasions["holdout"].to_numpy(bool)
+        order = np.lexsort([holdout, subject])
+        gap = np.empty(len(time))
         gap[order] = timing.gaps(subject[order], panel.trips[order], time[order])
         stored = occasions["stored"].to_numpy(np.int64) if "stored" in occasions else np.cumsum(~holdout) - 1
         return Calendar(clock, *np.unique(timing.periods(time), return_inverse=True), gap, stored)

@@ -82,7 +82,8 @@ def draw_tastes(
     if not states.has_tastes:
         return states
     shape, rate = taste_law(states, exposure * states.sets, purchases)
-    drawn, wanted = states.tastes.copy(), states.sets | every
+    drawn = states.tastes.copy()
+    wanted = states.sets | every
     drawn[wanted] = tastes.draw_log_tastes(rng, shape[wanted], rate[wanted]).clip(min=_LEAST_TASTE)
     return replace(states, tastes=drawn)
 
@@ -134,6 +135,8 @@ def _sum_within(subjects: Integers, odds: Singles, multipliers: Singles, totals:
 def _add_exposure(subjects: Integers, waits: Singles, odds: Singles, exposure: Singles) -> None:
     for draw in range(len(odds)):
         for row, subject in enumerate(subjects):
-            wait, offered, exposed = waits[draw, row], odds[draw, row], exposure[draw, subject]
+            wait = waits[draw, row]
+            offered = odds[draw, row]
+            exposed = exposure[draw, subject]
             for item in range(len(exposed)):
                 exposed[item] = min(exposed[item] + wait * offered[item], _MOST_EXPOSURE)

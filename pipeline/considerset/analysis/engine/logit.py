@@ -30,7 +30,8 @@ def odds_without_tastes(occasions: Occasions, states: States) -> Odds:
 
 def log_likelihood(occasions: Occasions, states: States) -> Floats:
     """(draw, subject): Σ_t log P(choice). The sets must hold the chosen items."""
-    utility, menus = Utility.of(states), occasions.merged()
+    utility = Utility.of(states)
+    menus = occasions.merged()
     chosen = utility.at(occasions, occasions.choice[:, None])[..., 0]
     log_sums = find_odds(menus, utility, sets_on(menus, states), beyond_set=False).log_sums()
     return occasions.by_subject((chosen - log_sums[:, occasions.place]) * occasions.times, states.subjects)

@@ -25,9 +25,11 @@ SWEEPS_PER_DRAW = 3
 def from_population(rng: np.random.Generator, tile: Block) -> States:
     """b, f and θ from their priors, and the cluster and set from the mixture given that the set is not empty."""
     states = _at_population_mean(tile)
-    normal, noise = states.normal_means.copy(), rng.standard_normal((*states.cluster.shape, len(states.random)))
+    normal = states.normal_means.copy()
+    noise = rng.standard_normal((*states.cluster.shape, len(states.random)))
     normal[..., states.random] += noise @ np.linalg.cholesky(states.population.random_cov).swapaxes(1, 2)
-    states.slopes[:], states.factors[:] = states.link.slopes(normal), rng.standard_normal(states.factors.shape)
+    states.slopes[:] = states.link.slopes(normal)
+    states.factors[:] = rng.standard_normal(states.factors.shape)
     for step, some in tile.stored_steps():
         if states.sets_change:  # its sets come with its trips
             states.cluster[step] = pick(rng, np.repeat(some.population.weights[:, None], states.subjects, axis=1))
@@ -57,7 +59,9 @@ def given_history(rng: np.random.Generator, tile: Block) -> States:
         if previous is not None:
             carried = previous.of_draws(slice(current.draws))
             current.slopes[..., states.random] = carried.slopes[..., states.random]
-            current.sets[:], current.tastes[:], current.factors[:] = carried.sets, carried.tastes, carried.factors
+            current.sets[:] = carried.sets
+            current.tastes[:] = carried.tastes
+            current.factors[:] = carried.factors
         for left in reversed(range(WARMUP_SWEEPS if previous is None else SWEEPS_PER_DRAW)):
             current = _update_slopes(rng, history, current, information)
             current = _update_factors(rng, history, current)
@@ -167,7 +171,8 @@ def _walk(
         proposal[..., moving] += 2.38 / np.sqrt(len(moving)) * step[..., 0]
         proposed = log_target(proposal)
         accepted = proposed - current > -rng.standard_exponential(current.shape)
-        position[accepted], current[accepted] = proposal[accepted], proposed[accepted]
+        position[accepted] = proposal[accepted]
+        current[accepted] = proposed[accepted]
     return position
 
 
@@ -206,7 +211,8 @@ def _update_paths(rng: np.random.Generator, history: Occasions, states: States, 
         states = replace(states, cluster=drawn.astype(np.int32))
     attention = states.own_attention()
     states.paths[:, history.row] = path = chains.draw(rng, attention, chains.filter(attention).chance)
-    exposure, purchases = chains.total_exposure(path, states.subjects), history.purchases(states.subjects)
+    exposure = chains.total_exposure(path, states.subjects)
+    purchases = history.purchases(states.subjects)
     ever = np.logical_or.reduceat(path, np.append(0, chains.last[:-1] + 1), axis=1)
     return latent.rescale_tastes(
         rng, latent.draw_tastes(rng, replace(states, sets=ever), exposure, purchases, every=True)

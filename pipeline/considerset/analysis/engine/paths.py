@@ -57,7 +57,9 @@ class Chains:
 
     def __init__(self, history: Occasions, states: States, exposure: Singles) -> None:
         """`exposure` is u·exp V without θ."""
-        self.history, self.exposure, self.moves = history, exposure, Moves.of(history, states)
+        self.history = history
+        self.exposure = exposure
+        self.moves = Moves.of(history, states)
         self.last = np.flatnonzero(np.diff(history.subject, append=-1))
         exponent = -exposure * np.exp(states.tastes)[:, history.subject] if states.has_tastes else -exposure
         self._survival = np.exp(np.maximum(exponent, np.log(np.float32(TINY)), out=exponent), out=exponent)
@@ -78,7 +80,8 @@ class Chains:
 
     def draw(self, rng: np.random.Generator, attention: Singles, chance: Singles, last: bool | None = None) -> Flags:
         """Paths, from the filter's `chance`; on request, given whether every item ends in the set."""
-        numbers, paths = rng.random(chance.shape, np.float32), np.empty(chance.shape, bool)
+        numbers = rng.random(chance.shape, np.float32)
+        paths = np.empty(chance.shape, bool)
         paths[:, self.last] = numbers[:, self.last] < chance[:, self.last] if last is None else last
         _backward(self._rows, self.moves, attention, chance, numbers, paths)
         return paths
@@ -103,7 +106,8 @@ def chosen_odds(occasions: Occasions, states: States, odds: Singles) -> Singles:
 
 def with_paths(rng: np.random.Generator, occasions: Occasions, states: States) -> States:
     """For all of a tile's rows, which are training occasions."""
-    chains, attention = Chains.stored(occasions, states), states.own_attention()
+    chains = Chains.stored(occasions, states)
+    attention = states.own_attention()
     return replace(states, paths=chains.draw(rng, attention, chains.filter(attention).chance))
 
 
@@ -116,7 +120,8 @@ def chance_opened(paths: Flags, attention: Singles, moves: Moves) -> Singles:
 
 def draw_causes(rng: np.random.Generator, paths: Flags, attention: Singles, moves: Moves) -> Causes:
     first, second, third = rng.random((3, *paths.shape), np.float32)
-    kept, closed = moves.kept[..., None], moves.closed
+    kept = moves.kept[..., None]
+    closed = moves.closed
     drifted = paths & (first >= chance_opened(paths, attention, moves))
     unchanged = kept * (drifted == np.roll(paths, 1, axis=1))
     redrawn = second * (unchanged + (1 - kept) * np.where(drifted, attention, 1 - attention)) >= unchanged
@@ -137,15 +142,16 @@ def _forward(
     rows: tuple[Integers, ...], moves: Moves, attention: Singles, survival: Singles, filtered: Filtered
 ) -> None:
     subjects, choices = rows
-    before, tiny = np.zeros(survival.shape[2], np.float32), np.float32(TINY)
+    before = np.zeros(survival.shape[2], np.float32)
+    tiny = np.float32(TINY)
     for draw in range(len(survival)):
         for row, subject in enumerate(subjects):
-            kept, closed, q = moves.kept[draw, row], moves.closed[draw, row], attention[draw, subject]
-            chance, likelihood, unbought = (
-                filtered.chance[draw, row],
-                filtered.likelihood[draw, subject],
-                survival[draw, row],
-            )
+            kept = moves.kept[draw, row]
+            closed = moves.closed[draw, row]
+            q = attention[draw, subject]
+            chance = filtered.chance[draw, row]
+            likelihood = filtered.likelihood[draw, subject]
+            unbought = survival[draw, row]
             chosen = choices[row]
             bought = likelihood[chosen] * max(_carry(before[chosen], q[chosen], kept, closed[chosen]), tiny)
             for item in range(len(chance)):
@@ -154,7 +160,8 @@ def _forward(
                 total = inside + (np.float32(1) - expected)
                 chance[item] = inside / total
                 likelihood[item] *= total
-            chance[chosen], likelihood[chosen] = 1, bought
+            chance[chosen] = 1
+            likelihood[chosen] = bought
             before = chance
 
 
@@ -163,20 +170,22 @@ def _backward(
     rows: tuple[Integers, ...], moves: Moves, attention: Singles, chance: Singles, numbers: Singles, paths: Flags
 ) -> None:
     subjects, choices = rows
-    one, zero = np.float32(1), np.float32(0)
+    one = np.float32(1)
+    zero = np.float32(0)
     for draw in range(len(paths)):
         for row in range(len(subjects) - 1, 0, -1):
             if subjects[row] != subjects[row - 1]:
                 continue
-            kept, closed, q = moves.kept[draw, row], moves.closed[draw, row], attention[draw, subjects[row]]
-            now, before, earlier, number = (
-                paths[draw, row],
-                paths[draw, row - 1],
-                chance[draw, row - 1],
-                numbers[draw, row - 1],
-            )
+            kept = moves.kept[draw, row]
+            closed = moves.closed[draw, row]
+            q = attention[draw, subjects[row]]
+            now = paths[draw, row]
+            before = paths[draw, row - 1]
+            earlier = chance[draw, row - 1]
+            number = numbers[draw, row - 1]
             for item in range(len(now)):
-                stays, enters = _carry(one, q[item], kept, closed[item]), _carry(zero, q[item], kept, closed[item])
+                stays = _carry(one, q[item], kept, closed[item])
+                enters = _carry(zero, q[item], kept, closed[item])
                 inside = earlier[item] * (stays if now[item] else one - stays)
                 outside = (one - earlier[item]) * (enters if now[item] else one - enters)
                 before[item] = number[item] * (inside + outside) < inside
@@ -187,6 +196,8 @@ def _backward(
 def _add_members(subjects: Integers, paths: Flags, values: Singles, total: Singles) -> None:
     for draw in range(len(paths)):
         for row, subject in enumerate(subjects):
-            inside, value, so_far = paths[draw, row], values[draw, row], total[draw, subject]
+            inside = paths[draw, row]
+            value = values[draw, row]
+            so_far = total[draw, subject]
             for item in range(len(so_far)):
                 so_far[item] += value[item] if inside[item] else np.float32(0)

@@ -36,7 +36,8 @@ def _find_points(weights: Singles, shares: Floats, found: Integers) -> None:
         for j in range(0, length, WIDTH):
             part = lanes.total(load_part(weights, (row, j)))
             if part > 0 and point >= 0:
-                start, left = j, point
+                start = j
+                left = point
             point -= part
         for position in range(start, min(start + WIDTH, length)):
             found[row] = position if weights[row, position] > 0 and left >= 0 else found[row]

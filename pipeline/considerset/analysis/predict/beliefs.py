@@ -47,7 +47,8 @@ class Members(NamedTuple):
 def after_history(rng: np.random.Generator, history: Occasions, states: States) -> Belief:
     chance, inside, outside = np.zeros((3, *states.sets.shape), np.float32)
     if len(history.subject):
-        chains, attention = Chains.stored(history, states), states.own_attention()
+        chains = Chains.stored(history, states)
+        attention = states.own_attention()
         filtered = chains.filter(attention).chance
         chance[:, history.subject[chains.last]] = filtered[:, chains.last]
         if states.has_tastes:
@@ -58,7 +59,8 @@ def after_history(rng: np.random.Generator, history: Occasions, states: States) 
 
 def carried(rng: np.random.Generator, occasions: Occasions, states: States, belief: Belief) -> Belief:
     """On to one occasion for each subject."""
-    (kept, closed), attention = Moves.of(occasions, states), states.own_attention()
+    kept, closed = Moves.of(occasions, states)
+    attention = states.own_attention()
     stays, enters = (drift.carry(now, attention, kept[..., None], closed) for now in (1.0, 0.0))
     stayed = belief.chance * stays
     chance = np.clip(stayed + (1 - belief.chance) * enters, np.float32(TINY), 1)
@@ -93,10 +95,12 @@ def learn(
 ) -> tuple[Floats, Floats, Belief]:
     """For one occasion each of the subjects: log f, the log chance of any purchase, and the belief after it."""
     rows = np.arange(len(occasions.choice))
-    chosen, belief = (..., rows, occasions.choice), carried(rng, occasions, states, belief)
+    chosen = (..., rows, occasions.choice)
+    belief = carried(rng, occasions, states, belief)
     with np.errstate(divide="ignore"):
         log_open = np.log(-np.expm1(np.log1p(-belief.chance * occasions.available).sum(axis=2)))
-    odds, bought = every_odds(occasions, states), occasions.purchases(len(rows))
+    odds = every_odds(occasions, states)
+    bought = occasions.purchases(len(rows))
     members = rng.random(odds.shape, np.float32) < belief.chance
     log_expected = np.log(belief.chance[chosen], dtype=np.float64)
     members[chosen] = True

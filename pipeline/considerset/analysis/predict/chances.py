@@ -50,9 +50,12 @@ def _add_chances(members: Members, whose: Integers, totals: Singles, odds: Singl
     """Add to the `means`, and turn the odds into P."""
     for draw in range(len(odds)):
         for row, i in enumerate(whose):
-            offered, mean, total = odds[draw, row], means[row], max(totals[draw, row], _TINY)
+            offered = odds[draw, row]
+            mean = means[row]
+            total = max(totals[draw, row], _TINY)
             for j in range(len(offered)):
-                within, own = offered[j] * members.multipliers[draw, i, j], offered[j] * members.tilted[draw, i, j]
+                within = offered[j] * members.multipliers[draw, i, j]
+                own = offered[j] * members.tilted[draw, i, j]
                 if_included = offered[j] / max(total + (own - within), own + _TINY)
                 mean[j] += np.float64(if_included) * members.expected[draw, i, j]
                 offered[j] = within / total

@@ -29,12 +29,14 @@ def predictive_checks(panel: Panel, draws: Draws, **options: Unpack[Options]) ->
     """
     require_fitted(panel, draws)
     sweep = Sweep("checks", panel, draws, **options)
-    sums, bases = np.zeros((1 + sweep.n_draws, len(panel.items) + 2)), np.zeros(len(panel.items) + 2)
+    sums = np.zeros((1 + sweep.n_draws, len(panel.items) + 2))
+    bases = np.zeros(len(panel.items) + 2)
     for block_sums, block_bases in sweep.map(partial(_block_sums, counted=panel.has_counts), panel.training):
         sums += block_sums
         bases += block_bases
     statistics = ratio(sums, bases)
-    observed, replicated = statistics[0], statistics[1:]
+    observed = statistics[0]
+    replicated = statistics[1:]
     tied = np.isclose(replicated, observed, rtol=1e-10, atol=0)
     table = pd.DataFrame(
         {
@@ -50,10 +52,14 @@ def predictive_checks(panel: Panel, draws: Draws, **options: Unpack[Options]) ->
 
 def _block_sums(block: Block, counted: bool) -> tuple[Floats, Floats]:
     """The numerators of the observed choices and then of each replicate; and the denominators."""
-    draws, items = block.states.draws, block.states.items
-    sums, bases = np.zeros((1 + draws, items + 2)), np.zeros(items + 2)
+    draws = block.states.draws
+    items = block.states.items
+    sums = np.zeros((1 + draws, items + 2))
+    bases = np.zeros(items + 2)
     for tile in block.tiles():
-        rng, occasions, weights = tile.rng(), tile.occasions, tile.row_weights
+        rng = tile.rng()
+        occasions = tile.occasions
+        weights = tile.row_weights
         pairs = weights[1:] * ((np.diff(occasions.subject) == 0) & (np.diff(occasions.trip) != 0) & (not counted))
         bases += [*[weights.sum()] * items, pairs.sum(), tile.weights.sum()]
         sums[:1] += _numerators(tile, occasions.purchases(len(tile.subjects))[None], occasions.choice[None], pairs)
@@ -65,7 +71,8 @@ def _block_sums(block: Block, counted: bool) -> tuple[Floats, Floats]:
 
 def _draw_choices(rng: np.random.Generator, occasions: Occasions, states: States) -> tuple[Integers, Integers]:
     """The counts as (draw, subject, item), and the choices as (draw, row)."""
-    choices, (draws, subjects, items) = pick(rng, probabilities(occasions, states)), states.sets.shape
+    choices = pick(rng, probabilities(occasions, states))
+    draws, subjects, items = states.sets.shape
     cell = (np.arange(draws)[:, None] * subjects + occasions.subject) * items + choices
     return np.bincount(cell.ravel(), minlength=states.sets.size).reshape(states.sets.shape), choices
 

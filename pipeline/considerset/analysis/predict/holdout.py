@@ -75,7 +75,8 @@ def predict_subjects(sweep: Sweep, basis: NDArray[np.str_]) -> Prediction:
         for tiles in sweep.map(function, rows[basis[rows["subject"]] == kind], stored=kind == "posterior"):
             pieces += tiles
     subjects = np.concatenate([piece[0] for piece in pieces])
-    counts, weights = _stack([piece[1] for piece in pieces]), sweep.weights[subjects]
+    counts = _stack([piece[1] for piece in pieces])
+    weights = sweep.weights[subjects]
     predictive = pd.DataFrame(
         {
             "subject": sweep.panel.subjects[subjects],
@@ -106,9 +107,11 @@ def _items_to_list(occasions: int, items: int) -> int:
 def _predict_block(block: Block, basis: Basis, thinned: bool, most_items: int) -> list[tuple[Integers, Tally, _Listed]]:
     pieces = []
     for tile in block.tiles():
-        predicted, future = forecast(tile, basis, thinned), tile.occasions.take(tile.occasions.holdout)
+        predicted = forecast(tile, basis, thinned)
+        future = tile.occasions.take(tile.occasions.holdout)
         rank = _ranks(predicted.mean)
-        menus, chosen = future.merged(), future.picks() > 0
+        menus = future.merged()
+        chosen = future.picks() > 0
         wanted = (menus.available & (rank < most_items)) | chosen
         row, item = np.nonzero(wanted)
         visit = row - np.searchsorted(menus.subject, menus.subject)[row]
@@ -128,7 +131,9 @@ def _ranks(chances: Floats) -> Integers:
 
 def _nothing() -> tuple[Integers, Tally, _Listed]:
     """A piece without subjects, which gives the tables their types when there is no hold-out."""
-    positions, numbers, binned = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, len(BINS) - 1))
+    positions = np.zeros(0, np.int64)
+    numbers = np.zeros(0)
+    binned = np.zeros((0, len(BINS) - 1))
     counts = Tally(positions, numbers, numbers, numbers, numbers, numbers, binned, binned, binned)
     return positions, counts, _Listed._make([positions] * 3 + [numbers.astype(np.float32)] * 3 + [numbers > 0])
 

@@ -41,8 +41,10 @@ class Tally(NamedTuple):
 
 def tally(future: Occasions, forecast: Forecast, rank: Integers) -> Tally:
     """`rank` is (occasion, item), with 0 for the likeliest item."""
-    subjects, bins = len(forecast.log_predictive), len(BINS) - 1
-    menus, ranks = future.merged(), rank[future.place, future.choice]
+    subjects = len(forecast.log_predictive)
+    bins = len(BINS) - 1
+    menus = future.merged()
+    ranks = rank[future.place, future.choice]
     cell = menus.subject[:, None] * bins + np.searchsorted(BINS[1:-1], forecast.mean, side="right")
     by_row = np.array([forecast.log_marginal, forecast.log_next_trip, ranks < 1, ranks < 5]) * future.times
     binned: list[NDArray] = [

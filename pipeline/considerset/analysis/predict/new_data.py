@@ -72,7 +72,8 @@ def next_trip(panel: Panel, draws: Draws, history: Panel, menus: Panel, **option
 
     They are conditioned on the fitted occasions and on all those of `history`. Unknown items are left out.
     """
-    model, both = draws.model, (history, menus)
+    model = draws.model
+    both = (history, menus)
     past, future = (
         _in_terms_of(_with_covariates(each, panel, model), panel.items, model.columns, True) for each in both
     )

@@ -125,10 +125,13 @@ def _forecast_paths(
     """Under sets that change. Return the belief at the end of the history."""
     parts = [beliefs.after_history(rng, history, states) for _, states in tile.stored_steps()]
     chance, inside, outside = (np.concatenate([part[field] for part in parts]) for field in range(3))
-    known, size = Belief(chance, inside, outside, parts[0].purchases), max(4 * STEP_CELLS // future.available.size, 1)
+    known = Belief(chance, inside, outside, parts[0].purchases)
+    size = max(4 * STEP_CELLS // future.available.size, 1)
     for step in (slice(start, start + size) for start in range(0, len(chance), size)):
-        states, belief = tile.states.of_draws(step), of_subjects(of_draws(known, step), np.arange(len(tile.subjects)))
-        gammas, odds = beliefs.draw_gammas(rng, states, belief), every_odds(future, states)
+        states = tile.states.of_draws(step)
+        belief = of_subjects(of_draws(known, step), np.arange(len(tile.subjects)))
+        gammas = beliefs.draw_gammas(rng, states, belief)
+        odds = every_odds(future, states)
         members = np.empty((len(Members._fields), *odds.shape), np.float32)
         for now, occasions in places(future):
             who = future.subject[now]

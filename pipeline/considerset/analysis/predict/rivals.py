@@ -46,12 +46,14 @@ class _Market:
 
     def __init__(self, panel: Panel, price: str) -> None:
         training = panel.training.assign(count=counts_of(panel.training))
-        self.panel, self.counts = panel, training.groupby(["subject", "choice"])["count"].sum()
+        self.panel = panel
+        self.counts = training.groupby(["subject", "choice"])["count"].sum()
         buyers = np.bincount(self.counts.index.get_level_values("choice"), minlength=len(panel.items)) + 0.5
         self.shares = buyers / buyers.sum()
         self.prices = np.zeros(panel.available.shape)
         if column := next((name for name in (price, f"log_{price}") if name in panel.covariates), None):
-            prices, menus = panel.values[:, panel.covariates.index(column)], panel.training["market"].unique()
+            prices = panel.values[:, panel.covariates.index(column)]
+            menus = panel.training["market"].unique()
             means = ratio(prices[menus].sum(axis=0), panel.available[menus].sum(axis=0))
             self.prices = (prices - means) * panel.available * panel.available[menus].any(axis=0)
             self.prices /= self.prices[menus].std() or 1.0
@@ -84,7 +86,8 @@ class _Logit:
 
 def predict_rivals(panel: Panel, settings: AnalysisSettings) -> dict[str, pd.DataFrame]:
     """For each rival, a table like a model's `predictive`, without the joint likelihood. The panel has a hold-out."""
-    market, occasions = _Market(panel, settings.price), panel.occasions.assign(trip=panel.trips)
+    market = _Market(panel, settings.price)
+    occasions = panel.occasions.assign(trip=panel.trips)
     occasions = occasions.sort_values(["subject", "holdout"], kind="stable")
     rivals = {"own_counts": _fit_own_counts(market)}
     if not panel.is_thinned:  # loyalty is about what comes next
@@ -113,7 +116,8 @@ def _starts(keys: pd.DataFrame) -> Integers:
 def _history(rival: _Rival, rows: pd.DataFrame, items: int) -> Floats:
     """(row, item): h before the row's trip. A trip that is partly held out counts as two."""
     history = np.zeros((len(rows), items))
-    subjects, trips = _starts(rows[["subject"]]), _starts(rows[["subject", "holdout", "trip"]])
+    subjects = _starts(rows[["subject"]])
+    trips = _starts(rows[["subject", "holdout", "trip"]])
     choices, counts = plain(rows["choice"].to_numpy(np.int64), counts_of(rows))
     _recall(rival.fading, rival.by_trip, subjects, trips, choices, counts, history)
     return history
@@ -147,11 +151,14 @@ def _recall(
 
 def _score(market: _Market, rival: _Rival, rows: pd.DataFrame) -> pd.DataFrame:
     held = rows["holdout"].to_numpy()
-    history, future = _history(rival, rows, len(market.shares))[held], rows[held]
-    fitted, counts = history[_starts(future[["subject"]])], counts_of(future)
+    history = _history(rival, rows, len(market.shares))[held]
+    future = rows[held]
+    fitted = history[_starts(future[["subject"]])]
+    counts = counts_of(future)
     known = {"marginal_log_score": fitted, "next_trip_log_score": fitted if market.panel.is_thinned else history}
     markets = future["market"].to_numpy()
-    prices, available = market.prices[markets], market.panel.available[markets]
+    prices = market.prices[markets]
+    available = market.panel.available[markets]
     sums = {}
     for score, bought in known.items():
         logit = _Logit(rival, market.shares, prices, available, bought)
@@ -160,7 +167,8 @@ def _score(market: _Market, rival: _Rival, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _fit_own_counts(market: _Market) -> _Rival:
-    counts, totals = market.counts.to_numpy(), market.counts.groupby("subject").sum().to_numpy()
+    counts = market.counts.to_numpy()
+    totals = market.counts.groupby("subject").sum().to_numpy()
     shares = market.shares[market.counts.index.get_level_values("choice")]
 
     def loss(log_strength: float) -> float:
@@ -182,14 +190,16 @@ def _fit_loyalty(market: _Market, training: pd.DataFrame) -> _Rival:
 
     def loss(position: Floats, fading: float, history: Singles) -> tuple[float, Floats]:
         rival = _loyalty(position, fading)
-        log_likelihood, gradient = 0.0, np.zeros(len(position))
+        log_likelihood = 0.0
+        gradient = np.zeros(len(position))
         for part in (slice(start, start + size) for start in range(0, len(rows), size)):
             logit = _Logit(rival, market.shares, prices[part], available[part], history[part])
             log_likelihood += logit.log_chance(choices[part]) @ weights[part]
             gradient += logit.gradient(choices[part]) @ weights[part]
         return -log_likelihood, -gradient
 
-    fits, position = {}, np.array([0.0, 1.0, 1.0])
+    fits = {}
+    position = np.array([0.0, 1.0, 1.0])
     for fading in _FADING:
         history = _history(_loyalty(position, fading), rows, len(market.shares)).astype(np.float32)
         found = minimize(loss, position, (fading, history), method="L-BFGS-B", jac=True, bounds=_BOUNDS, tol=1e-5)

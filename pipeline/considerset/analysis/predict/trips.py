@@ -58,7 +58,8 @@ def follow_trips(
     """`strangers` have no history, so all that is known of their constant sets is that they are not empty."""
     first = np.searchsorted(future.subject, future.subject)
     opening = np.searchsorted(future.trip, future.trip)
-    draws, size = states.draws, max(STEP_CELLS // known.purchases.size, 1)
+    draws = states.draws
+    size = max(STEP_CELLS // known.purchases.size, 1)
     steps = [slice(start, start + size) for start in range(0, draws, size)]
     learnt, foreseen, log_open = np.concatenate(
         [_follow(rng, future, states.of_draws(step), of_draws(known, step), opening) for step in steps], axis=1
@@ -146,7 +147,8 @@ def _learn(
     rows = np.arange(len(occasions.choice))
     chosen = (..., rows, occasions.choice)
     bought = occasions.purchases(len(rows))
-    forced, log_expected = certain | (bought > 0), np.zeros(exposure.shape[:2])
+    forced = certain | (bought > 0)
+    log_expected = np.zeros(exposure.shape[:2])
     if certain.all():  # some may have become so only in the hold-out
         states = replace(states, sets=np.ones_like(states.sets))
     else:

@@ -66,7 +66,8 @@ def baseline_of(model: Specification, models: Iterable[Specification]) -> Specif
 
 def differences(first: Specification, second: Specification) -> list[str]:
     """The options and the priors in which two models differ, apart from their sets."""
-    ours, theirs = _beside_the_sets(first), _beside_the_sets(second)
+    ours = _beside_the_sets(first)
+    theirs = _beside_the_sets(second)
     return [name for name in ours if ours[name] != theirs[name]]
 
 

@@ -39,7 +39,8 @@ def effects(demand: Demand, plan: Plan) -> Effects:
 
 
 def _block_effects(block: Block, plan: Plan, spans: Integers) -> Effects:
-    draws, items = block.states.draws, block.states.items
+    draws = block.states.draws
+    items = block.states.items
     packs = np.zeros((draws, 2, spans.max() + 1, items))
     revenue = np.zeros_like(packs)
     totals = np.zeros((len(Welfare._fields), draws))

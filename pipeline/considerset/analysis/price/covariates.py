@@ -43,7 +43,9 @@ def edit_of(
 
 
 def _check_changeable(givens: Givens, name: str, names: set[str]) -> None:
-    panel, model, price = givens.panel, givens.model, givens.settings.price
+    panel = givens.panel
+    model = givens.model
+    price = givens.settings.price
     if name not in panel.given:
         raise InputError(
             f'The scenario changes "{name}", which is no column of the panel. Name one of {list(panel.given)}.'
@@ -65,10 +67,12 @@ def _check_changeable(givens: Givens, name: str, names: set[str]) -> None:
 
 def chosen_periods(givens: Givens, weeks: tuple[int | datetime.date, ...]) -> Flags:
     """(period of the calendar)."""
-    calendar, training = givens.calendar, ~givens.panel.occasions["holdout"].to_numpy()
+    calendar = givens.calendar
+    training = ~givens.panel.occasions["holdout"].to_numpy()
     if calendar.clock == "trips":
         raise InputError("`weeks` needs to know when each occasion was. Name a `time` column, or leave `weeks` out.")
-    seen, chosen = np.unique(calendar.period[training]), np.zeros(len(calendar.periods), bool)
+    seen = np.unique(calendar.period[training])
+    chosen = np.zeros(len(calendar.periods), bool)
     numbered = givens.panel.occasions.get(
         "week", givens.panel.occasions["time"] if calendar.clock == "numbers" else None
     )

@@ -114,7 +114,8 @@ def _items_table(panel: Panel, found: Effects, phased: bool) -> pd.DataFrame:
         measures |= {"units_during": found.packs[:, :, _DURING], "units_after": found.packs[:, :, _AFTER]}
     tables = []
     for measure, values in measures.items():
-        before, after = values[:, 0], values[:, 1]
+        before = values[:, 0]
+        after = values[:, 1]
         change = summarize(after - before)
         columns = {
             "item": panel.items,
@@ -131,7 +132,8 @@ def _items_table(panel: Panel, found: Effects, phased: bool) -> pd.DataFrame:
 
 
 def _totals_table(sweep: Sweep, found: Effects) -> pd.DataFrame:
-    welfare, one = Welfare(*found.welfare), np.ones(sweep.n_draws)
+    welfare = Welfare(*found.welfare)
+    one = np.ones(sweep.n_draws)
     everybody = one * sweep.weights[found.subjects.index].sum()
     inside = sweep.panel.items != sweep.panel.outside
     ratios = {

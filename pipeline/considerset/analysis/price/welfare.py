@@ -42,7 +42,8 @@ class ValueOfMoney:
 
     def __init__(self, occasions: Occasions) -> None:
         prices = occasions.prices
-        self.subject, self.terms = occasions.subject, prices.terms
+        self.subject = occasions.subject
+        self.terms = prices.terms
         self.parts = np.hstack([prices.derivative(), prices.priced[:, None]]).swapaxes(1, 2).astype(np.float32)
         self.evenly = 1e-12 * self.parts.sum(axis=1)  # decides for a subject who considers no priced item
 

@@ -52,12 +52,16 @@ def willingness_to_pay(
     panel: Panel, draws: Draws, settings: AnalysisSettings, prices: PriceTerms | None = None
 ) -> Willingness:
     """A caller that has found the panel's `prices` already can pass them."""
-    model, weights = draws.model, fitted_weights(panel, draws, settings.weighted)
+    model = draws.model
+    weights = fitted_weights(panel, draws, settings.weighted)
     require_price(panel, model, settings.price)
     prices = prices or find_prices(panel, model, settings)
     others = [k for k in range(len(model.covariates)) if k not in prices.terms and len(prices.terms)]
-    names, traits = [model.covariates[k] for k in others], centred(model.traits, panel, draws.subjects)
-    derivative, values, all_mind = _mean_derivative(panel, prices), [], True
+    names = [model.covariates[k] for k in others]
+    traits = centred(model.traits, panel, draws.subjects)
+    derivative = _mean_derivative(panel, prices)
+    values = []
+    all_mind = True
     most = min(max(_CELLS // max(len(weights) * len(others), 1), 100), MAX_SNAPSHOTS)
     for batch in draws.snapshots(limit=most if others else 1, sets=False):
         slopes = own_slopes(model, batch, traits)

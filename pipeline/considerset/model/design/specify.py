@@ -113,7 +113,8 @@ def _is_part_of(covariate: Term, term: Term) -> bool:
 
 def _first_stage(panel: Panel, model: Specification) -> FirstStage | None:
     for text, listed in model.instruments.items():
-        (price, *more), instruments = _expanded(panel, model, [text]), list(_expanded(panel, model, listed))
+        price, *more = _expanded(panel, model, [text])
+        instruments = list(_expanded(panel, model, listed))
         moving = [] if more else moving_with(panel, model, price)
         if not moving:
             raise InputError(

@@ -30,7 +30,10 @@ from considerset.text import read_text
 
 FORMAT_VERSION = 3
 """Version 2 has `packs`, `occasion_rank` and the table of subjects, and 3 has `count`. A panel gets the lowest."""
-OCCASIONS, OFFERS, SUBJECTS, MANIFEST = "occasions.parquet", "offers.parquet", "subjects.parquet", "manifest.json"
+OCCASIONS = "occasions.parquet"
+OFFERS = "offers.parquet"
+SUBJECTS = "subjects.parquet"
+MANIFEST = "manifest.json"
 _OFFERS_PER_GROUP = 2**19
 
 
@@ -149,7 +152,8 @@ def _required_manifest(folder: UPath) -> dict[str, Any]:
 
 
 def _manifest_labels(manifest: dict[str, Any]) -> tuple[list[str] | None, str | None]:
-    items, outside = manifest.get("items"), manifest.get("outside")
+    items = manifest.get("items")
+    outside = manifest.get("outside")
     if items is not None:
         listed = pd.api.types.is_list_like(items)
         items = [tidy(str(item)) for item in items] if listed else []
@@ -166,7 +170,8 @@ def _assemble(inspection: Inspection, listed: list[str] | None, outside: str | N
     markets = offers.filter(["market", *MARKET_DETAILS]).drop_duplicates("market").sort_values("market")
     check_size(markets=len(markets), items=len(items), covariates=len(covariates), occasions=len(occasions))
 
-    market, item = offers["market"].cat.codes.to_numpy(), positions(offers["item"], items)
+    market = offers["market"].cat.codes.to_numpy()
+    item = positions(offers["item"], items)
     values = np.zeros((len(markets), len(covariates), len(items)))
     for position, name in enumerate(covariates):
         values[market, position, item] = offers[name] + 0.0  # -0.0 would change the fingerprint

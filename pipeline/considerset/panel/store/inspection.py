@@ -65,7 +65,8 @@ class Inspection:
 
     def __init__(self) -> None:
         self.problems: list[str] = []
-        self.occasions, self.offers = pd.DataFrame(), pd.DataFrame()
+        self.occasions = pd.DataFrame()
+        self.offers = pd.DataFrame()
         self._occasion_rows = self._offer_rows = Rows({}, np.empty(0))
 
     @contextmanager
@@ -144,7 +145,8 @@ class Inspection:
 
     def _check_counted(self) -> None:
         """The rows of an occasion differ in what was chosen, and in nothing that describes the occasion."""
-        table, rows = self.occasions, self._occasion_rows
+        table = self.occasions
+        rows = self._occasion_rows
         if not {*OCCASION_KEYS, "holdout"} <= {*table}:
             return
         number = table.groupby(["subject", "occasion"], observed=True, dropna=False).ngroup().to_numpy()

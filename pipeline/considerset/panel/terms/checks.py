@@ -61,7 +61,8 @@ def require_covariate(panel: Panel, name: str) -> None:
         return
     if reason := panel.manifest.get("left_out", {}).get(name):
         raise InputError(reason)
-    spare, source = panel.manifest.get("spare", []), panel.manifest.get("settings", {}).get("source", {})
+    spare = panel.manifest.get("spare", [])
+    source = panel.manifest.get("settings", {}).get("source", {})
     if name in spare:
         raise InputError(
             f'The panel was stored without "{name}", which no model used then. Build it again from its source, with '
@@ -80,7 +81,8 @@ def require_covariate(panel: Panel, name: str) -> None:
 
 def predicts_every_choice(panel: Panel, name: str) -> bool:
     """Whether the chosen item always has the menu's highest value, or always its lowest, and often alone."""
-    market, choice = panel.training["market"].to_numpy(), panel.training["choice"].to_numpy()
+    market = panel.training["market"].to_numpy()
+    choice = panel.training["choice"].to_numpy()
     for sign in (1, -1):
         values = np.where(panel.available, sign * panel.column(name), -np.inf)
         is_top = values == values.max(axis=1, keepdims=True)
@@ -91,7 +93,8 @@ def predicts_every_choice(panel: Panel, name: str) -> bool:
 
 
 def sum_products(panel: Panel, names: Sequence[str]) -> Products:
-    count, items = len(names), len(panel.items)
+    count = len(names)
+    items = len(panel.items)
     sums = Products(np.zeros((count, count)), np.zeros((items, count)), np.zeros((items, items)), np.zeros(count))
     markets = np.unique(panel.training["market"])
     for batch in np.array_split(markets, 1 + len(markets) * count * items // _CELLS_PER_BATCH):
@@ -171,7 +174,8 @@ def _warn_of_oddities(panel: Panel, names: list[str]) -> None:
                 name,
             )
     if "price" in names:
-        market, choice = panel.training["market"].to_numpy(), panel.training["choice"].to_numpy()
+        market = panel.training["market"].to_numpy()
+        choice = panel.training["choice"].to_numpy()
         paid = panel.column("price")[market, choice][panel.items[choice] != panel.outside]
         if 0 < (free := int((paid == 0).sum())) < len(paid) / 20:
             logger.warning("%d chosen items have a price of 0. If that means unknown, delete those occasions.", free)

@@ -21,7 +21,8 @@ def expand(
     panel: Panel, fixed: Sequence[str], random: Sequence[str], reference: str, intercepts: bool, key: str = "fixed"
 ) -> tuple[Covariates, Covariates]:
     """The fixed and the random covariates, by name. A term that is in both lists gives the same ones in each."""
-    means, spreads = _read(panel, fixed, key), _read(panel, random, "random")
+    means = _read(panel, fixed, key)
+    spreads = _read(panel, random, "random")
     present = [*means, *([frozenset([Factor(ITEM, "C")])] if intercepts else [])]
     made = {what: _covariates(panel, term, present, reference) for what, term in means.items()}
     own = [made.get(what) or _covariates(panel, term, list(spreads), reference) for what, term in spreads.items()]

@@ -44,7 +44,8 @@ def with_columns(panel: Panel, terms: Iterable[str]) -> Panel:
 
 
 def with_variables(panel: Panel, factors: Iterable[Factor]) -> Panel:
-    numbers, labels = set(), set()
+    numbers = set()
+    labels = set()
     for factor in factors:
         name = factor.variable
         has_numbers = name in (*panel.covariates, *panel.spare.numbers, *panel.manifest.get("left_out", ()))
@@ -75,7 +76,9 @@ def _taking(panel: Panel, numbers: list[str], labels: list[str]) -> Panel:
     source = panel.occasions["market"].to_numpy()[first]
     markets = _relabelled(panel.markets.take(source).reset_index(drop=True))
     order = natural_order(pd.Index(markets["market"]))  # as a stored panel is read
-    first, source, market = first[order], source[order], order.argsort()[market]
+    first = first[order]
+    source = source[order]
+    market = order.argsort()[market]
     names = [*numbers, *(str(Factor(name, level=level)) for name in labels for level in levels[name])]
     covariates = (*panel.covariates, *names)
     check_size(markets=len(first), items=len(panel.items), covariates=len(covariates), occasions=len(market))

@@ -55,7 +55,8 @@ class PlannedTile:
 
         A subject that is reached considers the item on every trip of those weeks, and keeps it as it would any other.
         """
-        before, items = self._before, self._items
+        before = self._before
+        items = self._items
         numbers = self._rng.random((states.draws, states.subjects, len(items)))
         if not states.sets_change and len(self._reach) == 1:
             sets = states.sets.copy()

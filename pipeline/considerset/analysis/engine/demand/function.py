@@ -77,7 +77,8 @@ class Demand:
 
     def sample(self, cases: int) -> Demand:
         """With about that many draws × occasions at most. The occasions that are kept stand for all."""
-        sweep, rows = self.sweep, self.rows
+        sweep = self.sweep
+        rows = self.rows
         draws = min(sweep.n_draws, max(FEWEST_DRAWS, cases // len(rows)))
         most_rows = max(cases // draws, 1)
         if len(rows) > most_rows:

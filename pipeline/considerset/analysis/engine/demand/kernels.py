@@ -48,7 +48,8 @@ def add_products(spans: Integers, steepness: Steepness, chance: Singles, sums: S
 
     A subject's rows have much the same set, so a few are added together. `scratch` is (2, `TOGETHER`, padded item).
     """
-    shares, pulls = scratch[0], scratch[1]
+    shares = scratch[0]
+    pulls = scratch[1]
     for draw in range(len(chance)):
         row = 0
         while row < len(spans):
@@ -90,6 +91,8 @@ def add_rows(spans: Integers, weights: Floats, values: Singles, sums: Floats) ->
     """Add the weighted rows to `sums`, as (draw, span, item)."""
     for draw in range(len(values)):
         for row, span in enumerate(spans):
-            weight, added, total = weights[row], values[draw, row], sums[draw, span]
+            weight = weights[row]
+            added = values[draw, row]
+            total = sums[draw, span]
             for item in range(len(total)):
                 total[item] += weight * added[item]
