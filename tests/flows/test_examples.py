@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from considerset.config.run import load_config
-from considerset.stages import data
+from considerset.sources import kilts
 from considerset_flows.cli.demo import prepare_demo
 from tests.flows.helpers import PROGRAMS, ROOT, bring_up
 
@@ -30,8 +30,8 @@ def test_the_demo_panel_and_a_config_that_the_user_has_edited(tmp_path):
 
 
 def test_a_missing_extract_is_simulated_once(tmp_path, caplog, monkeypatch):
-    small = partial(data.write_extract, households=50, items=4, stores=3, weeks=52, purchases=500)
-    monkeypatch.setattr(data, "write_extract", small)
+    small = partial(kilts.write_extract, households=50, items=4, stores=3, weeks=52, purchases=500)
+    monkeypatch.setattr(kilts, "write_extract", small)
     caplog.set_level("INFO", "considerset")
     config = shutil.copy(ROOT / "conf" / "kilts-simulated.yaml", tmp_path)
     for _ in range(2):
