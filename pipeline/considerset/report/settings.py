@@ -1,4 +1,4 @@
-"""Whether the report's settings suit a panel and its models. That is known before they are fitted."""
+"""What the report's settings mean for a panel and its models, and whether they suit them. It needs no draws."""
 
 from collections.abc import Mapping
 
@@ -12,6 +12,13 @@ from considerset.panel.panel import Panel
 def is_count_table(panel: Panel, models: Mapping[str, Specification]) -> bool:
     """Whether the page is about zeros and compositions, and not about shoppers."""
     return panel.has_counts and not any(model.columns or model.is_timed for model in models.values())
+
+
+def main_variant(settings: ReportSettings, models: Mapping[str, Specification]) -> str:
+    """The model that the findings describe."""
+    if settings.compare:
+        return settings.compare[1]
+    return max(models, key=lambda variant: models[variant].richness)
 
 
 def check_report_settings(settings: ReportSettings, panel: Panel, models: Mapping[str, Specification]) -> None:
