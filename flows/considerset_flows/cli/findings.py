@@ -7,6 +7,7 @@ from considerset.draws.store import Draws
 from considerset.fitting.diagnostics import convergence_warnings, read_summary
 from considerset.ingest.coverage import Coverage
 from considerset.panel.panel import Panel, counts_of, held_out_count
+from considerset.report.settings import main_variant
 from considerset.stages.job import Job
 from considerset.storage import read_parquet
 from considerset_flows.cli.predictions import SCORE_HEADINGS, show_comparison
@@ -111,10 +112,9 @@ def _show_holdout(job: Job) -> None:
 def _show_verdicts(job: Job) -> None:
     if (job.folder / "rivals.parquet").exists():
         show_columns("Simple rivals", read_parquet(job.folder / "rivals.parquet"), _RIVAL_HEADINGS)
-    fits = [job.draws(variant) for variant in job.config.model.variants]
-    compare = job.config.report.compare
-    _show_drivers(job, job.draws(compare[1]) if compare else max(fits, key=lambda draws: draws.model.richness))
-    if any(draws.model.has_sets for draws in fits):
+    models = {variant: job.draws(variant).model for variant in job.config.model.variants}
+    _show_drivers(job, job.draws(main_variant(job.config.report, models)))
+    if any(model.has_sets for model in models.values()):
         _show_evidence(read_parquet(job.folder / "sets_evidence.parquet").iloc[0])
 
 

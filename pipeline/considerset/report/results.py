@@ -16,7 +16,7 @@ from considerset.config.scenario import AnalysisSettings
 from considerset.draws.store import Draws
 from considerset.model.specification import Specification
 from considerset.panel.panel import Panel
-from considerset.report.settings import check_report_settings, is_count_table
+from considerset.report.settings import check_report_settings, is_count_table, main_variant
 
 
 def read_table(folder: UPath, stem: str, subjects: Sequence[str] | None = None) -> pd.DataFrame:
@@ -74,8 +74,8 @@ class Results:
     @cached_property
     def main(self) -> Draws:
         """The model that the page describes."""
-        compare = self.settings.compare
-        return self.fits[compare[1]] if compare else max(self.fits.values(), key=lambda draws: draws.model.richness)
+        models = {variant: draws.model for variant, draws in self.fits.items()}
+        return self.fits[main_variant(self.settings, models)]
 
     @cached_property
     def baseline(self) -> Draws | None:
