@@ -74,8 +74,7 @@ class Results:
     @cached_property
     def main(self) -> Draws:
         """The model that the page describes."""
-        models = {variant: draws.model for variant, draws in self.fits.items()}
-        return self.fits[main_variant(self.settings, models)]
+        return self.fits[main_variant(self.settings, self._models)]
 
     @cached_property
     def baseline(self) -> Draws | None:
