@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from considerset.panel.panel import Panel
     from considerset.panel.store.format import read_panel, write_panel
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "InputError",
