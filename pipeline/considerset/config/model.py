@@ -21,7 +21,7 @@ class Preset(NamedTuple):
 
 PARTS = ("tastes", "drift", "opened_by", "shocks")
 """The options that go beyond the paper's models, and that a preset may switch on."""
-BY_PERIOD = ("shocks",)
+BY_PERIOD: tuple[str, ...] = ("shocks",)
 """Those of them that have a value for each period, and so need to know when each occasion was."""
 OTHER_OPTIONS = ("factors", "negative", "correlated", "by", "instruments")
 """The others that go beyond them."""
