@@ -35,7 +35,7 @@ def vector_instructions(panel: Panel) -> str:
     """Count the packed multiply-adds, by register, in a fresh compilation of the innermost loop."""
     problem = prepare(panel, specify(panel, "MNL_RC", ModelSettings(), PriorSettings()))
     shard = Shard(problem.choices, Sampler(problem, SamplerSettings(chains=1)).start().population)
-    compiled = numba.njit(error_model="numpy")(exponentiate.py_func)
+    compiled = numba.njit(error_model="numpy")(exponentiate.__wrapped__)
     shard.run([(0, Request(lambda part: compiled(part.work, part.choices, 0), ()))])
     registers = re.findall(r"vfn?m(?:add|sub)\d+ps.*%([xyz]mm)", compiled.inspect_asm(compiled.signatures[0]))
     return ", ".join(f"{registers.count(kind)} on {kind}" for kind in sorted(set(registers))) or "none for x86"
