@@ -66,12 +66,12 @@ def compare(name: str, panel: Panel, speed_up: int, seed: int, paper_chains: int
 def from_one_cluster(panel: Panel, seed: int) -> None:
     settings = SamplerSettings(start_clusters=1, seed=seed)
     sampler = Sampler(prepare(panel, specify(panel, "MNL_RC", ModelSettings(), PriorSettings())), settings)
-    start, counts = sampler.start(), []
-
-    def count(done: int) -> None:
-        counts.append([(chain.mixture.sizes > 0.01 * len(panel.subjects)).sum() for chain in start.chains])
-
-    sampler.advance(Shard(sampler.problem.choices, start.population), start, 2000, count)
+    checkpoint = sampler.start()
+    shard = Shard(sampler.problem.choices, checkpoint.population)
+    counts = []
+    for done in range(1, 2001):
+        checkpoint = sampler.advance(shard, checkpoint, done).checkpoint
+        counts.append([(chain.mixture.sizes > 0.01 * len(panel.subjects)).sum() for chain in checkpoint.chains])
     found = np.array(counts) >= 6
     first = np.where(found.any(axis=0), found.argmax(axis=0) + 1, np.inf)
     print(f"\nfrom one cluster, the chains reach six at iterations {first} and end with {np.array(counts[-1])}")
