@@ -28,6 +28,7 @@ from considerset.numerics.lanes import padded
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
 from considerset.sampler.engine.prepare import prepare
+from considerset.sampler.paper.plan import require_paper_model
 from considerset.sampler.sampler import Sampler
 from considerset.storage import Location, is_local, locate, remove, set_aside, write_parquet
 from considerset.workers import Workers
@@ -41,7 +42,7 @@ _OTHER_INPUTS = "cannot be continued with these data and settings"
 _LESS_MEMORY = "Pool more items into one, run fewer chains, or give the address of a cluster."
 
 
-class Plan(NamedTuple):
+class PlannedFit(NamedTuple):
     """A fit that has passed every check that needs no draws."""
 
     panel: Panel
@@ -85,7 +86,7 @@ def plan_fit(
     prior: PriorSettings,
     sampler: SamplerSettings,
     workers: Workers,
-) -> Plan:
+) -> PlannedFit:
     """Settle what is to be fitted, and refuse it if it cannot be. Nothing is written."""
     folder = locate(folder)
     identity = fit_identity(panel, variant, model, prior, sampler)
@@ -95,7 +96,7 @@ def plan_fit(
     is_known = stored is not None and is_known_to_serve(stored, identity)
     if stored and is_known and _needs_no_draws(stored, sampler):
         specification = stored.model.model_copy(update={"variant": variant, "terms": model.definition(variant).terms})
-        return Plan(panel, folder, identity, specification, sampler, continues=True, is_done=True)
+        return PlannedFit(panel, folder, identity, specification, sampler, continues=True, is_done=True)
 
     specification = specify(panel, variant, model, prior)
     continues = stored is not None and (is_known or has_same_draws(stored, panel, specification, sampler))
@@ -103,11 +104,13 @@ def plan_fit(
     if not is_done:
         _require_memory(panel, specification, sampler, workers)
     if sampler.method == "paper":
-        Sampler(prepare(panel, specification), sampler)  # which refuses what that method cannot fit
-    return Plan(panel, folder, identity, specification, sampler, continues=continues, is_done=is_done)
+        require_paper_model(specification, panel.has_counts)
+    return PlannedFit(panel, folder, identity, specification, sampler, continues=continues, is_done=is_done)
 
 
-def carry_out(plan: Plan, workers: Workers, progress: Progress = silent, start_from: Location | None = None) -> Draws:
+def carry_out(
+    plan: PlannedFit, workers: Workers, progress: Progress = silent, start_from: Location | None = None
+) -> Draws:
     panel = plan.panel
     folder = plan.folder
     sampler = plan.sampler
@@ -180,7 +183,7 @@ def _stored_draws(folder: UPath) -> Draws | None:
         return None
 
 
-def _usable_draws(plan: Plan) -> Draws | None:
+def _usable_draws(plan: PlannedFit) -> Draws | None:
     """The stored draws, if they are those of the plan. Their record then states the plan's settings."""
     stored = _stored_draws(plan.folder)
     if stored is None or not plan.continues:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from considerset.config.sampler import SamplerSettings
-from considerset.errors import InputError
 from considerset.model.parameters import Variables
 from considerset.numerics.random import branch, open_stream
 from considerset.sampler.core.messages import Rounds, tell
@@ -20,7 +19,7 @@ from considerset.sampler.engine.settling import FIRST_PLAN, have_settled, watch
 from considerset.sampler.engine.shard import Population, Shards
 from considerset.sampler.engine.start import dispersed_start, open_chain
 from considerset.sampler.engine.trace import collect, read_chain, set_subjects_aside
-from considerset.sampler.paper.plan import paper_plan
+from considerset.sampler.paper.plan import paper_plan, require_paper_model
 from considerset.sampler.plan import TERMS, default_plan
 from considerset.sampler.terms.sets.update import tally_sets
 
@@ -57,14 +56,8 @@ class _Stretch(NamedTuple):
 
 class Sampler:
     def __init__(self, problem: Problem, settings: SamplerSettings) -> None:
-        parts = problem.specification.beyond_the_paper
-        if settings.method == "paper" and parts:
-            raise InputError(
-                f"{problem.specification.variant} has `{parts[0]}`, which `sampler.method: paper` cannot fit. "
-                "Leave out one of the two."
-            )
-        if settings.method == "paper" and len(problem.choices.picks.total):
-            raise InputError("`sampler.method: paper` cannot fit counts. Leave it out, or list the choices one by one.")
+        if settings.method == "paper":
+            require_paper_model(problem.specification, has_counts=len(problem.choices.picks.total) > 0)
         self.problem = problem
         self.settings = settings
         self.schedule = Schedule.of(problem, settings)

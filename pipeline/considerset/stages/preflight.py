@@ -9,7 +9,7 @@ from considerset.analysis.price.covariates import chosen_periods
 from considerset.analysis.price.scenario import as_plan
 from considerset.config.scenario import PriceRange, Scenario
 from considerset.errors import InputError
-from considerset.fitting.fit import Plan, plan_fit
+from considerset.fitting.fit import PlannedFit, plan_fit
 from considerset.model.design.cautions import data_cautions
 from considerset.model.design.price_terms import find_prices, has_price, require_price
 from considerset.report.settings import check_report_settings
@@ -17,7 +17,7 @@ from considerset.stages.job import Job
 from considerset.stages.unused import unused_keys
 
 
-def plan_fits(job: Job) -> list[Plan]:
+def plan_fits(job: Job) -> list[PlannedFit]:
     """A plan for each model, or one error with all that stands in the way of the run's goals."""
     plans = _plan_each(job)
     models = [plan.specification for plan in plans]
@@ -43,7 +43,7 @@ def check_question(job: Job, scenario: Scenario, ranges: Mapping[str, PriceRange
         as_plan(givens, lowest)
 
 
-def _plan_each(job: Job) -> list[Plan]:
+def _plan_each(job: Job) -> list[PlannedFit]:
     config = job.config
     plans = []
     faults = []
@@ -66,7 +66,7 @@ def _plan_each(job: Job) -> list[Plan]:
     return plans
 
 
-def _check_weights(job: Job, plans: Sequence[Plan]) -> None:
+def _check_weights(job: Job, plans: Sequence[PlannedFit]) -> None:
     try:
         weights = subject_weights(job.panel, job.config.analysis.weighted)
     except InputError as error:
@@ -75,7 +75,7 @@ def _check_weights(job: Job, plans: Sequence[Plan]) -> None:
         raise InputError("analysis.weighted: Every fitted household has the survey weight 0. Set it to false.")
 
 
-def _check_prices(job: Job, plans: Sequence[Plan]) -> None:
+def _check_prices(job: Job, plans: Sequence[PlannedFit]) -> None:
     """This reads all menus, so it is left to the analyses if there is no sampling to wait for."""
     if all(plan.is_done for plan in plans):
         return
@@ -84,13 +84,13 @@ def _check_prices(job: Job, plans: Sequence[Plan]) -> None:
             find_prices(job.panel, plan.specification, job.config.analysis)
 
 
-def _check_report(job: Job, plans: Sequence[Plan]) -> None:
+def _check_report(job: Job, plans: Sequence[PlannedFit]) -> None:
     models = {plan.specification.variant: plan.specification for plan in plans}
     check_report_settings(job.config.report, job.panel, models)
 
 
 class _Check(NamedTuple):
-    run: Callable[[Job, Sequence[Plan]], None]
+    run: Callable[[Job, Sequence[PlannedFit]], None]
     goals: tuple[str, ...]
     """Those that would fail."""
 
@@ -102,7 +102,7 @@ _LATER_CHECKS = (
 )
 
 
-def _check_later_stages(job: Job, plans: Sequence[Plan]) -> None:
+def _check_later_stages(job: Job, plans: Sequence[PlannedFit]) -> None:
     """What only a stage beyond this run's goals would refuse is a warning."""
     faults = []
     for check in _LATER_CHECKS:

@@ -14,7 +14,7 @@ from considerset.analysis.price.elasticities import response_in
 from considerset.analysis.price.willingness import willingness_to_pay
 from considerset.draws.store import Draws
 from considerset.export import update_copies, write_table
-from considerset.fitting.fit import DRAWS_FOLDER, Plan, carry_out
+from considerset.fitting.fit import DRAWS_FOLDER, PlannedFit, carry_out
 from considerset.model.design.price_terms import has_price
 from considerset.stages.job import Job
 from considerset.stages.preflight import plan_fits
@@ -37,7 +37,7 @@ def run_fit(job: Job) -> None:
         make_fit(job, plan)
 
 
-def make_fit(job: Job, plan: Plan) -> None:
+def make_fit(job: Job, plan: PlannedFit) -> None:
     folder = plan.folder
     earlier = job.start_from / folder.name if job.start_from else None
     start_from = earlier if earlier and (earlier / DRAWS_FOLDER).exists() else None

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from considerset.arrays import Floats
+from considerset.errors import InputError
 from considerset.model.specification import Specification
 from considerset.numerics.random import new_key, uniform
 from considerset.numerics.sums import Sums
@@ -21,6 +22,16 @@ from considerset.sampler.terms.sets.clusters import assign_clusters
 from considerset.sampler.terms.sets.mixture import draw_mixture, redraw_mixture
 from considerset.sampler.terms.sets.state import Mixture
 from considerset.sampler.terms.sets.update import SET_COUNTS, count_first_sets, count_members
+
+
+def require_paper_model(model: Specification, has_counts: bool) -> None:
+    """Refuse what this sampler cannot fit."""
+    if parts := model.beyond_the_paper:
+        raise InputError(
+            f"{model.variant} has `{parts[0]}`, which `sampler.method: paper` cannot fit. Leave out one of the two."
+        )
+    if has_counts:
+        raise InputError("`sampler.method: paper` cannot fit counts. Leave it out, or list the choices one by one.")
 
 
 def paper_plan(model: Specification) -> Plan:
