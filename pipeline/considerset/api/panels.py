@@ -38,6 +38,8 @@ _ROLES: dict[str, type[Section]] = {
     "households": source.HouseholdColumns,
     "stores": source.StoreColumns,
 }
+_ONLY_IF_NAMED = ("discount", "bundle")
+"""A column of such a name may already be allowed for in another, so it gets its role only through `columns`."""
 
 
 def choice_panel(data: AnyFrame | Location, *, holdout: Mapping[str, Any] | None = None, **columns: Any) -> Panel:
@@ -142,7 +144,7 @@ def _roles_in(
             part in frame.column_names for part in ([name] if isinstance(name, str) else name)
         ):
             roles[role] = name
-    idle = [] if "size" in roles else ["unit"]
+    idle = [*_ONLY_IF_NAMED] if "size" in roles else [*_ONLY_IF_NAMED, "unit"]
     if "week" in roles and table is not source.PurchaseColumns:
         idle.append("date")
     return {role: name for role, name in roles.items() if role in columns or role not in idle}

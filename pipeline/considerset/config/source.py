@@ -75,10 +75,23 @@ class PurchaseColumns(_Timed):
     """Like `size` and `unit`, for a source without a table of products."""
     size: str | None = later(None)
     unit: str | None = later(None)
+    discount: Labels = later(())
+    """Money off the whole line that `paid` or `price` does not yet allow for. Several columns are added up."""
+    currency: str | None = later(None)
+    quantity_unit: str | None = later(None)
+    """What `quantity` counts on each line, such as `each`, `g` or `kg`."""
+    line_type: str | None = later(None)
+    """What kind of line it is, such as a sale, a return or a void."""
+    original_trip: str | None = later(None)
+    """The trip that a return or a cancellation refers to."""
+    line_id: str | None = later(None)
+    """The line's number on its receipt, or an id of its own."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         _refuse_shared(self, "household", "product", "quantity", "paid", "price", "week")
+        if self.discount and not (self.paid or self.price):
+            raise ValueError("`discount` is taken off `paid` or `price`; name one of those too")
         if self.paid and self.price:
             raise ValueError("name `paid`, for the whole line, or `price`, for one pack, but not both")
         return self
@@ -101,10 +114,13 @@ class PriceColumns(_Timed):
     display: str | None = None
     cost: str | None = later(None)
     """What the retailer paid for one pack."""
+    bundle: str | None = later(None)
+    """How many packs `price` is for: the 2 of "2 for 4.00"."""
+    currency: str | None = later(None)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _refuse_shared(self, "store", "product", "price", "units", "week", "cost")
+        _refuse_shared(self, "store", "product", "price", "units", "week", "cost", "bundle")
         return self
 
 

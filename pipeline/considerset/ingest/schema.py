@@ -11,13 +11,13 @@ FORMAT_VERSION = 1
 
 PURCHASES = pa.schema(
     [
-        ("household", pa.string()),
+        ("household", pa.string()),  # null: a guest
         ("trip", pa.string()),
         ("store", pa.string()),
         ("product", pa.string()),
         ("week", pa.int32()),
         ("date", pa.date32()),
-        ("quantity", pa.float64()),  # packs
+        ("quantity", pa.float64()),  # packs; negative on a return
         ("paid", pa.float64()),  # for all packs, before coupons
     ]
 )
@@ -56,6 +56,29 @@ HOUSEHOLDS = pa.schema([("household", pa.string()), ("weight", pa.float64())])  
 TRIPS = pa.schema(  # whether or not anything in the category was bought
     [PURCHASES.field(name) for name in ("household", "trip", "store", "week", "date")]
 )
+ORIGIN = pa.schema([("file", pa.string()), ("line", pa.int32())])
+"""Where the user finds a row: the file's name, with the sheet if there are several, and the line or row in it."""
+OPTIONAL = {
+    "purchases": pa.schema(
+        [
+            ("discount", pa.float64()),  # off the whole line, with the sign of `paid`, and not yet taken off that
+            ("currency", pa.string()),
+            ("quantity_unit", pa.string()),
+            ("line_type", pa.string()),
+            ("original_trip", pa.string()),
+            ("line_id", pa.string()),
+            *ORIGIN,
+        ]
+    ),
+    "prices": pa.schema(
+        [
+            ("bundle", pa.float64()),  # the packs that the source's price was for; `price` is already divided by it
+            ("currency", pa.string()),
+            *ORIGIN,
+        ]
+    ),
+}
+"""Columns that a table has only if its source gives them."""
 
 TABLES = {
     "purchases": PURCHASES,

@@ -11,7 +11,7 @@ import numpy as np
 from considerset.arrays import Floats
 from considerset.cores import usable_cores
 from considerset.errors import RunError
-from considerset.ingest.schema import TABLES
+from considerset.ingest.schema import OPTIONAL, TABLES
 from considerset.ingest.store import Tables
 from considerset.memory import memory_limit
 from considerset.storage import is_local
@@ -27,6 +27,7 @@ _SETTINGS = {
     "autoinstall_known_extensions": "false",
     "autoload_known_extensions": "false",
 }
+_SQL_TYPES = {"string": "VARCHAR", "double": "DOUBLE", "int32": "INTEGER"}
 
 # A sum of floats depends on the order of its terms. As 128-bit multiples of 2⁻⁶⁰ they add up exactly.
 _EXACT_SUMS = """
@@ -71,10 +72,18 @@ def open_database(tables: Tables) -> Iterator[Database]:
         for name, schema in TABLES.items():
             if name in tables:
                 files = [glob.escape(path.path if local else str(path)) for path in tables.paths(name)]
-                database.read_parquet(files, hive_partitioning=False).create_view(name)
+                rows = database.read_parquet(files, hive_partitioning=False)
             else:
-                database.register(name, schema.empty_table())
+                rows = database.from_arrow(schema.empty_table())
+            _with_optional_columns(rows, name).create_view(name)
         yield database
+
+
+def _with_optional_columns(rows: duckdb.DuckDBPyRelation, table: str) -> duckdb.DuckDBPyRelation:
+    """Those that the source does not give are null."""
+    absent = [field for field in OPTIONAL.get(table, ()) if field.name not in rows.columns]
+    nulls = [f'CAST(NULL AS {_SQL_TYPES[str(field.type)]}) AS "{field.name}"' for field in absent]
+    return rows.project(", ".join(["*", *nulls]))
 
 
 def has_rows(database: Database, selection: str) -> bool:

@@ -50,7 +50,8 @@ class ScannerTables(IngestedSource[TablesSource]):
             if not part.is_whole:
                 ingest_table(self.settings, name, part.begin(), workshop.progress)
                 part.finish()
-        return {"kind": self.settings.kind, "retailer": self.settings.retailer}
+        columns = {name: file.columns.model_dump(exclude_none=True) for name, file in self.settings.files.items()}
+        return {"kind": self.settings.kind, "retailer": self.settings.retailer, "columns": columns}
 
     def _files_behind(self, table: str) -> list[str]:
         if table in _FILTERED_BY_PRODUCTS:

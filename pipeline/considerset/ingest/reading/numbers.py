@@ -58,8 +58,10 @@ def currencies(texts: Iterable[str]) -> list[str]:
 
 
 def _bare(text: str) -> str:
-    """The text without its currency, and with an accountant's brackets as a minus sign."""
+    """The text without its currency, and with an accountant's brackets or trailing minus as a minus sign."""
     bare = _CURRENCY.sub("", text, count=1).translate(_PLAIN_SIGNS).strip()
     if bare.startswith("(") and bare.endswith(")"):
         return "-" + bare[1:-1].strip()
+    if bare.endswith("-") and bare[:-1].rstrip()[-1:].isdigit():  # "4,-" is no negative number
+        return "-" + bare[:-1].rstrip()
     return re.sub(r"^- +", "-", bare)

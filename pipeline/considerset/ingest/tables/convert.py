@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from considerset.arrays import Floats
 from considerset.calendar import week_of
 from considerset.config.source import HouseholdColumns, PriceColumns, PromotionColumns, PurchaseColumns, StoreColumns
 from considerset.errors import InputError
 from considerset.ingest.reading import numbers
 from considerset.ingest.reading.cells import Column
 from considerset.ingest.reading.reader import Rows
-from considerset.ingest.schema import COST, TABLES
+from considerset.ingest.schema import COST, OPTIONAL, TABLES
 
 logger = logging.getLogger(__name__)
 
@@ -30,9 +31,10 @@ def convert(name: str, rows: Rows, columns: Any) -> pa.Table:
 
 def to_table(name: str, typed: Typed, length: int) -> pa.Table:
     fields = list(TABLES[name])
-    for extra in typed:
-        if extra not in TABLES[name].names:
-            fields.append(COST if name == "prices" else pa.field(extra, pa.string()))
+    if name in OPTIONAL:
+        fields += [field for field in (COST, *OPTIONAL[name]) if typed.get(field.name) is not None]
+    elif name == "households":
+        fields += [pa.field(extra, pa.string()) for extra in typed if extra not in TABLES[name].names]
     arrays = []
     for field in fields:
         if typed.get(field.name) is None:
@@ -56,18 +58,46 @@ def _when(rows: Rows, columns: PurchaseColumns | PriceColumns | PromotionColumns
 
 def _trips(rows: Rows, columns: PurchaseColumns) -> Typed:
     return _when(rows, columns) | {
-        "household": rows[columns.household].labels(),
+        "household": rows[columns.household].labels(optional=True),
         "trip": _optional(rows, columns.trip, Column.labels),
         "store": _optional(rows, columns.store, Column.labels),
     }
 
 
+def _origin(column: Column) -> Typed:
+    return {"file": pa.repeat(column.context.name, len(column.places)), "line": column.places}
+
+
 def _purchases(rows: Rows, columns: PurchaseColumns) -> Typed:
     typed = _trips(rows, columns) | {"product": rows[columns.product].labels()}
-    typed["quantity"] = rows[columns.quantity].numbers() if columns.quantity else np.ones(len(rows))
+    for role in ("currency", "quantity_unit", "line_type", "original_trip", "line_id"):
+        typed[role] = _optional(rows, getattr(columns, role), Column.labels)
+    return typed | _amounts(rows, columns) | _origin(rows[columns.product])
+
+
+def _amounts(rows: Rows, columns: PurchaseColumns) -> Typed:
+    """Only a line that takes money off may leave its quantity blank."""
+    money = columns.price or columns.paid
+    paid = rows[money].numbers() if money else None
+    quantity = np.ones(len(rows))
+    if columns.quantity:
+        quantity = rows[columns.quantity].numbers(optional=True)
+        is_discount = np.zeros(len(rows), bool) if paid is None else paid < 0
+        rows[columns.quantity].refuse(np.isnan(quantity) & ~is_discount, "Give a number.")
+    if paid is None:
+        return {"quantity": quantity}
     if columns.price:
-        return typed | {"paid": rows[columns.price].numbers() * typed["quantity"]}
-    return typed | {"paid": rows[columns.paid].numbers() if columns.paid else None}
+        paid = _line_totals(paid, quantity)
+    if not columns.discount:
+        return {"quantity": quantity, "paid": paid}
+    discount = np.nansum([np.abs(rows[name].numbers(optional=True)) for name in columns.discount], axis=0)
+    return {"quantity": quantity, "paid": paid, "discount": np.where(paid < 0, -discount, discount)}
+
+
+def _line_totals(price: Floats, quantity: Floats) -> Floats:
+    """A return has its minus sign on the quantity, on the price or on both."""
+    size = np.abs(price * np.nan_to_num(quantity, nan=1.0))
+    return np.where((price < 0) | (quantity < 0), -size, size)
 
 
 def _promotions(rows: Rows, columns: PriceColumns | PromotionColumns) -> Typed:
@@ -81,11 +111,17 @@ def _promotions(rows: Rows, columns: PriceColumns | PromotionColumns) -> Typed:
 
 
 def _prices(rows: Rows, columns: PriceColumns) -> Typed:
-    return _promotions(rows, columns) | {
+    typed = _promotions(rows, columns) | {
         "price": rows[columns.price].numbers(optional=True),
         "units": _optional(rows, columns.units, Column.numbers),
-        **({"cost": rows[columns.cost].numbers(optional=True)} if columns.cost else {}),
+        "cost": _optional(rows, columns.cost, Column.numbers),
+        "bundle": _optional(rows, columns.bundle, Column.numbers),
+        "currency": _optional(rows, columns.currency, Column.labels),
     }
+    if columns.bundle:
+        rows[columns.bundle].refuse(typed["bundle"] < 0, "Give the number of packs that the price is for.")
+        typed["price"] = typed["price"] / np.where(typed["bundle"] > 0, typed["bundle"], 1.0)
+    return typed | _origin(rows[columns.product])
 
 
 def _households(rows: Rows, columns: HouseholdColumns) -> Typed:
