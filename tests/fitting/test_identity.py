@@ -24,6 +24,8 @@ OTHER_VALUES = {
     "prior.beta_var": 0.1,
     "prior.delta_var": 0.1,
     "prior.wishart": {"df": 4},
+    "prior.spread_scale": 0.1,
+    "model.spread_prior": "half-t",
     "prior.attention": "learned",
     "prior.alpha": {"shape": 9},
     "prior.taste_shape": {"median": 9},

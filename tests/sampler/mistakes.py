@@ -132,7 +132,18 @@ def residual_is_taken_the_wrong_way_round(monkeypatch):
     monkeypatch.setattr(coefficients_term, "scaled_controls", lambda *given: -right(*given))
 
 
+def half_t_rates_forget_a_factor(monkeypatch):
+    """The rate of R⁻¹'s prior is taken to be 1/A², where 1/(2·ν·A²) belongs."""
+    right = covariance.given_rates
+
+    def wrong(rng, model, precision):
+        return right(rng, model._replace(spread_scale=model.spread_scale / 2), precision)
+
+    monkeypatch.setattr(covariance, "given_rates", wrong)
+
+
 SLOPE_MISTAKES = {
+    "half-t": half_t_rates_forget_a_factor,
     "negative": negative_prior_in_the_wrong_units,
     "independent": independent_slopes_lose_freedom,
     "by": traits_leave_the_effects,

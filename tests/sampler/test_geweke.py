@@ -67,11 +67,16 @@ BY, INSTRUMENTS = (
     {"by": {"price": ("income", "region"), "feature": ("income",)}},
     {"instruments": {"price": ("cost", "fuel")}},
 )
+HALF_T = {"spread_prior": "half-t"}
+NARROW = PRIOR.model_copy(update={"spread_scale": 0.25})
+"""A half-t has long tails, and a log-normal slope would overflow in them."""
 SLOPES = {
     name: (variant, MODEL.model_copy(update=options), prior)
     for name, variant, options, prior in [
         ("negative", "MNL_RC", NEGATIVE, PRIOR),
         ("independent", "MNL_RC", INDEPENDENT, PRIOR),
+        ("half-t", "MNL_RC", HALF_T, NARROW),
+        ("independent half-t", "MNL_R", HALF_T | INDEPENDENT | NEGATIVE, NARROW),
         ("by", "MNL_RC", BY, PRIOR),
         ("horseshoe", "MNL_RC", BY, HORSESHOE),
         ("instruments", "MNL_RC", INSTRUMENTS, PRIOR),

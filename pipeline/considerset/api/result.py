@@ -293,7 +293,8 @@ class Result:
         the config's `report` keys (`title`, `csv`, `household_ids`...) and the settings.
         """
         sections = into_sections(settings, report=ReportSettings, analysis=AnalysisSettings)
-        defined = {name: {"like": self[name]._draws.model.like} for name in self.variants if name not in PRESETS}
+        presets = {name: self[name]._draws.model.like for name in self.variants}
+        defined = {name: {"like": preset} for name, preset in presets.items() if preset != name}
         sections["model"] = {"variants": self.variants, "define": defined}
         if path is None:
             return self._run.report(sections)

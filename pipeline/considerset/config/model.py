@@ -3,13 +3,23 @@
 import re
 from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 
 from considerset.config.base import Labels, Section, later
 from considerset.config.formula import parse_term
 from considerset.config.panel import PROMOTIONS
 
 Sets = Literal["none", "independent", "mixture"]
+SpreadPrior = Literal["wishart", "half-t"]
 
 
 class Preset(NamedTuple):
@@ -17,14 +27,24 @@ class Preset(NamedTuple):
     sets: Sets
     parts: tuple[str, ...] = ()
     """Which of the `PARTS` it has, unless it is told otherwise."""
+    is_for_tills: bool = False
+    """Whether it also has factors, a negative price slope, the panel's promotions and the half-t prior."""
 
 
 PARTS = ("tastes", "drift", "opened_by", "shocks")
 """The options that go beyond the paper's models, and that a preset may switch on."""
 BY_PERIOD: tuple[str, ...] = ("shocks",)
 """Those of them that have a value for each period, and so need to know when each occasion was."""
-OTHER_OPTIONS = ("factors", "negative", "correlated", "by", "instruments")
-"""The others that go beyond them."""
+OFF_IN_THE_PAPER = {
+    "factors": 0,
+    "negative": (),
+    "correlated": True,
+    "by": {},
+    "instruments": {},
+    "spread_prior": "wishart",
+}
+"""The other options that go beyond them, and the value that each has in the paper's models."""
+_PRICES = ("price", "log(price)")
 
 PRESETS = {
     "MNL": Preset(False, "none"),
@@ -35,8 +55,12 @@ PRESETS = {
     "MNL_RC_K1": Preset(True, "independent"),
     "FULL": Preset(True, "mixture", PARTS),
     "FULL_NO_SETS": Preset(True, "none", ("tastes", "shocks")),
+    "SCANNER": Preset(True, "mixture", PARTS, is_for_tills=True),
+    "SCANNER_NO_SETS": Preset(True, "none", ("tastes", "shocks"), is_for_tills=True),
 }
 
+_RESERVED_PRESETS = ("MNL", "MNL_R", "MNL_C", "MNL_RC", "MNL_C_K1", "MNL_RC_K1", "FULL", "FULL_NO_SETS")
+"""The list is closed: a user's model may already have the name of any later preset, and then keeps it."""
 _RESERVED = r"(?i)data|panel|tables|results|scored|stamps|superseded|con|prn|aux|nul|(com|lpt)\d"
 """The output's own folders, and Windows' devices."""
 _FACTOR = r"\s*(\w[\w. ]*|log\(\s*\w[\w. ]*\))\s*"
@@ -51,12 +75,20 @@ def _check_formula(formula: str) -> str:
 def _check_name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,39}", name):
         raise ValueError("a model's name is its folder's: give a letter, then up to 39 letters, digits, _ or -")
-    if re.fullmatch(_RESERVED, name) or name.upper() in PRESETS:
+    if re.fullmatch(_RESERVED, name) or name.upper() in _RESERVED_PRESETS:
         raise ValueError(f'"{name}" is the name of a preset or of a reserved folder; choose another')
     return name
 
 
+def _one_message_for_factors(value: object, validate: ValidatorFunctionWrapHandler) -> object:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError("give a whole number from 0 to 20, or `auto`") from None
+
+
 Formula = Annotated[str, AfterValidator(_check_formula)]
+Factors = Annotated[int, Field(ge=0, le=20)] | Literal["auto"]
 
 
 class ModelOptions(Section):
@@ -78,10 +110,16 @@ class ModelOptions(Section):
     """Columns that bring an item into a set."""
     shocks: bool | None = later(None)
     """Whether each item's popularity changes from period to period."""
-    factors: Annotated[int, Field(ge=0, le=20)] = later(0)
-    """The number of latent dimensions along which tastes for different items go together."""
-    negative: Labels = later(())
+    factors: Annotated[Factors, WrapValidator(_one_message_for_factors)] | None = later(None)
+    """The number of latent dimensions along which tastes for different items go together.
+
+    With `auto`, as many as the panel can carry. Unset, like the next three: as in the preset."""
+    negative: Labels | None = later(None)
     """Terms of `fixed` whose coefficient is below 0 for everybody: minus a log-normal."""
+    promotions: bool | None = later(None)
+    """Whether `feature` and `display` join `fixed`, where the panel has them and can tell their effects."""
+    spread_prior: SpreadPrior | None = later(None)
+    """The prior of the random coefficients' covariance."""
     correlated: bool = later(True)
     """Whether the random coefficients may be correlated."""
     by: dict[str, Labels] = later({})
@@ -101,7 +139,7 @@ class ModelOptions(Section):
     @property
     def beyond_the_paper(self) -> list[str]:
         """The options in use that the paper's models lack."""
-        changed = [key for key in OTHER_OPTIONS if getattr(self, key) != ModelOptions.model_fields[key].default]
+        changed = [key for key, off in OFF_IN_THE_PAPER.items() if getattr(self, key) not in (off, None)]
         return [part for part in PARTS if getattr(self, part)] + changed
 
     @property
@@ -116,7 +154,8 @@ class ModelOptions(Section):
     @property
     def is_timed(self) -> bool:
         """Whether it matters when an occasion was."""
-        return bool(self.drift or self.opened_by or self.parts_by_period)
+        may_be_opened = self.opened_by is None and self.promotions
+        return bool(self.drift or self.opened_by or may_be_opened or self.parts_by_period)
 
     @property
     def random_covariates(self) -> tuple[str, ...]:
@@ -158,9 +197,11 @@ class ModelSettings(ModelOptions):
     @field_validator("variants")
     @classmethod
     def _known(cls, names: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
-        known = [*PRESETS, *info.data.get("define", names)]  # a faulty `define` has its own message
+        known = dict.fromkeys([*PRESETS, *info.data.get("define", names)])  # a faulty `define` has its own message
         if unknown := [name for name in names if name not in known]:
             raise ValueError(f"there is no model {unknown[0]!r}; choose from {', '.join(known)}, or `define` it")
+        if len({name.lower() for name in names}) < len(names):
+            raise ValueError("two names differ only in letter case, and would share a folder; rename your own model")
         return names
 
     @property
@@ -180,10 +221,29 @@ class ModelSettings(ModelOptions):
     def definition(self, variant: str) -> Definition:
         """A defined model or a preset, with every option that it does not set taken from this section.
 
-        Its `PARTS` are all set.
+        What is left to the preset is filled in. Only `opened_by` may stay unset, for the panel's promotions to decide.
         """
         shared = {key: getattr(self, key) for key in ModelOptions.model_fields}
         model = self.define.get(variant) or Definition(like=variant).model_copy(update=shared)
-        usual: dict[str, object] = {part: part in PRESETS[model.like].parts for part in PARTS}
-        usual["opened_by"] = tuple(name for name in PROMOTIONS if name in model.fixed and usual["opened_by"])
-        return model.model_copy(update={part: usual[part] for part in PARTS if getattr(model, part) is None})
+        usual = _usual_options(model)
+        return model.model_copy(update={key: value for key, value in usual.items() if getattr(model, key) is None})
+
+
+def _usual_options(model: Definition) -> dict[str, object]:
+    """What its preset has, for each option that may be left unset."""
+    preset = PRESETS[model.like]
+    usual: dict[str, object] = {part: part in preset.parts for part in PARTS}
+    if preset.is_for_tills:
+        negative = tuple(name for name in _PRICES if name in model.fixed)
+        usual |= {"factors": "auto", "negative": negative, "promotions": True, "spread_prior": "half-t"}
+    else:
+        usual |= {"factors": 0, "negative": (), "promotions": False, "spread_prior": "wishart"}
+
+    takes_promotions = preset.is_for_tills if model.promotions is None else model.promotions
+    if "opened_by" not in preset.parts:
+        usual["opened_by"] = ()
+    elif takes_promotions:
+        usual["opened_by"] = None
+    else:
+        usual["opened_by"] = tuple(name for name in PROMOTIONS if name in model.fixed)
+    return usual

@@ -14,6 +14,9 @@ class WishartPrior(Section):
     scale: PositiveFloat | None = None
 
 
+HALF_T_FREEDOM = 2.0
+"""Of the half-t prior. With 2, every correlation between random coefficients is as likely as any other."""
+
 MEAN_LOGIT_PRIOR = (-1.5, 1.5)
 LOG_STRENGTH_PRIOR = (1.0, 1.0)
 """Under `attention: learned`, the normal priors (mean, sd) of each item's logit mean and of the log strength."""
@@ -79,6 +82,8 @@ class PriorSettings(Section):
     """Of each γ's exponential prior."""
     shock_sd: ShockPrior = later(ShockPrior())
     loading_sd: LoadingPrior = later(LoadingPrior())
+    spread_scale: PositiveFloat = later(1.0)
+    """Of the half-t prior of each random coefficient's sd, per standard deviation of its covariate."""
     shift_var: PositiveFloat = later(1.0)
     """Of the shift in a coefficient per standard deviation of a trait."""
     shrinkage: Literal["none", "horseshoe"] = later("none")

@@ -23,8 +23,8 @@ from considerset.storage import Location, digest, locate, refuse_newer
 if TYPE_CHECKING:  # a fit starts sooner without it
     import xarray as xr
 
-FORMAT_VERSION = 3
-"""Version 3 has factors. A store without them is written as version 2."""
+FORMAT_VERSION = 4
+"""Version 3 has factors, and version 4 the half-t prior and the presets for tills. A store takes the least it needs."""
 
 _BATCH_CELLS = 2**24
 

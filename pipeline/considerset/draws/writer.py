@@ -16,6 +16,7 @@ from considerset import __version__
 from considerset.draws.chunks import open_for_writing
 from considerset.draws.store import FORMAT_VERSION, Draws
 from considerset.model.parameters import PARAMETERS, Variables, axis_sizes
+from considerset.model.specification import Specification
 from considerset.sampler.core.problem import Problem
 from considerset.storage import is_local
 
@@ -60,7 +61,7 @@ def create_store(path: UPath, problem: Problem, chains: int, draws: int, thin: i
         about
         | problem.specification.record()
         | {
-            "format_version": FORMAT_VERSION if problem.specification.factors else 2,
+            "format_version": _least_version(problem.specification),
             "considerset_version": __version__,
             "subjects": None if "subjects" in groups else list(labels["subject"]),
             "chains": chains,
@@ -130,3 +131,9 @@ class DrawsWriter:
         for array in arrays:
             if array.shape[2] != width:
                 array.resize((*array.shape[:2], width, *array.shape[3:]))
+
+
+def _least_version(model: Specification) -> int:
+    if model.is_for_tills or model.has_half_t:
+        return FORMAT_VERSION
+    return 3 if model.factors else 2

@@ -6,7 +6,7 @@ same. A fit also serves other settings, if they differ only in what its model do
 
 from typing import Any
 
-from considerset.config.model import PARTS, ModelSettings
+from considerset.config.model import OFF_IN_THE_PAPER, PARTS, ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.sampler import LENGTH_KEYS, SamplerSettings
 from considerset.draws.store import Draws
@@ -22,7 +22,10 @@ def fit_identity(
 ) -> str:
     """Defaults are left out, so that new settings can be added."""
     definition = model.definition(variant)
-    unused = {part for part in PARTS if not getattr(definition, part)}
+    unused = {part for part in (*PARTS, "promotions") if not getattr(definition, part)}
+    unused |= {key for key, off in OFF_IN_THE_PAPER.items() if getattr(definition, key) == off}
+    if definition.promotions:  # then an empty list says something else than none
+        unused.discard("opened_by")
     unused |= set() if definition.instruments else {"terms"}  # which choose the first stage's covariates
     return digest(
         [
@@ -58,7 +61,7 @@ def let_serve(stored: Draws, identity: str, model: Specification, sampler: Sampl
 def _deciding(model: Specification, sampler: SamplerSettings) -> list[dict[str, Any]]:
     """All settings that decide the draws. What `terms` decides shows in the first stage."""
     return [
-        _without(model.record(), {"variant", "prior", "terms", *unused_by(model, "model")}),
+        _without(model.record(), {"variant", "prior", "terms", "promotions", *unused_by(model, "model")}),
         _without(model.prior.model_dump(), unused_by(model, "prior")),
         _without(sampler.model_dump(), LENGTH_KEYS | unused_by(model, "sampler")),
     ]

@@ -10,7 +10,7 @@ from pydantic_core import to_jsonable_python
 from considerset.arrays import Flags, Floats, Integers
 from considerset.config.base import Labels, later
 from considerset.config.formula import ITEM, Factor, Term
-from considerset.config.model import PRESETS, ModelOptions, Sets
+from considerset.config.model import PRESETS, ModelOptions, Sets, SpreadPrior
 from considerset.config.prior import PriorSettings
 from considerset.model.clock import Clock
 from considerset.model.design.first_stage import FirstStage
@@ -31,6 +31,10 @@ class Specification(ModelOptions):
     drift: bool = False
     opened_by: Labels = ()
     shocks: bool = False
+    factors: int = later(0)
+    negative: Labels = later(())
+    promotions: bool = later(False)
+    spread_prior: SpreadPrior = later("wishart")
     clock: Clock = "trips"
     periods: tuple[int, ...] = ()
     """Those with a training occasion, if some part has a value for each."""
@@ -51,6 +55,15 @@ class Specification(ModelOptions):
         if "like" not in record:  # the first release had presets only
             record = {**record, "like": record["variant"], "sets": PRESETS[record["variant"]].sets}
         return cls.model_validate({key: record[key] for key in cls.model_fields if key in record})
+
+    @property
+    def is_for_tills(self) -> bool:
+        """Whether it is like SCANNER or SCANNER_NO_SETS."""
+        return PRESETS[self.like].is_for_tills
+
+    @property
+    def has_half_t(self) -> bool:
+        return bool(self.random) and self.spread_prior == "half-t"
 
     @property
     def has_sets(self) -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from considerset.config.formula import ITEM
+from considerset.config.panel import PROMOTIONS
 from considerset.model.specification import Specification
 
 
@@ -22,6 +23,15 @@ def _has_reference(model: Specification) -> bool:
     return model.intercepts or model.centres_intercepts or has_terms_by_item
 
 
+def _has_wishart(model: Specification) -> bool:
+    return bool(model.random) and not model.has_half_t
+
+
+def _finds_promotions(model: Specification) -> bool:
+    """Switching them off always has its effect."""
+    return not model.promotions or any(name in model.variables for name in PROMOTIONS)
+
+
 _SETS = Part("consideration sets", lambda model: model.has_sets)
 _MIXTURE = Part("clusters of subjects", lambda model: model.has_mixture)
 _RANDOM = Part("random coefficients", lambda model: model.random)
@@ -29,13 +39,16 @@ _SHIFTS = Part("`by`", lambda model: model.by)
 
 ONLY_FOR = {
     "model.random": _RANDOM,
+    "model.spread_prior": _RANDOM,
+    "model.promotions": Part("a feature or a display", _finds_promotions),
     "model.correlated": Part("several random coefficients", lambda model: len(model.random) > 1),
     "model.always_considered": _SETS,
     "model.reference": Part("intercepts", _has_reference),
     "model.standardize": Part("covariates", lambda model: model.covariates),
     "prior.beta_var": Part("fixed coefficients", lambda model: model.fixed or model.stage),
     "prior.delta_var": Part("intercepts", lambda model: model.intercepts or model.centres_intercepts),
-    "prior.wishart": _RANDOM,
+    "prior.wishart": Part("random coefficients and a Wishart prior", _has_wishart),
+    "prior.spread_scale": Part("random coefficients and a half-t prior", lambda model: model.has_half_t),
     "prior.attention": _SETS,
     "prior.alpha": _MIXTURE,
     "prior.taste_shape": Part("`tastes`", lambda model: model.tastes),

@@ -95,7 +95,8 @@ def scale_warnings(specification: Specification, spreads: Mapping[str, float]) -
     default = PriorSettings()
     warnings = []
     for name, spread in spreads.items():
-        wishart_applies = name in specification.random and specification.prior.wishart == default.wishart
+        has_default_wishart = specification.prior.wishart == default.wishart and not specification.has_half_t
+        wishart_applies = name in specification.random and has_default_wishart
         beta_applies = name in specification.fixed and specification.prior.beta_var == default.beta_var
         if spread > 8 and wishart_applies:
             effect = "(is it in cents?), so the default prior is strong: it inflates the spread of the coefficient"

@@ -8,6 +8,7 @@ from considerset.config.formula import Factor, Term
 from considerset.config.model import PRESETS, Definition, ModelOptions, ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.errors import InputError
+from considerset.model.design.automatic import suited_to
 from considerset.model.design.first_stage import FirstStage, estimate_first_stage
 from considerset.model.design.price_terms import moving_with
 from considerset.model.design.terms import stated_formulas
@@ -25,7 +26,7 @@ from considerset.panel.terms.spare import read_term
 def specify(panel: Panel, variant: str, settings: ModelSettings, prior: PriorSettings) -> Specification:
     if panel.training.empty:
         raise InputError("Every occasion is held out, so there is nothing to fit. Start `holdout` later.")
-    model = settings.definition(variant)
+    model = suited_to(panel, settings.definition(variant))
     preset = PRESETS[model.like]
     fixed, random, computed = covariates_of(panel, model)
     if preset.random_slopes and not random:
@@ -56,7 +57,7 @@ def specify(panel: Panel, variant: str, settings: ModelSettings, prior: PriorSet
     specification = Specification(
         **dict(model) | settled, variant=variant, sets=preset.sets, outside=panel.outside, prior=prior
     )
-    if model.correlated and specification.wishart[0] <= len(random) - 1:
+    if model.correlated and not specification.has_half_t and specification.wishart[0] <= len(random) - 1:
         raise InputError(
             f"`prior.wishart.df` is {specification.wishart[0]:g}, too few for {len(random)} random covariates. "
             f"Give more than {len(random) - 1}, or leave it out."
@@ -92,7 +93,7 @@ def _settle_slopes(panel: Panel, variant: str, model: Definition, fixed: dict[st
             f"Add it to `fixed`, or set `{key}` for the other models only, under `model.define`."
         )
 
-    negative = {name for text in model.negative for name in covariates(text, "negative")}
+    negative = {name for text in model.negative or () for name in covariates(text, "negative")}
     read = {text: read_trait(panel, text) for texts in model.by.values() for text in texts}
     by: dict[str, list[str]] = {}
     for term, texts in model.by.items():

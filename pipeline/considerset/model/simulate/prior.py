@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from considerset.arrays import Flags, Floats, Integers
-from considerset.config.prior import LogNormalPrior
+from considerset.config.prior import HALF_T_FREEDOM, LogNormalPrior
 from considerset.model.clock import gaps, periods, times
 from considerset.model.design.traits import centred
 from considerset.model.laws.choice import Households
@@ -67,7 +67,7 @@ class World(NamedTuple):
 
 def draw_world(rng: np.random.Generator, model: Specification, panel: Panel) -> World:
     """For the panel's subjects and items, from the prior as it is written, under which a set may be empty."""
-    random_cov = _draw_covariance(rng, model)
+    random_cov = _draw_covariance(rng, model, panel)
     mixture, attention = _draw_mixture(rng, model, panel)
     return World(
         random_cov=random_cov,
@@ -83,16 +83,22 @@ def draw_world(rng: np.random.Generator, model: Specification, panel: Panel) -> 
     )
 
 
-def _draw_covariance(rng: np.random.Generator, model: Specification) -> Floats:
+def _draw_covariance(rng: np.random.Generator, model: Specification, panel: Panel) -> Floats:
     """By Bartlett's decomposition of its inverse."""
-    df, scale = model.wishart
     size = len(model.random)
+    df, scale = model.wishart
+    if model.has_half_t:
+        df = HALF_T_FREEDOM + (size - 1 if model.correlated else 0)
+        scale = 1 / (2 * HALF_T_FREEDOM)
     root = np.tril(rng.normal(size=(size, size)), -1)
     freedom = df - np.arange(size)
     if not model.correlated:
         root[:] = 0
         freedom[:] = df
     root += np.diag(np.sqrt(rng.chisquare(freedom)))
+    if model.has_half_t:
+        spreads = np.array([1 if name in model.negative else panel.spread(name) for name in model.random])
+        root /= np.sqrt(rng.gamma(0.5, (model.prior.spread_scale / spreads) ** 2))[:, None]
     return np.linalg.inv(scale * root @ root.T).astype(np.float64)
 
 

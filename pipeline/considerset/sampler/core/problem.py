@@ -105,7 +105,9 @@ class Model(NamedTuple):
     correlated: bool
     wishart_df: float
     wishart_rate: Floats
-    """(random covariate): the diagonal of R⁻¹."""
+    """(random covariate): the diagonal of R⁻¹. Under the half-t prior, it is drawn whenever it is needed."""
+    spread_scale: float
+    """A of the half-t prior; 0 under the Wishart."""
     alpha_shape: float
     alpha_rate: float
     clustered: bool

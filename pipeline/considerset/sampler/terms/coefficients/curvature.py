@@ -24,6 +24,7 @@ from considerset.sampler.core.problem import Choices, Model
 from considerset.sampler.core.state import Chain, Part, Subjects, Workspace
 from considerset.sampler.core.steps import Turn
 from considerset.sampler.terms.coefficients.state import LogitParameters, Tuning
+from considerset.sampler.terms.effects.half_t import curvature_of_scale
 
 
 def update_curvature(turn: Turn, chain: Chain) -> Rounds[Chain]:
@@ -32,7 +33,7 @@ def update_curvature(turn: Turn, chain: Chain) -> Rounds[Chain]:
     if not weight:
         return chain
     sums = yield from ask(curvature, chain.logit, weight)
-    return chain._replace(tuning=retune(turn.model, chain.tuning, sums, weight))
+    return chain._replace(tuning=retune(turn.model, chain, sums, weight))
 
 
 def curvature(part: Part, logit: LogitParameters, weight: float) -> Sums:
@@ -141,11 +142,16 @@ def sum_curvature(choices: Choices, subjects: Subjects, work: Workspace, logit: 
     return sums
 
 
-def retune(model: Model, tuning: Tuning, sums: Sums, weight: float) -> Tuning:
+def retune(model: Model, chain: Chain, sums: Sums, weight: float) -> Tuning:
     """Blend a new estimate into the information."""
     kept = np.append(model.free, np.arange(len(model.purchases), len(sums)))
-    information = (1 - weight) * tuning.information + weight * UNIT * sums[np.ix_(kept, kept)]
-    return refactor(model, tuning._replace(information=information))
+    estimate = weight * UNIT * sums[np.ix_(kept, kept)]
+    if model.spread_scale:  # from the log of each scale to the scale itself
+        per_unit = np.ones(len(kept))
+        per_unit[-len(chain.logit.precision) :] = np.sqrt(chain.logit.precision.diagonal())
+        estimate *= np.outer(per_unit, per_unit)
+    information = (1 - weight) * chain.tuning.information + estimate
+    return refactor(model, chain.tuning._replace(information=information))
 
 
 def refactor(model: Model, tuning: Tuning) -> Tuning:
@@ -153,7 +159,7 @@ def refactor(model: Model, tuning: Tuning) -> Tuning:
     prior = [
         np.full(len(model.free), model.delta_precision),
         model.beta_precision,
-        np.full(len(model.wishart_rate), 2 * model.wishart_df),
+        np.full(len(model.wishart_rate), curvature_of_scale(model) if model.spread_scale else 2 * model.wishart_df),
     ]
     root = tuning.information + np.diag(np.concatenate(prior))
     if model.delta_centred:

@@ -1,7 +1,8 @@
 """δ, β and the scale of the random effects in one Langevin step, given the sets and the tastes.
 
 They move together because price levels are collinear with intercepts. The position is (δ of the free items,
-β, τ), where moving τ_r by t multiplies every b_ir and the r-th row and column of D by e^t.
+β, τ), where moving τ_r by t multiplies every b_ir and the r-th row and column of D by e^t. Under the half-t
+prior the sd may come near 0, where the data say ever less about its log. So the position then has s_r = e^τ_r itself.
 """
 
 import math
@@ -29,6 +30,7 @@ from considerset.sampler.core.problem import Choices, Model
 from considerset.sampler.core.state import Chain, Part, Phase, Subjects, Workspace
 from considerset.sampler.core.steps import Note, Turn
 from considerset.sampler.terms.coefficients.state import LogitParameters, Tuning
+from considerset.sampler.terms.effects.half_t import log_density_of_scale
 
 _TARGET_ACCEPTANCE = 0.6
 _STATE = 0
@@ -165,9 +167,16 @@ def _log_target(model: Model, logit: LogitParameters, sums: Sums) -> tuple[float
         value -= 0.5 * model.beta_precision[k] * departure**2
         gradient[free + k] = UNIT * sums[items + k] - model.beta_precision[k] * departure
     for r in range(len(logit.precision)):
-        trace = model.wishart_rate[r] * logit.precision[r, r]
-        value += 0.5 * model.wishart_df * math.log(logit.precision[r, r]) - 0.5 * trace
-        gradient[free + fixed + r] = UNIT * sums[items + fixed + r] - model.wishart_df + trace
+        slope_in_log = UNIT * sums[items + fixed + r]
+        if model.spread_scale:
+            scale = 1 / math.sqrt(logit.precision[r, r])
+            log_density, derivative = log_density_of_scale(model, scale)
+            value += log_density
+            gradient[free + fixed + r] = slope_in_log / scale + derivative
+        else:
+            trace = model.wishart_rate[r] * logit.precision[r, r]
+            value += 0.5 * model.wishart_df * math.log(logit.precision[r, r]) - 0.5 * trace
+            gradient[free + fixed + r] = slope_in_log - model.wishart_df + trace
     return value, gradient
 
 
@@ -188,7 +197,11 @@ def propose_coefficients(stream: Stream, model: Model, logit: LogitParameters, t
     for k in range(len(beta)):
         beta[k] += move[free + k]
     for r in range(len(scale)):
-        scale[r] = math.exp(move[free + len(beta) + r])
+        step = move[free + len(beta) + r]
+        scale[r] = 1 + step * math.sqrt(precision[r, r]) if model.spread_scale else math.exp(step)
+        if scale[r] <= 0:  # no such sd exists, so the proposal must fail
+            scale[r] = 1.0
+            log_target = math.inf
     for r in range(len(scale)):
         for s in range(len(scale)):
             precision[r, s] /= scale[r] * scale[s]

@@ -8,13 +8,14 @@ import numpy as np
 from considerset.arrays import Floats
 from considerset.numerics.algebra import cholesky, solve_lower, solve_upper
 from considerset.numerics.compile import kernel
-from considerset.numerics.random import Stream, log_gamma, normal
+from considerset.numerics.random import Stream, generator, log_gamma, normal
 from considerset.numerics.sums import UNIT, Sums, flush
 from considerset.sampler.core.messages import Promise, Rounds, post, tell
 from considerset.sampler.core.problem import Choices, Model
 from considerset.sampler.core.state import Chain, Part, Subjects
 from considerset.sampler.core.steps import Note, Turn
 from considerset.sampler.terms.coefficients.state import LogitParameters
+from considerset.sampler.terms.effects.half_t import given_rates
 
 
 class Moments(NamedTuple):
@@ -39,7 +40,10 @@ def update_covariance(turn: Turn, chain: Chain) -> Rounds[Chain]:
     """Draw D. Then shift β, and every b_i the other way."""
     sums = yield from turn.read(POSTED_MOMENTS).wait()
     turn.leave(MOMENTS, Moments(sums, chain.logit.precision))
-    precision, total = draw_precision(turn.stream, turn.model, chain.logit.precision, sums)
+    model = turn.model
+    if model.spread_scale:
+        model = given_rates(generator(turn.stream), model, chain.logit.precision)
+    precision, total = draw_precision(turn.stream, model, chain.logit.precision, sums)
     beta, shift = shift_mean(turn.stream, turn.model, chain.logit.beta, precision, total)
     yield from tell(_shift_effects, shift)
     return chain._replace(logit=LogitParameters(chain.logit.delta, beta, precision))

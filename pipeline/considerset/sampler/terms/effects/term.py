@@ -3,6 +3,7 @@
 import numpy as np
 
 from considerset.arrays import Floats
+from considerset.config.prior import HALF_T_FREEDOM
 from considerset.config.sampler import SamplerSettings
 from considerset.model.parameters import Variables
 from considerset.sampler.core.problem import Choices, Problem
@@ -15,12 +16,22 @@ class EffectsTerm(Term):
         return {"random_column": training.specification.random_columns}
 
     def priors(self, training: Training, choices: Choices) -> Fields:
-        df, scale = training.specification.wishart
+        specification = training.specification
+        size = len(specification.random)
+        if specification.has_half_t:
+            spread_scale = specification.prior.spread_scale
+            df = HALF_T_FREEDOM + (size - 1 if specification.correlated else 0)
+            rate = np.full(size, df * spread_scale**2 / 4)  # only for the starting values
+        else:
+            spread_scale = 0.0
+            df, scale = specification.wishart
+            rate = training.prior_units[choices.random_column] ** 2 / scale
         return {
             "random_column": choices.random_column,
-            "correlated": training.specification.correlated,
+            "correlated": specification.correlated,
             "wishart_df": df,
-            "wishart_rate": training.prior_units[choices.random_column] ** 2 / scale,
+            "wishart_rate": rate,
+            "spread_scale": spread_scale,
         }
 
     def start(self, rng: np.random.Generator, problem: Problem, settings: SamplerSettings) -> Variables:
