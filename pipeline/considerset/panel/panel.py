@@ -12,6 +12,7 @@ import pandas as pd
 from considerset.arrays import Flags, Floats, Integers
 from considerset.config.model import ModelOptions
 from considerset.ingest.spare import Spare
+from considerset.panel.prices.regular import price_table
 
 _MENUS_AT_A_TIME = 5000
 _NUMBERS = ("subject", "market", "choice", "holdout", "weight", "packs", "count")
@@ -126,6 +127,13 @@ class Panel:
     def column(self, covariate: str) -> Floats:
         """(market, item)."""
         return self.values[:, self.covariates.index(covariate)]
+
+    def prices(self, price: str = "price") -> pd.DataFrame:
+        """`market, item, price, regular_price, price_cut` for all that was on offer, and `store`, `week` and `imputed`.
+
+        The last three are there where they are known. `price_cut` is the share of the regular price that is taken off.
+        """
+        return price_table(self, price)
 
     def menus(self, covariates: Sequence[str], markets: Integers) -> Floats:
         """(market, covariate, item), for these covariates and markets."""

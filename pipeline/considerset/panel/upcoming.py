@@ -13,23 +13,35 @@ import pandas as pd
 from numpy.typing import NDArray
 from upath import UPath
 
+from considerset.arrays import Floats
 from considerset.errors import InputError
 from considerset.ingest.reading.reader import AnyFrame, Rows, Table, frame_table, open_table
 from considerset.panel.panel import Panel
+from considerset.panel.prices.regular import REGULAR_PRICE, at_least, is_derived, latest_regular_prices
+from considerset.panel.terms.computed import with_regular_prices
 from considerset.storage import Location
 
 logger = logging.getLogger(__name__)
 
 
 def read_menus(source: AnyFrame | Location, history: Panel, variables: Collection[str]) -> Panel:
-    """The menus of a file or a data frame, with these columns of `history`, whose subjects are to see them."""
+    """The menus of a file or a data frame, with these columns of `history`, whose subjects are to see them.
+
+    Regular prices and cuts need no column: the regular prices are then the last that `history` has.
+    """
+    columns = [name for name in variables if not is_derived(history, name)]
+    needs_regular = len(columns) < len(variables)
+    if needs_regular and "price" not in columns:
+        columns.append("price")
     if not isinstance(source, str | os.PathLike | UPath):
-        return _read(frame_table(source, "the menus"), history, variables)
-    with open_table(source, wanted=["item", *variables]) as table:
-        return _read(table, history, variables)
+        return _read(frame_table(source, "the menus"), history, columns, needs_regular)
+    with open_table(source, wanted=["item", *columns]) as table:
+        return _read(table, history, columns, needs_regular)
 
 
-def _read(table: Table, history: Panel, variables: Collection[str]) -> Panel:
+def _read(table: Table, history: Panel, variables: Collection[str], needs_regular: bool) -> Panel:
+    if needs_regular and table.has(REGULAR_PRICE):
+        variables = list(dict.fromkeys([*variables, REGULAR_PRICE]))
     key = next(filter(table.has, ("subject", "store")), None)
     time = "time" if table.has("time") and "time" in history.occasions else None
     rows = table.read(["item", *filter(None, (key, time)), *variables])
@@ -63,9 +75,21 @@ def _read(table: Table, history: Panel, variables: Collection[str]) -> Panel:
         occasions["time"] = _times(rows, time, history, menu)[seen]
     markets = pd.DataFrame({"market": menu.categories})
     manifest = {"levels": levels}
-    return Panel(
+    menus = Panel(
         seen.index, history.items, tuple(columns), markets, values, available, occasions, history.outside, manifest
     )
+    if needs_regular and REGULAR_PRICE not in variables:
+        return with_regular_prices(menus, _regular_prices(menus, history))
+    return menus
+
+
+def _regular_prices(menus: Panel, history: Panel) -> Floats:
+    """(menu, item): the median of the latest regular prices at the stores where the menu's subjects shopped last."""
+    last = history.occasions.drop_duplicates("subject", keep="last")
+    latest = pd.DataFrame(latest_regular_prices(history)[last["market"]], history.subjects[last["subject"]])
+    by_menu = latest.reindex(menus.subjects).groupby(menus.occasions["market"].to_numpy()).median()
+    regular = by_menu.reindex(range(len(menus.markets))).fillna(latest.median())
+    return at_least(regular.to_numpy(np.float64), menus.column("price"))
 
 
 def _covariates(

@@ -18,7 +18,8 @@ from considerset.model.clock import clock_of
 from considerset.model.design.timing import require_whole_occasions
 from considerset.model.specification import Specification
 from considerset.panel.panel import Panel
-from considerset.panel.terms.computed import has_variable, levels_of, with_computed
+from considerset.panel.prices.regular import REGULAR_PRICE, continued_regular_prices, is_derived
+from considerset.panel.terms.computed import has_variable, levels_of, with_computed, with_regular_prices
 from considerset.panel.terms.spare import with_variables
 from considerset.panel.terms.traits import with_traits
 
@@ -103,12 +104,18 @@ def _with_covariates(new: Panel, fitted: Panel, model: Specification) -> Panel:
     """The new data with the model's covariates, computed at the levels of the fitted data."""
     factors = model.term_factors
     new = with_variables(new, [each if each.level or each.function else Factor(each.variable, "I") for each in factors])
-    if missing := [factor.variable for factor in factors if not has_variable(new, factor)]:
+    derived = [factor.variable for factor in factors if is_derived(new, factor.variable)]
+    missing = [factor.variable for factor in factors if not has_variable(new, factor)]
+    if derived:  # the fit's own columns cannot be replaced by what follows from the prices
+        missing += [name for name in (*derived, REGULAR_PRICE) if name in fitted.given and name not in new.given]
+    if missing:
         raise InputError(
             new.manifest.get("left_out", {}).get(missing[0])
             or f'The new data lack the covariate "{missing[0]}", which the model uses; they have '
             f"{list(new.given)}. Add it, under that name."
         )
+    if derived and REGULAR_PRICE not in new.given:
+        new = with_regular_prices(new, continued_regular_prices(fitted, new))
     for variable in dict.fromkeys(each.variable for each in factors if each.level and each.variable != ITEM):
         known = levels_of(fitted, variable)
         if unknown := [level for level in levels_of(new, variable) if level not in known]:

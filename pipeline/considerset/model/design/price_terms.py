@@ -18,6 +18,7 @@ from considerset.errors import InputError
 from considerset.model.design.terms import declared_terms, stated_formulas
 from considerset.model.specification import Specification
 from considerset.panel.panel import Panel
+from considerset.panel.prices.regular import REGULAR_PRICE, is_derived, regular_prices
 from considerset.panel.terms.computed import term_values
 
 logger = logging.getLogger(__name__)
@@ -100,7 +101,10 @@ def find_prices(panel: Panel, model: Specification, settings: AnalysisSettings) 
 
 
 class _PriceReading:
-    """Which covariates move with the price, and how. Only where nobody has stated a term do names decide."""
+    """Which covariates move with the price, and how. Only where nobody has stated a term do names decide.
+
+    A change of price keeps the deals as they were: `regular_price` moves in proportion, and `price_cut` stays.
+    """
 
     def __init__(self, panel: Panel, model: Specification, price: str, held_fixed: Collection[str] = ()) -> None:
         self.panel = panel
@@ -121,6 +125,8 @@ class _PriceReading:
         return np.where(priced, np.exp(values) if self._term(self.column)[0].logged else values, 0.0), priced
 
     def moves(self, name: str) -> bool:
+        if self._is_derived(name):
+            return name == REGULAR_PRICE and self.price == "price"
         if name in self.computed:
             return bool(self._moving(name))
         if self.stated or name in self.terms:
@@ -133,6 +139,9 @@ class _PriceReading:
 
     def factor(self, name: str) -> tuple[Floats, bool]:
         """What makes the covariate a multiple of the price or, if True, of its logarithm."""
+        if self._is_derived(name):
+            level, priced = self.levels
+            return regular_prices(self.panel) / np.where(level > 0, level, 1.0) * priced, False
         if name in self.computed:
             found = self._computed_factor(name)
             claim = "depends on the price"
@@ -172,16 +181,18 @@ class _PriceReading:
     def _computed_factor(self, name: str) -> tuple[Floats, bool] | None:
         """That of its one moving factor, times the others."""
         moving, *again = self._moving(name)
-        if (
-            again
-            or moving.level is not None
-            or (moving.logged and self._term(moving.variable) != (Factor(self.price),))
-        ):
+        if again or moving.level is not None:
             return None
-        factor, logged = self.factor(moving.variable)
+        if moving.logged and self._is_derived(moving.variable):  # it changes as the log of the price does
+            moving_variable = self.price
+        elif moving.logged and self._term(moving.variable) != (Factor(self.price),):
+            return None
+        else:
+            moving_variable = moving.variable
+        factor, logged = self.factor(moving_variable)
         others = tuple(each for each in self.computed[name] if each != moving)
         if moving.logged:  # the log of an item that is always free counts as 0
-            factor = factor * self._values(moving.variable).any(axis=0)
+            factor = factor * self._values(moving_variable).any(axis=0)
         return factor * term_values(self.panel, others), logged or moving.logged
 
     def _declared_factor(self, name: str) -> tuple[Floats, bool] | None:
@@ -202,6 +213,9 @@ class _PriceReading:
             factor = values / np.where(priced, base, 1.0)
         agrees = np.abs(values - factor * base).max() <= 0.01 * np.abs(values).max()  # a file may hold it rounded
         return (factor, logged) if agrees and not again else None
+
+    def _is_derived(self, name: str) -> bool:
+        return is_derived(self.panel, name) or self.computed.get(name) == (Factor(name),)
 
     def _term(self, name: str) -> Term:
         return self.terms.get(name, (Factor(name),))

@@ -17,6 +17,7 @@ from considerset.model.design.traits import read_trait
 from considerset.model.specification import Specification
 from considerset.panel.limits import check_counts
 from considerset.panel.panel import Panel
+from considerset.panel.prices.regular import is_derived
 from considerset.panel.terms.checks import check_design
 from considerset.panel.terms.computed import with_computed
 from considerset.panel.terms.expansion import expand
@@ -70,7 +71,8 @@ def covariates_of(panel: Panel, model: Definition) -> tuple[tuple[str, ...], tup
     terms = model.random_covariates if PRESETS[model.like].random_slopes else ()
     fixed, random = expand(panel, model.fixed, terms, _reference(panel, model.reference), model.intercepts)
     staged = _expanded(panel, model, [text for price, own in model.instruments.items() for text in (price, *own)])
-    computed = {name: term for name, term in (staged | fixed | random).items() if term != (Factor(name),)}
+    used = staged | fixed | random
+    computed = {name: term for name, term in used.items() if term != (Factor(name),) or is_derived(panel, name)}
     return tuple(fixed), tuple(random), computed
 
 

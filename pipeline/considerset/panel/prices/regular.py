@@ -12,6 +12,7 @@ import pandas as pd
 
 from considerset.arrays import Floats, Integers
 from considerset.calendar import weeks_of
+from considerset.errors import InputError
 from considerset.panel.prices.steps import regular_steps
 
 if TYPE_CHECKING:
@@ -27,13 +28,18 @@ _CELLS_AT_A_TIME = 2**21
 _ROUNDS_OF_MEDIANS = 3
 
 
+def is_derived(panel: Panel, variable: str) -> bool:
+    """Whether it is one of the two variables that follow from the prices. A column of that name comes first."""
+    return variable in (REGULAR_PRICE, PRICE_CUT) and variable not in panel.given and "price" in panel.given
+
+
 def regular_prices(panel: Panel, price: str = "price") -> Floats:
     """(market, item): at least the price, and 0 where the item is unavailable or free.
 
-    A panel's own column `regular_price` is taken as it is. The markets that a fit sees get theirs from those markets
-    alone, so that nothing of a fit depends on the hold-out.
+    A column `regular_price` that the panel has is taken as it is. The markets that a fit sees get theirs from
+    those markets alone, so that nothing of a fit depends on the hold-out.
     """
-    if price == "price" and REGULAR_PRICE in panel.given:
+    if price == "price" and REGULAR_PRICE in panel.covariates:
         return panel.column(REGULAR_PRICE)
     places = places_of(panel)
     prices = panel.column(price)
@@ -68,6 +74,32 @@ def latest_regular_prices(panel: Panel, price: str = "price", markets: Integers 
     read = places if markets is None else places[places["market"].isin(markets)]
     latest = regular_in(_known_prices(panel, column), read, places.assign(week=read["week"].max()))
     return np.nan_to_num(latest)
+
+
+def continued_regular_prices(earlier: Panel, new: Panel) -> Floats:
+    """(market, item) of `new`, whose prices follow those that a fit of `earlier` saw. One week alone shows no deal."""
+    places = places_of(new)
+    before = places_of(earlier)
+    before = before[before["market"].isin(earlier.training["market"].unique())]
+    if places["week"].notna().any():
+        before = before[before["week"] < places["week"].min()]
+    past = pd.DataFrame(_known_prices(earlier, "price"), columns=earlier.items).reindex(columns=new.items)
+    known = np.concatenate([_known_prices(new, "price"), past.to_numpy(np.float64)])
+    read = pd.concat([places, before.assign(market=before["market"] + len(new.markets))], ignore_index=True)
+    return at_least(regular_in(known, read, places), new.column("price"))
+
+
+def price_table(panel: Panel, price: str = "price") -> pd.DataFrame:
+    """A row for each item on offer in each market, but for the outside option."""
+    if price not in panel.covariates:
+        raise InputError(f'The panel has no covariate "{price}"; it has {list(panel.given)}. Name its price.')
+    market, item = np.nonzero(panel.available & (panel.items != panel.outside))
+    prices = panel.column(price)[market, item]
+    regular = regular_prices(panel, price)[market, item]
+    table = panel.markets.filter(["market", "store", "week"]).take(market).reset_index(drop=True)
+    table = table.assign(item=panel.items[item], price=prices, regular_price=regular)
+    table[PRICE_CUT] = depths_of(prices, regular)
+    return table if panel.imputed is None else table.assign(imputed=panel.imputed[market, item])
 
 
 def at_least(regular: Floats, prices: Floats) -> Floats:

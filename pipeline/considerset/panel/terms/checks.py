@@ -15,6 +15,7 @@ import scipy.linalg
 from considerset.arrays import Floats
 from considerset.errors import InputError
 from considerset.panel.panel import Panel
+from considerset.panel.prices.regular import is_derived
 
 logger = logging.getLogger(__name__)
 
@@ -68,6 +69,8 @@ def require_covariate(panel: Panel, name: str) -> None:
             f'The panel was stored without "{name}", which no model used then. Build it again from its source, with '
             f"{name} under `traits` if it describes the subject, or else under `covariates`."
         )
+    if is_derived(panel, name):
+        return
     known = list(dict.fromkeys([*panel.given, *panel.levels, *spare]))
     remedy = "Change the terms of `model` that name it."
     if name.casefold() == source.get("item", "").casefold():

@@ -1,4 +1,4 @@
-"""Covariates that are computed from a panel's own: products, logarithms and indicators.
+"""Covariates that are computed from a panel's own: products, logarithms, indicators, regular prices and cuts.
 
 They are stored like any other, and the manifest lists them as `computed`. Since they follow from the rest, the
 panel's fingerprint leaves them out, and a new term refits no other model.
@@ -15,11 +15,17 @@ from considerset.config.formula import ITEM, Factor, Term
 from considerset.errors import InputError
 from considerset.panel.limits import check_levels, check_size
 from considerset.panel.panel import Panel
+from considerset.panel.prices.regular import REGULAR_PRICE, cut_depths, is_derived, regular_prices
 
 
 def with_computed(panel: Panel, terms: Mapping[str, Term]) -> Panel:
-    """The panel with these computed covariates, in place of any that it had."""
+    """The panel with these computed covariates, in place of any that it had.
+
+    Regular prices that it had are kept, so that a menu whose price was changed for a plan shows another cut.
+    """
     given = panel.given
+    if any(is_derived(panel, factor.variable) for term in terms.values() for factor in term):
+        terms = {REGULAR_PRICE: (Factor(REGULAR_PRICE),), **terms}
     names = [name for name in terms if name not in given]
     if not names and given == panel.covariates:
         return panel
@@ -33,6 +39,20 @@ def with_computed(panel: Panel, terms: Mapping[str, Term]) -> Panel:
     return replace(
         panel, covariates=covariates, values=values, manifest=manifest | ({"computed": names} if names else {})
     )
+
+
+def with_regular_prices(panel: Panel, regular: Floats) -> Panel:
+    """The panel with these, (market, item), as a column of its own, and with no computed covariate."""
+    panel = with_computed(panel, {})
+    values = np.concatenate([panel.values, regular[:, None]], axis=1)
+    return replace(panel, covariates=(*panel.covariates, REGULAR_PRICE), values=values)
+
+
+def variable_values(panel: Panel, variable: str) -> Floats:
+    """(market, item): a column of numbers, or what follows from the prices."""
+    if not is_derived(panel, variable):
+        return panel.column(variable)
+    return regular_prices(panel) if variable == REGULAR_PRICE else cut_depths(panel)
 
 
 def term_values(panel: Panel, term: Term) -> Floats:
@@ -57,14 +77,15 @@ def levels_of(panel: Panel, variable: str) -> list[str]:
         return list(panel.items)
     if variable in panel.levels:
         return panel.levels[variable]
-    values = np.unique(panel.column(variable)[panel.available & (panel.items != panel.outside)])
+    values = np.unique(variable_values(panel, variable)[panel.available & (panel.items != panel.outside)])
     check_levels(variable, len(values))
     return [np.format_float_positional(value, trim="-") for value in values]
 
 
 def has_variable(panel: Panel, factor: Factor) -> bool:
     is_categorical = factor.variable == ITEM or factor.variable in panel.levels
-    return factor.variable in panel.given or (is_categorical and factor.level is not None)
+    is_numeric = factor.variable in panel.given or is_derived(panel, factor.variable)
+    return is_numeric or (is_categorical and factor.level is not None)
 
 
 def can_compute(panel: Panel, term: Term) -> bool:
@@ -76,7 +97,7 @@ def can_compute(panel: Panel, term: Term) -> bool:
 
 def _not_positive(panel: Panel, variable: str) -> Flags:
     """(market, item). An item that lacks the attribute, as the outside option lacks a price, does not count."""
-    values = panel.column(variable)
+    values = variable_values(panel, variable)
     return panel.available & (values <= 0) & values.any(axis=0)
 
 
@@ -84,19 +105,20 @@ def _factor_values(panel: Panel, factor: Factor) -> Floats:
     if factor.level is None:
         if factor.logged:
             _require_positive(panel, factor.variable)
-        return _as_factor(panel.column(factor.variable), factor)
+        return _as_factor(variable_values(panel, factor.variable), factor)
     if factor.variable == ITEM:
         return (panel.items == factor.level) * 1.0
     if factor.variable in panel.levels:
         return panel.column(str(factor)) if factor.level in panel.levels[factor.variable] else np.zeros(1)
     try:
-        return (panel.column(factor.variable) == float(factor.level)) * (panel.items != panel.outside) * 1.0
+        has_level = variable_values(panel, factor.variable) == float(factor.level)
+        return has_level * (panel.items != panel.outside) * 1.0
     except ValueError:  # a word, which no number equals
         return np.zeros(1)
 
 
 def _require_positive(panel: Panel, variable: str) -> None:
-    values = panel.column(variable)
+    values = variable_values(panel, variable)
     wrong = _not_positive(panel, variable)
     if wrong.any():
         market, item = np.argwhere(wrong)[0]
