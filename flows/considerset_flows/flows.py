@@ -1,10 +1,13 @@
 """The Prefect flows. All but `study` take the path of a config and, optionally, `key=value` overrides."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 
 from prefect import flow
 from prefect.states import Completed, State
 
+from considerset.categories.division import divide
+from considerset.categories.work import SCHEDULED
 from considerset.config.sampler import ClusterSettings
 from considerset.stages.arrivals import settled_inputs
 from considerset.stages.dated import begin_refit, finish_refit, refresh_scores, usable_latest
@@ -18,6 +21,7 @@ from considerset_flows.orchestration.artifacts import (
     publish_table,
     showing_progress,
 )
+from considerset_flows.orchestration.categories import run_as_subflows
 from considerset_flows.orchestration.crashes import attending, mark_dead_runs
 from considerset_flows.orchestration.logs import send_logs_to_prefect
 from considerset_flows.orchestration.session import sharing, with_job
@@ -66,15 +70,18 @@ _RESULTS = (fit, predict, elasticities, report)
 
 
 @flow
-def pipeline(config: str, overrides: Overrides = None) -> None:
+def pipeline(config: str, overrides: Overrides = None) -> State | None:
     """Run every stage, in the output folder itself."""
 
-    def work(job: Job) -> None:
+    def work(job: Job) -> State | None:
+        if job.config.each:
+            return _each_category(job, "report", config, overrides)
         job.goals.add("report")
         for stage in (*_DATA, *_RESULTS):
             stage(config, overrides)
+        return None
 
-    with_job(config, overrides, work)
+    return with_job(config, overrides, work)
 
 
 @flow
@@ -82,6 +89,8 @@ def refit(config: str, overrides: Overrides = None) -> State:
     """If the data or the settings are new, run every stage into a dated folder."""
 
     def work(job: Job) -> State:
+        if job.config.each:
+            return _each_category(job, "refit", config, overrides)
         _read_new_data(job, config, overrides)
         return _fit_dated(job, config, overrides)
 
@@ -93,6 +102,8 @@ def refresh(config: str, overrides: Overrides = None) -> State:
     """Score new data with the latest fit, into a dated folder. If there is no whole fit, make one."""
 
     def work(job: Job) -> State:
+        if job.config.each:
+            return _each_category(job, "refresh", config, overrides)
         _read_new_data(job, config, overrides)
         latest = usable_latest(job)
         if latest is None:
@@ -120,6 +131,8 @@ def study(
 
 def _stage(name: str, config: str, overrides: Overrides, publish: Callable[[Job], None] | None = None) -> State:
     def work(job: Job) -> State:
+        if job.config.each and name != "ingest":
+            return _each_category(job, name, config, overrides)
         with showing_progress(job):
             applied = run_stage(job, name)
         if publish:
@@ -127,6 +140,13 @@ def _stage(name: str, config: str, overrides: Overrides, publish: Callable[[Job]
         return Completed() if applied else Completed(name="Skipped")
 
     return with_job(config, overrides, work)
+
+
+def _each_category(store: Job, goal: str, config: str, overrides: Overrides) -> State:
+    with settled_inputs(store) if goal in SCHEDULED else nullcontext():
+        ingest(config, overrides)
+        division = divide(store)
+    return run_as_subflows(store, division, goal, config, overrides)
 
 
 def _read_new_data(job: Job, config: str, overrides: Overrides) -> None:

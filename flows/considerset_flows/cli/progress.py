@@ -28,7 +28,8 @@ class _Remarks(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
-        if message in self._seen:
+        is_detail = hasattr(record, "category") and record.levelno < logging.WARNING  # a store has hundreds
+        if is_detail or message in self._seen:
             return
         self._seen.add(message)
         if record.levelno >= logging.WARNING:

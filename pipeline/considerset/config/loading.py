@@ -67,9 +67,9 @@ def _read(path: UPath) -> str:
             return file.read()
 
 
-def validated(model: type[Settings], content: Mapping[str, Any]) -> Settings:
-    """`content` as `model`, refused in the same words as a file."""
-    return _validate(model, Document("settings", dict(content), {}), {})
+def validated(model: type[Settings], content: Mapping[str, Any], context: dict[str, Any] | None = None) -> Settings:
+    """`content` as `model`, refused in the same words as a file. `context` has the `folder` of relative paths."""
+    return _validate(model, Document("settings", dict(content), {}), context or {})
 
 
 def _validate(model: type[Settings], document: Document, context: dict[str, Any]) -> Settings:

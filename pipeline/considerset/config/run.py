@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
-from pydantic import model_validator
+from pydantic import ModelWrapValidatorHandler, PrivateAttr, ValidationInfo, model_validator
 
 from considerset.config.base import PathOrUrl, Section
-from considerset.config.loading import load_settings
+from considerset.config.each import MODULE_COLUMNS, Changes, EachSettings, merged
+from considerset.config.loading import load_settings, validated
 from considerset.config.model import PRESETS, ModelSettings
 from considerset.config.panel import PanelRules
 from considerset.config.prior import PriorSettings
@@ -15,6 +16,7 @@ from considerset.config.sampler import ClusterSettings, SamplerSettings
 from considerset.config.scenario import AnalysisSettings
 from considerset.config.schedule import ScheduleSettings
 from considerset.config.source import Holdout, SourceSettings
+from considerset.errors import InputError
 from considerset.storage import Location
 
 
@@ -32,6 +34,11 @@ class RunConfig(Section):
     analysis: AnalysisSettings = AnalysisSettings()
     report: ReportSettings = ReportSettings()
     schedule: ScheduleSettings = ScheduleSettings()
+    each: EachSettings | None = None
+
+    _typed: Changes = PrivateAttr(default_factory=dict)
+    """With `each`, the sections as they were typed. A defined model inherits a change only if it is made there."""
+    _context: dict[str, Any] | None = PrivateAttr(None)
 
     @model_validator(mode="before")
     @classmethod
@@ -65,6 +72,40 @@ class RunConfig(Section):
         if self.schedule.next_trip is True and not self.source.has_store_prices:
             raise ValueError("`schedule.next_trip: true` needs a source with store prices; give the path of the menus")
         return self
+
+    @model_validator(mode="after")
+    def _can_be_divided(self) -> Self:
+        if self.each is None:
+            return self
+        if not self.source.has_till_lines:
+            raise ValueError(f"`each` divides till lines, and a `{self.source.kind}` source has none; leave it out")
+        if self.source.kind == "kilts" and self.each.column not in MODULE_COLUMNS:
+            raise ValueError("the categories of Kilts data are its `modules`; write `each: {column: module}`")
+        if isinstance(self.schedule.next_trip, str):
+            raise ValueError("one file of menus cannot serve `each` category; set `schedule.next_trip: true`")
+        return self
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _has_sound_overrides(cls, content: Any, handler: ModelWrapValidatorHandler[Self], info: ValidationInfo) -> Self:
+        config = handler(content)
+        if config.each is None or not isinstance(content, dict):
+            return config
+        config._typed = content
+        config._context = info.context
+        for category, changes in config.each.overrides.items():
+            try:
+                config.changed(changes)
+            except InputError as error:
+                mistakes = str(error).replace("settings: ", "")
+                raise ValueError(f'under `each.overrides` for "{category}": {mistakes}') from None
+        return config
+
+    def changed(self, changes: Changes) -> "RunConfig":
+        """For a config with `each`: the same without it, as if these keys had been typed into it."""
+        kept = {name: getattr(self, name) for name in self.model_fields_set - {"each"}}
+        touched = {name: self._typed.get(name) for name in changes}
+        return validated(RunConfig, kept | merged(touched, changes), self._context)
 
     def settings_of(self, *sections: str) -> dict[str, Any]:
         """The named sections as plain data, for a fingerprint."""

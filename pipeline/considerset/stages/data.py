@@ -34,6 +34,9 @@ wherever they come out the same. Since 2, `holdout.last` counts trips."""
 
 
 def run_ingest(job: Job) -> None:
+    if job.supply:
+        job.supply(job)
+        return
     job.source = open_source(job.config.source, job.config.model)
     if job.config.simulate:
         job.source.simulate_if_missing()

@@ -1,7 +1,7 @@
 """One run's hold on its config, its output folder and its workers."""
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -44,6 +44,8 @@ class Job:
     source: Source | None = None
     """From the ingest stage until the panel is made, since it may hold a whole file."""
     loaded_panel: Panel | None = None
+    supply: Callable[["Job"], None] | None = None
+    """For one category of a store, what takes the place of the ingest stage. It sets `inputs`."""
 
     @property
     def output(self) -> UPath:

@@ -40,6 +40,7 @@ def run_stage(job: Job, name: str, *, required: bool = False) -> bool:
     One that does not apply is refused if it is `required`. Otherwise it is skipped, and False is returned.
     """
     stage = STAGES[name]
+    assert job.config.each is None or name == "ingest", "the other stages are run category by category"
     job.goals.add(name)
     _run_all(job, stage.needs[:1])
     if obstacle := stage.obstacle(job):

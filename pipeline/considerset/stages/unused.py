@@ -27,6 +27,7 @@ class Run(NamedTuple):
 
 ALWAYS_USED = {
     *("output", "simulate"),
+    *("each.column", "each.only", "each.without", "each.min_lines", "each.overrides"),
     *("holdout.from", "holdout.last", "holdout.thin"),
     *("model.variants", "model.fixed", "model.intercepts", "model.terms"),
     *(f"model.{part}" for part in PARTS),

@@ -27,7 +27,7 @@ _DASK_CONFIG = {
 }
 # A terminal sends Ctrl-C to the local workers too. It is this process that closes them.
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
-_BYTES_PER_PROCESS = 0.6e9
+BYTES_PER_PROCESS = 0.6e9
 """What a process takes while it compiles the sampler, before any data."""
 
 
@@ -57,7 +57,7 @@ def local_cluster(workers: int) -> Iterator[LocalCluster]:
 
 def _warn_of_too_many(workers: int) -> None:
     """Said beforehand, since SLURM or a container ends the whole run without a word when it passes the limit."""
-    needed_bytes = (workers + 1) * _BYTES_PER_PROCESS
+    needed_bytes = (workers + 1) * BYTES_PER_PROCESS
     allowed_bytes = shared_memory_limit()
     if needed_bytes > allowed_bytes:
         logger.warning(

@@ -34,12 +34,15 @@ _TIMEOUTS_TO_RECOVER = 2
 _SECONDS_BETWEEN_LOOKS = 0.2
 
 
-class _Listing(NamedTuple):
+class Listing(NamedTuple):
     """What the scheduler knows of a worker."""
 
     status: str
     heartbeat: float
     """When the last one arrived, by the scheduler's clock."""
+    threads: int
+    memory_limit: int | None
+    """In bytes. None or 0 if it has none."""
 
 
 @dataclass
@@ -67,10 +70,7 @@ class Roster:
         """The workers that can be used now, at least one. Each is checked to run this same code."""
         began = time.monotonic()
         while True:
-            listings = self._listings()
-            self._review_absences(listings)
-            usable = [address for address in self._candidates(listings) if self._passes_check(address)]
-            if usable:
+            if usable := self.usable_now():
                 return usable
             longest_wait = patience(self._settings)
             if self._absences:
@@ -79,14 +79,20 @@ class Roster:
                 raise self._nobody(longest_wait)
             time.sleep(_SECONDS_BETWEEN_LOOKS)
 
+    def usable_now(self) -> list[str]:
+        """The same without waiting, so there may be none."""
+        listings = self.listings()
+        self._review_absences(listings)
+        return [address for address in self._candidates(listings) if self._passes_check(address)]
+
     def attempts(self) -> int:
         """How often a piece of work may fail: enough to weed out all workers but one."""
-        others = max(len(self._listings()) - 1, 0)
+        others = max(len(self.listings()) - 1, 0)
         return _ATTEMPTS + _MOST_MISHAPS * others
 
     def trouble(self, addresses: list[str]) -> str | None:
         """What keeps one of these workers from its work, if anything does. A busy one still answers."""
-        listings = self._listings()
+        listings = self.listings()
         troubles = []
         for address in addresses:
             if address not in listings:
@@ -100,7 +106,7 @@ class Roster:
 
     def set_aside(self, address: str, why: str) -> str:
         """Stop using a worker for now, and say why. If it is the scheduler that is gone, raise RunError instead."""
-        listings = self._listings()
+        listings = self.listings()
         if address not in self._absences:
             self._count_mishap(address)
             self._checked.discard(address)
@@ -116,7 +122,7 @@ class Roster:
     def _count_mishap(self, address: str) -> None:
         self._mishaps[self._seats.get(address, address)].append(time.monotonic())
 
-    def _candidates(self, listings: dict[str, _Listing]) -> list[str]:
+    def _candidates(self, listings: dict[str, Listing]) -> list[str]:
         running = [address for address, listing in listings.items() if listing.status == "running"]
         present = [address for address in running if address not in self._absences]
         reliable = [address for address in present if self._is_reliable(address)]
@@ -127,7 +133,7 @@ class Roster:
         recent = [then for then in self._mishaps.get(self._seats[address], []) if now - then < _MISHAP_SECONDS]
         return len(recent) < _MOST_MISHAPS
 
-    def _review_absences(self, listings: dict[str, _Listing]) -> None:
+    def _review_absences(self, listings: dict[str, Listing]) -> None:
         """Heartbeats decide, since asking a frozen worker would hold up the others for a whole timeout."""
         for address, absence in list(self._absences.items()):
             if address not in listings or listings[address].heartbeat > absence.last_heartbeat:
@@ -145,7 +151,7 @@ class Roster:
     def _recovery_seconds(self) -> float:
         return _TIMEOUTS_TO_RECOVER * self._settings.timeout
 
-    def _listings(self) -> dict[str, _Listing]:
+    def listings(self) -> dict[str, Listing]:
         """By address. `Client.scheduler_info` would wait for a frozen scheduler for good."""
         try:
             identity = self._client.sync(self._client.scheduler.identity, callback_timeout=patience(self._settings))
@@ -153,12 +159,17 @@ class Roster:
             raise no_scheduler(self._settings) from error
         listings = {}
         for address, about in identity["workers"].items():
-            listings[address] = _Listing(status=about["status"], heartbeat=about["last_seen"])
+            listings[address] = Listing(
+                status=about["status"],
+                heartbeat=about["last_seen"],
+                threads=about["nthreads"],
+                memory_limit=about["memory_limit"],
+            )
             self._seats[address] = about["nanny"] or address
         self._warn_of_pauses(listings)
         return listings
 
-    def _warn_of_pauses(self, listings: dict[str, _Listing]) -> None:
+    def _warn_of_pauses(self, listings: dict[str, Listing]) -> None:
         paused = {address for address, listing in listings.items() if listing.status == "paused"}
         for address in paused - self._paused:
             advice = worker_advice(self._settings)
