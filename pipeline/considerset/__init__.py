@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from considerset.api.auditing import audit
     from considerset.api.fitting import fit
     from considerset.api.panels import choice_panel, scanner_panel
     from considerset.api.result import Result, open_result
@@ -23,6 +24,7 @@ __all__ = [
     "Panel",
     "Result",
     "RunError",
+    "audit",
     "choice_panel",
     "fit",
     "open_result",
@@ -33,6 +35,7 @@ __all__ = [
 ]
 
 _MODULES = {
+    "api.auditing": ("audit",),
     "api.fitting": ("fit",),
     "api.panels": ("choice_panel", "scanner_panel"),
     "api.result": ("Result", "open_result"),

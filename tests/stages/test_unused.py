@@ -32,7 +32,8 @@ def idle(config, *overrides):
 
 
 RULES = "{top_brands: 2, pool_brands: 3, occasion: pack, min_purchases: 3, price_index: sales, covariates: feature, \
-blank_promotions: zero, interactions: [{demographic: income}], traits: income, outside: true}"
+blank_promotions: zero, interactions: [{demographic: income}], traits: income, outside: true, returns: net, \
+discounts: net, guests: 0, weighed: auto, repeated_lines: drop, odd_prices: drop, accept: returns}"
 
 
 def test_no_rule_for_till_lines_acts_on_choices_or_a_prepared_panel(config, caplog):

@@ -11,6 +11,7 @@ from typing import Any
 from upath import UPath
 
 from considerset.api.arguments import Cluster, cluster_settings, into_sections, require_panel
+from considerset.api.auditing import checked
 from considerset.api.result import Result, Run
 from considerset.config.loading import validated
 from considerset.config.model import ModelSettings
@@ -40,6 +41,7 @@ def fit(
     workers: Cluster = 0,
     threads: int | None = None,
     progress: Progress = silent,
+    accept: str | Sequence[str] = (),
     **settings: Any,
 ) -> Result:
     """Sample the posterior of one model or of several, from the panel's training occasions.
@@ -55,8 +57,11 @@ def fit(
     `workers` is a number of local Dask workers, 0 for this process, or a scheduler's address. This process
     uses all cores, or that many `threads`.
     `progress(label, done, total)` is called as the work goes on. The result keeps both for its analyses.
+
+    A panel that fails the `audit` is refused, unless `accept` lists the check.
     """
     require_panel(panel)
+    panel = checked(panel, accept, is_new=False)
     sections = into_sections({"variants": variants, **settings}, model=ModelSettings, sampler=SamplerSettings)
     cluster = cluster_settings(workers, threads)
     folder = locate(mkdtemp(prefix="considerset-") if output is None else output)

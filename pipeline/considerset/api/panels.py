@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.feather
 from upath import UPath
 
+from considerset.api.auditing import checked
 from considerset.config import source
 from considerset.config.base import Section
 from considerset.config.loading import validated
@@ -42,7 +43,13 @@ _ONLY_IF_NAMED = ("discount", "bundle")
 """A column of such a name may already be allowed for in another, so it gets its role only through `columns`."""
 
 
-def choice_panel(data: AnyFrame | Location, *, holdout: Mapping[str, Any] | None = None, **columns: Any) -> Panel:
+def choice_panel(
+    data: AnyFrame | Location,
+    *,
+    holdout: Mapping[str, Any] | None = None,
+    accept: str | Sequence[str] = (),
+    **columns: Any,
+) -> Panel:
     """The panel of a table of choices, which is a file, a pandas or Polars data frame, or an Arrow table.
 
     A long table has a row per occasion and available item, and by default the columns `subject, occasion,
@@ -50,14 +57,15 @@ def choice_panel(data: AnyFrame | Location, *, holdout: Mapping[str, Any] | None
     and columns like `price.dannon`. With `layout="matrix"` it has a row per subject and a column of counts per
     item. The keywords are those of a `choices` source: `subject="hh"` names a column. `holdout` is `{"last": 1}` for
     each subject's last occasion (with all others of the same `time`), `{"from": a date or week}`, or for counts
-    `{"thin": 0.2}`.
+    `{"thin": 0.2}`. `accept` lists checks of the audit that are to stop nothing.
     """
     rule = validated(source.Holdout, holdout or {})
     if not isinstance(data, str | os.PathLike | UPath):
         _require_frame("data", data, "Give one, or the path of a file.")
-        return panel_from_frame(data, validated(source.ChoiceColumns, columns), rule)
+        return checked(panel_from_frame(data, validated(source.ChoiceColumns, columns), rule), accept)
     with explaining_faults():
-        return panel_from_choices(validated(source.ChoicesSource, {"path": data, **columns}), rule)
+        panel = panel_from_choices(validated(source.ChoicesSource, {"path": data, **columns}), rule)
+    return checked(panel, accept)
 
 
 def scanner_panel(
@@ -105,7 +113,7 @@ def scanner_panel(
         for name, frame in frames.items():
             pyarrow.feather.write_feather(frame, folder / name, "uncompressed")
         ingest(tables, folder / "tables")
-        return build_panel(folder / "tables", settings, rule, labels)
+        return checked(build_panel(folder / "tables", settings, rule, labels))
 
 
 def _warn_of_unused(rules: PanelRules, tables: source.TablesSource, items: list[str] | None) -> None:

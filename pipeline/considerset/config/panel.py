@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BeforeValidator, PositiveInt, model_validator
 
+from considerset.config.audit import Checks
 from considerset.config.base import Labels, Section, later, listed, repeated
 from considerset.config.formula import Factor, Term
 
@@ -50,6 +51,20 @@ class PanelRules(Section):
     traits: Labels = later(())
     """Columns of the households for terms to use. Households that lack one are left out."""
     outside: bool = False
+    returns: Literal["ignore", "net"] = later("ignore")
+    """Whether a void, a return or a cancellation takes its sale with it."""
+    discounts: Literal["ignore", "net"] = later("ignore")
+    """Whether a discount line lowers the price of its product on the receipt."""
+    guests: Labels = later(())
+    """Ids that are no household. A blank one never is."""
+    weighed: Literal["none", "auto"] | Labels = later("none")
+    """The products that are sold by weight or volume."""
+    repeated_lines: Literal["keep", "overlap", "drop"] = later("keep")
+    """`overlap` drops the identical lines that another file has too, and `drop` all but one."""
+    odd_prices: Literal["auto", "drop", "keep"] = later("auto")
+    """Prices far from their product's usual one. `auto` leaves them out only if they would harm the slope."""
+    accept: Checks = later(())
+    """Checks of the audit whose findings are known, and are to stop nothing. For any kind of source."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

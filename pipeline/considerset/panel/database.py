@@ -2,7 +2,7 @@
 
 import glob
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import duckdb
@@ -84,6 +84,17 @@ def _with_optional_columns(rows: duckdb.DuckDBPyRelation, table: str) -> duckdb.
     absent = [field for field in OPTIONAL.get(table, ()) if field.name not in rows.columns]
     nulls = [f'CAST(NULL AS {_SQL_TYPES[str(field.type)]}) AS "{field.name}"' for field in absent]
     return rows.project(", ".join(["*", *nulls]))
+
+
+def replace_columns(database: Database, view: str, columns: Mapping[str, str], by_product: str) -> None:
+    """Give some columns of a view new values. Their SQL may use the table `by_product`, which has a row for each."""
+    earlier = f"{view}_before_{by_product}"
+    replaced = ", ".join(f"{value} AS {name}" for name, value in columns.items())
+    database.execute(f"""
+        ALTER VIEW {view} RENAME TO {earlier};
+        CREATE VIEW {view} AS
+        SELECT {earlier}.* REPLACE ({replaced}) FROM {earlier} LEFT JOIN {by_product} USING (product)
+    """)
 
 
 def has_rows(database: Database, selection: str) -> bool:

@@ -23,6 +23,7 @@ from considerset.fitting.fit import DRAWS_FOLDER
 from considerset.panel.panel import Panel
 from considerset.progress import Progress, silent
 from considerset.report import counts, sections
+from considerset.report.audit import audit, audit_table
 from considerset.report.changes import changes
 from considerset.report.factors import factors
 from considerset.report.formats import FILTERS, Scale
@@ -36,6 +37,7 @@ from considerset.workers import Workers
 
 _COUNT_SECTIONS = (
     sections.coverage,
+    audit,
     sections.estimates,
     counts.zeros,
     counts.compositions,
@@ -45,6 +47,7 @@ _COUNT_SECTIONS = (
 )
 _SECTIONS = (
     sections.coverage,
+    audit,
     sections.estimates,
     sections.consideration,
     changes,
@@ -63,6 +66,7 @@ def _by_place(place: Place, results: Results) -> pd.DataFrame | None:
 
 
 _SHARED: dict[str, Callable[[Results], pd.DataFrame | None]] = {
+    "audit": audit_table,
     "comparison": lambda run: compare_models(run.fits.values()),
     "prediction_comparison": lambda run: compare_predictions(run.predictives) if run.predictives else None,
     "rivals": lambda run: rivals_table(run.rivals, run.predictives) if run.predictives else None,

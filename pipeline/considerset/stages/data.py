@@ -13,6 +13,7 @@ from considerset.config.run import RunConfig
 from considerset.errors import InputError
 from considerset.ingest.spare import spare_of
 from considerset.model.design.specify import covariates_of
+from considerset.panel.audit.checks import audited
 from considerset.panel.panel import Panel
 from considerset.panel.store.format import OCCASIONS, OFFERS, read_manifest, read_panel, store_panel
 from considerset.panel.terms.computed import can_compute, with_computed
@@ -20,6 +21,7 @@ from considerset.panel.terms.spare import with_columns
 from considerset.panel.terms.traits import with_traits
 from considerset.sources.base import Source
 from considerset.sources.kinds import open_source
+from considerset.stages.audit import tell_of_audit
 from considerset.stages.job import Job
 from considerset.stages.stamps import fingerprint
 from considerset.stages.unused import unused_panel_keys
@@ -28,9 +30,9 @@ from considerset.storage import digest
 
 logger = logging.getLogger(__name__)
 
-_PANEL_REVISION = 2
+_PANEL_REVISION = 3
 """Raise it when the same inputs give another panel. Stored panels are then built again, and their fits are kept
-wherever they come out the same. Since 2, `holdout.last` counts trips."""
+wherever they come out the same. Since 2, `holdout.last` counts trips, and since 3 panels are audited."""
 
 
 def run_ingest(job: Job) -> None:
@@ -44,13 +46,19 @@ def run_ingest(job: Job) -> None:
 
 
 def run_panel(job: Job) -> None:
+    _load_panel(job)
+    tell_of_audit(job)
+
+
+def _load_panel(job: Job) -> None:
     config = job.config
     folder = job.folder / "panel"
     job.warn(unused_panel_keys(config.panel, config.source))
     if open_source(config.source).is_panel_in(folder):
         job.loaded_panel = _panel_with_terms(job)  # an input is never written over
         return
-    inputs = fingerprint(job.inputs, config.settings_of("panel", "holdout"), _terms(config.model), _PANEL_REVISION)
+    settings = config.settings_of("panel", "holdout")
+    inputs = fingerprint(job.inputs, settings, _terms(config.model), config.analysis.price, _PANEL_REVISION)
     if _is_current(folder, inputs):
         logger.info("The panel is up to date.")
         job.source = None
@@ -89,7 +97,8 @@ def make_panel(
     """
     source = source or open_source(config.source, config.model)
     panel = source.panel(tables, config.panel, config.holdout, items)
-    return with_traits(with_columns(panel, config.model.all_terms), config.model.all_traits)
+    panel = with_traits(with_columns(panel, config.model.all_terms), config.model.all_traits)
+    return audited(panel, config.panel.accept, config.analysis.price)
 
 
 def with_terms(panel: Panel, settings: ModelSettings, output: UPath) -> Panel:

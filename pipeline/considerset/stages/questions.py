@@ -19,6 +19,8 @@ from considerset.export import write_table
 from considerset.fitting.diagnostics import SUMMARY_FILE
 from considerset.ingest.coverage import Coverage
 from considerset.ingest.store import Tables
+from considerset.panel.audit.checks import require_same_units
+from considerset.panel.audit.finding import warnings_of
 from considerset.panel.panel import Panel
 from considerset.panel.scanner.build import next_menus
 from considerset.panel.scanner.rules import LOW_RANKED_BRAND
@@ -70,13 +72,16 @@ def score_new_data(job: Job, new: UPath, *, drop_unknown: bool) -> Answers:
     tables = job.output / "scored" / new.stem / "tables"
     source = open_source(config.source, config.model)
     source.ingest(tables, job.workers, job.progress)
-    scores = score_with(job, panel, fits, panel_to_score(config, tables, panel, source), drop_unknown)
+    scored = panel_to_score(config, tables, panel, source)
+    job.warn(finding.text for finding in warnings_of(scored.manifest))
+    scores = score_with(job, panel, fits, scored, drop_unknown)
     return {variant: _store(job, job.folder / variant / "scored" / new.stem, scores[variant]) for variant in scores}
 
 
 def panel_to_score(config: RunConfig, tables: UPath, fitted: Panel, source: Source | None = None) -> Panel:
     """The new data with the fit's items. Purchases of scanner data that belong to none are left out, and said to be."""
     new = make_panel(config, tables, list(fitted.items), source)
+    require_same_units(fitted, new, config.analysis.price)
     if not config.source.has_till_lines:
         return new
     if lost := Coverage(new.manifest["coverage"]).dropped(LOW_RANKED_BRAND):
@@ -99,7 +104,9 @@ def upcoming_menus(job: Job, history: Panel, fits: Mapping[str, Draws]) -> Panel
     given = job.config.schedule.next_trip
     variables = {name for draws in fits.values() for name in draws.model.variables}
     if isinstance(given, str):
-        return read_menus(given, history, sorted(variables))
+        upcoming = read_menus(given, history, sorted(variables))
+        require_same_units(history, upcoming, job.config.analysis.price, job.config.panel.accept)
+        return upcoming
     if not given:
         return None
     if (menus := next_menus(job.output / "tables", job.config.panel, list(history.items))) is None:

@@ -28,6 +28,7 @@ class Run(NamedTuple):
 ALWAYS_USED = {
     *("output", "simulate"),
     *("each.column", "each.only", "each.without", "each.min_lines", "each.overrides"),
+    "panel.accept",
     *("holdout.from", "holdout.last", "holdout.thin"),
     *("model.variants", "model.fixed", "model.intercepts", "model.terms"),
     *(f"model.{part}" for part in PARTS),
@@ -53,6 +54,12 @@ FOR_TILL_LINES = {
     "panel.interactions": "Write a term such as `price * income` in `model.fixed`.",
     "panel.traits": "List the columns in `source.traits`.",
     "panel.outside": "Name the item that stands for buying nothing in `source.outside`.",
+    "panel.returns": "Take those rows out of the table itself.",
+    "panel.discounts": "Give the net prices in the table itself.",
+    "panel.guests": "Leave them out with `source.where`.",
+    "panel.weighed": "Leave it out.",
+    "panel.repeated_lines": "Take those rows out of the table itself.",
+    "panel.odd_prices": "Mark such items in `source.available`.",
 }
 """The keys that only `kilts` and `tables` sources use, and what to do instead for a table of choices."""
 
@@ -154,6 +161,8 @@ def unused_panel_keys(rules: PanelRules, source: SourceSettings) -> Iterator[str
         return
     for name in given:
         key = f"panel.{name}"
+        if key in ALWAYS_USED:
+            continue
         remedy = FOR_TILL_LINES[key] if source.is_ingested else "Set it where the panel is built."
         yield _warning(key, f"it is a rule for till lines, and a `{source.kind}` source is taken as it is. {remedy}")
 

@@ -11,6 +11,7 @@ from considerset.config.panel import PanelRules
 from considerset.config.source import Holdout
 from considerset.errors import InputError
 from considerset.ingest.store import Tables
+from considerset.panel.audit.finding import as_record, settle
 from considerset.panel.database import open_database
 from considerset.panel.holdout import mark_holdout
 from considerset.panel.panel import Panel
@@ -106,6 +107,7 @@ def _manifest(till: Till, offers: pd.DataFrame, holdout: Holdout | None) -> dict
             "holdout": holdout and holdout.model_dump(mode="json", by_alias=True),
         },
         "coverage": till.coverage.steps,
+        "audit": as_record(settle(till.findings, till.settings.accept), till.settings.accept),
         "spare": till.spare.names,
         "filled": {
             "sizes": int(till.goods["size_filled"].sum()),

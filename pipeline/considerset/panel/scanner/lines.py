@@ -9,6 +9,8 @@ import pyarrow as pa
 
 from considerset.calendar import week_of
 from considerset.errors import InputError
+from considerset.ingest.store import Tables, read_schema
+from considerset.panel.audit.repeats import IDENTITY
 from considerset.panel.database import Database
 from considerset.panel.order import natural_order
 
@@ -22,9 +24,17 @@ _UNLISTED = """
     FROM purchases ANTI JOIN products USING (product) WHERE quantity > 0
 """
 _EMPTY_TRIPS = f"""
-    (SELECT {_COLUMNS} FROM trips UNION SELECT {_COLUMNS} FROM purchases)
-    EXCEPT SELECT {_COLUMNS} {_LINES} WHERE quantity > 0
+    (SELECT {_COLUMNS} FROM trips UNION SELECT {_COLUMNS} FROM purchases WHERE {{is_trip}})
+    EXCEPT SELECT {_COLUMNS} {_LINES} WHERE {{is_not_empty}}
 """
+_FOR_THE_RULES = ("discount", "quantity_unit", "line_type", "original_trip")
+_WITHOUT_REPEATS = {
+    "keep": "",
+    "drop": f"QUALIFY row_number() OVER (PARTITION BY {IDENTITY}) = 1",
+    "overlap": f"""
+        QUALIFY row_number() OVER (PARTITION BY {IDENTITY}) <= max(copies) OVER (PARTITION BY {IDENTITY})
+    """,
+}
 
 
 def refuse_padded_ids(database: Database) -> None:
@@ -44,9 +54,19 @@ def refuse_padded_ids(database: Database) -> None:
             )
 
 
-def read_lines(database: Database) -> pd.DataFrame:
-    """The lines of the products in the products table."""
-    return database.sql(f"SELECT {_COLUMNS}, product, brand, quantity, paid {_LINES}").df()
+def stored_columns(tables: Tables, table: str) -> list[str]:
+    """Those that the source gave. The database's views have the others too, as nulls."""
+    return [name for path in tables.paths(table)[:1] for name in read_schema(path).names]
+
+
+def read_lines(database: Database, tables: Tables, repeated: str = "keep") -> pd.DataFrame:
+    """The lines of the products in the products table. `repeated` is a value of `panel.repeated_lines`."""
+    given = [name for name in stored_columns(tables, "purchases") if name in _FOR_THE_RULES]
+    columns = ", ".join([_COLUMNS, "product", "brand", "quantity", "paid", *given])
+    source = _LINES
+    if repeated == "overlap":
+        source = f"FROM (SELECT *, count(*) OVER (PARTITION BY {IDENTITY}, file) AS copies {_LINES})"
+    return database.sql(f"SELECT {columns} {source} {_WITHOUT_REPEATS[repeated]}").df()
 
 
 def count_unlisted(database: Database) -> tuple[int, int]:
@@ -55,8 +75,12 @@ def count_unlisted(database: Database) -> tuple[int, int]:
     return rows, purchases
 
 
-def with_empty_trips(database: Database, lines: pd.DataFrame) -> pd.DataFrame:
-    trips = database.sql(_EMPTY_TRIPS).df()
+def with_empty_trips(database: Database, lines: pd.DataFrame, nets_returns: bool) -> pd.DataFrame:
+    """Where returns are netted, a visit to give something back is no trip."""
+    query = _EMPTY_TRIPS.format(is_trip="true", is_not_empty="quantity > 0")
+    if nets_returns:
+        query = _EMPTY_TRIPS.format(is_trip="quantity >= 0", is_not_empty="quantity <> 0")
+    trips = database.sql(query).df()
     if trips.empty:
         raise InputError(
             "panel.outside: every trip in the source has a purchase in the category, so nobody would choose "

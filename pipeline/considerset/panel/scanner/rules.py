@@ -8,7 +8,9 @@ from collections.abc import Callable
 
 from considerset.ingest.coverage import packs
 from considerset.ingest.retailer import keep_one_retailer
+from considerset.panel.audit.sellers import pooled_sellers
 from considerset.panel.prices.index import count_unusable_prices, sum_by_brand
+from considerset.panel.scanner import cleaning, price_checks
 from considerset.panel.scanner.households import previous_baskets, trait
 from considerset.panel.scanner.items import NO_ITEM, choose_items, rank_brands
 from considerset.panel.scanner.lines import count_unlisted, in_order, with_empty_trips
@@ -36,7 +38,7 @@ def _drop_unbranded_products(till: Till) -> None:
 
 def _add_empty_trips(till: Till) -> None:
     if till.settings.outside:
-        till.lines = with_empty_trips(till.database, till.lines)
+        till.lines = with_empty_trips(till.database, till.lines, till.settings.returns == "net")
         till.empty_trips = _count_empty(till)
 
 
@@ -58,10 +60,11 @@ def _count_unusable_prices(till: Till) -> None:
 
 def _drop_low_ranked_brands(till: Till) -> None:
     """It ranks the brands, puts the lines in order, and gives each its `item`."""
-    till.database.register("lines", till.lines[["product", "week", "quantity", "paid"]])
     store_weeks = sum_by_brand(till.database, till.settings.price_index, till.has_store_prices)
     purchases = packs(till.lines).groupby(till.lines["brand"]).sum()
     till.items = choose_items(rank_brands(store_weeks, purchases), till.settings, till.fixed_items)
+    if till.fixed_items is None:
+        till.findings += pooled_sellers(purchases, till.items.labels)
 
     till.lines = in_order(till.lines)
     item = till.lines["brand"].map(till.items.of_brand).fillna(NO_ITEM)
@@ -135,12 +138,23 @@ def _count_empty(till: Till) -> int:
 
 
 RULES: dict[str, Callable[[Till], None]] = {
+    "mixed_currencies": cleaning.refuse_mixed_currencies,
+    "repeated_line": cleaning.drop_repeated_lines,
+    "quantity_unit": cleaning.unify_units,
+    "line_type": cleaning.read_line_types,
+    "discount_column": cleaning.subtract_discount_columns,
+    "discount_line": cleaning.apply_discount_lines,
+    "returned": cleaning.apply_returns,
     "no_quantity": _drop_lines_without_quantity,
+    "weighed": cleaning.count_weighed_goods_once,
     "unlisted_product": _count_unlisted_products,
     "no_brand": _drop_unbranded_products,
     "empty_trip": _add_empty_trips,
     "other_retailer": _drop_other_retailers,
     "unusable_price": _count_unusable_prices,
+    "odd_price": price_checks.leave_out_odd_prices,
+    "week_fit": price_checks.check_weeks,
+    "guest": cleaning.drop_guests,
     LOW_RANKED_BRAND: _drop_low_ranked_brands,
     "blank_store": _drop_blank_stores,
     "no_price": _drop_unpriced_purchases,

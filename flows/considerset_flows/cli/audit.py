@@ -1,0 +1,17 @@
+"""The audit in the terminal."""
+
+from considerset.panel.audit.finding import findings_of, summary_of
+from considerset.stages.job import Job
+from considerset_flows.cli.terminal import say
+
+
+def show_audit(job: Job) -> None:
+    say(f"\nThe audit: {summary_of(job.panel.manifest)}", "bold")
+    for finding in findings_of(job.panel.manifest):
+        say(f"{finding.severity} ({finding.check}): {finding.text}", "yellow" if finding.severity == "warning" else "")
+
+
+def recall_audit(job: Job) -> None:
+    """Its warnings were given before the fit, and have long left the screen."""
+    if any(finding.severity == "warning" for finding in findings_of(job.panel.manifest)):
+        say(f"The audit of the data has {summary_of(job.panel.manifest)}. `considerset panel` shows why.", "yellow")

@@ -1,0 +1,55 @@
+"""Without a price list: whether paid prices change on the day on which the weeks begin."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from considerset.calendar import WEEKDAYS
+from considerset.panel.audit.finding import HARMFUL, Finding
+from considerset.panel.audit.listed import Weeks
+from considerset.panel.database import Database
+
+_BY_DAY = """
+    SELECT dense_rank() OVER (ORDER BY product) AS product, week, day, lines, total, squares FROM (
+        SELECT product, week, date::DATE - DATE '1970-01-05' AS day, count(*) AS lines, sum(ln(price)) AS total,
+            sum(pow(ln(price), 2)) AS squares
+        FROM paid_prices WHERE date IS NOT NULL GROUP BY ALL
+    )
+"""
+"""Day 0 is a Monday."""
+_LEAST_FREEDOM = 30
+
+
+def check_first_day(database: Database, weeks: Weeks) -> Iterator[Finding]:
+    """A week that begins on the wrong day holds two prices, so prices vary more within it."""
+    days = database.sql(_BY_DAY).df()
+    now, freedom = _variance_within(days, days["week"])
+    if freedom < _LEAST_FREEDOM or now < 1e-6:
+        return
+    overall, _ = _variance_within(days, 0 * days["week"])
+    rivals = [_variance_within(days, (days["day"] - first) // len(WEEKDAYS))[0] for first in range(len(WEEKDAYS))]
+    best = int(np.argmin(rivals))
+    gain = now - rivals[best]
+    if gain < max(HARMFUL * overall, 4 * now * np.sqrt(2 / freedom)):
+        return
+    remedy = f"Set `source.week_starts: {WEEKDAYS[best]}`."
+    if weeks.first_day is None:
+        remedy = f"Name the `date` columns and not the `week` ones, and set `source.week_starts: {WEEKDAYS[best]}`."
+    yield Finding(
+        "week_fit",
+        "error" if gain > 2 * HARMFUL * overall and weeks.first_day else "warning",
+        f"Paid prices change on {WEEKDAYS[best].capitalize()}s, so each week mixes two prices. {now / overall:.0%} of "
+        f"their variance is within weeks, and {rivals[best] / overall:.0%} would be.",
+        remedy,
+        count=days["lines"].sum(),
+        share=gain / overall,
+    )
+
+
+def _variance_within(days: pd.DataFrame, period: pd.Series) -> tuple[float, int]:
+    """Of the log price within a product and period, and its degrees of freedom."""
+    cells = days[["lines", "total", "squares"]].groupby([days["product"], period], sort=False).sum()
+    freedom = int(cells["lines"].sum()) - len(cells)
+    squares = (cells["squares"] - cells["total"] ** 2 / cells["lines"]).sum()
+    return (max(squares, 0.0) / freedom if freedom else np.inf), freedom
