@@ -61,6 +61,7 @@ def test_no_rule_for_till_lines_acts_on_choices_or_a_prepared_panel(config, capl
         ("prior.taste_shape={median: 2}", [], ["model.tastes=true"]),
         ("prior.shock_sd={median: 2}", ["model.variants=FULL"], ["model.variants=FULL", "source.time=occasion"]),
         ("sampler.start_clusters=3", [], ["model.variants=MNL_C"]),
+        ("sampler.answers=[prices, segments]", [], ["model.variants=MNL_C"]),
         ("sampler.ess=100", [], ["sampler.draws=auto"]),
         ("sampler.r_hat=1.1", [], ["sampler.draws=auto"]),
         ("sampler.max_draws=100", [], ["sampler.draws=auto"]),

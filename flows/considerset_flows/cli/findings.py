@@ -4,7 +4,14 @@ import pandas as pd
 
 from considerset.analysis.price.drivers import clear_drivers, drivers
 from considerset.draws.store import Draws
-from considerset.fitting.diagnostics import convergence_warnings, read_summary
+from considerset.fitting.diagnostics import (
+    convergence_warnings,
+    further_remedies,
+    read_summary,
+    rough_parameters,
+    settled_line,
+    verdicts_of,
+)
 from considerset.ingest.coverage import Coverage
 from considerset.panel.panel import Panel, counts_of, held_out_count
 from considerset.report.settings import main_variant
@@ -46,8 +53,16 @@ def _show_results(job: Job, stage: str) -> None:
 
 def show_doubts(job: Job) -> None:
     for variant in job.config.model.variants:
-        for doubt in convergence_warnings(job.draws(variant)):
+        draws = job.draws(variant)
+        say(f"{settled_line(draws)} {further_remedies(draws)}".rstrip())
+        for doubt in convergence_warnings(draws):
             warn(doubt)
+
+
+def unsettled_mark(job: Job, answers: str, *variants: str) -> str:
+    """For the title of a table that shows these answers of these models."""
+    verdicts = [verdicts_of(job.draws(variant)).get(answers) for variant in variants]
+    return " (not settled)" if any(verdict and not verdict.settled for verdict in verdicts) else ""
 
 
 def _show_tables(job: Job) -> None:
@@ -87,6 +102,8 @@ def _show_estimates(job: Job, variant: str) -> None:
         left_out.append("random_cov[")
     shown = summary[~summary["parameter"].str.startswith(tuple(left_out))]
     shown = shown.drop(columns="ess_tail").rename(columns=_ESTIMATE_HEADINGS)
+    if (is_rough := shown["parameter"].isin(rough_parameters(draws))).any():
+        shown[""] = is_rough.map({True: "not settled", False: ""})
     show_table(f"{variant}: {draws.chains} × {draws.draws:,} draws", shown, {"ESS": ",.0f"})
 
     if has_many_items:
@@ -106,7 +123,8 @@ def _stored(job: Job, stem: str) -> dict[str, pd.DataFrame]:
 
 def _show_holdout(job: Job) -> None:
     if predictive := _stored(job, "predictive"):
-        show_comparison("Hold-out prediction", predictive, job.panel.is_thinned)
+        mark = unsettled_mark(job, "predictions", *predictive)
+        show_comparison(f"Hold-out prediction{mark}", predictive, job.panel.is_thinned)
 
 
 def _show_verdicts(job: Job) -> None:
@@ -131,7 +149,7 @@ def _show_evidence(evidence: pd.Series) -> None:
     if evidence["conclusion"] == "untested":
         say(
             "Consideration sets are untested. That needs a hold-out, and two models with tastes that differ in the "
-            "sets alone, such as FULL and FULL_NO_SETS."
+            "sets alone, such as SCANNER and SCANNER_NO_SETS."
         )
         return
     say(
@@ -148,4 +166,5 @@ def _show_own_elasticities(job: Job) -> None:
     for variant, table in _stored(job, "elasticities").items():
         own = table[table["item"] == table["price_of"]].drop(columns="price_of").set_index("item")
         shown = own.reindex(most_bought.rename("item")).dropna(how="all").reset_index()
-        show_table(f"{variant}: own-price elasticities of the most bought items", shown)
+        mark = unsettled_mark(job, "prices", variant)
+        show_table(f"{variant}: own-price elasticities of the most bought items{mark}", shown)

@@ -12,7 +12,7 @@ from uuid import UUID
 import pandas as pd
 from prefect.artifacts import create_progress_artifact, create_table_artifact, update_progress_artifact
 
-from considerset.fitting.diagnostics import convergence_warnings, read_summary
+from considerset.fitting.diagnostics import convergence_warnings, read_summary, settled_line
 from considerset.ingest.coverage import Coverage
 from considerset.stages.job import Job
 
@@ -81,7 +81,8 @@ def publish_coverage(job: Job) -> None:
 
 def publish_estimates(job: Job) -> None:
     for variant in job.config.model.variants:
-        remarks = " ".join([f"Estimates of {variant}.", *convergence_warnings(job.draws(variant))])
+        draws = job.draws(variant)
+        remarks = " ".join([f"Estimates of {variant}.", settled_line(draws), *convergence_warnings(draws)])
         publish_table(f"estimates-{variant}-{job.output.name}", read_summary(job.folder / variant), remarks)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
@@ -42,8 +42,10 @@ from considerset.config.scenario import AnalysisSettings, Scenario
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.fitting.consideration import CONSIDERATION_FILE
-from considerset.fitting.diagnostics import SUMMARY_FILE, convergence_warnings, read_summary
+from considerset.fitting.diagnostics import SUMMARY_FILE, convergence_warnings, read_summary, settled_line
 from considerset.fitting.fit import DRAWS_FOLDER
+from considerset.fitting.remedies import finding, remedy_for, which_hold
+from considerset.fitting.verdict import SETTLED_FILE, asked_answers, read_verdicts
 from considerset.ingest.reading.reader import AnyFrame
 from considerset.model.design.cautions import cut_trips_caution
 from considerset.model.specification import Specification
@@ -57,6 +59,7 @@ from considerset.stages.history import read_latest
 from considerset.stages.job import Job, open_job
 from considerset.stages.pipeline import run_stage
 from considerset.stages.questions import ScenarioFile
+from considerset.stages.settling import AnswerJudge
 from considerset.stages.unused import unused_analysis_keys, unused_keys
 from considerset.storage import Location, download, is_writable, locate, matching, read_parquet, replacing
 from considerset.workers import Workers
@@ -74,6 +77,8 @@ class Run:
     panel: Panel
     cluster: ClusterSettings
     progress: Progress
+    marked: set[tuple[str, str]] = field(default_factory=set)
+    """The fits, by fingerprint, and those of their answers that have been said not to be settled."""
 
     @contextmanager
     def job(self, **sections: Any) -> Iterator[Job]:
@@ -123,6 +128,10 @@ class Result:
         others = "".join(f", also {name}" for name in self.variants if name != self.variant)
         return f"Result({self.variant}{others}, in {self.folder})"
 
+    def __str__(self) -> str:
+        """With a line for each model on which of its answers have settled."""
+        return "\n".join([repr(self), *(settled_line(self[variant]._draws) for variant in self.variants)])
+
     def __getitem__(self, variant: str) -> Result:
         if variant not in self.variants:
             raise InputError(f"This result has no model {variant!r}. It has {', '.join(self.variants)}.")
@@ -132,8 +141,16 @@ class Result:
         """A row per parameter, such as `beta[price]`: mean, sd, interval, effective sizes and R-hat."""
         return read_summary(self._draws.path.parent)
 
+    def settled(self) -> pd.DataFrame:
+        """A row per kind of `answers`: whether it has `settled` and is `needed`, and its worst `r_hat` and `ess`."""
+        draws = self._draws
+        if read_verdicts(draws):
+            return read_parquet(draws.path.parent / SETTLED_FILE)
+        with explaining_faults(), Workers(self._run.cluster) as workers:  # an earlier release made the fit
+            return AnswerJudge(self.panel, draws.model, asked_answers(draws), AnalysisSettings(), workers).table(draws)
+
     def warnings(self) -> list[str]:
-        """What is wrong with the chains, in plain words; empty if they have converged."""
+        """What is wrong with the answers that are needed, in plain words; empty if they have settled."""
         return convergence_warnings(self._draws)
 
     def to_datatree(self) -> xr.DataTree:
@@ -146,6 +163,7 @@ class Result:
 
     def predict(self, **settings: Any) -> Prediction:
         """The hold-out: each subject's log E[Π_t P(choice_t)], probabilities, scores and calibration."""
+        self._mark("predictions")
         return self._analyse(predict, settings)
 
     def compare_predictions(self, **settings: Any) -> pd.DataFrame:
@@ -168,6 +186,7 @@ class Result:
         Fitted subjects use their posterior and new ones the population's. Both are conditioned on any other
         occasions in `new`. Items that the fit does not know are refused, unless `drop_unknown` is set.
         """
+        self._mark("predictions")
         require_panel(new)
         return self._analyse(score, settings, new, drop_unknown=drop_unknown)
 
@@ -177,6 +196,7 @@ class Result:
         `menus` has a row per `item` on offer with the model's covariates, and may have a `subject` or a `store`, and a
         `time`. The forecast uses all occasions of this panel or, if it is given, of the longer `history`.
         """
+        self._mark("predictions")
         require_panel(history := history or self.panel)
         return self._analyse(next_trip, settings, history, read_menus(menus, history, self._draws.model.variables))
 
@@ -186,10 +206,12 @@ class Result:
 
     def elasticities(self, **settings: Any) -> pd.DataFrame:
         """Σ_it ∂P_ijt/∂log price_ikt ÷ Σ_it P_ijt: the % change in `item` (j) per 1% on `price_of` (k)."""
+        self._mark("prices")
         return self._analyse(price_response, settings).elasticities
 
     def diversion(self, **settings: Any) -> pd.DataFrame:
         """The share of the demand that `price_of` loses to a small price rise that goes to `item`."""
+        self._mark("prices")
         return self._analyse(price_response, settings).diversion
 
     def willingness_to_pay(self, statistic: str = "median", **settings: Any) -> pd.DataFrame:
@@ -212,6 +234,7 @@ class Result:
         `add_covariate` and `set_covariate` map other covariates to such numbers by item, and `weeks` says when it
         all applies. Other keywords are settings.
         """
+        self._mark("prices")
         given = into_sections(changes, scenario=Scenario, settings=AnalysisSettings)
         return self._analyse(run_scenario, given["settings"], validated(Scenario, given["scenario"]))
 
@@ -220,15 +243,18 @@ class Result:
 
         `items` maps each item to `{"cost": ..., "lower": ..., "upper": ...}`. Other prices stay as they were.
         """
+        self._mark("prices")
         ranges = validated(ScenarioFile, {"best_prices": items}).best_prices
         return self._analyse(best_prices, settings, ranges)
 
     def consideration(self) -> pd.DataFrame:
         """`subject, item, probability`: the posterior probability that the subject considers the item."""
+        self._mark("consideration")
         return read_parquet(self._draws.path.parent / CONSIDERATION_FILE)
 
     def estimated_sets(self, threshold: float | None = None) -> pd.DataFrame:
         """The rows of `consideration` above `threshold`, by default the prior median of attention."""
+        self._mark("consideration")
         threshold = validated(ReportSettings, {"threshold": threshold}).threshold
         return households.estimated_sets(self.panel, self._draws, threshold=threshold)
 
@@ -236,10 +262,12 @@ class Result:
         self, item_sets: Iterable[Iterable[str]] | None = None, *, weighted: bool = False
     ) -> pd.DataFrame:
         """Σ_h ω_h·Π_in q_hj·Π_out (1 − q_hj) for each of `item_sets`, or for all sets if items are few."""
+        self._mark("consideration")
         return sets.set_probabilities(self.panel, self._draws, item_sets, weighted=weighted)
 
     def funnel(self, *, weighted: bool = False) -> pd.DataFrame:
         """A row per item: the share of subjects who consider it, and its share of their purchases."""
+        self._mark("consideration")
         return funnel(self.panel, self._draws, weighted=weighted)
 
     def stays(self, **settings: Any) -> pd.DataFrame:
@@ -264,6 +292,7 @@ class Result:
 
     def segments(self, *, weighted: bool = False) -> Segments:
         """The `summary`, `profiles` and `members` of one representative partition of the subjects."""
+        self._mark("segments")
         return segments(self.panel, self._draws, weighted=weighted)
 
     def household_coefficients(self) -> pd.DataFrame:
@@ -272,10 +301,12 @@ class Result:
 
     def similar_households(self, subjects: Iterable[str], count: int = 5) -> pd.DataFrame:
         """For each of `subjects`, the `count` others with the highest probability of sharing its cluster."""
+        self._mark("segments")
         return similarity.similar_households(self._draws, subjects, count)
 
     def similarity(self, subjects: Iterable[str] | None = None) -> pd.DataFrame:
         """The probability of one cluster for every pair among `subjects`, by default a sample of 100."""
+        self._mark("segments")
         return similarity.similarity_matrix(self._draws, subjects)
 
     def purchases_by(self, place: purchases.Place, *, weighted: bool = False) -> pd.DataFrame:
@@ -310,6 +341,17 @@ class Result:
         draws = Draws(self.folder / self.variant / DRAWS_FOLDER)
         require_fitted(self.panel, draws)
         return draws
+
+    def _mark(self, answers: str) -> None:
+        """Warn, once for each fit, that the answers which are asked for have not settled."""
+        draws = self._draws
+        verdict = read_verdicts(draws).get(answers)
+        if verdict is None or verdict.settled or (draws.fingerprint, answers) in self._run.marked:
+            return
+        self._run.marked.add((draws.fingerprint, answers))
+        logger.warning(
+            "%s: %s %s %s", self.variant, which_hold([verdict]), finding(verdict), remedy_for(draws, [verdict])
+        )
 
     def _settings(self, given: Mapping[str, Any]) -> AnalysisSettings:
         settings = validated(AnalysisSettings, given)

@@ -1,17 +1,41 @@
 """The `sampler` and `cluster` sections."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    model_validator,
+)
 
-from considerset.config.base import Section, later
+from considerset.config.base import Section, each_once, later, listed
+
+Answer = Literal["predictions", "prices", "consideration", "segments", "parameters"]
+"""The kinds of result that a fit is judged on."""
+
+
+class Targets(NamedTuple):
+    """What the draws of one quantity are to reach."""
+
+    r_hat: float
+    ess: float
+
+
+SETTLED = Targets(r_hat=1.05, ess=100)
+"""The Monte Carlo error of a mean is then a tenth of its posterior sd."""
 
 
 class SamplerSettings(Section):
     chains: PositiveInt = 4
     warmup: NonNegativeInt = 1000
     draws: PositiveInt | Literal["auto"] = 1000
-    """With `auto`, as many as the next three keys ask for, and `warmup` is an upper limit."""
+    """With `auto`, as many as the next four keys ask for, and `warmup` is an upper limit."""
+    answers: Annotated[tuple[Answer, ...], BeforeValidator(listed), AfterValidator(each_once)] = later(())
+    """Those that must settle. Unset: predictions and prices for models like SCANNER, and parameters for the others."""
     ess: PositiveInt = later(400)
     r_hat: float = later(1.02)
     max_draws: PositiveInt = later(3000)
@@ -33,8 +57,17 @@ class SamplerSettings(Section):
     def most_draws(self) -> int:
         return self.max_draws if self.draws == "auto" else self.draws
 
+    @property
+    def answer_targets(self) -> Targets:
+        """What `auto` aims at for answers other than the parameters: that they settle, unless the user says more."""
+        given = self.model_fields_set
+        return Targets(
+            r_hat=self.r_hat if "r_hat" in given else SETTLED.r_hat,
+            ess=self.ess if "ess" in given else SETTLED.ess,
+        )
 
-LENGTH_KEYS = {"draws", "ess", "r_hat", "max_draws", "checkpoint_every"}
+
+LENGTH_KEYS = {"draws", "answers", "ess", "r_hat", "max_draws", "checkpoint_every"}
 """They say how far the chains go and where they pause, so changing them starts no new fit."""
 
 

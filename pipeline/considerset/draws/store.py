@@ -58,12 +58,17 @@ class Draws:
         self.draws: int = about["committed_draws"]
         self.seconds: float = about["seconds"]
         self.panel_fingerprint: str = about["panel_fingerprint"]
-        planned = about["sampler"]["warmup"]
-        self.warmup: int = about.get("warmup", planned)
-        cut_short = [self.warmup] * (self.warmup != planned)
-        self.fingerprint = digest([about["identity"], about["started_from"], self.draws, *cut_short])
+        self.warmup: int = about.get("warmup", about["sampler"]["warmup"])
         self._thin: int = about["subject_thin"]
+        self._skipped = 0
+        """How many of each chain's first snapshots are left out."""
         self._arrays: dict[str, zarr.Array] = {}
+
+    @property
+    def fingerprint(self) -> str:
+        about = self.attributes
+        cut_short = [] if self.warmup == about["sampler"]["warmup"] else [self.warmup]
+        return digest([about["identity"], about["started_from"], self.draws, *cut_short])
 
     @cached_property
     def items(self) -> pd.Index:
@@ -79,7 +84,14 @@ class Draws:
 
     @property
     def n_snapshots(self) -> int:
-        return self.chains * -(-self.draws // self._thin)
+        return self.chains * (-(-self.draws // self._thin) - self._skipped)
+
+    def between(self, first: int, stop: int) -> Draws:
+        """The fit as it stood at `stop` draws, whose `snapshots` are only those from draw `first` on."""
+        part = Draws(self.path)
+        part.draws = stop
+        part._skipped = -(-first // self._thin)
+        return part
 
     def read(self, name: str, *index: Any) -> NDArray:
         """(chain, draw, ...): the committed draws of a variable, or the part that `index` picks from each."""
@@ -144,7 +156,7 @@ class Draws:
         batch = max(_BATCH_CELLS // ((len(chosen) + 256) * (len(self.items) if sets else 16)), 1)
         span = chunk * max(min(batch, 500) // chunk, 1)  # whole chunks, so that none is decoded twice
         for (chain, _), run in groupby(
-            numbers.tolist(), lambda number: (number // per_chain, number % per_chain // span)
+            numbers.tolist(), lambda number: (number // per_chain, (number % per_chain + self._skipped) // span)
         ):
             stored = self._read_snapshots(chain, np.array(list(run)), per_chain, picked, unwanted)
             for low in range(0, len(stored.number), batch):
@@ -158,7 +170,7 @@ class Draws:
         self, chain: int, numbers: Integers, per_chain: int, picked: dict[str, Integers], unwanted: dict[str, bool]
     ) -> Snapshots:
         """Snapshots whose sets are still packed."""
-        rows = numbers % per_chain
+        rows = numbers % per_chain + self._skipped
         sizes = axis_sizes(self.axes, 2, len(picked["occasion"])) | {"subject": len(picked["subject"])}
 
         def read(name: str) -> NDArray:

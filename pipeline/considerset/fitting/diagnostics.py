@@ -7,21 +7,22 @@ import numpy as np
 import pandas as pd
 
 from considerset.arrays import Floats
-from considerset.config.sampler import SamplerSettings
+from considerset.config.sampler import SETTLED
 from considerset.draws.store import Draws
 from considerset.fitting.faults import fault_warning, has_known_fault
+from considerset.fitting.precision import Mixing
+from considerset.fitting.remedies import remedy_for, warning_about, which_hold
+from considerset.fitting.verdict import Verdict, judge_figures, needed_of, read_verdicts
 from considerset.model.parameters import PARAMETERS, parameters_of
 from considerset.storage import Location, locate, read_parquet
 from considerset.summaries import summarize_one
 
 SUMMARY_FILE = "summary.parquet"
 
-_MOST_R_HAT = 1.05
-_LEAST_ESS = 100
 _ROWS_AT_A_TIME = 32
 
 
-def _parameters(draws: Draws) -> Iterator[tuple[str, Floats]]:
+def parameter_draws(draws: Draws) -> Iterator[tuple[str, Floats]]:
     """Each row of the summary, with its (chain, draw)."""
     for name, parameter in parameters_of(draws.model).items():
         if parameter.group != "posterior" or parameter.role == "stored":
@@ -66,81 +67,64 @@ def mixing(values: Floats, tails: bool = True) -> dict[str, float]:
 
 def summarise(draws: Draws) -> pd.DataFrame:
     """Each parameter's mean, sd, 95% equal-tailed interval and mixing. The reference item's δ is left out."""
-    return pd.DataFrame({"parameter": name} | summarize_one(each) | mixing(each) for name, each in _parameters(draws))
+    rows = parameter_draws(draws)
+    return pd.DataFrame({"parameter": name} | summarize_one(each) | mixing(each) for name, each in rows)
 
 
 def read_summary(folder: Location) -> pd.DataFrame:
     return read_parquet(locate(folder) / SUMMARY_FILE)
 
 
-def meets(summary: pd.DataFrame, settings: SamplerSettings) -> bool:
-    """Whether every judged parameter has the precision that `draws: auto` aims at."""
-    rows = judged(summary)
-    return all(_is_precise(*figures, settings) for figures in zip(rows["ess_bulk"], rows["r_hat"], strict=True))
+def verdicts_of(draws: Draws) -> dict[str, Verdict]:
+    """By answer. A fit that has not been judged yet has one for its parameters alone."""
+    return read_verdicts(draws) | {"parameters": parameters_verdict(draws)}
 
 
-def _is_precise(ess: float, r_hat: float, settings: SamplerSettings) -> bool:
-    return ess >= settings.ess and r_hat <= settings.r_hat
+def parameters_verdict(draws: Draws) -> Verdict:
+    rows = judged(read_summary(draws.path.parent))
+    figures = Mixing(rows["r_hat"].to_numpy(), rows["ess_bulk"].to_numpy())
+    return judge_figures("parameters", list(rows.index), figures, draws.chains)
 
 
-class PrecisionCheck:
-    """The same of draws that have no summary yet. It begins with the parameter that last fell short."""
-
-    def __init__(self, settings: SamplerSettings) -> None:
-        self._settings = settings
-        self._behind = ""
-
-    def __call__(self, draws: Draws) -> bool:
-        rows = dict(_parameters(draws))
-        names = judged(pd.DataFrame({"parameter": list(rows)})).index
-        for name in sorted(names, key=lambda name: name != self._behind):
-            figures = mixing(rows[name], tails=False)
-            if not _is_precise(figures["ess_bulk"], figures["r_hat"], self._settings):
-                self._behind = name
-                return False
-        return True
+def rough_parameters(draws: Draws) -> set[str]:
+    """Those that keep the parameters from being settled."""
+    verdict = parameters_verdict(draws)
+    if verdict.settled:
+        return set()
+    rows = judged(read_summary(draws.path.parent))
+    return set(rows.index[~((rows["r_hat"] <= SETTLED.r_hat) & (rows["ess_bulk"] >= SETTLED.ess))])
 
 
 def has_converged(draws: Draws) -> bool:
-    """Whether every judged parameter has R-hat at most 1.05 and an effective size of at least 100."""
-    return not _parameter_warnings(draws)
+    """Whether the answers that are needed of this fit have settled."""
+    verdicts = verdicts_of(draws)
+    return all(verdicts[answer].settled for answer in needed_of(draws, verdicts))
+
+
+def settled_line(draws: Draws) -> str:
+    """Which answers hold, and which do not."""
+    return f"{draws.variant}: {which_hold(verdicts_of(draws).values())}"
 
 
 def convergence_warnings(draws: Draws) -> list[str]:
-    """What is wrong with the chains, in plain words."""
+    """What is wrong with the answers that are needed, in plain words."""
     if has_known_fault(draws):
         return [fault_warning(draws)]
-    found = _parameter_warnings(draws) + cluster_warnings(draws)
-    key = length_key(draws)
-    return [text.replace("sampler.draws", key) for text in found]
-
-
-def length_key(draws: Draws) -> str:
-    """The setting that would give this fit more draws."""
-    return "sampler.max_draws" if draws.attributes.get("auto") else "sampler.draws"
-
-
-def _parameter_warnings(draws: Draws) -> list[str]:
-    rows = judged(read_summary(draws.path.parent))
-    if rows["r_hat"].isna().any():
-        return [
-            f"{draws.variant}: the chains are too short, or move too little, to judge. "
-            "Raise `sampler.warmup` and `sampler.draws`."
-        ]
-    found = []
-    if (count := int((rows["r_hat"] > _MOST_R_HAT).sum())) > 0:
-        found.append(
-            f"{draws.variant}: the chains disagree about {count} of {len(rows)} parameters, most of all "
-            f"{rows['r_hat'].idxmax()} (R-hat {rows['r_hat'].max():.2f}). Do not rely on these estimates "
-            "yet: raise `sampler.warmup` and `sampler.draws`."
-        )
-    if rows["ess_bulk"].min() < _LEAST_ESS:
-        found.append(
-            f"{draws.variant}: the draws of {rows['ess_bulk'].idxmin()} are worth only "
-            f"{rows['ess_bulk'].min():.0f} independent ones, so its interval is rough. "
-            "Raise `sampler.draws`; the fit goes on from where it stopped."
-        )
+    verdicts = verdicts_of(draws)
+    needed = needed_of(draws, verdicts)
+    lacking = [verdicts[answer] for answer in needed if not verdicts[answer].settled]
+    found = [warning_about(draws, lacking, verdicts)] if lacking else []
+    if "parameters" in needed:
+        found += cluster_warnings(draws)
     return found
+
+
+def further_remedies(draws: Draws) -> str:
+    """What to do about the answers that have not settled and are not needed. Empty if a warning comes first."""
+    verdicts = verdicts_of(draws)
+    if not all(verdicts[answer].settled for answer in needed_of(draws, verdicts)):
+        return ""
+    return remedy_for(draws, [verdict for verdict in verdicts.values() if not verdict.settled])
 
 
 def cluster_warnings(draws: Draws) -> list[str]:
@@ -157,5 +141,5 @@ def cluster_warnings(draws: Draws) -> list[str]:
     return [
         f"{draws.variant}: the chains disagree about the clusters. They average {counts} clusters with over 1% of "
         f"the subjects, and their largest holds {weights}. Treat the number of clusters and the segments as "
-        "tentative, or raise `sampler.warmup` and `sampler.draws`."
+        "tentative: more draws seldom settle them."
     ]

@@ -15,10 +15,12 @@ from considerset.draws.writer import DrawsWriter, create_store
 from considerset.errors import DamageError
 from considerset.export import verify_result
 from considerset.fitting.consideration import CONSIDERATION_FILE, write_consideration
-from considerset.fitting.diagnostics import SUMMARY_FILE, meets, read_summary, summarise
+from considerset.fitting.diagnostics import SUMMARY_FILE, summarise
 from considerset.fitting.faults import SAMPLER_REVISION, has_known_fault
 from considerset.fitting.identity import fit_identity, has_same_draws, is_known_to_serve, let_serve
 from considerset.fitting.sampling import checkpoint_interval, sample
+from considerset.fitting.stopping import Goal, Judge
+from considerset.fitting.verdict import asked_answers
 from considerset.fitting.warm_start import warm_start
 from considerset.memory import explaining_memory, require_memory
 from considerset.model.design.cautions import scale_warnings
@@ -54,6 +56,8 @@ class PlannedFit(NamedTuple):
     """Whether the folder holds this fit, or its beginning."""
     is_done: bool
     """Whether that seems to have all its draws."""
+    judge: Judge | None = None
+    """Of its answers. The analyses that find them lie above this layer, so the caller gives it."""
 
 
 def fit_model(
@@ -71,6 +75,7 @@ def fit_model(
     """Fit `variant` into `folder`, which the caller has to itself. `start_from` is an earlier fit's folder.
 
     A damaged fit, or one of other data or settings, moves to `superseded/`, beside the folder.
+    There is no judge of the answers here, so `draws: auto` goes by the parameters.
     """
     workers = workers or Workers()
     plan = plan_fit(panel, variant, folder, model=model, prior=prior, sampler=sampler, workers=workers)
@@ -115,14 +120,15 @@ def carry_out(
     folder = plan.folder
     sampler = plan.sampler
     variant = plan.specification.variant
+    goal = Goal(sampler, plan.judge)
     stored = None
     obstacle = _OTHER_INPUTS
     try:
         stored = _usable_draws(plan)
     except DamageError as damage:
         obstacle = f"is made again, because {damage.finding}"
-    if stored and _is_finished(stored, sampler):
-        return stored
+    if stored and _is_finished(stored, sampler, goal):
+        return _with_asked_answers(stored, sampler)
     if stored and has_known_fault(stored):
         obstacle = "was begun by a release that had a fault for this combination of terms, and is made again"
         stored = None
@@ -156,12 +162,21 @@ def carry_out(
             )
         elif checkpoint.iteration < checkpoint.warmup + sampler.most_draws:
             logger.info("%s resumes at iteration %d.", variant, checkpoint.iteration)
-        checkpoint = sample(chains, workers, checkpoint, (folder / DRAWS_FOLDER, folder / _CHECKPOINT_FILE), progress)
+        paths = (folder / DRAWS_FOLDER, folder / _CHECKPOINT_FILE)
+        checkpoint = sample(chains, workers, checkpoint, paths, goal, progress)
         finished = Draws(folder / DRAWS_FOLDER)
         write_parquet(folder / SUMMARY_FILE, summarise(finished))
         write_consideration(folder / CONSIDERATION_FILE, finished, checkpoint.population.tally)
     DrawsWriter(finished.path).commit(summarised_draws=finished.draws, auto=sampler.draws == "auto")
-    return Draws(finished.path)
+    return _with_asked_answers(Draws(finished.path), sampler)
+
+
+def _with_asked_answers(draws: Draws, sampler: SamplerSettings) -> Draws:
+    """The record says which answers were last asked for, so that a reader without the config knows them too."""
+    if asked_answers(draws) == sampler.answers:
+        return draws
+    DrawsWriter(draws.path).commit(answers=list(sampler.answers))
+    return Draws(draws.path)
 
 
 def verify_fit(folder: UPath) -> None:
@@ -195,12 +210,12 @@ def _usable_draws(plan: PlannedFit) -> Draws | None:
 
 
 def _needs_no_draws(draws: Draws, settings: SamplerSettings) -> bool:
-    """As far as its record tells. With `auto`, only its summary can say for sure."""
+    """As far as its record tells. With `auto`, only its results can say for sure."""
     is_summarised = draws.attributes.get("summarised_draws") == draws.draws
     return is_summarised and (settings.draws == "auto" or draws.draws >= settings.most_draws)
 
 
-def _is_finished(draws: Draws, settings: SamplerSettings) -> bool:
+def _is_finished(draws: Draws, settings: SamplerSettings, goal: Goal) -> bool:
     folder = draws.path.parent
     if draws.attributes.get("summarised_draws") != draws.draws:
         return False
@@ -210,7 +225,7 @@ def _is_finished(draws: Draws, settings: SamplerSettings) -> bool:
     except DamageError as damage:
         logger.warning("%s, and is written again.", damage.finding)
         return False
-    if draws.draws < settings.most_draws and not (settings.draws == "auto" and meets(read_summary(folder), settings)):
+    if draws.draws < settings.most_draws and not (settings.draws == "auto" and goal.is_met(draws)):
         return False
     if is_cut_short(folder / _CHECKPOINT_FILE):
         logger.warning(

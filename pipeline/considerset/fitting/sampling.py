@@ -11,19 +11,16 @@ import time
 from upath import UPath
 
 from considerset.cluster.runner import advancing
-from considerset.config.sampler import SamplerSettings
 from considerset.draws.checkpoint import save_checkpoint
 from considerset.draws.store import Draws
 from considerset.draws.writer import DrawsWriter
-from considerset.fitting.diagnostics import PrecisionCheck
+from considerset.fitting.stopping import Goal, next_look
 from considerset.progress import Progress
 from considerset.sampler.sampler import Checkpoint, Sampler
 from considerset.workers import Workers
 
 logger = logging.getLogger(__name__)
 
-_LOOK_EVERY = 125
-"""Draws; from the thousandth on, twice as many."""
 _MOST_TASTES_HELD = 2**27
 """The subjects' draws wait in memory for the next checkpoint, and of those the tastes take the most."""
 
@@ -36,27 +33,31 @@ def checkpoint_interval(chains: Sampler) -> int:
 
 
 def sample(
-    chains: Sampler, workers: Workers, checkpoint: Checkpoint, paths: tuple[UPath, UPath], progress: Progress
+    chains: Sampler,
+    workers: Workers,
+    checkpoint: Checkpoint,
+    paths: tuple[UPath, UPath],
+    goal: Goal,
+    progress: Progress,
 ) -> Checkpoint:
     """`paths` are those of the store and of the checkpoint. The last checkpoint is returned."""
     settings = chains.settings
     stored = Draws(paths[0])
     writer = DrawsWriter(paths[0])
     began = time.monotonic()
-    is_precise = PrecisionCheck(settings)
 
     def commit() -> None:
         seconds = stored.seconds + time.monotonic() - began
         writer.commit(committed_draws=_draws(checkpoint), seconds=seconds, warmup=checkpoint.warmup)
 
     def report(done: int) -> None:
-        expected = max(_next_look(settings, _draws(checkpoint)), min(settings.most_draws, 1000))
+        expected = max(next_look(settings, _draws(checkpoint)), min(settings.most_draws, 1000))
         progress(stored.variant, done, checkpoint.warmup + expected)
 
     def is_done() -> bool:
         draws = _draws(checkpoint)
-        is_look = draws > 0 and draws == _next_look(settings, draws - 1)
-        return draws >= settings.most_draws or (is_look and is_precise(Draws(stored.path)))
+        is_look = draws > 0 and draws == next_look(settings, draws - 1)
+        return draws >= settings.most_draws or (is_look and goal.is_met(Draws(stored.path)))
 
     writer.reserve(max(settings.most_draws, _draws(checkpoint)))
     if _draws(checkpoint) > stored.draws:  # the last run stopped just before its commit
@@ -82,17 +83,9 @@ def _draws(checkpoint: Checkpoint) -> int:
     return max(checkpoint.iteration - checkpoint.warmup, 0)
 
 
-def _next_look(settings: SamplerSettings, draws: int) -> int:
-    """The first number of draws beyond these at which the fit may end."""
-    if settings.draws != "auto":
-        return settings.draws
-    step = _LOOK_EVERY * (1 if draws < 1000 else 2)
-    return min(max(draws // step + 1, 2) * step, settings.max_draws)
-
-
 def _next_stop(chains: Sampler, checkpoint: Checkpoint) -> int:
     """Checkpoints are counted from the end of warm-up, which is one itself."""
     interval = checkpoint_interval(chains)
     warmup = checkpoint.warmup
     regular = warmup + ((checkpoint.iteration - warmup) // interval + 1) * interval
-    return min(regular, warmup + _next_look(chains.settings, _draws(checkpoint)))
+    return min(regular, warmup + next_look(chains.settings, _draws(checkpoint)))

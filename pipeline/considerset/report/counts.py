@@ -23,7 +23,7 @@ def zeros(results: Results) -> Content | None:
         "figure": figures.absences(absent) if len(absent) else None,
         "prevalence": results.table("funnel").set_index("item").loc[results.brands[:_LISTED]],
         "test": results.table("dependence_test").iloc[0] if results.main.model.has_mixture else None,
-        "unsettled": bool(cluster_warnings(results.main)),
+        "unsettled": bool(cluster_warnings(results.main)) or results.is_unsettled("segments"),
         "groups": results.table("segments") if results.main.model.has_mixture else None,
     }
 

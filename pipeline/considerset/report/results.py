@@ -14,6 +14,8 @@ from considerset.analysis.predict.verdicts import baseline_of
 from considerset.config.report import ReportSettings
 from considerset.config.scenario import AnalysisSettings
 from considerset.draws.store import Draws
+from considerset.fitting.diagnostics import rough_parameters, verdicts_of
+from considerset.fitting.verdict import Verdict
 from considerset.model.specification import Specification
 from considerset.panel.panel import Panel
 from considerset.report.settings import check_report_settings, is_count_table, main_variant
@@ -93,6 +95,21 @@ class Results:
     @cached_property
     def rivals(self) -> dict[str, pd.DataFrame]:
         return predict_rivals(self.panel, self.analysis) if self.predictives else {}
+
+    @cached_property
+    def verdicts(self) -> dict[str, dict[str, Verdict]]:
+        """By model and answer."""
+        return {variant: verdicts_of(draws) for variant, draws in self.fits.items()}
+
+    @cached_property
+    def rough(self) -> dict[str, set[str]]:
+        """By model, the parameters that have not settled."""
+        return {variant: rough_parameters(draws) for variant, draws in self.fits.items()}
+
+    def is_unsettled(self, answers: str, *variants: str) -> bool:
+        """In any of these models; by default in the main one."""
+        found = [self.verdicts[variant].get(answers) for variant in variants or [self.main.variant]]
+        return any(verdict and not verdict.settled for verdict in found)
 
     def table(self, stem: str, subjects: Sequence[str] | None = None) -> pd.DataFrame:
         """A table of the main model."""

@@ -16,6 +16,7 @@ from considerset.model.laws.sets import median_attention
 from considerset.panel.panel import counts_of, held_out_count
 from considerset.report import figures
 from considerset.report.results import Results, read_table
+from considerset.report.settling import settling
 from considerset.report.terms import terms_of
 
 Content = dict[str, Any]
@@ -58,6 +59,7 @@ def estimates(results: Results) -> Content:
         "models": comparison.to_dict("records"),
         "parameters": [name for name in comparison if name.startswith(COMPARED) and f"{name}_lower" in comparison],
         "intercepts": results.table("intercepts").sort_values("mean", ascending=False),
+        "has_rough_intercepts": any(name.startswith("delta[") for name in results.rough[results.main.variant]),
         "spreads": spreads,
         "evidence": read_table(results.folder, "sets_evidence").iloc[0],
         "drivers": clear_drivers(drivers(results.panel, results.main, results.analysis)).head(_MOST_DRIVERS),
@@ -210,6 +212,7 @@ def diagnostics(results: Results) -> Content:
         traces.append(figures.trace(read("max_weight"), "Weight of the largest cluster"))
     return {
         "warnings": _warnings(results),
+        **settling(results),
         "cautions": list(dict.fromkeys(text.replace("`", "") for text in cautions)),
         "traces": traces,
         "checks": None if checks.empty else _checks(checks, results.brands),
@@ -221,7 +224,7 @@ def _warnings(results: Results) -> dict[str, list[str]]:
     fits = {results.main.variant: results.main} | results.fits
     found = {variant: convergence_warnings(draws) for variant, draws in fits.items()}
     return {
-        variant: [re.sub(r"`(sampler\.\w+)`", r"\1", text) for text in texts]
+        variant: [re.sub(r"`(sampler\.[^`]+)`", r"\1", text) for text in texts]
         for variant, texts in found.items()
         if texts
     }

@@ -8,9 +8,10 @@ from datetime import UTC, datetime
 from upath import UPath
 
 from considerset.analysis.predict.new_data import next_trip
+from considerset.config.model import PRESETS
 from considerset.errors import DamageError, InputError
 from considerset.export import write_table
-from considerset.fitting.diagnostics import has_converged, length_key
+from considerset.fitting.diagnostics import convergence_warnings, has_converged
 from considerset.panel.store.format import read_panel, store_panel
 from considerset.stages.arrivals import refuse_shrunken, row_counts
 from considerset.stages.damage import verify_fits, verify_panel, verify_refit, verify_refresh
@@ -57,15 +58,12 @@ def begin_refit(job: Job) -> Job | None:
 
 
 def finish_refit(dated: Job) -> bool:
-    """Record that the result is whole, and make it the latest if every model has converged."""
+    """Record that the result is whole, and make it the latest if the needed answers of every model have settled."""
     verify_refit(dated.folder)
     unsettled = [name for name in dated.config.model.variants if not has_converged(dated.draws(name))]
     if unsettled:
-        logger.warning(
-            "%s did not converge, so latest.json stays as it is. Raise `%s` and `sampler.warmup`.",
-            " and ".join(unsettled),
-            length_key(dated.draws(unsettled[0])),
-        )
+        reasons = " ".join(convergence_warnings(dated.draws(name))[0] for name in unsettled)
+        logger.warning("%s did not converge, so latest.json stays as it is. %s", " and ".join(unsettled), reasons)
     _finish(dated, fit=None if unsettled else name_of(dated.folder))
     return not unsettled
 
@@ -125,7 +123,12 @@ def _correct_report(job: Job, folder: UPath) -> None:
 
 
 def _refit_inputs(job: Job) -> str:
-    return digest([job.panel_fingerprint, job.config.settings_of(*REFIT_SECTIONS)])
+    config = job.config
+    inputs = [job.panel_fingerprint, config.settings_of(*REFIT_SECTIONS)]
+    # The settings leave out `ess` and `r_hat` at their defaults, but answers have other targets while they are unset.
+    if config.sampler.answers or any(PRESETS[model.like].is_for_tills for model in config.model.definitions):
+        inputs.append(config.sampler.answer_targets._asdict())
+    return digest(inputs)
 
 
 def _nothing_new(job: Job, published: UPath) -> None:

@@ -15,9 +15,11 @@ from considerset.analysis.price.willingness import willingness_to_pay
 from considerset.draws.store import Draws
 from considerset.export import update_copies, write_table
 from considerset.fitting.fit import DRAWS_FOLDER, PlannedFit, carry_out
+from considerset.fitting.verdict import asked_answers
 from considerset.model.design.price_terms import has_price
 from considerset.stages.job import Job
 from considerset.stages.preflight import plan_fits
+from considerset.stages.settling import AnswerJudge
 from considerset.stages.stamps import Stamp, fingerprint, read_record
 from considerset.storage import matching, remove
 
@@ -26,7 +28,7 @@ logger = logging.getLogger(__name__)
 Analysis = Callable[[Draws], Mapping[str, pd.DataFrame]]
 """From a fit to its tables by file stem."""
 
-REPORT_EDITION = 2
+REPORT_EDITION = 3
 """Goes up when stored reports say something wrong, so that the next run writes them again."""
 
 _ANALYSES = ("predict", "elasticities", "checks")
@@ -41,8 +43,10 @@ def make_fit(job: Job, plan: PlannedFit) -> None:
     folder = plan.folder
     earlier = job.start_from / folder.name if job.start_from else None
     start_from = earlier if earlier and (earlier / DRAWS_FOLDER).exists() else None
-    draws = carry_out(plan, job.workers, job.progress, start_from)
+    judge = AnswerJudge(job.panel, plan.specification, plan.sampler.answers, job.config.analysis, job.workers)
+    draws = carry_out(plan._replace(judge=judge), job.workers, job.progress, start_from)
     Stamp(folder, "fit").update(draws.fingerprint, partial(_forget_earlier_draws, folder))
+    judge.store(draws)
     update_copies(matching(folder, "*.parquet"), job.config.report.csv, refresh=False)
 
 
@@ -92,6 +96,9 @@ def run_report(job: Job) -> None:
     from considerset.report.page import shared_tables, write_report
 
     config = job.config
+    fits = [job.draws(variant) for variant in config.model.variants]
+    for draws in fits:  # where an earlier release fitted them, and `fit` has not run since
+        AnswerJudge(job.panel, draws.model, asked_answers(draws), config.analysis, job.workers).store(draws)
     _analyse(job, "checks", lambda draws: {"checks": predictive_checks(job.panel, draws, **job.analysis_options)})
 
     def write() -> Iterator[str]:
@@ -108,8 +115,8 @@ def run_report(job: Job) -> None:
         for variant in config.model.variants:
             yield from (f"{variant}/{table.name}" for table in matching(job.folder / variant, "*.parquet"))
 
-    fits = [_inputs(job, job.draws(variant)) for variant in config.model.variants]
-    inputs = _edition() + fingerprint(fits, config.settings_of("report"))
+    sources = [(_inputs(job, draws), asked_answers(draws)) for draws in fits]
+    inputs = _edition() + fingerprint(sources, config.settings_of("report"))
     if not Stamp(job.folder, "report").update(inputs, write):
         logger.info("The report is up to date.")
         update_copies(shared_tables(job.folder), create=False, refresh=False)

@@ -60,6 +60,14 @@ class Stamp:
         write_record(self.path, inputs=inputs, files=sorted(compute()))
         return True
 
+    def is_current(self, inputs: str) -> bool:
+        """Whether `update` would have nothing to do."""
+        try:
+            self.verify()
+        except DamageError:
+            return False
+        return (read_record(self.path) or {}).get("inputs") == inputs
+
     def verify(self) -> None:
         """Raise DamageError unless the stage has finished, and all that it wrote is still whole."""
         record = read_record(self.path)

@@ -13,6 +13,7 @@ from considerset.config.panel import PROMOTIONS, PanelRules
 from considerset.config.run import RunConfig
 from considerset.config.scenario import AnalysisSettings
 from considerset.config.source import PanelSource, SourceSettings
+from considerset.fitting.verdict import wanted_answers
 from considerset.model.design.price_terms import has_price
 from considerset.model.specification import Specification
 from considerset.model.uses import ONLY_FOR
@@ -68,6 +69,17 @@ def _without_auto(run: Run) -> str | None:
     if run.config.sampler.draws == "auto":
         return None
     return "it is for `sampler.draws: auto`. Set that, or leave it out."
+
+
+def _answers_that_no_model_has(run: Run) -> str | None:
+    for answer in run.config.sampler.answers:
+        if answer == "prices":
+            is_judged = any(has_price(run.panel, model, run.config.analysis.price) for model in run.models)
+        else:
+            is_judged = any(answer in wanted_answers(model, [answer]) for model in run.models)
+        if not is_judged:
+            return f'it lists "{answer}", which no model of this run has. Leave that out.'
+    return None
 
 
 def _with_address(run: Run) -> str | None:
@@ -135,6 +147,7 @@ def _not_fitted(run: Run) -> str | None:
 
 SOMETIMES_USED: dict[str, Callable[[Run], str | None]] = {
     "model.define": _not_fitted,
+    "sampler.answers": _answers_that_no_model_has,
     "sampler.ess": _without_auto,
     "sampler.r_hat": _without_auto,
     "sampler.max_draws": _without_auto,
@@ -237,6 +250,6 @@ def _nearest(name: str, known: Sequence[str]) -> str:
 
 
 def _warning(key: str, reason: str) -> str:
-    if key in ("model.define", "analysis.held_fixed"):  # their other entries may well have one
+    if key in ("model.define", "sampler.answers", "analysis.held_fixed"):  # their other entries may well have one
         return f"An entry of `{key}` has no effect: {reason}"
     return f"`{key}` has no effect: {reason}"
