@@ -4,8 +4,8 @@ output: ../runs/scheduled
 simulate: true
 source: {kind: kilts, root: ../runs/simulated-extract, years: [2019], modules: [1344]}
 holdout: {last: 1}
-model: {variants: [MNL_RC]}
-sampler: {draws: auto}  # a refit goes on until it is precise, up to `max_draws`
+model: {variants: [SCANNER]}
+sampler: {draws: auto}  # a refit goes on until its predictions and prices have settled, up to `max_draws`
 cluster: {address: "tcp://dask-scheduler:8786"}
 schedule:
   refresh: "0 6 * * mon"  # weekly: score the new purchases with the latest fit

@@ -8,7 +8,10 @@ from considerset.storage import locate, replacing, write_parquet
 
 
 def prepare_demo(location: str, category: str = "COLD CEREAL") -> str:
-    """Write the data and the config into a folder, unless they are there, and return the config's path."""
+    """Write the data and the config into a folder, unless they are there, and return the config's path.
+
+    `category` is a product category or, if none has that name, a product type.
+    """
     folder = locate(location)
     paths = {name: folder / "data" / f"{name}.parquet" for name in ("products", "promotions", "transactions")}
     missing = [name for name, path in paths.items() if not path.exists()]
@@ -25,9 +28,11 @@ def prepare_demo(location: str, category: str = "COLD CEREAL") -> str:
 
 def _tables_of(category: str) -> dict[str, pd.DataFrame]:
     products = _read("products", "product_category", [category])
+    if products.empty:
+        products = _read("products", "product_type", [category])
     ids = list(products["product_id"])
     # The data has no brand names, so each product is an item, named by its type and its id.
-    kind = products["product_type"].fillna("cereal").str.capitalize()
+    kind = products["product_type"].fillna(category.split()[-1]).str.capitalize()
     return {
         "products": products.assign(name=kind + " " + products["product_id"].astype(str)),
         "promotions": _read("promotions", "product_id", ids),

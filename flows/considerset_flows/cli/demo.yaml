@@ -16,12 +16,10 @@ source:
 panel: {top_brands: 100, min_purchases: 3, occasion: line, covariates: [feature, display]}
 holdout: {from: 45}
 model:
-  variants: [MNL_RC, FULL, FULL_NO_SETS]  # the paper's model, ours, and ours with everything considered
+  variants: [MNL_RC, SCANNER, SCANNER_NO_SETS]  # the paper's model, ours, and ours with everything considered
   fixed: [price, feature, display]
-  random: [price]
-  negative: [price]  # nobody likes a higher price
   reference: other
-sampler: {chains: 2, warmup: 250, draws: auto, max_draws: 450, subject_thin: 9, seed: 0}  # short: raise the limits
+sampler: {draws: auto, answers: [predictions, prices], seed: 0}  # until these have settled, in each model
 cluster: {workers: 0}  # this process, on all cores; Dask workers pay on larger panels
-analysis: {max_draws: 100}
+analysis: {max_draws: 100}  # short: without it, the results have less Monte Carlo error
 report: {title: Cold cereal in The Complete Journey}

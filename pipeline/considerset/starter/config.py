@@ -10,7 +10,7 @@ from considerset.panel.store.format import MANIFEST, OCCASIONS, OFFERS, read_pan
 from considerset.starter.choices import guess_choices, model_of_choices, source_lines
 from considerset.starter.kilts import kilts_lines
 from considerset.starter.matrix import count_sections
-from considerset.starter.model import model_lines, model_of
+from considerset.starter.model import effort_lines, model_lines, model_of, till_model_lines
 from considerset.starter.roles import Glance, glance
 from considerset.starter.tables import guess_tables, tables_lines
 from considerset.starter.writing import Gap, comment, encoding_lines, entry, has_gap, mend_first, path_from
@@ -45,12 +45,7 @@ def starter_config(path: Location, config_folder: Location) -> str:
         *_sections(data, folder),
     ]
     if "sampler:" not in lines:
-        sampler = {"chains": 4, "draws": "auto", "seed": 0}
-        lines += [
-            "",
-            entry("sampler", sampler, "until the estimates are precise, up to max_draws", depth=0),
-            entry("cluster", {"workers": 2}, "local Dask workers; 0 for this process alone", depth=0),
-        ]
+        lines += ["", *effort_lines()]
     return "\n".join(lines) + "\n"
 
 
@@ -131,7 +126,5 @@ def _scanner_sections(promoted: Sequence[str]) -> list[str]:
         "",
         _NO_HOLDOUT,
         "",
-        *model_lines(["price", *promoted], ["price"], ["FULL", "FULL_NO_SETS"]),
-        entry("factors", 10, "tastes for similar products go together"),
-        entry("negative", ["price"], "nobody likes a higher price"),
+        *till_model_lines(),
     ]

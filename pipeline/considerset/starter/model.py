@@ -16,6 +16,7 @@ from considerset.panel.terms.spare import with_columns
 from considerset.starter.writing import Gap, comment, entry
 
 WIDE_SPREAD = 10.0
+_FOR_TILLS = ("SCANNER", "SCANNER_NO_SETS")
 _MOST_TERMS = 12
 _MOST_LEVELS = 12
 _POSITION = re.compile(
@@ -29,16 +30,31 @@ _WHY_POSITIONS = (
 
 def model_lines(fixed: Sequence[str] | Gap, random: Sequence[str], variants: Sequence[str] = ()) -> list[str]:
     usual = ["MNL_R", "MNL_RC"] if random else ["MNL", "MNL_C"]
-    meaning = (
-        "the recommended model, and a check on its sets"
-        if "FULL" in variants
-        else "R: random coefficients; C: consideration sets"
-    )
+    meaning = "R: random coefficients; C: consideration sets"
+    if variants == _FOR_TILLS:
+        meaning = "the recommended model, and a check on its sets"
     return [
         "model:",
         entry("variants", variants or usual, meaning),
         entry("fixed", fixed, "columns, or terms such as log(price)"),
         entry("random", random, "those whose coefficient differs between subjects"),
+    ]
+
+
+def till_model_lines() -> list[str]:
+    """The presets choose their factors from the panel, and leave out a promotion whose effect it cannot tell."""
+    return [
+        *model_lines(["price"], ["price"], _FOR_TILLS),
+        entry("promotions", True, "add `feature` and `display`, where the panel has them"),
+    ]
+
+
+def effort_lines() -> list[str]:
+    """The sections `sampler` and `cluster`. On one machine, threads are quicker than Dask workers."""
+    sampler = {"chains": 4, "draws": "auto", "seed": 0}
+    return [
+        entry("sampler", sampler, "until the answers have settled, up to max_draws", depth=0),
+        entry("cluster", {"workers": 0}, "this process, on all cores; or the `address` of a Dask scheduler", depth=0),
     ]
 
 
@@ -75,7 +91,7 @@ def model_of(panel: Panel) -> list[str]:
         notes.append(comment(f"For a term such as {fixed[0]} * {traits[0]}, there are: {', '.join(traits[:12])}."))
 
     random = ["price"] if "price" in fixed else []
-    variants = []
+    variants: Sequence[str] = _FOR_TILLS if random and _is_from_till_lines(panel) else ()
     if are_positions:
         random = fixed
         variants = ["MNL", "MNL_R"]
@@ -87,6 +103,11 @@ def model_of(panel: Panel) -> list[str]:
     if "price" not in names:
         notes.append(price_hint())
     return [*model_lines(fixed, random, variants), *notes]
+
+
+def _is_from_till_lines(panel: Panel) -> bool:
+    """Only then does its manifest say which prices were filled in."""
+    return "filled" in panel.manifest
 
 
 def _attributes_and_traits(panel: Panel) -> tuple[list[str], list[str]]:
