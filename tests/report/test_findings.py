@@ -53,6 +53,8 @@ def test_true_sets_are_supported():
     result, headlines, text = findings(panel, ["MNL_C_K1", "both", "tastes_only"])
     assert "The data support consideration sets" in headlines
     assert "assume equal tastes" not in text
+    scores = result.compare_predictions().set_index("variant")["marginal_log_score"]
+    assert f"MNL_C_K1, has sets but equal tastes. It trails both by {scores['both'] - scores['MNL_C_K1']:.3f}" in text
     sizes = sorted(result[name].funnel()["considered"].sum() for name in ("MNL_C_K1", "both"))
     assert f"the size runs from {sizes[0]:.1f} to {sizes[1]:.1f}" in text
 

@@ -13,7 +13,15 @@ source:
   promotions:
     path: data/promotions.parquet
     columns: {store: store_id, product: product_id, week: week, feature: mailer_location, display: display_location}
-panel: {top_brands: 100, min_purchases: 3, occasion: line, covariates: [feature, display]}
+panel:
+  top_brands: 100
+  min_purchases: 3
+  occasion: line
+  covariates: [feature, display]
+  returns: net
+  discounts: net
+  weighed: auto
+  odd_prices: drop
 holdout: {from: 45}
 model:
   variants: [MNL_RC, SCANNER, SCANNER_NO_SETS]  # the paper's model, ours, and ours with everything considered

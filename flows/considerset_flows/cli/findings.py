@@ -14,6 +14,7 @@ from considerset.fitting.diagnostics import (
 )
 from considerset.ingest.coverage import Coverage
 from considerset.panel.panel import Panel, counts_of, held_out_count
+from considerset.report.paper import papers_model
 from considerset.report.settings import main_variant
 from considerset.stages.job import Job
 from considerset.storage import read_parquet
@@ -133,7 +134,13 @@ def _show_verdicts(job: Job) -> None:
     models = {variant: job.draws(variant).model for variant in job.config.model.variants}
     _show_drivers(job, job.draws(main_variant(job.config.report, models)))
     if any(model.has_sets for model in models.values()):
-        _show_evidence(read_parquet(job.folder / "sets_evidence.parquet").iloc[0])
+        evidence = read_parquet(job.folder / "sets_evidence.parquet").iloc[0]
+        _show_evidence(evidence)
+        if paper := papers_model(models.values(), _stored(job, "predictive"), evidence["with_sets"]):
+            say(
+                f"The paper's model, {paper.variant}, {'trails' if paper.lead > 0 else 'leads'} "
+                f"{evidence['with_sets']} by {abs(paper.lead):.3f} (s.e. {paper.se:.3f})."
+            )
 
 
 def _show_drivers(job: Job, draws: Draws) -> None:

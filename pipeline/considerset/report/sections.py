@@ -15,6 +15,7 @@ from considerset.model.design.cautions import data_cautions
 from considerset.model.laws.sets import median_attention
 from considerset.panel.panel import counts_of, held_out_count
 from considerset.report import figures
+from considerset.report.paper import papers_model
 from considerset.report.results import Results, read_table
 from considerset.report.settling import settling
 from considerset.report.terms import terms_of
@@ -49,6 +50,8 @@ def coverage(results: Results) -> Content:
 def estimates(results: Results) -> Content:
     comparison = read_table(results.folder, "comparison")
     own = results.table("household_coefficients")
+    evidence = read_table(results.folder, "sets_evidence").iloc[0]
+    models = [draws.model for draws in results.fits.values()]
     spreads = []
     weights = fitted_weights(results.panel, results.main, results.weighted)
     for covariate in results.main.model.random:
@@ -61,7 +64,8 @@ def estimates(results: Results) -> Content:
         "intercepts": results.table("intercepts").sort_values("mean", ascending=False),
         "has_rough_intercepts": any(name.startswith("delta[") for name in results.rough[results.main.variant]),
         "spreads": spreads,
-        "evidence": read_table(results.folder, "sets_evidence").iloc[0],
+        "evidence": evidence,
+        "paper": papers_model(models, results.predictives, evidence["with_sets"]),
         "drivers": clear_drivers(drivers(results.panel, results.main, results.analysis)).head(_MOST_DRIVERS),
         "set_sizes": {
             variant: read_table(results.folder / variant, "funnel")["considered"].sum()
