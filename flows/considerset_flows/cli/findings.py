@@ -18,6 +18,7 @@ from considerset.report.paper import papers_model
 from considerset.report.settings import main_variant
 from considerset.stages.job import Job
 from considerset.storage import read_parquet
+from considerset_flows.cli.audit import recall_audit, show_audit
 from considerset_flows.cli.predictions import SCORE_HEADINGS, show_comparison
 from considerset_flows.cli.terminal import MOST_ROWS, say, show_columns, show_table, warn
 
@@ -53,6 +54,7 @@ def _show_results(job: Job, stage: str) -> None:
 
 
 def show_doubts(job: Job) -> None:
+    recall_audit(job)
     for variant in job.config.model.variants:
         draws = job.draws(variant)
         say(f"{settled_line(draws)} {further_remedies(draws)}".rstrip())
@@ -76,6 +78,7 @@ def _show_tables(job: Job) -> None:
 def _show_coverage(job: Job) -> None:
     if coverage := job.panel.manifest.get("coverage"):
         show_table("What each step dropped", Coverage(coverage).table(), {"share": ".1%"})
+    show_audit(job)
     _show_size(job.panel)
     say(f"It is in {job.folder / 'panel'}")
 

@@ -14,6 +14,7 @@ from considerset.export import write_table
 from considerset.fitting.diagnostics import convergence_warnings, has_converged
 from considerset.panel.store.format import read_panel, store_panel
 from considerset.stages.arrivals import refuse_shrunken, row_counts
+from considerset.stages.audit import refuse_new_faults
 from considerset.stages.damage import verify_fits, verify_panel, verify_refit, verify_refresh
 from considerset.stages.history import RESULT, Latest, amend, name_of, prune, publish, read_latest, result_for, withdraw
 from considerset.stages.job import Job
@@ -41,6 +42,7 @@ def begin_refit(job: Job) -> Job | None:
     """The job that fits the current panel in a dated folder, or None if that is published and whole."""
     if latest := read_latest(job.output, mend=True):
         refuse_shrunken(job, latest)
+        refuse_new_faults(job, latest)
     inputs = _refit_inputs(job)
     start_from = latest.fit if latest and job.config.schedule.warm_start else None
     folder, record = result_for(job.output, "refit", inputs, start_from)
@@ -87,6 +89,7 @@ def refresh_scores(job: Job, latest: Latest) -> Job | None:
         _nothing_new(job, published)
         return None
     refuse_shrunken(job, latest)
+    refuse_new_faults(job, latest)
     fitted, fits = stored_fits(at_latest_fit(job))
     explain_old_holdout(fitted, job.config.holdout, job.output / latest.fit, "The next refit corrects them")
     new = panel_to_score(for_scoring(job.config), job.output / "tables", fitted)

@@ -83,7 +83,7 @@ def slope_of(panel):
     design = np.dstack([np.broadcast_to(np.eye(items)[:, 1:], (len(counts), items, items - 1)), panel.column("price")])
     totals = counts.sum(axis=1, keepdims=True)
     beta = np.zeros(items)
-    for _ in range(12):
+    for _ in range(8):
         utility = np.where(panel.available, design @ beta, -np.inf)
         odds = np.exp(utility - utility.max(axis=1, keepdims=True))
         shares = odds / odds.sum(axis=1, keepdims=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from considerset.calendar import WEEKDAYS
-from considerset.panel.audit.finding import HARMFUL, Finding
+from considerset.panel.audit.finding import HARMFUL, Finding, Severity
 from considerset.panel.audit.listed import Weeks
 from considerset.panel.database import Database
 
@@ -19,6 +19,8 @@ _BY_DAY = """
 """
 """Day 0 is a Monday."""
 _LEAST_FREEDOM = 30
+_GRAVE = 0.3
+"""A week that is off by one day holds 24% of the variance, and one that is off by two 41%."""
 
 
 def check_first_day(database: Database, weeks: Weeks) -> Iterator[Finding]:
@@ -38,13 +40,23 @@ def check_first_day(database: Database, weeks: Weeks) -> Iterator[Finding]:
         remedy = f"Name the `date` columns and not the `week` ones, and set `source.week_starts: {WEEKDAYS[best]}`."
     yield Finding(
         "week_fit",
-        "error" if gain > 2 * HARMFUL * overall and weeks.first_day else "warning",
+        _severity(gain / overall, best, weeks.first_day),
         f"Paid prices change on {WEEKDAYS[best].capitalize()}s, so each week mixes two prices. {now / overall:.0%} of "
         f"their variance is within weeks, and {rivals[best] / overall:.0%} would be.",
         remedy,
         count=days["lines"].sum(),
         share=gain / overall,
     )
+
+
+def _severity(gain: float, best: int, first_day: str | None) -> Severity:
+    """A week's mean price is still right for most of its days, so being off by one day hardly moves the slope."""
+    if first_day is None:
+        return "warning" if gain > _GRAVE else "note"
+    days_later = (best - WEEKDAYS.index(first_day)) % len(WEEKDAYS)
+    if days_later in (1, len(WEEKDAYS) - 1):
+        return "note"
+    return "error" if gain > _GRAVE else "warning"
 
 
 def _variance_within(days: pd.DataFrame, period: pd.Series) -> tuple[float, int]:

@@ -12,6 +12,7 @@ from considerset.panel.database import Database
 
 _MOST_LINES = 200_000
 _CLOSE = 0.02
+_FEW = 0.005
 _COMPARED = """
     WITH
     paid AS (
@@ -81,6 +82,8 @@ def _shifted_weeks(compared: pd.DataFrame, fits: pd.DataFrame, weeks: Weeks, sum
     day = compared["day"].fillna(-1).astype(int)
     for side, other in (("earlier", "later"), ("later", "earlier")):
         wins = fits[side] & ~fits["listed"]
+        if wins.mean() < _FEW:
+            continue
         losses = fits["listed"] & ~fits[side] & compared[side].notna()
         is_better = _outnumber(wins, losses, day, 2.5) & (fits[side].groupby(day).mean() >= 0.3)
         # Without dates, a few days of each week may be off. Chance would favour neither side.
@@ -90,7 +93,7 @@ def _shifted_weeks(compared: pd.DataFrame, fits: pd.DataFrame, weeks: Weeks, sum
         )
         days = list(is_better.index[is_better | is_lopsided])
         is_off = wins & day.isin(days)
-        if is_off.mean() < 0.005:
+        if is_off.mean() < _FEW:
             continue
         harm = np.square(compared["listed"] - compared[side])[is_off].sum() / 2
         is_grave = harm > HARMFUL * np.square(_variation(compared, "listed")).sum()
@@ -130,8 +133,10 @@ def _calendar_remedy(days: list[int], side: str, weeks: Weeks, has_all_days: boo
 def _bundles(compared: pd.DataFrame, weeks: Weeks) -> Iterator[Finding]:
     """A deal of two for one leaves the listed price as usual. The price of a bundle is well above that."""
     packs = compared["listed"] / compared["paid"]
-    usual = compared.groupby("product")["paid"].transform("median")
     is_multiple = packs.round().between(2, 24) & _is_close(packs, packs.round())
+    if not is_multiple.any():
+        return
+    usual = compared.groupby("product")["paid"].transform("median")
     is_bundle = is_multiple & (compared["listed"] > 1.2 * usual)
     # Where some paid the listed price itself, the others had a discount.
     market = [compared[key] for key in ("product", "store", "week")]

@@ -115,8 +115,8 @@ def price_range(panel: Panel, price: str) -> Iterator[Finding]:
         "price_range",
         severity,
         f'"{panel.items[item]}" costs {amount(prices[market, item])}, and otherwise {amount(usual.lowest)} to '
-        f"{amount(usual.highest)}. {counted(is_odd.sum(), 'price')} of the panel "
-        f"{'is' if is_odd.sum() == 1 else 'are'} as far outside their item's range{_confined(panel, is_odd)}.",
+        f"{amount(usual.highest)}. The panel has {counted(is_odd.sum(), 'price')} so far outside an item's range"
+        f"{_confined(panel, is_odd)}.",
         _LIKE_PRODUCTS if is_of_till_lines(panel) else f"Give all prices in one unit and currency. {_NOT_OFFERED}",
         _place(panel, market),
         is_odd.sum(),
@@ -195,6 +195,6 @@ def _confined(panel: Panel, is_odd: Flags) -> str:
     occasions = panel.occasions[markets[panel.occasions["market"]]]
     for key, word in (("store", "in store"), ("week", "in week"), ("time", "at time")):
         for everywhere, there in ((panel.markets, panel.markets[markets]), (panel.occasions, occasions)):
-            if key in everywhere and 0 < there[key].nunique() <= everywhere[key].nunique() / 2:
+            if key in everywhere and 0 < there[key].nunique() <= min(everywhere[key].nunique() / 2, 10):
                 return f", all {word} {some_of(there[key].dropna().drop_duplicates().sort_values().astype('str'))}"
     return ""

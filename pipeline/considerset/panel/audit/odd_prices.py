@@ -27,11 +27,12 @@ IS_ODD = f"(price > {HIGHEST} * usual OR price < {LOWEST} * usual OR {_IS_PLACEH
 
 _BY_MARKET = f"""
     SELECT store, week, count(*) AS prices, count(*) FILTER (is_odd) AS odd,
+        count(*) FILTER (is_placeholder OR level >= ln({_NO_ACCIDENT})) AS blatant,
         count(*) FILTER (is_scaled) AS scaled, coalesce(sum(level) FILTER (is_scaled), 0) AS scaled_level,
         coalesce(sum(level) FILTER (NOT is_odd), 0) AS level
     FROM (
         SELECT store, week, ln(price / usual) AS level, {IS_ODD} AS is_odd,
-            is_odd AND NOT {_IS_PLACEHOLDER} AND price > 0.011 AS is_scaled
+            {_IS_PLACEHOLDER} AS is_placeholder, is_odd AND NOT is_placeholder AND price > 0.011 AS is_scaled
         FROM {{judged}}
     ) GROUP BY ALL
 """
@@ -76,7 +77,6 @@ LISTED = Origin("listed", "prices", "price", "product, store, week")
 class _Example(NamedTuple):
     place: str
     text: str
-    factor: float
 
 
 def is_odd(price: pd.Series, usual: pd.Series) -> pd.Series:
@@ -109,12 +109,12 @@ class OddPrices:
         added, real = self.database.sql(_HARM.format(judged=self._judged, cell=self.origin.cell)).fetchall()[0]
         return added > HARMFUL * real
 
-    def single(self, fate: str, remedy: str) -> Iterator[Finding]:
-        """`fate` says what becomes of them."""
+    def single(self, fate: str, remedy: str, is_expected: bool = False) -> Iterator[Finding]:
+        """`fate` says what becomes of them. If that `is_expected`, only blatant ones are worth a warning."""
         if not self.count:
             return
         worst = self._worst("true", [])
-        is_grave = self.are_harmful or worst.factor >= _NO_ACCIDENT
+        is_grave = self._markets["blatant"].any() or (not is_expected and self.are_harmful)
         yield Finding(
             "odd_prices",
             "warning" if is_grave else "note",
@@ -133,8 +133,9 @@ class OddPrices:
             return
         for keys in (["week"], ["store"], ["store", "week"]):
             groups = self._markets.dropna(subset=keys).groupby(keys, as_index=False).sum(numeric_only=True)
+            groups["comparable"] = groups["prices"] - groups["odd"] + groups["scaled"]  # placeholders aside
             groups["factor"] = np.exp(groups["scaled_level"] / groups["scaled"].clip(lower=1))
-            is_whole = (groups["scaled"] >= 3) & (groups["scaled"] >= 0.8 * groups["odd"].clip(lower=groups["prices"]))
+            is_whole = (groups["scaled"] >= 3) & (groups["scaled"] >= 0.8 * groups["comparable"])
             is_grave = (groups["factor"] >= _NO_ACCIDENT) | (groups["scaled"] >= 30) | self.are_harmful
             if len(found := groups[is_whole & is_grave]) and found["scaled"].sum() >= scaled / 2:
                 yield self._mixed(severity, found, keys)
@@ -147,6 +148,8 @@ class OddPrices:
 
     def levels(self) -> Iterator[Finding]:
         """The stores and the weeks whose other prices are all much higher or lower than elsewhere."""
+        if np.exp(self._markets["level"] / (self._markets["prices"] - self._markets["odd"])).between(*_LEVELS).all():
+            return
         for key in ("store", "week"):
             groups = self._markets.dropna(subset=key).groupby(key, as_index=False).sum(numeric_only=True)
             groups["prices"] -= groups["odd"]
@@ -196,4 +199,4 @@ class OddPrices:
         if file is None:
             place = f"Store {store}, week {self.week_names(pd.Series([week]))[0]}"
         text = f"Product {product} costs {amount(price)}, against a usual {amount(usual)}"
-        return _Example(place, text, price / usual)
+        return _Example(place, text)

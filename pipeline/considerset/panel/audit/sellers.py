@@ -16,9 +16,10 @@ def pooled_sellers(purchases: pd.Series, items: Collection[str]) -> Iterator[Fin
     if missed.empty:
         return
     share = missed.sum() / purchases.sum()
+    is_grave = share >= 0.03 or rank[missed.index[0]] <= 10
     yield Finding(
         "pooled_seller",
-        "warning",
+        "warning" if is_grave else "note",
         f"Number {some_of(rank[missed.index].astype(int))} by sales, with {share:.1%} of all purchases, "
         f"{'has' if len(missed) == 1 else 'have'} no item, since brands are ranked by their weeks with a price.",
         "Set `panel.rank_by: sales`, or raise `panel.top_brands`.",

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from considerset.arrays import Floats, Integers
 from considerset.panel.database import Database
 
 NINES = tuple(round(10.0**digits - step, 2) for digits in range(2, 10) for step in (1, 0.1, 0.01))
@@ -24,28 +25,32 @@ def usual_prices(database: Database, view: str, known: pd.Series | None = None) 
     A product that has nothing else takes its `known` price, or that of the whole table. Where none are known, as
     for the paid prices themselves, it keeps its own unless that rests on a line or two and is far beyond all others.
     """
-    prices = database.sql(_HISTOGRAM.format(view=view)).df().sort_values("price")
-    real = prices[~prices["is_code"]]
-    if real.empty:
-        real = prices
-    if real.empty:
+    prices = database.sql(_HISTOGRAM.format(view=view)).df()
+    if prices.empty:
         return pd.Series(dtype=float)
-    overall = _medians(real.assign(product=""), 0.0).iloc[0]
-    is_placeholder = prices["is_code"] & ~prices["price"].between(overall / _FAR, overall * _FAR)
-    own = _medians(prices, overall)
-    usual = _medians(prices[~is_placeholder], overall).reindex(own.index)
+    product, labels = pd.factorize(prices["product"], sort=True)
+    price = prices["price"].to_numpy()
+    rows = prices["rows"].to_numpy()
+    is_code = prices["is_code"].to_numpy()
+    real_rows = rows if is_code.all() else np.where(is_code, 0, rows)
+    overall = _medians(np.zeros_like(product), price, real_rows, 0.0)[0]
+
+    is_placeholder = is_code & ((price < overall / _FAR) | (price > overall * _FAR))
+    usual = pd.Series(_medians(product, price, np.where(is_placeholder, 0, rows), overall), labels)
     if known is not None:
         return usual.fillna(known).fillna(overall)
-    usual = usual.fillna(own)
-    is_thin = prices.groupby("product")["rows"].sum() < 3
+    usual = usual.where(usual.notna(), _medians(product, price, rows, overall))
+    is_thin = np.bincount(product, rows) < 3
     return usual.mask(is_thin & (usual >= 5 * _FAR * overall), overall)
 
 
-def _medians(prices: pd.DataFrame, overall: float) -> pd.Series:
-    """From rows in rising order. Of two middle prices, the one nearer to `overall` is taken."""
-    rows = prices.groupby("product")["rows"]
-    so_far = 2 * rows.cumsum()
-    total = rows.transform("sum")
-    lower = prices[so_far >= total].groupby("product")["price"].first()
-    upper = prices[so_far > total].groupby("product")["price"].first()
-    return lower.where(np.sqrt(lower * upper) >= overall, upper)
+def _medians(group: Integers, price: Floats, rows: Integers, overall: float) -> Floats:
+    """(group); NaN for one with no rows. Of two middle prices, the one nearer to `overall` is taken."""
+    order = np.lexsort((price, group))
+    so_far = rows[order].cumsum()
+    totals = np.bincount(group, rows)
+    middle = totals.cumsum() - totals / 2
+    lower = price[order].take(np.searchsorted(so_far, middle, "left"), mode="clip")
+    upper = price[order].take(np.searchsorted(so_far, middle, "right"), mode="clip")
+    nearer = np.where(np.sqrt(lower * upper) >= overall, lower, upper)
+    return np.where(totals > 0, nearer, np.nan)

@@ -61,7 +61,8 @@ def _is_left_out(till: Till, odd: OddPrices) -> bool:
     in_other_units = list(odd.in_other_units("warning" if setting == "keep" else "error"))
     till.findings += in_other_units or odd.levels()
     if is_left_out:
-        till.findings += odd.single("left out", "If they are right, set `panel.odd_prices: keep`.")
+        remedy = "If they are right, set `panel.odd_prices: keep`."
+        till.findings += odd.single("left out", remedy, is_expected=setting == "drop")
         till.coverage.count(
             f"Prices far from the usual, as {odd.origin.word}", "prices", odd.count, odd.total - odd.count
         )
