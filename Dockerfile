@@ -17,4 +17,5 @@ ENV PATH=/opt/considerset/bin:$PATH \
     PYTHONUNBUFFERED=1 \
     NUMBA_CACHE_DIR=/home/considerset/.cache/numba
 USER considerset
+RUN considerset compile
 CMD ["considerset", "--help"]

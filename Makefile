@@ -21,6 +21,7 @@ lint: .venv/.installed-dev
 	$(BIN)/lint-imports
 
 install: .venv/.installed
+	$(BIN)/considerset compile
 
 constraints: .venv/.installed-dev
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \

@@ -245,6 +245,16 @@ def study(
         list_designs()
 
 
+@app.command("compile", rich_help_panel=_MORE)
+def compile_kernels() -> None:
+    """Compile the sampler and the analyses now, so that the first run need not."""
+    from considerset.stages.rehearsal import compile_ahead
+
+    typer.echo("Compiling for this machine. That takes a few minutes the first time.")
+    compile_ahead()
+    typer.echo("The sampler and the analyses are compiled.")
+
+
 def main() -> None:
     gc.set_threshold(50_000)  # or collecting takes a tenth of the time that imports do
     atexit.register(gc.freeze)  # or the last collection walks through all that was imported
