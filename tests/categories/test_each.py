@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from considerset import open_result
 from considerset.categories.category import Category
 from considerset.categories.settings import config_of
 from considerset.config.run import load_config
@@ -51,6 +52,9 @@ def test_every_category_is_listed_with_its_cause(reported):
     soup = table.loc["Soup"]
     median = pd.read_parquet(reported.parent / "out" / soup["folder"] / "MNL" / "median_elasticity.parquet")
     assert (soup["households"], soup["items"], soup["occasions"], soup["sets"]) == (30, 3, 180, "untested")
+    verdicts = pd.read_parquet(reported.parent / "out" / soup["folder"] / "MNL" / "settled.parquet")
+    assert set(soup["settled_answers"].split(", ")) == set(verdicts["answers"][verdicts["settled"]])
+    assert soup["audit"] == "no warnings"
     assert soup["median_elasticity"] == median["mean"].item()
 
 
@@ -74,6 +78,12 @@ def test_a_category_has_the_draws_of_a_run_of_its_own(reported):
     alone = bring_up("fit", reported, "each=null", "output=alone", "source.products.where={aisle: Soup}")
     together = Draws(locate(folder_of(reported, "Soup") / "MNL" / "draws.zarr"))
     np.testing.assert_array_equal(together.read("beta"), alone.draws("MNL").read("beta"))
+
+
+def test_python_opens_a_category_and_refuses_the_store(reported):
+    assert len(open_result(folder_of(reported, "Soup")).panel.subjects) == 30
+    with pytest.raises(InputError, match="Give the folder of one"):
+        open_result(reported.parent / "out")
 
 
 def test_a_rerun_writes_nothing(reported):

@@ -12,6 +12,7 @@ _HEADINGS = {
     "lines": "till lines",
     "households": "households",
     "items": "items",
+    "audit": "audit",
     "settled": "settled",
     "median_elasticity": "median elasticity",
     "sets": "sets",
@@ -37,7 +38,7 @@ def show_categories(table: pd.DataFrame, output: UPath) -> None:
         warn(f"{row['category']} failed. {row['cause']}")
     if "settled" in complete and not complete["settled"].all():
         unsettled = complete["category"][~complete["settled"]]
-        warn(f"The chains have not settled in {_some_of(unsettled)}. Their reports give the remedy.")
+        warn(f"The needed answers have not settled in {_some_of(unsettled)}. Their reports give the remedy.")
     say(f"The results are in {output}")
 
 

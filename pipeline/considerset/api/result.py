@@ -33,6 +33,7 @@ from considerset.analysis.price.elasticities import price_response
 from considerset.analysis.price.scenario import ScenarioOutcome, run_scenario
 from considerset.analysis.price.willingness import willingness_to_pay
 from considerset.api.arguments import Cluster, cluster_settings, into_sections, require_panel
+from considerset.categories.category import CATEGORIES_FOLDER
 from considerset.config.loading import validated
 from considerset.config.model import PRESETS, ModelSettings
 from considerset.config.report import ReportSettings
@@ -394,6 +395,11 @@ def open_result(
             path.parent.name for path in matching(folder, f"*/{SUMMARY_FILE}") if (path.parent / DRAWS_FOLDER).exists()
         )
         finished = [name for name in dict.fromkeys([*PRESETS, *found]) if name in found]
+        if not finished and (folder / CATEGORIES_FOLDER).exists():
+            raise InputError(
+                f"{folder} holds the categories of a config with `each`. Give the folder of one: "
+                f"they are under {CATEGORIES_FOLDER}/, and categories.parquet lists them."
+            )
         if not finished:
             raise InputError(f"{folder} holds no finished fit. Give the `output` folder of one.")
         panel = with_terms(read_panel(folder / "panel"), ModelSettings(), folder)

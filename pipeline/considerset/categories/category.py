@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from considerset.storage import digest
 
-FOLDER = "categories"
+CATEGORIES_FOLDER = "categories"
 COMMON_BRAND_LINES = 20
 """A brand with fewer till lines says too little for an intercept and tastes of its own."""
 
@@ -31,4 +31,4 @@ class Category(NamedTuple):
         """Relative to `output`. The name alone decides it, and no two names share one, even where case is ignored."""
         plain = unicodedata.normalize("NFKD", self.name).encode("ascii", "ignore").decode().lower()
         stem = re.sub(r"[^a-z0-9]+", "-", plain)[:_LONGEST_STEM].strip("-")
-        return f"{FOLDER}/{stem or 'category'}-{digest(self.name)[:8]}"
+        return f"{CATEGORIES_FOLDER}/{stem or 'category'}-{digest(self.name)[:8]}"

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from upath import UPath
 
-from considerset.categories.category import FOLDER, Category
+from considerset.categories.category import CATEGORIES_FOLDER, Category
 from considerset.categories.sizes import count_strays, measure
 from considerset.categories.split import split
 from considerset.config.each import EachSettings
@@ -100,8 +100,8 @@ def _refuse_unknown(output: UPath, each: EachSettings, known: list[str]) -> None
 def _vanished(output: UPath, each: EachSettings, present: list[Category]) -> Iterator[Category]:
     """Those of earlier runs that the source no longer has. They stay listed, with no lines, while their folder does."""
     folders = {category.folder for category in present}
-    for folder in matching(output / FOLDER, "*"):
-        if f"{FOLDER}/{folder.name}" in folders or not folder.is_dir():
+    for folder in matching(output / CATEGORIES_FOLDER, "*"):
+        if f"{CATEGORIES_FOLDER}/{folder.name}" in folders or not folder.is_dir():
             continue
         earlier = stored_category(Tables(folder / "tables"))
         if earlier and each.includes(earlier.name) and earlier.folder not in folders:

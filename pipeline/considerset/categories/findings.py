@@ -6,8 +6,9 @@ from upath import UPath
 
 from considerset.config.run import RunConfig
 from considerset.draws.store import Draws
-from considerset.fitting.diagnostics import SUMMARY_FILE, has_converged
+from considerset.fitting.diagnostics import SUMMARY_FILE, has_converged, verdicts_of
 from considerset.fitting.fit import DRAWS_FOLDER
+from considerset.panel.audit.finding import summary_of
 from considerset.panel.store.format import OCCASIONS, read_manifest
 from considerset.report.settings import main_variant
 from considerset.storage import count_rows, matching, read_parquet
@@ -18,8 +19,11 @@ COLUMNS = {
     "households": "Int64",
     "items": "Int64",
     "occasions": "Int64",
+    "audit": "str",
     "model": "str",
     "settled": "boolean",
+    "settled_answers": "str",
+    "unsettled_answers": "str",
     "median_elasticity": "float64",
     "median_elasticity_lower": "float64",
     "median_elasticity_upper": "float64",
@@ -34,6 +38,7 @@ def panel_findings(folder: UPath) -> Findings:
         "households": read_parquet(occasions, ["subject"])["subject"].nunique(),
         "items": len(manifest["items"]),
         "occasions": count_rows(occasions),
+        "audit": summary_of(manifest),
     }
 
 
@@ -50,12 +55,21 @@ def report_findings(folder: UPath, fits: dict[str, Draws], config: RunConfig) ->
     if not set(settings.compare or ()) <= set(fits):
         settings = settings.model_copy(update={"compare": None})
     main = main_variant(settings, {variant: draws.model for variant, draws in fits.items()})
+    verdicts = verdicts_of(fits[main])
     findings = {
         "model": main,
         "settled": has_converged(fits[main]),
+        "settled_answers": ", ".join(answer for answer, verdict in verdicts.items() if verdict.settled),
+        "unsettled_answers": ", ".join(answer for answer, verdict in verdicts.items() if not verdict.settled),
         "sets": read_parquet(folder / "sets_evidence.parquet")["conclusion"].iloc[0],
     }
     return findings | _median_elasticity(folder / main / "median_elasticity.parquet")
+
+
+def has_settled(draws: Draws, answer: str) -> bool:
+    """If that answer was not judged, it is whether the needed ones have."""
+    verdict = verdicts_of(draws).get(answer)
+    return verdict.settled if verdict else has_converged(draws)
 
 
 def _median_elasticity(path: UPath) -> Findings:

@@ -15,7 +15,6 @@ from considerset.categories.settings import changes_for, config_of
 from considerset.categories.work import SCHEDULED
 from considerset.errors import DamageError, InputError
 from considerset.export import update_copies, write_table
-from considerset.fitting.diagnostics import has_converged
 from considerset.ingest.batches import write_batches
 from considerset.ingest.store import Tables
 from considerset.stages.history import read_latest
@@ -33,8 +32,8 @@ NOT_CONVERGED = "not converged"
 INDEX = "index.html"
 CATEGORIES = "categories.parquet"
 
-_GATHERED = ("elasticities",)
-"""The tables of each model that are also given for the whole store."""
+_GATHERED = {"elasticities": "prices"}
+"""The tables of each model that are also given for the whole store, and the answer that each rests on."""
 _COLUMNS = {
     "category": "str",
     "status": "str",
@@ -61,7 +60,8 @@ class _Fit(NamedTuple):
     category: str
     folder: UPath
     """The model's."""
-    is_settled: bool
+    settled: dict[str, bool]
+    """By the answers of `_GATHERED`."""
 
 
 def write_overview(store: Job, endings: list[Ending], goal: str, strays: int) -> pd.DataFrame:
@@ -131,7 +131,11 @@ def _read_result(store: Job, category: Category, folder: UPath, goal: str) -> tu
         raise DamageError(folder / config.model.variants[0])
     if _has_reports(goal):
         found |= findings.report_findings(folder, fits, config)
-    return found, [_Fit(category.name, folder / variant, has_converged(draws)) for variant, draws in fits.items()]
+    described = []
+    for variant, draws in fits.items():
+        settled = {answer: findings.has_settled(draws, answer) for answer in _GATHERED.values()}
+        described.append(_Fit(category.name, folder / variant, settled))
+    return found, described
 
 
 def _gather(store: Job, stem: str, fits: list[_Fit]) -> None:
@@ -148,7 +152,7 @@ def _gather(store: Job, stem: str, fits: list[_Fit]) -> None:
         for fit in having:
             labels = {"category": fit.category, "model": fit.folder.name}
             rows = read_parquet(fit.folder / name)
-            rows = rows.assign(**labels, settled=fit.is_settled)[[*labels, *rows.columns, "settled"]]
+            rows = rows.assign(**labels, settled=fit.settled[_GATHERED[stem]])[[*labels, *rows.columns, "settled"]]
             texts = dict.fromkeys(rows.select_dtypes("category"), "str")
             yield pa.Table.from_pandas(rows.astype(texts), preserve_index=False).replace_schema_metadata()
 

@@ -25,7 +25,7 @@ Attend = Callable[[str, Attempt], str]
 """Makes an attempt at the category of that name, and passes on its outcome. It is called from several threads."""
 
 _LABEL = "Categories"
-_UNPUBLISHED = "The new fit did not converge, so it is not published. Raise `sampler.warmup` and the number of draws."
+_UNPUBLISHED = "The new fit has not settled, so it is not published. Its report, under results/, gives the remedy."
 
 
 class StoreRun(NamedTuple):

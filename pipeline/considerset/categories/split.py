@@ -25,7 +25,16 @@ from considerset.storage import digest, is_local
 
 _FILE = "part-0.parquet"
 _BATCH_ROWS = 2**17
-_OF_THE_WHOLE_SOURCE = ("format_version", "fingerprint", "inputs", "tables", "parts", "coverage", "categories")
+_OF_THE_WHOLE_SOURCE = (
+    "format_version",
+    "fingerprint",
+    "inputs",
+    "tables",
+    "parts",
+    "coverage",
+    "categories",
+    "cautions",
+)
 """What the store's manifest says that is not true of one category."""
 
 
