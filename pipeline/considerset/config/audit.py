@@ -20,6 +20,7 @@ Check = Literal[
     "bundles",
     "pooled_seller",
     "own_deals",
+    "nearest_week",
     "filled_prices",
     "heavy_subject",
     "placeholder",

@@ -39,10 +39,14 @@ class PanelRules(Section):
     top_brands: PositiveInt = 100
     pool_brands: PositiveInt | None = None
     """The last rank that is pooled into `other`. Unset: all the remaining brands."""
+    rank_by: Literal["prices", "sales"] = later("prices")
+    """What ranks the brands: their store-weeks with a price, or their fitted purchases."""
     occasion: Literal["pack", "line"] = later("pack")
     """Whether each pack is a choice, or each item bought on a trip."""
     min_purchases: PositiveInt = 3
     price_index: Literal["size", "per_unit", "sales"] = "size"
+    unseen_prices: Literal["nearest", "estimated"] = later("nearest")
+    """Without a price table, what a product costs in a week in which nobody bought it."""
     covariates: Annotated[tuple[Covariate, ...], BeforeValidator(listed)] = ()
     """What the panel holds besides `price`."""
     blank_promotions: Literal["zero", "chain", "drop"] | None = None

@@ -15,7 +15,7 @@ from considerset.panel.panel import Panel, continues_trip
 logger = logging.getLogger(__name__)
 
 
-def mark_holdout(occasions: pd.DataFrame, holdout: Holdout | None) -> Flags:
+def mark_holdout(occasions: pd.DataFrame, holdout: Holdout | None, warn: bool = True) -> Flags:
     """A flag for each occasion. They must be sorted by `subject`, then by time.
 
     `last` counts whole trips, and leaves every subject its first. `from` may leave a subject nothing; it is then
@@ -27,9 +27,9 @@ def mark_holdout(occasions: pd.DataFrame, holdout: Holdout | None) -> Flags:
             "name a `count` column."
         )
     if holdout is not None and holdout.last is not None:
-        return _last_trips(occasions, holdout.last)
+        return _last_trips(occasions, holdout.last, warn)
     if holdout is not None and holdout.start is not None:
-        return _from_start(occasions, holdout.start)
+        return _from_start(occasions, holdout.start, warn)
     return np.zeros(len(occasions), bool)
 
 
@@ -61,11 +61,11 @@ def was_split_by_occasion(panel: Panel, last: int) -> bool:
     return np.array_equal(occasions["holdout"], by_occasion) and not np.array_equal(by_occasion, by_trip)
 
 
-def _last_trips(occasions: pd.DataFrame, last: int) -> Flags:
+def _last_trips(occasions: pd.DataFrame, last: int, warn: bool) -> Flags:
     held = _among_last(occasions, _trip_numbers(occasions), last)
     subjects = occasions["subject"].nunique()
     unscored = subjects - occasions["subject"][held].nunique()
-    if unscored > subjects / 2:
+    if warn and unscored > subjects / 2:
         logger.warning(
             "%d of %d subjects have a single trip, and `holdout.last` holds out nothing of theirs. "
             "Occasions of one `time` are one trip, unless a `trip` tells them apart.",
@@ -111,7 +111,7 @@ def _split_counts(rows: pd.DataFrame, holdout: Holdout) -> pd.DataFrame:
     return both[both["count"] > 0].sort_values("number", kind="stable", ignore_index=True).drop(columns="number")
 
 
-def _from_start(occasions: pd.DataFrame, start: int | datetime.date) -> Flags:
+def _from_start(occasions: pd.DataFrame, start: int | datetime.date, warn: bool) -> Flags:
     is_date = isinstance(start, datetime.date)
     times = occasions.get("week" if "week" in occasions and not is_date else "time")
     if times is None:
@@ -126,6 +126,6 @@ def _from_start(occasions: pd.DataFrame, start: int | datetime.date) -> Flags:
             + ("Give a week number, or set `date_format` if those are dates." if is_date else "Give a date.")
         )
     held = (times >= (pd.Timestamp(start) if is_date else start)).to_numpy()
-    if not held.any():
+    if warn and not held.any():
         logger.warning("Nothing is held out: `holdout.from` is %s, and the data ends at %s.", start, last)
     return held

@@ -2,7 +2,7 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from upath import UPath
@@ -14,6 +14,7 @@ from considerset.config.source import Holdout, TableFile
 from considerset.ingest.fingerprint import fingerprint
 from considerset.ingest.store import Tables, TableWriter, versioned_digest
 from considerset.panel.panel import Panel
+from considerset.panel.scanner.earlier import Earlier
 from considerset.progress import Progress
 from considerset.storage import digest, locate
 from considerset.workers import Workers
@@ -44,8 +45,8 @@ class Source(ABC, Generic[Settings]):
         """Bring the tables in `folder` up to date, and return a fingerprint of all inputs."""
 
     @abstractmethod
-    def panel(self, tables: UPath, rules: PanelRules, holdout: Holdout, items: Sequence[str] | None) -> Panel:
-        """The panel, once `tables` is ingested. For scanner data, `items` takes the place of the ranking of brands."""
+    def panel(self, tables: UPath, rules: PanelRules, holdout: Holdout, earlier: Earlier | None) -> Panel:
+        """The panel, once `tables` is ingested. Scanner data that are to be scored follow `earlier`."""
 
     @abstractmethod
     def with_choices_from(self, path: str) -> Settings:

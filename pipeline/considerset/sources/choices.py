@@ -1,6 +1,6 @@
 """`kind: choices`: one table of choices, in any layout."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from upath import UPath
@@ -12,6 +12,7 @@ from considerset.ingest.choices.source import ChoicesFile
 from considerset.ingest.store import Tables
 from considerset.panel.choices import panel_of_file
 from considerset.panel.panel import Panel
+from considerset.panel.scanner.earlier import Earlier
 from considerset.sources.base import REVISION, IngestedSource, Workshop, file_fingerprint
 from considerset.sources.corrections import garbled_text
 from considerset.storage import locate
@@ -28,7 +29,7 @@ class Choices(IngestedSource[ChoicesSource]):
     def files(self) -> list[UPath]:
         return [locate(self.settings.path)]
 
-    def panel(self, tables: UPath, rules: PanelRules, holdout: Holdout, items: Sequence[str] | None) -> Panel:
+    def panel(self, tables: UPath, rules: PanelRules, holdout: Holdout, earlier: Earlier | None) -> Panel:
         return panel_of_file(self._file, holdout)
 
     def with_choices_from(self, path: str) -> ChoicesSource:

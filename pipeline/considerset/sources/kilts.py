@@ -1,7 +1,7 @@
 """`kind: kilts`: NielsenIQ's files from the Kilts Center."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from upath import UPath
@@ -15,6 +15,7 @@ from considerset.ingest.kilts.scan import Scanner
 from considerset.ingest.store import Tables
 from considerset.panel.panel import Panel
 from considerset.panel.scanner.build import build_panel
+from considerset.panel.scanner.earlier import Earlier
 from considerset.sources.base import IngestedSource, Workshop
 from considerset.sources.corrections import unbridged_products
 from considerset.storage import digest, locate, move, remove
@@ -30,8 +31,8 @@ class Kilts(IngestedSource[KiltsSource]):
     def files(self) -> list[UPath]:
         return [found.path for found in find_files(self.settings)]
 
-    def panel(self, tables: UPath, rules: PanelRules, holdout: Holdout, items: Sequence[str] | None) -> Panel:
-        return build_panel(tables, rules, holdout, items=items)
+    def panel(self, tables: UPath, rules: PanelRules, holdout: Holdout, earlier: Earlier | None) -> Panel:
+        return build_panel(tables, rules, holdout, earlier=earlier)
 
     def with_choices_from(self, path: str) -> KiltsSource:
         return self.settings.model_copy(update={"root": path})

@@ -1,7 +1,5 @@
 """`kind: panel`: a panel folder that was built before."""
 
-from collections.abc import Sequence
-
 from upath import UPath
 
 from considerset.config.panel import PanelRules
@@ -9,6 +7,7 @@ from considerset.config.source import Holdout, PanelSource
 from considerset.ingest.fingerprint import fingerprint
 from considerset.panel.holdout import with_holdout
 from considerset.panel.panel import Panel
+from considerset.panel.scanner.earlier import Earlier
 from considerset.panel.store.format import read_panel
 from considerset.progress import Progress
 from considerset.sources.base import Source
@@ -23,7 +22,7 @@ class StoredPanel(Source[PanelSource]):
     def ingest(self, folder: UPath, workers: Workers, progress: Progress) -> str:
         return fingerprint(locate(self.settings.path))
 
-    def panel(self, tables: UPath, rules: PanelRules, holdout: Holdout, items: Sequence[str] | None) -> Panel:
+    def panel(self, tables: UPath, rules: PanelRules, holdout: Holdout, earlier: Earlier | None) -> Panel:
         return with_holdout(read_panel(locate(self.settings.path)), holdout)
 
     def with_choices_from(self, path: str) -> PanelSource:

@@ -1,7 +1,7 @@
 """`kind: tables`: any retailer's scanner tables."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from upath import UPath
@@ -13,6 +13,7 @@ from considerset.ingest.tables.idle import idle_keys
 from considerset.ingest.tables.source import ingest_table
 from considerset.panel.panel import Panel
 from considerset.panel.scanner.build import build_panel
+from considerset.panel.scanner.earlier import Earlier
 from considerset.progress import Progress
 from considerset.sources.base import REVISION, IngestedSource, Workshop, file_fingerprint
 from considerset.sources.corrections import garbled_text
@@ -33,8 +34,8 @@ class ScannerTables(IngestedSource[TablesSource]):
             logger.warning("`source.%s` is ignored: %s. Leave the key out.", key, reason)
         return super().ingest(folder, workers, progress)
 
-    def panel(self, tables: UPath, rules: PanelRules, holdout: Holdout, items: Sequence[str] | None) -> Panel:
-        return build_panel(tables, rules, holdout, items=items)
+    def panel(self, tables: UPath, rules: PanelRules, holdout: Holdout, earlier: Earlier | None) -> Panel:
+        return build_panel(tables, rules, holdout, earlier=earlier)
 
     def with_choices_from(self, path: str) -> TablesSource:
         purchases = self.settings.purchases.model_copy(update={"path": path})

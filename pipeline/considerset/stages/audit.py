@@ -15,7 +15,7 @@ from considerset.storage import read_parquet
 
 _OF_IDLE_RULES = ("returns", "discount_lines", "weighed_goods")
 """These turn from notes into warnings at a share that sound data may cross by degrees."""
-_NO_FAULT_OF_A_DELIVERY = ("odd_prices", "filled_prices", "own_deals", "pooled_seller")
+_NO_FAULT_OF_A_DELIVERY = ("odd_prices", "filled_prices", "own_deals", "nearest_week", "pooled_seller")
 """Odd prices that matter are left out. The others describe the market."""
 _GROWTH = 1.5
 

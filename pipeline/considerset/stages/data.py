@@ -1,7 +1,6 @@
 """The stages that turn files into a panel."""
 
 import logging
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -15,6 +14,8 @@ from considerset.ingest.spare import spare_of
 from considerset.model.design.specify import covariates_of
 from considerset.panel.audit.checks import audited
 from considerset.panel.panel import Panel
+from considerset.panel.prices.regular import REGULAR_PRICE
+from considerset.panel.scanner.earlier import Earlier
 from considerset.panel.store.format import OCCASIONS, OFFERS, read_manifest, read_panel, store_panel
 from considerset.panel.terms.computed import can_compute, with_computed
 from considerset.panel.terms.spare import with_columns
@@ -87,22 +88,22 @@ def _terms(settings: ModelSettings) -> list[str]:
     return sorted({digest(model.model_dump(include=asked)) for model in settings.definitions})
 
 
-def make_panel(
-    config: RunConfig, tables: UPath, items: Sequence[str] | None = None, source: Source | None = None
-) -> Panel:
+def make_panel(config: RunConfig, tables: UPath, earlier: Earlier | None = None, source: Source | None = None) -> Panel:
     """The panel of any source, with the columns that the models use.
 
-    For scanner data, `items` takes the place of the ranking of brands. `source` is the config's, if it
+    Scanner data that are to be scored get the items of the `earlier` panel. `source` is the config's, if it
     holds what was read for the tables.
     """
     source = source or open_source(config.source, config.model)
-    panel = source.panel(tables, config.panel, config.holdout, items)
+    panel = source.panel(tables, config.panel, config.holdout, earlier)
     panel = with_traits(with_columns(panel, config.model.all_terms), config.model.all_traits)
     return audited(panel, config.panel.accept, config.analysis.price)
 
 
 def with_terms(panel: Panel, settings: ModelSettings, output: UPath) -> Panel:
     """The panel with the traits and computed covariates of the models, and of the fits that `output` holds."""
+    if REGULAR_PRICE in panel.covariates:  # if it was computed, the prices or the hold-out may have changed since
+        panel = with_computed(panel, {})
     computed: dict[str, Term] = {}
     traits = settings.all_traits
     for earlier in stored_draws(output):

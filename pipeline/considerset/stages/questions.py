@@ -22,8 +22,9 @@ from considerset.ingest.store import Tables
 from considerset.panel.audit.checks import require_same_units
 from considerset.panel.audit.finding import warnings_of
 from considerset.panel.panel import Panel
-from considerset.panel.scanner.build import next_menus
-from considerset.panel.scanner.rules import LOW_RANKED_BRAND
+from considerset.panel.scanner.build import next_menus, read_history
+from considerset.panel.scanner.earlier import Earlier
+from considerset.panel.scanner.rules import LOW_RANKED_BRAND, NO_PRICE
 from considerset.panel.store.format import OCCASIONS, read_panel
 from considerset.panel.upcoming import read_menus
 from considerset.sources.base import Source
@@ -65,22 +66,30 @@ def score_new_data(job: Job, new: UPath, *, drop_unknown: bool) -> Answers:
     panel, fits = stored_fits(job)
     if not new.exists():
         raise InputError(f"{new}: no such file or folder. Give the new data, or a config that describes it.")
+    past = None
     if new.suffix in (".yaml", ".yml"):
         config = load_config(new)
     else:
+        past = job.output / "tables"
         config = for_scoring(job.config).model_copy(update={"source": _stand_in(job.config.source, new)})
     tables = job.output / "scored" / new.stem / "tables"
     source = open_source(config.source, config.model)
     source.ingest(tables, job.workers, job.progress)
-    scored = panel_to_score(config, tables, panel, source)
+    scored = panel_to_score(config, tables, panel, source, past)
     job.warn(finding.text for finding in warnings_of(scored.manifest))
     scores = score_with(job, panel, fits, scored, drop_unknown)
     return {variant: _store(job, job.folder / variant / "scored" / new.stem, scores[variant]) for variant in scores}
 
 
-def panel_to_score(config: RunConfig, tables: UPath, fitted: Panel, source: Source | None = None) -> Panel:
-    """The new data with the fit's items. Purchases of scanner data that belong to none are left out, and said to be."""
-    new = make_panel(config, tables, list(fitted.items), source)
+def panel_to_score(
+    config: RunConfig, tables: UPath, fitted: Panel, source: Source | None = None, past: UPath | None = None
+) -> Panel:
+    """The new data with the fit's items. Purchases of scanner data that belong to none are left out, and said to be.
+
+    Estimated prices continue those of the tables in `past`, since a few new weeks show too little.
+    """
+    history = read_history(past, config.panel) if past else None
+    new = make_panel(config, tables, Earlier(fitted, history), source)
     require_same_units(fitted, new, config.analysis.price)
     if not config.source.has_till_lines:
         return new
@@ -88,6 +97,8 @@ def panel_to_score(config: RunConfig, tables: UPath, fitted: Panel, source: Sour
         brands = pd.Index(Tables(tables).read("products")["brand"].dropna()).difference(fitted.items)
         names = ", ".join(f'"{brand}"' for brand in brands[:5]) + " and others" * (len(brands) > 5)
         logger.warning("Left out %d purchases of brands that are not among the fit's items: %s.", lost, names)
+    if config.panel.unseen_prices == "estimated" and (lost := Coverage(new.manifest["coverage"]).dropped(NO_PRICE)):
+        logger.warning("Left out %d purchases of items that had left the shelf, or have no price. Fit again.", lost)
     return new
 
 

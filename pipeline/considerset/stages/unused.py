@@ -12,7 +12,7 @@ from considerset.config.model import PARTS, ModelOptions
 from considerset.config.panel import PROMOTIONS, PanelRules
 from considerset.config.run import RunConfig
 from considerset.config.scenario import AnalysisSettings
-from considerset.config.source import PanelSource, SourceSettings
+from considerset.config.source import PanelSource, SourceSettings, TablesSource
 from considerset.fitting.verdict import wanted_answers
 from considerset.model.design.price_terms import has_price
 from considerset.model.specification import Specification
@@ -47,9 +47,11 @@ ALWAYS_USED = {
 FOR_TILL_LINES = {
     "panel.top_brands": "Pool the rare items in the table itself.",
     "panel.pool_brands": "Pool the rare items in the table itself.",
+    "panel.rank_by": "Pool the rare items in the table itself.",
     "panel.occasion": "Leave it out.",
     "panel.min_purchases": "Take the light subjects out of the table itself.",
     "panel.price_index": "Leave it out.",
+    "panel.unseen_prices": "Leave it out.",
     "panel.covariates": "List the columns in `source.covariates`, or just name them in `model.fixed`.",
     "panel.blank_promotions": "Leave it out.",
     "panel.interactions": "Write a term such as `price * income` in `model.fixed`.",
@@ -171,6 +173,8 @@ def unused_panel_keys(rules: PanelRules, source: SourceSettings) -> Iterator[str
         if "blank_promotions" in given and not {*PROMOTIONS} & {*rules.covariates}:
             reason = "`panel.covariates` lists neither `feature` nor `display`. List one, or leave it out."
             yield _warning("panel.blank_promotions", reason)
+        if rules.unseen_prices == "estimated" and isinstance(source, TablesSource) and source.prices:
+            yield _warning("panel.unseen_prices", "the prices come from `source.prices`. Leave it out.")
         return
     for name in given:
         key = f"panel.{name}"

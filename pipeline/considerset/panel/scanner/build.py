@@ -15,15 +15,18 @@ from considerset.panel.audit.finding import as_record, settle
 from considerset.panel.database import open_database
 from considerset.panel.holdout import mark_holdout
 from considerset.panel.panel import Panel
+from considerset.panel.prices.sales import COLUMNS
+from considerset.panel.scanner.earlier import Earlier
 from considerset.panel.scanner.households import survey_weights
 from considerset.panel.scanner.items import OUTSIDE
 from considerset.panel.scanner.lines import (
     counts_weeks_from_dates,
+    in_order,
     refuse_padded_ids,
 )
 from considerset.panel.scanner.menus import build_menus
 from considerset.panel.scanner.offers import label_markets, occasions_table, offers_table, with_rule_terms
-from considerset.panel.scanner.rules import LOW_RANKED_BRAND, clean
+from considerset.panel.scanner.rules import GUEST, LOW_RANKED_BRAND, clean
 from considerset.panel.scanner.till import Till
 from considerset.panel.store.format import panel_from_tables
 from considerset.panel.terms.spare import with_columns
@@ -37,18 +40,39 @@ _NEXT_MARKETS = """
 
 
 def build_panel(
-    tables_folder: Location, rules: PanelRules, holdout: Holdout | None = None, items: Sequence[str] | None = None
+    tables_folder: Location,
+    rules: PanelRules,
+    holdout: Holdout | None = None,
+    items: Sequence[str] | None = None,
+    earlier: Earlier | None = None,
 ) -> Panel:
-    """Apply the rules to the tables in a folder. `items`, an earlier panel's, override the ranking."""
+    """Apply the rules to the tables in a folder. `items`, an earlier panel's, override the ranking.
+
+    With `earlier`, the items are its own, and the lines that its fit has not seen inform the prices as if held out.
+    """
+    if earlier:
+        items = list(earlier.panel.items)
     tables = Tables(locate(tables_folder))
     if "purchases" not in tables or not tables.is_whole:
         raise InputError(f"{tables.root} holds no whole set of scanner tables. Run the ingest stage first.")
     with open_database(tables) as database:
         refuse_padded_ids(database)
-        till = Till(tables, database, rules, items)
+        till = Till(tables, database, rules, items, holdout, earlier)
         clean(till)
     panel = replace(_assemble(till, holdout), spare=till.spare)
     return with_columns(with_traits(panel, till.traits), till.traits)
+
+
+def read_history(tables_folder: Location, rules: PanelRules) -> pd.DataFrame | None:
+    """The lines in a folder, for `Earlier`. None if it has none, or if the prices are not estimated from them."""
+    tables = Tables(locate(tables_folder))
+    if rules.unseen_prices != "estimated" or "prices" in tables or "purchases" not in tables or not tables.is_whole:
+        return None
+    with open_database(tables) as database:
+        till = Till(tables, database, rules, None)
+        clean(till, until=GUEST)
+    lines = in_order(till.lines)[[*COLUMNS, "brand"]]
+    return lines.assign(size=lines["product"].map(till.goods.groupby("product")["size"].first()))
 
 
 def next_menus(tables_folder: Location, rules: PanelRules, items: Sequence[str]) -> pd.DataFrame | None:
@@ -85,7 +109,8 @@ def _assemble(till: Till, holdout: Holdout | None) -> Panel:
         located["region"] = located["store"].map(till.stores["region"])
 
     occasions = occasions_table(lines, is_dated, by_line=rules.occasion == "line")
-    occasions["holdout"] = mark_holdout(occasions, holdout)
+    if "holdout" not in occasions:
+        occasions["holdout"] = mark_holdout(occasions, holdout)
     offers = offers_table(markets, till.menus, till.baskets, labels, rules)
     if till.fixed_items is None:
         labels = labels[labels.isin(offers["item"].unique())]

@@ -25,6 +25,11 @@ def rank_brands(store_weeks: pd.Series, purchases: pd.Series) -> list[str]:
     return list(scores.sort_values(["store_weeks", "purchases", "brand"], ascending=[False, False, True]).index)
 
 
+def rank_by_sales(store_weeks: pd.Series, purchases: pd.Series) -> list[str]:
+    """Brands by purchases, then by name. Those that never have a price come last, since they cannot be on offer."""
+    return rank_brands(store_weeks.clip(upper=1), purchases)
+
+
 def choose_items(ranking: list[str], rules: PanelRules, fixed: Sequence[str] | None) -> Items:
     """The top brands, or the `fixed` ones, then the pool. A brand called `other` joins the pool."""
     not_brands = (OTHER, OUTSIDE) if rules.outside else (OTHER,)

@@ -12,6 +12,7 @@ from considerset.panel.database import Database
 from considerset.panel.limits import check_size
 from considerset.panel.prices.index import store_prices, weekly_prices
 from considerset.panel.prices.instruments import instrument_values
+from considerset.panel.prices.paid_index import PriceEstimate, item_prices
 from considerset.panel.prices.promotions import promotion_values
 from considerset.panel.scanner.items import Items
 
@@ -34,12 +35,18 @@ class Menus:
         return ~np.any([(np.isnan(grid) & self.available).any(axis=1) for grid in self.values.values()], axis=0)
 
 
-def market_keys(rules: PanelRules, has_store_prices: bool) -> list[str]:
-    return ["store", "week"] if has_store_prices or {*PROMOTIONS} & {*rules.covariates} else ["week"]
+def market_keys(rules: PanelRules, has_store_prices: bool, estimate: PriceEstimate | None) -> list[str]:
+    prices_differ = has_store_prices or (estimate is not None and estimate.paid.levels.differ)
+    return ["store", "week"] if prices_differ or {*PROMOTIONS} & {*rules.covariates} else ["week"]
 
 
 def build_menus(
-    database: Database, markets: pd.DataFrame, items: Items, rules: PanelRules, has_store_prices: bool
+    database: Database,
+    markets: pd.DataFrame,
+    items: Items,
+    rules: PanelRules,
+    has_store_prices: bool,
+    estimate: PriceEstimate | None = None,
 ) -> Menus:
     shape = (len(markets), len(items.labels) - rules.outside)
     check_size(markets=shape[0], items=len(items.labels), covariates=len(rules.plain_covariates), occasions=0)
@@ -48,6 +55,8 @@ def build_menus(
     if has_store_prices:
         prices = store_prices(database, shape)
         _warn_of_unpriced_stores(markets, ~np.isnan(prices.values) & ~prices.imputed)
+    elif estimate is not None:
+        prices = item_prices(estimate, markets, shape[1])
     else:
         prices = weekly_prices(database, markets["week"].to_numpy(np.int64), shape[1])
     available = ~np.isnan(prices.values)

@@ -74,15 +74,18 @@ def occasions_table(lines: pd.DataFrame, dated: bool, by_line: bool) -> pd.DataF
     else:
         check_size(markets=1, items=1, covariates=1, occasions=int(repeats.sum()))
         rows = lines.iloc[np.repeat(np.arange(len(lines)), repeats.to_numpy(np.int64))].reset_index(drop=True)
-    has_dates = rows["date"].notna().all()
-    details = ["trip", "store", "region", "weight", "packs"]
-    if has_dates and not dated:
-        details.append("week")
-    known = rows.filter(details)
+    known = rows.filter(["trip", "store", "region", "weight", "packs", "holdout"])
     return known.dropna(axis="columns", how="all").assign(
         subject=rows["household"],
         occasion=(rows.groupby("household").cumcount() + 1).astype("str"),
         market=rows["market"],
         choice=rows["choice"],
-        time=rows["date"] if has_dates else rows["week"],
+        **times_of(rows, dated),
     )
+
+
+def times_of(lines: pd.DataFrame, dated: bool) -> dict[str, pd.Series]:
+    """The `time` of their occasions, and the `week` if that is the user's own number beside a date."""
+    if lines["date"].isna().any():
+        return {"time": lines["week"]}
+    return {"time": lines["date"]} if dated else {"time": lines["date"], "week": lines["week"]}

@@ -6,18 +6,24 @@ panel's coverage. Programs rely on the names, so those never change; the wording
 
 from collections.abc import Callable
 
+import pandas as pd
+
 from considerset.ingest.coverage import packs
 from considerset.ingest.retailer import keep_one_retailer
 from considerset.panel.audit.sellers import pooled_sellers
 from considerset.panel.prices.index import count_unusable_prices, sum_by_brand
 from considerset.panel.scanner import cleaning, price_checks
+from considerset.panel.scanner.estimates import estimate_unseen_prices
 from considerset.panel.scanner.households import previous_baskets, trait
-from considerset.panel.scanner.items import NO_ITEM, choose_items, rank_brands
+from considerset.panel.scanner.items import NO_ITEM, choose_items, rank_brands, rank_by_sales
 from considerset.panel.scanner.lines import count_unlisted, in_order, with_empty_trips
 from considerset.panel.scanner.menus import build_menus, market_keys
 from considerset.panel.scanner.till import Till
+from considerset.panel.scanner.withheld import held_out_lines
 
+GUEST = "guest"
 LOW_RANKED_BRAND = "low_ranked_brand"
+NO_PRICE = "no_price"
 
 
 def _drop_lines_without_quantity(till: Till) -> None:
@@ -61,12 +67,11 @@ def _count_unusable_prices(till: Till) -> None:
 def _drop_low_ranked_brands(till: Till) -> None:
     """It ranks the brands, puts the lines in order, and gives each its `item`."""
     store_weeks = sum_by_brand(till.database, till.settings.price_index, till.has_store_prices)
-    purchases = packs(till.lines).groupby(till.lines["brand"]).sum()
-    till.items = choose_items(rank_brands(store_weeks, purchases), till.settings, till.fixed_items)
-    if till.fixed_items is None:
-        till.findings += pooled_sellers(purchases, till.items.labels)
-
     till.lines = in_order(till.lines)
+    till.items = choose_items(_ranking(till, store_weeks), till.settings, till.fixed_items)
+    if till.fixed_items is None and till.settings.rank_by == "prices":
+        till.findings += pooled_sellers(packs(till.lines).groupby(till.lines["brand"]).sum(), till.items.labels)
+
     item = till.lines["brand"].map(till.items.of_brand).fillna(NO_ITEM)
     outside = len(till.items.labels) - 1
     till.lines["item"] = item.where(till.lines["quantity"] > 0, outside).astype("int64")
@@ -76,23 +81,37 @@ def _drop_low_ranked_brands(till: Till) -> None:
     till.keep(till.lines["item"] != NO_ITEM, "Brand ranked too low")
 
 
+def _ranking(till: Till, store_weeks: pd.Series) -> list[str]:
+    bought = packs(till.lines)
+    if till.settings.rank_by == "sales":
+        fitted = bought.mask(held_out_lines(till, warn=False), 0)
+        ranking = rank_by_sales(store_weeks, fitted.groupby(till.lines["brand"]).sum())
+    else:
+        ranking = rank_brands(store_weeks, bought.groupby(till.lines["brand"]).sum())
+    if till.earlier and till.earlier.history is not None:  # their prices belong in the pool's, sold again or not
+        ranking += sorted({*till.earlier.history["brand"].dropna().unique()} - {*ranking})
+    return ranking
+
+
 def _drop_blank_stores(till: Till) -> None:
-    stores_differ = "store" in market_keys(till.settings, till.has_store_prices)
+    stores_differ = "store" in market_keys(till.settings, till.has_store_prices, till.estimate)
     if stores_differ and till.lines["store"].isna().any():
         till.keep(till.lines["store"].notna(), "Store left blank")
 
 
 def _drop_unpriced_purchases(till: Till) -> None:
     """It builds the menus, and gives each line its `menu`."""
-    groups = till.lines.groupby(market_keys(till.settings, till.has_store_prices))
+    groups = till.lines.groupby(market_keys(till.settings, till.has_store_prices, till.estimate))
     till.lines = till.lines.assign(menu=groups.ngroup())
     markets = groups.size().index.to_frame(index=False)
-    till.menus = build_menus(till.database, markets, till.items, till.settings, till.has_store_prices)
+    till.menus = build_menus(till.database, markets, till.items, till.settings, till.has_store_prices, till.estimate)
 
     available = till.menus.available
     has_goods = available.sum(axis=1) > int(till.settings.outside)
     is_offered = available[till.lines["menu"], till.lines["item"]] & has_goods[till.lines["menu"]]
-    till.keep(is_offered, "No store has a price that week")
+    till.keep(
+        is_offered, "Item is off the shelf, or has no price" if till.estimate else "No store has a price that week"
+    )
 
 
 def _drop_unaudited_menus(till: Till) -> None:
@@ -154,10 +173,11 @@ RULES: dict[str, Callable[[Till], None]] = {
     "unusable_price": _count_unusable_prices,
     "odd_price": price_checks.leave_out_odd_prices,
     "week_fit": price_checks.check_weeks,
-    "guest": cleaning.drop_guests,
+    GUEST: cleaning.drop_guests,
     LOW_RANKED_BRAND: _drop_low_ranked_brands,
+    "unseen_price": estimate_unseen_prices,
     "blank_store": _drop_blank_stores,
-    "no_price": _drop_unpriced_purchases,
+    NO_PRICE: _drop_unpriced_purchases,
     "not_audited": _drop_unaudited_menus,
     "unknown_trait": _drop_unknown_traits,
     "light_household": _drop_light_households,

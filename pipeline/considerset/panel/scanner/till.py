@@ -8,11 +8,14 @@ from numpy.typing import ArrayLike
 
 from considerset.calendar import known_weeks, last_day_of, week_start_of
 from considerset.config.panel import PanelRules
+from considerset.config.source import Holdout
 from considerset.errors import InputError
 from considerset.ingest.coverage import Coverage
 from considerset.ingest.store import Tables
 from considerset.panel.audit.finding import Finding
 from considerset.panel.database import Database
+from considerset.panel.prices.paid_index import PriceEstimate
+from considerset.panel.scanner.earlier import Earlier
 from considerset.panel.scanner.households import column_named, spare_traits
 from considerset.panel.scanner.items import Items
 from considerset.panel.scanner.lines import read_lines
@@ -31,13 +34,23 @@ class Till:
     """From the rule `no_price` on. The lines' `menu` is a position among them."""
 
     def __init__(
-        self, tables: Tables, database: Database, settings: PanelRules, fixed_items: Sequence[str] | None
+        self,
+        tables: Tables,
+        database: Database,
+        settings: PanelRules,
+        fixed_items: Sequence[str] | None,
+        holdout: Holdout | None = None,
+        earlier: Earlier | None = None,
     ) -> None:
         self.tables = tables
         self.database = database
         self.settings = settings
         self.fixed_items = fixed_items
         """Those of an earlier panel, which take the place of the ranking."""
+        self.holdout = holdout
+        self.earlier = earlier
+        self.estimate: PriceEstimate | None = None
+        """From the rule `unseen_price` on, if the prices are estimated. The lines then have their `holdout`."""
         self.has_store_prices = "prices" in tables
         self.retailer: str | None = tables.manifest.get("retailer")
         self.coverage = Coverage([*tables.manifest.get("coverage", ())])
@@ -81,6 +94,12 @@ class Till:
     def scale_sizes(self, factors: pd.Series) -> None:
         """`factors` are by product, for some of them."""
         self.goods["size"] *= self.goods["product"].map(factors).astype(float).fillna(1.0)
+        self._register_goods()
+
+    def add_goods(self, goods: pd.DataFrame) -> None:
+        """Those that the tables lack, as lines that describe their own products do if one went unsold."""
+        further = goods[~goods["product"].isin(self.goods["product"])]
+        self.goods = pd.concat([self.goods, further.assign(size_filled=False)], ignore_index=True)
         self._register_goods()
 
     def _register_goods(self) -> None:
