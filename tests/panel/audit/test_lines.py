@@ -136,6 +136,8 @@ def test_columns_of_discounts_and_types_need_no_rule(tmp_path):
     panel = panel_of(tmp_path, lines.assign(paid=lines["paid"] + 0.5), occasion="line")
     assert_clean(panel)
     assert dropped(panel, "line_type") == 1
+    in_percent = panel_of(tmp_path, clean_lines().assign(discount=[10, 0, 0] * 4))
+    assert "On 4 of them it is more than the amount" in found(in_percent)["discount_lines"]
     unknown = panel_of(tmp_path, clean_lines().assign(line_type="ZX"))
     assert "12 lines of the unknown types ZX" in found(unknown)["line_types"]
 
@@ -144,8 +146,9 @@ def test_guests_show_prices_and_make_no_choices(tmp_path):
     guests = clean_lines().assign(household="0", trip=lambda lines: lines["trip"] + 100)
     lines = pd.concat([clean_lines(), guests, guests.assign(household=None)])
     assert find_guests(lines["household"]) == ["0"]
-    panel = panel_of(tmp_path, lines, guests=0, **AS_INIT)
+    panel = panel_of(tmp_path, lines, guests=[0, "nobody"], **AS_INIT)
     assert_clean(panel)
+    assert found(panel, "note")["guests"].startswith("No line has the id nobody")
     assert dropped(panel, "guest") == 32
     assert "set `panel.guests: ['0']`" in found(panel_of(tmp_path, lines))["heavy_subject"]
 

@@ -137,6 +137,14 @@ def test_tax_and_coupons_are_no_fault_but_another_stores_list_is(tmp_path):
     assert "of a change in the list shows" in found(panel_of(tmp_path, LISTED.sales, swapped))["paid_and_listed"]
 
 
+def test_a_list_that_lacks_weeks_or_has_only_the_changes_is_warned_of(tmp_path):
+    prices = simulate_market(own_deals=False).prices
+    late = found(panel_of(tmp_path, UNLISTED, prices[prices["date"] < LAST_WEEK]))
+    assert late["unpriced_purchases"].startswith("Week ending 2023-07-01: ")
+    changes = prices[prices.groupby(["store", "product"])["price"].diff() != 0]
+    assert "`source.prices.changes_only`" in found(panel_of(tmp_path, UNLISTED, changes))["unpriced_purchases"]
+
+
 def test_a_pooled_best_seller_is_named(tmp_path):
     launched = UNLISTED["date"] > "2023-04-01"
     sales = UNLISTED.assign(product=UNLISTED["product"].mask(launched & (UNLISTED.index % 2 == 0), 99))

@@ -155,6 +155,9 @@ def filled_prices(panel: Panel) -> Iterator[Finding]:
     """Each price counts by its item's sales, since an item that nobody buys says little about the slope."""
     if panel.imputed is None:
         return
+    if not panel.imputed.any():
+        yield Finding("filled_prices", "note", "No price had to be filled in.")
+        return
     occasions = _occasions(panel)
     sales = np.bincount(panel.occasions["choice"], counts_of(panel.occasions), len(panel.items)).astype(float)
     if panel.outside in panel.items:

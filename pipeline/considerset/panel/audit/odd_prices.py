@@ -135,7 +135,8 @@ class OddPrices:
             groups = self._markets.dropna(subset=keys).groupby(keys, as_index=False).sum(numeric_only=True)
             groups["comparable"] = groups["prices"] - groups["odd"] + groups["scaled"]  # placeholders aside
             groups["factor"] = np.exp(groups["scaled_level"] / groups["scaled"].clip(lower=1))
-            is_whole = (groups["scaled"] >= 3) & (groups["scaled"] >= 0.8 * groups["comparable"])
+            needed = np.where(groups["scaled"] >= 10, 0.5, 0.8)
+            is_whole = (groups["scaled"] >= 3) & (groups["scaled"] >= needed * groups["comparable"])
             is_grave = (groups["factor"] >= _NO_ACCIDENT) | (groups["scaled"] >= 30) | self.are_harmful
             if len(found := groups[is_whole & is_grave]) and found["scaled"].sum() >= scaled / 2:
                 yield self._mixed(severity, found, keys)

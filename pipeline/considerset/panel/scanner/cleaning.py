@@ -1,5 +1,7 @@
 """The rules that give till lines their meaning. One that is switched off says what it would have done."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from considerset.config.audit import Check
@@ -77,12 +79,16 @@ def subtract_discount_columns(till: Till) -> None:
         return
     discount = till.lines["discount"].fillna(0)
     net = (till.lines["paid"] - discount).round(10)
-    is_overdrawn = net * till.lines["paid"] <= 0
+    is_overdrawn = discount.abs() > till.lines["paid"].abs() + 1e-9
     till.lines = till.lines.drop(columns="discount").assign(paid=net.mask(is_overdrawn, 0.0))
-    message = f"A column of discounts lowered the amount on {counted((discount != 0).sum(), 'line')}."
-    till.findings.append(
-        Finding("discount_lines", "note", message, count=(discount != 0).sum(), share=(discount != 0).mean())
-    )
+    count = (discount != 0).sum()
+    message = f"A column of discounts lowered the amount on {counted(count, 'line')}."
+    finding = Finding("discount_lines", "note", message, count=count, share=count / max(len(net), 1))
+    if is_overdrawn.sum() > _MATTERS * count:
+        message += f" On {is_overdrawn.sum():,} of them it is more than the amount."
+        remedy = "Name it only if it is money, and not yet taken off."
+        finding = replace(finding, severity="warning", message=message, remedy=remedy)
+    till.findings.append(finding)
 
 
 def apply_discount_lines(till: Till) -> None:
@@ -177,7 +183,7 @@ def _tell_of_absent_guests(till: Till, ids: pd.Series) -> None:
     """An id may rightly be absent from one category. A misspelt one is still found by its share."""
     if absent := sorted({*till.settings.guests} - {*ids.unique()}):
         message = f"No line has the id {some_of(absent)}, which `panel.guests` lists."
-        till.findings.append(Finding("heavy_subject", "note", message, count=len(absent)))
+        till.findings.append(Finding("guests", "note", message, count=len(absent)))
 
 
 def _count(till: Till, step: str, before: pd.DataFrame) -> None:

@@ -66,7 +66,9 @@ def read_lines(database: Database, tables: Tables, repeated: str = "keep") -> pd
     source = _LINES
     if repeated == "overlap":
         source = f"FROM (SELECT *, count(*) OVER (PARTITION BY {IDENTITY}, file) AS copies {_LINES})"
-    return database.sql(f"SELECT {columns} {source} {_WITHOUT_REPEATS[repeated]}").df()
+    rows = database.sql(f"SELECT {columns} {source} {_WITHOUT_REPEATS[repeated]}")
+    # By way of Arrow, the labels never become Python objects, which take several times the memory.
+    return rows.project("* REPLACE (date::TIMESTAMP AS date)").to_arrow_table().to_pandas()
 
 
 def count_unlisted(database: Database) -> tuple[int, int]:

@@ -11,6 +11,7 @@ import pandas as pd
 from considerset.ingest.coverage import packs
 from considerset.ingest.retailer import keep_one_retailer
 from considerset.panel.audit.sellers import pooled_sellers
+from considerset.panel.audit.unpriced import unpriced_purchases
 from considerset.panel.prices.index import count_unusable_prices, sum_by_brand
 from considerset.panel.scanner import cleaning, price_checks
 from considerset.panel.scanner.estimates import estimate_unseen_prices
@@ -109,6 +110,9 @@ def _drop_unpriced_purchases(till: Till) -> None:
     available = till.menus.available
     has_goods = available.sum(axis=1) > int(till.settings.outside)
     is_offered = available[till.lines["menu"], till.lines["item"]] & has_goods[till.lines["menu"]]
+    if till.has_store_prices:
+        is_bought = (till.lines["quantity"] > 0).to_numpy()
+        till.findings += unpriced_purchases(till.lines["week"][is_bought], is_offered[is_bought], till.week_names)
     till.keep(
         is_offered, "Item is off the shelf, or has no price" if till.estimate else "No store has a price that week"
     )
