@@ -49,7 +49,7 @@ class _Failure(NamedTuple):
 class ShardActor:
     """The worker's end."""
 
-    _shard: Shard | None = None  # in an actor that Dask has restarted on its own, it stays so
+    _shard: object | None = None  # in an actor that Dask has restarted on its own, it stays so
 
     def answer(self, message: bytes) -> bytes:
         """Errors travel as replies, so that they are never mistaken for those of the connection."""
@@ -63,6 +63,9 @@ class ShardActor:
     def _carry_out(self, method: str, *arguments: Any) -> Any:
         if method == "load":
             self._shard = Shard(*arguments)
+            return None
+        if method == "hold":
+            self._shard = arguments[0]
             return None
         if self._shard is None:
             return _Loss("has restarted")
@@ -87,6 +90,16 @@ class ActorShards(DistantShards):
         for address, choices in zip(self.addresses, problem.split(len(self.addresses)), strict=False):
             self._create(address)
             self._receive(self._ask([address], "load", choices, population.select(choices)))
+
+    def hold(self, shards: Sequence[object]) -> None:
+        """In place of `load`: shards of any other kind, at most one for each worker."""
+        for address, shard in zip(self.addresses, shards, strict=False):
+            self._create(address)
+            self._receive(self._ask([address], "hold", shard))
+
+    def call(self, method: str, *arguments: Any) -> list[Any]:
+        """What a method of each shard returns."""
+        return self._receive(self._ask(list(self._answer), method, *arguments))
 
     def send(self, requests: Sequence[tuple[int, Request]]) -> Callable[[], list[Any]]:
         replies = self._ask(list(self._answer), "run", requests)
