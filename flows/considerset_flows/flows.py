@@ -9,8 +9,10 @@ from prefect.states import Completed, State
 from considerset.categories.division import divide
 from considerset.categories.work import SCHEDULED
 from considerset.config.sampler import ClusterSettings
+from considerset.config.scenario import Costs
 from considerset.stages.arrivals import settled_inputs
-from considerset.stages.dated import begin_refit, finish_refit, refresh_scores, usable_latest
+from considerset.stages.dated import at_latest_fit, begin_refit, finish_refit, refresh_scores, usable_latest
+from considerset.stages.forecasts import fit_for_forecast, plan_of, write_forecast
 from considerset.stages.job import Job
 from considerset.stages.pipeline import run_stage
 from considerset.stages.study import conduct_study
@@ -113,6 +115,22 @@ def refresh(config: str, overrides: Overrides = None) -> State:
         return Completed() if scored else Completed(name="NothingNew")
 
     return with_job(config, overrides, work)
+
+
+@flow
+def forecast(config: str, plan: str | None = None, latest: bool = False, overrides: Overrides = None) -> None:
+    """Forecast the weeks of a plan, by default `demand.forecast`. With `latest`, from the latest scheduled fit."""
+
+    def work(job: Job) -> None:
+        path = plan_of(job, plan)
+        with showing_progress(job):
+            if not latest:
+                fit_for_forecast(job, path)
+            answers = write_forecast(at_latest_fit(job) if latest else job, path, Costs())
+        for variant, tables in answers.items():
+            publish_table("forecast", tables["totals"].astype({"week": "str"}), f"The category, by {variant}.")
+
+    with_job(config, overrides, work)
 
 
 @flow

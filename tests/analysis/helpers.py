@@ -22,6 +22,7 @@ class HandDraws:
     model: Specification
     variant: str = "MNL_RC"
     path: str = "draws.zarr"
+    chains: int = 1
 
     @property
     def n_snapshots(self):

@@ -33,7 +33,8 @@ def idle(config, *overrides):
 
 RULES = "{top_brands: 2, pool_brands: 3, rank_by: sales, occasion: pack, min_purchases: 3, price_index: sales, \
 unseen_prices: estimated, covariates: feature, \
-blank_promotions: zero, interactions: [{demographic: income}], traits: income, outside: true, returns: net, \
+blank_promotions: zero, interactions: [{demographic: income}], traits: income, outside: true, keep_trips: true, \
+returns: net, \
 discounts: net, guests: 0, weighed: auto, repeated_lines: drop, odd_prices: drop, accept: returns}"
 
 

@@ -144,11 +144,33 @@ def scenario(
     """Change prices, delist items or raise their consideration; or find best prices.
 
     SCENARIO holds any of `scale_price`, `add_price`, `set_price`, `consider` (each maps items to numbers),
-    `delist` (a list of items) and `best_prices` (maps items to `cost`, `lower` and `upper`).
+    `delist` (a list of items) and `best_prices` (maps items to `cost`, `lower` and `upper`). With `costs` by
+    item, or a `margin`, it gives profit too.
     """
     from considerset_flows.cli.questions import ask_scenario
 
     ask_scenario(config, _assignments(overrides, csv), changes, latest)
+
+
+@app.command(rich_help_panel=_ASK)
+def forecast(
+    config: Config,
+    plan: Annotated[
+        str | None, typer.Argument(metavar="[PLAN]", help="A table of planned weeks. Unset: `demand.forecast`.")
+    ] = None,
+    costs: Annotated[str | None, typer.Option(help="A table of `item` and `cost`, or `source`.")] = None,
+    margin: Annotated[float | None, typer.Option(help="For items without a cost, such as 0.3.")] = None,
+    latest: Latest = False,
+    overrides: Overrides = None,
+    csv: Csv = False,
+) -> None:
+    """Forecast packs, revenue and profit by item and week. It needs `demand: true`.
+
+    PLAN has the columns `week`, `item` and `price`, and may have `feature`, `display`, `store`, `available` and `cost`.
+    """
+    from considerset_flows.cli.forecast import forecast_plan
+
+    forecast_plan(config, _assignments(overrides, csv), plan, latest, costs, margin)
 
 
 @app.command(rich_help_panel=_ASK)

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from considerset.analysis.price.drivers import clear_drivers, drivers
+from considerset.demand.judging import demand_warnings
 from considerset.draws.store import Draws
 from considerset.fitting.diagnostics import (
     convergence_warnings,
@@ -44,6 +45,7 @@ def _show_results(job: Job, stage: str) -> None:
         _show_own_elasticities(job)
     if stage in ("predict", "report"):
         _show_holdout(job)
+        _show_backtests(job)
     if stage == "report":
         _show_verdicts(job)
     say("")
@@ -54,6 +56,9 @@ def _show_results(job: Job, stage: str) -> None:
 
 
 def show_doubts(job: Job) -> None:
+    for variant in job.config.model.variants:
+        for doubt in demand_warnings(job.draws(variant)):
+            warn(doubt)
     recall_audit(job)
     for variant in job.config.model.variants:
         draws = job.draws(variant)
@@ -123,6 +128,11 @@ def _stored(job: Job, stem: str) -> dict[str, pd.DataFrame]:
     """The table of this name, for each model that has one."""
     paths = {variant: job.folder / variant / f"{stem}.parquet" for variant in job.config.model.variants}
     return {variant: read_parquet(path) for variant, path in paths.items() if path.exists()}
+
+
+def _show_backtests(job: Job) -> None:
+    for variant, scores in _stored(job, "backtest_scores").items():
+        show_table(f"{variant}: weekly packs in the hold-out", scores)
 
 
 def _show_holdout(job: Job) -> None:

@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from considerset.analysis.price.scenario import CAVEAT
 from considerset.config.loading import load_settings
 from considerset.config.run import load_config
 from considerset.stages.dated import at_latest_fit
@@ -12,11 +11,12 @@ from considerset.stages.preflight import check_question
 from considerset.stages.questions import Answers, ScenarioFile, answer_scenario, score_new_data
 from considerset.storage import locate
 from considerset_flows.cli.findings import show_doubts
+from considerset_flows.cli.forecast import show_caveat
 from considerset_flows.cli.predictions import show_comparison
 from considerset_flows.cli.stages import job_on_screen
 from considerset_flows.cli.terminal import MOST_ROWS, say, show_table
 
-_SHARE_FORMATS = dict.fromkeys(("baseline", "scenario", "change", "lower", "upper"), ".2%")
+_SHARE_FORMATS = dict.fromkeys(("baseline", "scenario", "change", "lower", "upper", "mc_error"), ".2%")
 _BEST_PRICE_COLUMNS = ["item", "current_price", "best_price", "price_lower", "price_upper", "at_bound", "gain"]
 _ITEMS_BY_PHASE = 3
 
@@ -34,6 +34,7 @@ def ask_scenario(config: str, overrides: list[str], changes: str, latest: bool) 
             run_stage(job, "fit")
         answers = answer_scenario(job, question, name)
     _show_scenario(answers)
+    show_caveat(job)
     _show_end(job, "scenarios", name)
 
 
@@ -48,12 +49,20 @@ def score_data(config: str, overrides: list[str], new: str, latest: bool, drop_u
 
 def _show_scenario(answers: Answers) -> None:
     for variant, tables in answers.items():
-        if "items" in tables:
+        if "items" in tables and tables["totals"]["measure"].iloc[0] == "lift":
+            _show_chosen_weeks(variant, tables["items"])
+            show_table(f"{variant}: the lift, and the changes over all weeks", tables["totals"])
+        elif "items" in tables:
             _show_items(variant, tables["items"])
             show_table(f"{variant}: in all", tables["totals"])
         if "best_prices" in tables:
             show_table(f"{variant}: best prices", tables["best_prices"][_BEST_PRICE_COLUMNS])
-    say(f"\n{CAVEAT}")
+
+
+def _show_chosen_weeks(variant: str, items: pd.DataFrame) -> None:
+    during = items[items["measure"] == "units_during"].drop(columns=["measure", "probability_of_gain"])
+    moved = during.sort_values("change", key=abs, ascending=False).head(MOST_ROWS)
+    show_table(f"{variant}: the packs that move most in the chosen weeks", moved)
 
 
 def _show_items(variant: str, items: pd.DataFrame) -> None:

@@ -37,6 +37,7 @@ def fit(
     variants: str | Sequence[str] = "MNL_RC",
     *,
     prior: Mapping[str, Any] | None = None,
+    demand: bool | Mapping[str, Any] = False,
     output: Location | None = None,
     workers: Cluster = 0,
     threads: int | None = None,
@@ -49,6 +50,7 @@ def fit(
     The keywords are those of the config's `model` section (`fixed`, `random`, `terms`, `define`...)
     and `sampler` section (`chains`, `warmup`, `draws`, `seed`...), and `prior` is its `prior` section.
     `fixed` and `random` take columns, categorical ones too, and terms such as `log(price)` or `item * income`.
+    `demand` is True, or the config's section: it adds whether and how much households buy, and refits no choices.
 
     With `output`, the panel and the draws are kept there as the command line keeps them: the same call skips
     a finished fit, resumes an interrupted one, and extends one if `draws` is larger. Without it they go to
@@ -69,7 +71,7 @@ def fit(
     run = Run(folder, _as_stored(with_terms(with_columns(panel, model.all_terms), model, folder)), cluster, progress)
     if output is None:
         weakref.finalize(run, shutil.rmtree, folder.path, ignore_errors=True)
-    with run.job(prior=prior, **sections) as job:
+    with run.job(prior=prior, demand=demand, **sections) as job:
         before_replacing_panel(folder, run.panel, _holdout_of(run.panel))
         run_fit(job)
         _keep_panel(run.panel, folder, model)  # last, so that refused settings leave an earlier panel in place
@@ -109,6 +111,6 @@ def _keep_panel(panel: Panel, output: UPath, model: ModelSettings) -> None:
         has_all_columns = {*panel.covariates, *panel.traits} <= {*stored.covariates, *stored.traits}
         if not has_same_fits:
             set_aside(folder)
-        elif has_all_columns and stored.fingerprint == panel.fingerprint:
+        elif has_all_columns and stored.fingerprint == panel.fingerprint and not (stored.shopping or panel.shopping):
             return
     write_panel(panel, folder)

@@ -22,7 +22,9 @@ from considerset.analysis.describe.funnel import funnel
 from considerset.analysis.describe.segments import Segments, segments
 from considerset.analysis.describe.tables import describe
 from considerset.analysis.engine.fitted import require_fitted
+from considerset.analysis.predict.backtest import Backtest, backtest
 from considerset.analysis.predict.checks import predictive_checks
+from considerset.analysis.predict.forecast import Forecast, forecast, require_demand
 from considerset.analysis.predict.holdout import Prediction, predict
 from considerset.analysis.predict.measures import compare_predictions
 from considerset.analysis.predict.new_data import next_trip, score
@@ -39,7 +41,10 @@ from considerset.config.model import PRESETS, ModelSettings
 from considerset.config.report import ReportSettings
 from considerset.config.run import RunConfig
 from considerset.config.sampler import ClusterSettings
-from considerset.config.scenario import AnalysisSettings, Scenario
+from considerset.config.scenario import AnalysisSettings, Costs, Scenario
+from considerset.demand.judging import demand_warnings
+from considerset.demand.judging import read_summary as read_demand_summary
+from considerset.demand.store import stored_demand
 from considerset.draws.store import Draws
 from considerset.errors import InputError
 from considerset.fitting.consideration import CONSIDERATION_FILE
@@ -152,7 +157,7 @@ class Result:
 
     def warnings(self) -> list[str]:
         """What is wrong with the answers that are needed, in plain words; empty if they have settled."""
-        return convergence_warnings(self._draws)
+        return convergence_warnings(self._draws) + demand_warnings(self._draws)
 
     def to_datatree(self) -> xr.DataTree:
         """The draws of the population's parameters and the sampler's statistics, as ArviZ takes them."""
@@ -215,6 +220,28 @@ class Result:
         self._mark("prices")
         return self._analyse(price_response, settings).diversion
 
+    def elasticity_parts(self, **settings: Any) -> pd.DataFrame:
+        """With `demand`: elasticities split into choice, incidence, packs and stock, for a week and for good."""
+        require_demand(self._draws)
+        return self._analyse(price_response, settings).tables["elasticity_parts"]
+
+    def demand_summary(self) -> pd.DataFrame:
+        """With `demand`: a row per parameter of whether and how much households buy, as in `summary`."""
+        return read_demand_summary(require_demand(self._draws))
+
+    def forecast(self, plan: AnyFrame | Location, **settings: Any) -> Forecast:
+        """With `demand`: packs, revenue and profit in later weeks, for the `items` and as `totals`.
+
+        `plan` has `week, item, price`, and may have `feature, display, store, available, cost`. What it does not list
+        stays at its regular price, without promotions. The keywords `costs` and `margin` are as in `scenario`.
+        """
+        given = into_sections(settings, costs=Costs, settings=AnalysisSettings)
+        return self._analyse(forecast, given["settings"], plan, validated(Costs, given["costs"]))
+
+    def backtest(self, **settings: Any) -> Backtest:
+        """With `demand`: the forecast of the held-out weeks' packs, beside those bought and a Poisson regression."""
+        return self._analyse(backtest, settings)
+
     def willingness_to_pay(self, statistic: str = "median", **settings: Any) -> pd.DataFrame:
         """What one unit of each other covariate is worth, in the units of the price.
 
@@ -233,7 +260,7 @@ class Result:
         `scale_price`, `add_price` and `set_price` map items to numbers, and `delist` lists items. `consider`
         maps an item to the chance that a subject who does not consider it begins to. `scale_covariate`,
         `add_covariate` and `set_covariate` map other covariates to such numbers by item, and `weeks` says when it
-        all applies. Other keywords are settings.
+        all applies. `costs` by item, or a `margin`, give profit. Other keywords are settings.
         """
         self._mark("prices")
         given = into_sections(changes, scenario=Scenario, settings=AnalysisSettings)
@@ -328,6 +355,8 @@ class Result:
         presets = {name: self[name]._draws.model.like for name in self.variants}
         defined = {name: {"like": preset} for name, preset in presets.items() if preset != name}
         sections["model"] = {"variants": self.variants, "define": defined}
+        if stored := stored_demand(self._draws):
+            sections["demand"] = stored.settings
         if path is None:
             return self._run.report(sections)
         with explaining_faults(), self._run.writable(self.variants) as run:

@@ -55,6 +55,8 @@ class PanelRules(Section):
     traits: Labels = later(())
     """Columns of the households for terms to use. Households that lack one are left out."""
     outside: bool = False
+    keep_trips: bool = later(False)
+    """Whether the panel keeps the trips and menus without a purchase, which `demand` needs and asks for by itself."""
     returns: Literal["ignore", "net"] = later("ignore")
     """Whether a void, a return or a cancellation takes its sale with it."""
     discounts: Literal["ignore", "net"] = later("ignore")

@@ -5,7 +5,8 @@ from typing import Any, Self
 
 from pydantic import ModelWrapValidatorHandler, PrivateAttr, ValidationInfo, model_validator
 
-from considerset.config.base import PathOrUrl, Section
+from considerset.config.base import PathOrUrl, Section, later
+from considerset.config.demand import DemandSection
 from considerset.config.each import MODULE_COLUMNS, Changes, EachSettings, merged
 from considerset.config.loading import load_settings, validated
 from considerset.config.model import PRESETS, ModelSettings
@@ -30,6 +31,7 @@ class RunConfig(Section):
     model: ModelSettings = ModelSettings()
     prior: PriorSettings = PriorSettings()
     sampler: SamplerSettings = SamplerSettings()
+    demand: DemandSection = later(None)
     cluster: ClusterSettings = ClusterSettings()
     analysis: AnalysisSettings = AnalysisSettings()
     report: ReportSettings = ReportSettings()
@@ -106,6 +108,12 @@ class RunConfig(Section):
         kept = {name: getattr(self, name) for name in self.model_fields_set - {"each"}}
         touched = {name: self._typed.get(name) for name in changes}
         return validated(RunConfig, kept | merged(touched, changes), self._context)
+
+    def for_panel(self) -> "RunConfig":
+        """With the rules of the panel that `demand` implies."""
+        if self.demand is None or not self.source.has_till_lines:
+            return self
+        return self.model_copy(update={"panel": self.panel.model_copy(update={"keep_trips": True})})
 
     def settings_of(self, *sections: str) -> dict[str, Any]:
         """The named sections as plain data, for a fingerprint."""

@@ -1,11 +1,11 @@
 """The settings of the analyses that need choice probabilities, and the what-if questions that they answer."""
 
 import datetime
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, PositiveInt, StrictInt, model_validator
 
-from considerset.config.base import Labels, Section, listed
+from considerset.config.base import Labels, PathOrUrl, Section, listed
 
 
 class AnalysisSettings(Section):
@@ -20,7 +20,21 @@ class AnalysisSettings(Section):
     seed: int = Field(0, ge=0)
 
 
-class Scenario(Section):
+SOURCE = "source"
+
+
+class Costs(Section):
+    """What a pack costs the seller."""
+
+    costs: dict[str, NonNegativeFloat] | Literal["source"] | PathOrUrl = Field(
+        default_factory=dict, union_mode="left_to_right"
+    )
+    """By item; or a file with the columns `item` and `cost`; or the panel's own."""
+    margin: Annotated[float, Field(ge=0, le=1)] | None = None
+    """For the items without a cost: the share of their mean price that is profit."""
+
+
+class Scenario(Costs):
     """Changes that apply together, in every market. Keys are items, or covariates and then items."""
 
     scale_price: dict[str, PositiveFloat] = Field(default_factory=dict)

@@ -13,6 +13,7 @@ from considerset.arrays import Flags, Floats, Integers
 from considerset.config.model import ModelOptions
 from considerset.ingest.spare import Spare
 from considerset.panel.prices.regular import price_table
+from considerset.panel.shopping import Shopping
 
 _MENUS_AT_A_TIME = 5000
 _NUMBERS = ("subject", "market", "choice", "holdout", "weight", "packs", "count")
@@ -48,6 +49,8 @@ class Panel:
     """Columns of the source that a model may yet ask for. They are not stored."""
     traits: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Numbers and categoricals about the subjects, indexed by their labels. Values and whole rows may be missing."""
+    shopping: Shopping | None = None
+    """The trips and menus without a purchase, if they were kept. No fingerprint covers them."""
 
     def __repr__(self) -> str:
         unit = "counts" if self.has_counts else "occasions"

@@ -25,6 +25,7 @@ from considerset.progress import Progress, silent
 from considerset.report import counts, sections
 from considerset.report.audit import audit, audit_table
 from considerset.report.changes import changes
+from considerset.report.demand import demand
 from considerset.report.factors import factors
 from considerset.report.formats import FILTERS, Scale
 from considerset.report.prediction import prediction
@@ -55,6 +56,7 @@ _SECTIONS = (
     sections.segments,
     factors,
     sections.elasticities,
+    demand,
     prices,
     prediction,
     sections.diagnostics,

@@ -4,9 +4,11 @@ import logging
 
 from upath import UPath
 
+from considerset.demand.fit import verify_demand
 from considerset.errors import DamageError
 from considerset.export import verify_result
 from considerset.fitting.fit import DRAWS_FOLDER, verify_fit
+from considerset.panel.shopping import listed_files
 from considerset.panel.store.format import MANIFEST, OCCASIONS, OFFERS, SUBJECTS
 from considerset.sources.kinds import open_source
 from considerset.stages.job import Job
@@ -22,6 +24,8 @@ def verify_panel(folder: UPath) -> None:
     except (FileNotFoundError, ValueError) as error:
         raise DamageError(folder / MANIFEST) from error
     for name in (OCCASIONS, OFFERS, *[SUBJECTS] * bool(isinstance(manifest, dict) and manifest.get("traits"))):
+        verify_result(folder / name)
+    for name in listed_files(manifest) if isinstance(manifest, dict) else ():
         verify_result(folder / name)
 
 
@@ -51,6 +55,7 @@ def verify_fits(folder: UPath) -> None:
     verify_panel(folder / "panel")
     for variant in _variants(folder):
         verify_fit(variant)
+        verify_demand(variant)
 
 
 def verify_refit(folder: UPath) -> None:

@@ -52,9 +52,9 @@ def run_panel(job: Job) -> None:
 
 
 def _load_panel(job: Job) -> None:
-    config = job.config
+    config = job.config.for_panel()
     folder = job.folder / "panel"
-    job.warn(unused_panel_keys(config.panel, config.source))
+    job.warn(unused_panel_keys(job.config.panel, config.source))
     if open_source(config.source).is_panel_in(folder):
         job.loaded_panel = _panel_with_terms(job)  # an input is never written over
         return
@@ -77,7 +77,7 @@ def _is_current(folder: UPath, inputs: str) -> bool:
 
 
 def _panel_with_terms(job: Job) -> Panel:
-    panel = make_panel(job.config, job.output / "tables", source=job.source)
+    panel = make_panel(job.config.for_panel(), job.output / "tables", source=job.source)
     job.source = None
     return with_terms(panel, job.config.model, job.folder)
 

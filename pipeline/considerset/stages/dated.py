@@ -9,6 +9,8 @@ from upath import UPath
 
 from considerset.analysis.predict.new_data import next_trip
 from considerset.config.model import PRESETS
+from considerset.demand.judging import demand_warnings
+from considerset.draws.store import Draws
 from considerset.errors import DamageError, InputError
 from considerset.export import write_table
 from considerset.fitting.diagnostics import convergence_warnings, has_converged
@@ -16,6 +18,7 @@ from considerset.panel.store.format import read_panel, store_panel
 from considerset.stages.arrivals import refuse_shrunken, row_counts
 from considerset.stages.audit import refuse_new_faults
 from considerset.stages.damage import verify_fits, verify_panel, verify_refit, verify_refresh
+from considerset.stages.forecasts import write_scheduled_forecast
 from considerset.stages.history import RESULT, Latest, amend, name_of, prune, publish, read_latest, result_for, withdraw
 from considerset.stages.job import Job
 from considerset.stages.pipeline import run_stage
@@ -62,12 +65,22 @@ def begin_refit(job: Job) -> Job | None:
 def finish_refit(dated: Job) -> bool:
     """Record that the result is whole, and make it the latest if the needed answers of every model have settled."""
     verify_refit(dated.folder)
-    unsettled = [name for name in dated.config.model.variants if not has_converged(dated.draws(name))]
+    unsettled = [name for name in dated.config.model.variants if not _has_settled(dated.draws(name))]
     if unsettled:
-        reasons = " ".join(convergence_warnings(dated.draws(name))[0] for name in unsettled)
+        reasons = " ".join(_doubts(dated.draws(name))[0] for name in unsettled)
         logger.warning("%s did not converge, so latest.json stays as it is. %s", " and ".join(unsettled), reasons)
     _finish(dated, fit=None if unsettled else name_of(dated.folder))
+    if not unsettled:
+        write_scheduled_forecast(dated)
     return not unsettled
+
+
+def _has_settled(draws: Draws) -> bool:
+    return has_converged(draws) and not demand_warnings(draws)
+
+
+def _doubts(draws: Draws) -> list[str]:
+    return convergence_warnings(draws) + demand_warnings(draws)
 
 
 def usable_latest(job: Job) -> Latest | None:
@@ -80,6 +93,13 @@ def usable_latest(job: Job) -> Latest | None:
 
 
 def refresh_scores(job: Job, latest: Latest) -> Job | None:
+    """The scores, and then the forecast of a plan, which goes beside the latest fit. None without new scores."""
+    dated = _refresh_scores(job, latest)
+    write_scheduled_forecast(at_latest_fit(job))
+    return dated
+
+
+def _refresh_scores(job: Job, latest: Latest) -> Job | None:
     """Score what the latest fit has not seen and forecast the next trip, in a dated folder. None if nothing is new."""
     _correct_report(job, job.output / latest.fit)
     published = job.output / latest.scores
@@ -131,6 +151,8 @@ def _refit_inputs(job: Job) -> str:
     # The settings leave out `ess` and `r_hat` at their defaults, but answers have other targets while they are unset.
     if config.sampler.answers or any(PRESETS[model.like].is_for_tills for model in config.model.definitions):
         inputs.append(config.sampler.answer_targets._asdict())
+    if config.demand:
+        inputs.append(config.demand.model_dump(exclude={"forecast"}))
     return digest(inputs)
 
 

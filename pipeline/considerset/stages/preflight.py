@@ -3,11 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from considerset.analysis.engine.costs import unit_costs
 from considerset.analysis.engine.fitted import subject_weights
 from considerset.analysis.engine.givens import Givens
 from considerset.analysis.price.covariates import chosen_periods
 from considerset.analysis.price.scenario import as_plan
 from considerset.config.scenario import PriceRange, Scenario
+from considerset.demand.history import History
 from considerset.errors import InputError
 from considerset.fitting.fit import PlannedFit, plan_fit
 from considerset.model.design.cautions import data_cautions
@@ -39,6 +41,7 @@ def check_question(job: Job, scenario: Scenario, ranges: Mapping[str, PriceRange
             require_price(job.panel, plan.specification, job.config.analysis.price)
         if scenario.weeks:
             chosen_periods(givens, scenario.weeks)
+        unit_costs(givens, scenario)
         as_plan(givens, scenario)
         as_plan(givens, lowest)
 
@@ -58,6 +61,8 @@ def _plan_each(job: Job) -> list[PlannedFit]:
                 sampler=config.sampler,
                 workers=job.workers,
             )
+            if config.demand:
+                History(job.panel, plan.specification).check()
         except InputError as error:
             faults.append(str(error))
         else:

@@ -8,15 +8,19 @@ import pandas as pd
 from upath import UPath
 
 from considerset.analysis.engine.blocks import Sweep
+from considerset.analysis.predict.backtest import NEEDS_WEEKS, backtest
 from considerset.analysis.predict.checks import predictive_checks
 from considerset.analysis.predict.holdout import predict
 from considerset.analysis.price.elasticities import response_in
 from considerset.analysis.price.willingness import willingness_to_pay
+from considerset.demand.history import History
+from considerset.demand.store import stored_demand
 from considerset.draws.store import Draws
 from considerset.export import update_copies, write_table
 from considerset.fitting.fit import DRAWS_FOLDER, PlannedFit, carry_out
 from considerset.fitting.verdict import asked_answers
 from considerset.model.design.price_terms import has_price
+from considerset.stages.demand import run_demand
 from considerset.stages.job import Job
 from considerset.stages.preflight import plan_fits
 from considerset.stages.settling import AnswerJudge
@@ -31,7 +35,7 @@ Analysis = Callable[[Draws], Mapping[str, pd.DataFrame]]
 REPORT_EDITION = 3
 """Goes up when stored reports say something wrong, so that the next run writes them again."""
 
-_ANALYSES = ("predict", "elasticities", "checks")
+_ANALYSES = ("predict", "elasticities", "checks", "backtest")
 
 
 def run_fit(job: Job) -> None:
@@ -46,6 +50,7 @@ def make_fit(job: Job, plan: PlannedFit) -> None:
     judge = AnswerJudge(job.panel, plan.specification, plan.sampler.answers, job.config.analysis, job.workers)
     draws = carry_out(plan._replace(judge=judge), job.workers, job.progress, start_from)
     Stamp(folder, "fit").update(draws.fingerprint, partial(_forget_earlier_draws, folder))
+    run_demand(job, folder.name)
     judge.store(draws)
     update_copies(matching(folder, "*.parquet"), job.config.report.csv, refresh=False)
 
@@ -65,6 +70,16 @@ def why_no_prediction(job: Job) -> str | None:
 
 def run_predict(job: Job) -> None:
     _analyse(job, "predict", lambda draws: predict(job.panel, draws, **job.analysis_options)._asdict())
+    if job.config.demand:
+        _analyse(job, "backtest", partial(_backtest_tables, job))
+
+
+def _backtest_tables(job: Job, draws: Draws) -> dict[str, pd.DataFrame]:
+    if not len(History(job.panel, draws.model).held_out_weeks):
+        logger.info(NEEDS_WEEKS)
+        return {}
+    found = backtest(job.panel, draws, **job.analysis_options)
+    return {"backtest": found.items, "backtest_totals": found.totals, "backtest_scores": found.scores}
 
 
 def why_no_elasticities(job: Job) -> str | None:
@@ -83,7 +98,7 @@ def run_elasticities(job: Job) -> None:
         if not has_price(job.panel, draws.model, job.config.analysis.price):
             return {}
         sweep = Sweep("elasticities", job.panel, draws, priced=True, **job.analysis_options)
-        found = response_in(sweep)._asdict()
+        found = response_in(sweep).tables
         values = willingness_to_pay(job.panel, draws, job.config.analysis, sweep.prices)
         valued = {"willingness_to_pay": values.population, "household_willingness_to_pay": values.households}
         return found | (valued if len(values.population) else {})
@@ -162,4 +177,6 @@ def _inputs(job: Job, draws: Draws) -> str:
     """The panel's manifest counts too, since results carry labels that no draw depends on."""
     panel = job.panel
     settings = job.config.settings_of("analysis")
+    if demand := stored_demand(draws):
+        settings["demand"] = demand.fingerprint
     return fingerprint(draws.fingerprint, draws.model.terms, panel.fingerprint, panel.manifest, settings)

@@ -42,14 +42,14 @@ def test_elasticities_match_finite_differences(form, weighted, tastes):
     demand, slopes = finite_differences(form, draws, weights)
     expected = (slopes / demand[..., None]).reshape(len(demand), -1)
     table = price_response(panel, draws, settings=AnalysisSettings(weighted=weighted)).elasticities
-    assert list(table.columns) == ["item", "price_of", "mean", "sd", "lower", "upper"]
+    assert list(table.columns) == ["item", "price_of", "mean", "sd", "lower", "upper", "mc_error"]
     assert list(table.loc[1, ["item", "price_of"]]) == list(panel.items[:2])
     summaries = [
         expected.mean(axis=0),
         expected.std(axis=0, ddof=1),
         *np.quantile(expected, [0.025, 0.975], 0),
     ]
-    np.testing.assert_allclose(table.iloc[:, 2:].T, summaries, atol=1e-5)
+    np.testing.assert_allclose(table.iloc[:, 2:6].T, summaries, atol=1e-5)
 
 
 def test_an_interaction_under_any_name_is_found_in_the_manifest():
@@ -85,7 +85,7 @@ def test_the_outside_option_gains_but_has_no_price():
     values = PANEL.values * (PANEL.items != "other")
     panel = replace(PANEL, values=values, available=PANEL.available | (PANEL.items == "other"), outside="other")
     draws = arbitrary_draws(panel)
-    table, diverted, median = price_response(panel, draws)
+    table, diverted, median, _ = price_response(panel, draws)
     own = table.query("item == price_of != 'other'")
     assert own["lower"].min() < median["mean"].item() < own["upper"].max() < 0
     assert (table.loc[table["price_of"] == "other", "mean"] == 0).all()
@@ -97,7 +97,7 @@ def test_draws_in_which_nobody_considers_an_item_are_left_out():
     unbought = replace(PANEL, occasions=PANEL.occasions[PANEL.occasions["choice"] > 0])
     draws = arbitrary_draws(unbought)
     draws.all.sets[:3, :, 0] = False
-    assert price_response(unbought, draws).elasticities.notna().all(axis=None)
+    assert price_response(unbought, draws).elasticities.drop(columns="mc_error").notna().all(axis=None)
 
 
 def test_a_covariate_that_may_move_with_the_price_is_refused_until_it_is_declared_fixed():

@@ -35,6 +35,7 @@ from considerset.panel.panel import Panel, counts_of
 from considerset.progress import Progress, silent
 from considerset.workers import Workers
 
+Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 BLOCK_CELLS = 2**28
@@ -174,7 +175,7 @@ class Sweep:
         states = self._reader.states(in_store, self.traits[subjects], fitted, positions)
         return Block(subjects, self.weights[subjects], self._occasions(rows), states, self.settings.seed)
 
-    def run(self, function: Callable[[Block], Outcome], blocks: Iterable[Block], count: int) -> Iterator[Outcome]:
+    def run(self, function: Callable[[Task], Outcome], blocks: Iterable[Task], count: int) -> Iterator[Outcome]:
         """Yield `function` of each of the `count` blocks, in order."""
         outcomes = (self.workers or Workers()).map(partial(_on_one_thread, function), blocks, threaded=count > 1)
         with one_blas_thread():  # or one thread's end would lift the limit for the others
@@ -241,6 +242,6 @@ def _within(occasions: Occasions, rows: slice) -> Occasions:
     return some._replace(subject=some.subject - some.subject[0], row=some.row - some.row[0])
 
 
-def _on_one_thread(function: Callable[[Block], Outcome], block: Block) -> Outcome:
+def _on_one_thread(function: Callable[[Task], Outcome], block: Task) -> Outcome:
     with one_blas_thread():
         return function(block)

@@ -21,8 +21,10 @@ from considerset.analysis.price.counterfactual import effects
 from considerset.analysis.price.scenario import as_plan
 from considerset.arrays import Floats
 from considerset.config.scenario import PriceRange, Scenario
+from considerset.demand.store import stored_demand
 from considerset.draws.store import Draws
 from considerset.errors import InputError
+from considerset.fitting.precision import monte_carlo_error
 from considerset.model.design.price_terms import require_price
 from considerset.panel.panel import Panel
 from considerset.summaries import Summary, summarize
@@ -63,6 +65,11 @@ def best_prices(
     require_price(panel, draws.model, sweep.settings.price)
     if not ranges:
         raise InputError("No item to price. Give at least one, with its `cost`, `lower` and `upper`.")
+    if stored_demand(draws):
+        logger.warning(
+            "`best_prices` does not follow `demand`: it holds the category's purchases fixed. To see what its prices "
+            "do in whole demand, give them to a scenario as `set_price`."
+        )
     labels = list(ranges)
     cost, lower, upper = np.array([(span.cost, span.lower, span.upper) for span in ranges.values()]).T
     as_plan(sweep.givens, Scenario(set_price=dict(zip(labels, lower, strict=True))))  # refuses bad items
@@ -88,10 +95,10 @@ def best_prices(
             "The best price of %s is at a bound, so the bound decides it and not the data.",
             ", ".join(table.loc[table["at_bound"], "item"]),
         )
-    return pd.concat([table, _profits_table(revenue - cost * units)], axis=1)
+    return pd.concat([table, _profits_table(revenue - cost * units, draws.chains)], axis=1)
 
 
-def _profits_table(profit: Floats) -> pd.DataFrame:
+def _profits_table(profit: Floats, chains: int) -> pd.DataFrame:
     """`profit` is (draw, before or after, item)."""
     if profit.shape[2] > 1:
         profit = np.concatenate([profit, profit.sum(axis=2, keepdims=True)], axis=2)
@@ -103,6 +110,7 @@ def _profits_table(profit: Floats) -> pd.DataFrame:
             "gain": gain["mean"],
             "gain_lower": gain["lower"],
             "gain_upper": gain["upper"],
+            "gain_mc_error": monte_carlo_error(profit[:, 1] - profit[:, 0], chains),
         }
     )
 

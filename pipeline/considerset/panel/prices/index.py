@@ -35,7 +35,7 @@ _PAID_PRICES = f"""
     GROUP BY ALL
 """
 _ITEM_PRICES = """
-    CREATE TABLE item_{column}s AS
+    CREATE OR REPLACE TABLE item_{column}s AS
     SELECT item, store, week, ratio(sum(top), sum(bottom)) AS price
     FROM {column}_sums JOIN items USING (brand)
     GROUP BY ALL HAVING sum(bottom) > 0
@@ -57,7 +57,9 @@ def sum_by_brand(database: Database, index: str, has_store_prices: bool, column:
         )
     top, bottom = _FRACTIONS[index]
     table, query = ("prices", _STORE_PRICES.format(column=column)) if has_store_prices else ("lines", _PAID_PRICES)
-    database.execute(f"CREATE TABLE {column}_sums (brand TEXT, store TEXT, week INT, top HUGEINT, bottom HUGEINT)")
+    database.execute(
+        f"CREATE OR REPLACE TABLE {column}_sums (brand TEXT, store TEXT, week INT, top HUGEINT, bottom HUGEINT)"
+    )
     for weeks in _runs_of_weeks(database, table):
         database.execute(f"CREATE OR REPLACE TABLE product_prices AS {query}", weeks)
         database.execute(f"""

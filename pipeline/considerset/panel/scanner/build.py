@@ -27,6 +27,7 @@ from considerset.panel.scanner.lines import (
 from considerset.panel.scanner.menus import build_menus
 from considerset.panel.scanner.offers import label_markets, occasions_table, offers_table, with_rule_terms
 from considerset.panel.scanner.rules import GUEST, LOW_RANKED_BRAND, clean
+from considerset.panel.scanner.shopping import find_shopping
 from considerset.panel.scanner.till import Till
 from considerset.panel.store.format import panel_from_tables
 from considerset.panel.terms.spare import with_columns
@@ -59,7 +60,8 @@ def build_panel(
         refuse_padded_ids(database)
         till = Till(tables, database, rules, items, holdout, earlier)
         clean(till)
-    panel = replace(_assemble(till, holdout), spare=till.spare)
+        shopping = find_shopping(till) if rules.keep_trips else None
+    panel = replace(_assemble(till, holdout), spare=till.spare, shopping=shopping)
     return with_columns(with_traits(panel, till.traits), till.traits)
 
 

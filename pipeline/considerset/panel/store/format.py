@@ -22,6 +22,7 @@ from considerset.ingest.spare import spare_of
 from considerset.panel.limits import check_size
 from considerset.panel.order import occasion_order
 from considerset.panel.panel import Panel
+from considerset.panel.shopping import OTHER_OFFERS, TRIPS, read_shopping
 from considerset.panel.store.inspection import MARKET_DETAILS, Inspection, positions
 from considerset.panel.store.sealed import is_sealed, read_sealed, seal_of
 from considerset.panel.terms.traits import read_traits_table
@@ -62,7 +63,7 @@ def read_panel(folder: Location) -> Panel:
         panel = _assemble(inspection, items, outside, manifest)
     del inspection
     pa.default_memory_pool().release_unused()
-    return replace(panel, traits=traits, spare=spare_of(traits))
+    return replace(panel, traits=traits, spare=spare_of(traits), shopping=read_shopping(folder, manifest, panel.given))
 
 
 def panel_from_tables(
@@ -98,21 +99,28 @@ def store_panel(panel: Panel, folder: UPath, sealed: bool) -> None:
     """Only a panel that was checked, and is in the order in which it would be read, may be `sealed`."""
     traits = list(panel.traits)
     names = [OCCASIONS, OFFERS, SUBJECTS, MANIFEST] if traits else [OCCASIONS, OFFERS, MANIFEST]
-    staged = {name: folder / f".new.{name}" for name in names}
+    shopping = panel.shopping.files if panel.shopping else {}
+    staged = {name: folder / f".new.{name}" for name in (*shopping, *names)}
     own: dict[str, Any] = {
         "format_version": _lowest_version(panel),
         "items": list(panel.items),
         "outside": panel.outside,
         "traits": traits,
     }
+    if panel.shopping:
+        own["shopping"] = panel.shopping.record
     try:
+        for name, table in shopping.items():
+            write_parquet(staged[name], table)
         if traits:
             write_parquet(staged[SUBJECTS], panel.traits.reset_index(names="subject"))
         write_parquet(staged[OCCASIONS], _occasions_table(panel))
         write_batches(staged[OFFERS], _offers_tables(panel), plain=True)
         own["seal"] = seal_of(own, staged[OCCASIONS], staged[OFFERS]) if sealed else None
-        write_json(staged[MANIFEST], own | panel.manifest | own)
-        remove(folder / MANIFEST)
+        others = {key: value for key, value in panel.manifest.items() if key != "shopping"}
+        write_json(staged[MANIFEST], own | others | own)
+        for name in (MANIFEST, TRIPS, OTHER_OFFERS):
+            remove(folder / name)
         for name, path in staged.items():
             move(path, folder / name)
     finally:

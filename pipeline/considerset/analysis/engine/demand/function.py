@@ -20,6 +20,7 @@ from considerset.arrays import Floats, Integers
 from considerset.progress import silent
 
 Sums = TypeVar("Sums", Sales, Response, Profit)
+Arrays = TypeVar("Arrays", bound=tuple[NDArray[Any], ...])
 
 HELD_CELLS = 2**27
 """Draws × occasions × items in a demand that is held. Each takes a few bytes at most."""
@@ -69,43 +70,40 @@ class Demand:
         self._require_weeks(len(costs))
         return self._total(plan, partial(Till.profit, costs=costs), per)
 
-    def held(self, cells: int = HELD_CELLS) -> Demand:
+    def held(self, cells: int = HELD_CELLS, whole_subjects: bool = False) -> Demand:
         """For a search: a demand that never reads the store again. Beyond `cells` it is that of a `sample`."""
-        sample = self.sample(cells // len(self.sweep.panel.items))
+        sample = self.sample(cells // len(self.sweep.panel.items), whole_subjects)
         sweep = replace(sample.sweep, workers=None, progress=silent)
         return replace(sample, sweep=sweep, blocks=[sweep.read(rows) for rows in sweep.cut(sample.rows)])
 
-    def sample(self, cases: int) -> Demand:
+    def sample(self, cases: int, whole_subjects: bool = False) -> Demand:
         """With about that many draws × occasions at most. The occasions that are kept stand for all."""
         sweep = self.sweep
         rows = self.rows
         draws = min(sweep.n_draws, max(FEWEST_DRAWS, cases // len(rows)))
         most_rows = max(cases // draws, 1)
         if len(rows) > most_rows:
-            rows = _some_rows(
-                np.random.default_rng(sweep.settings.seed), rows, most_rows, sweep.draws.model.sets_change
-            )
+            rng = np.random.default_rng(sweep.settings.seed)
+            rows = _some_rows(rng, rows, most_rows, whole_subjects or sweep.draws.model.sets_change)
             rows = rows.assign(repeats=rows["repeats"] * len(self.rows) / len(rows))
         thinned = replace(sweep, settings=sweep.settings.model_copy(update={"max_draws": draws}))
         return replace(self, sweep=thinned, rows=rows, blocks=None)
 
     def map(self, function: Callable[[Block], Outcome], plan: Plan) -> Iterator[Outcome]:
         """Yield `function` of each block, whose tiles are ready to be a `PlannedTile` of this plan."""
+        return self.sweep.run(function, *self.ready_for(plan))
+
+    def ready_for(self, plan: Plan) -> tuple[Iterator[Block], int]:
+        """Those blocks, and their number."""
         self._require_weeks(plan.weeks)
         pieces = self.sweep.cut(self.rows)
         blocks = iter(self.blocks) if self.blocks else map(self.sweep.read, pieces)
         if plan.covariates:
             blocks = map(partial(_promoted, Promotions(self.sweep, plan.covariates)), pieces, blocks)
-        return self.sweep.run(function, blocks, len(pieces))
+        return blocks, len(pieces)
 
     def _total(self, plan: Plan, measure: Callable[[Till, Choices], Sums], per: Per = "price") -> Sums:
-        blocks = self.map(partial(_block_total, plan=plan, measure=measure, spans=self.spans, per=per), plan)
-        first = next(blocks)
-        totals: list[Any] = [array.astype(np.float64) for array in first]
-        for block in blocks:
-            for total, part in zip(totals, block, strict=True):
-                total += part
-        return type(first)(*totals)
+        return added_up(self.map(partial(_block_total, plan=plan, measure=measure, spans=self.spans, per=per), plan))
 
     def _require_weeks(self, weeks: int) -> None:
         allowed = {1, len(self.spans)} if self.knows_weeks else {1}
@@ -113,6 +111,15 @@ class Demand:
             raise ValueError(
                 f"This demand takes arrays of {' or '.join(map(str, sorted(allowed)))} weeks, not {weeks}."
             )
+
+
+def added_up(blocks: Iterator[Arrays]) -> Arrays:
+    first = next(blocks)
+    totals: list[Any] = [array.astype(np.float64) for array in first]
+    for block in blocks:
+        for total, part in zip(totals, block, strict=True):
+            total += part
+    return type(first)(*totals)
 
 
 def _promoted(promotions: Promotions, rows: pd.DataFrame, block: Block) -> Block:
@@ -127,13 +134,13 @@ def _block_total(block: Block, plan: Plan, measure: Callable[[Till, Choices], Su
         for step, states in tile.steps():
             sums = measure(till, planned.choices(states))
             if not totals:
-                totals = _zeros_like(sums, block.states.draws)
+                totals = zeros_like(sums, block.states.draws)
             for total, part in zip(totals, sums, strict=True):
                 total[step] += part
     return type(sums)(*totals)
 
 
-def _zeros_like(arrays: Iterable[NDArray[Any]], draws: int) -> list[NDArray[Any]]:
+def zeros_like(arrays: Iterable[NDArray[Any]], draws: int) -> list[NDArray[Any]]:
     return [np.zeros((draws, *array.shape[1:]), array.dtype) for array in arrays]
 
 

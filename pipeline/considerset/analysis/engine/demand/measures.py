@@ -78,7 +78,7 @@ class Till:
             scratch = lanes.zeros(2, kernels.TOGETHER, lanes.padded(items))
             kernels.add_products(self._span, steepness, chance, derivatives, scratch)
         else:
-            pull = _pull(steepness, chance)
+            pull = pull_of(steepness, chance)
             for span, rows in self._rows_by_span.items():
                 derivatives[:, span, :, :items] = chance[:, rows].swapaxes(1, 2) @ pull[:, rows]
         return Response(self._sum(chance), derivatives[..., :items])
@@ -91,7 +91,8 @@ class Till:
         )
         earned = chance * margin
         advantage = margin - np.einsum("drj->dr", earned)[..., None]
-        gradient = chance * self._price_change + _pull(self._steepness(choices, self._derivatives), chance) * advantage
+        pull = pull_of(self._steepness(choices, self._derivatives), chance)
+        gradient = chance * self._price_change + pull * advantage
         return Profit(self._sum(earned), self._sum(gradient))
 
     @cached_property
@@ -139,7 +140,7 @@ def with_own_derivatives(response: Response) -> Response:
     return Response(response.packs, derivatives)
 
 
-def _pull(steepness: kernels.Steepness, chance: Singles) -> Singles:
+def pull_of(steepness: kernels.Steepness, chance: Singles) -> Singles:
     pull = np.empty_like(chance)
     kernels.fill_pull(steepness, chance, pull)
     return pull

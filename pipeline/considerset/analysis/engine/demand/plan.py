@@ -35,6 +35,11 @@ class Edit(NamedTuple):
     def changes_anything(self) -> bool:
         return bool((self.scale != 1).any() or self.add.any())
 
+    @property
+    def touched(self) -> Flags:
+        """(item): whether it changes in any week."""
+        return (self.scale != 1).any(axis=0) | self.add.any(axis=0)
+
     def apply(self, values: Floats, weeks: Integers) -> Floats:
         """`values` are (row, item)."""
         return in_weeks(self.scale, weeks) * values + in_weeks(self.add, weeks)
@@ -56,6 +61,16 @@ class Plan:
     @staticmethod
     def unchanged(items: int) -> Plan:
         return Plan(price=Edit.none(items), delisted=np.zeros((1, items), bool), reach=np.zeros((1, items)))
+
+    @property
+    def changes_anything(self) -> bool:
+        return self.price.changes_anything or bool(self.covariates or self.delisted.any() or self.reach.any())
+
+    @property
+    def touched(self) -> Flags:
+        """(item): whether anything about it changes in any week."""
+        edits = [edit.touched for edit in (self.price, *self.covariates.values())]
+        return np.any([*edits, self.delisted.any(axis=0), self.reach.any(axis=0)], axis=0)
 
     @property
     def weeks(self) -> int:
