@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from considerset.config.panel import PanelRules
 from considerset.errors import InputError
 from considerset.ingest.coverage import Coverage
 from considerset.panel.audit.subjects import find_guests
+from considerset.panel.scanner.build import build_panel
 from considerset.panel.scanner.discounts import net_discounts
+from considerset.panel.scanner.earlier import Earlier
 from considerset.panel.scanner.line_types import meanings, with_signs
 from considerset.panel.scanner.returns import net_returns
 from considerset.panel.scanner.weighed import find_weighed
@@ -198,6 +201,16 @@ def test_weighed_goods_are_warned_of_named_and_listed_by_the_kilo(tmp_path):
     assert found(panel) == {}
     with pytest.raises(InputError, match=r'panel\.weighed: "z" is not among the products'):
         panel_of(tmp_path, in_grams(), weighed="z")
+
+
+def test_new_data_are_priced_by_the_usual_purchase_of_the_fit(tmp_path):
+    fitted = panel_of(tmp_path / "fitted", in_grams(), weighed="auto")
+    alone = panel_of(tmp_path / "new", in_grams().query("week == 3"), weighed="auto")
+    new = build_panel(
+        tmp_path / "new" / "tables", PanelRules(weighed="auto", min_purchases=1), earlier=Earlier(fitted, None)
+    )
+    assert alone.column("price")[0, alone.items.get_loc("c")] == 2
+    assert new.column("price")[0, new.items.get_loc("c")] == 1
 
 
 def test_a_bulk_order_is_not_weighed():

@@ -70,6 +70,14 @@ def test_wide_designs_and_centred_prices_are_no_fault(levels):
     assert found(panel_of(table)) == {}
 
 
+def test_new_data_in_other_units_are_not_scored():
+    table = wide_choices()
+    result = cs.fit(panel_of(table), "MNL", chains=1, warmup=5, draws=5)
+    table[["price.a", "price.b", "price.c"]] *= 100
+    with pytest.raises(cs.InputError, match="about 100 times those that were fitted"):
+        result.score(panel_of(table))
+
+
 def test_a_prepared_panel_is_audited_before_a_fit(tmp_path):
     accepted = panel_of(with_missing_item(99999), accept="placeholder")
     assert cs.audit(accepted)[["check", "severity"]].to_numpy().tolist() == [["placeholder", "note"]]

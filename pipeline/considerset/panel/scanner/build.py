@@ -135,6 +135,7 @@ def _manifest(till: Till, offers: pd.DataFrame, holdout: Holdout | None) -> dict
         },
         "coverage": till.coverage.steps,
         "audit": as_record(settle(till.findings, till.settings.accept), till.settings.accept),
+        "usual_amounts": till.usual_amounts,
         "spare": till.spare.names,
         "filled": {
             "sizes": int(till.goods["size_filled"].sum()),

@@ -127,6 +127,8 @@ def count_weighed_goods_once(till: Till) -> None:
     evidence = _without_needless_guests(till, before)
     setting = till.settings.weighed
     products = _named_as_weighed(till, setting) if isinstance(setting, tuple) else weighed.find_weighed(evidence)
+    if till.usual_amounts:
+        products = sorted({*products} | ({*till.usual_amounts} & {*before["product"].unique()}))
     if not products:
         return
     is_weighed = weighed.is_weighed_line(before, products)
@@ -140,6 +142,8 @@ def count_weighed_goods_once(till: Till) -> None:
 
     sold = evidence[weighed.is_weighed_line(evidence, products)]
     usual = weighed.usual_amounts(sold)
+    usual.update(pd.Series(till.usual_amounts, dtype=float))
+    till.usual_amounts = {str(product): float(quantity) for product, quantity in usual.items()}
     till.lines = weighed.per_usual_purchase(before, is_weighed, usual).drop(columns="ounces", errors="ignore")
     factors = weighed.rescale_price_list(till.database, sold, usual) if till.has_store_prices else usual
     if till.settings.price_index == "per_unit":

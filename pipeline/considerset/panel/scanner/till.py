@@ -68,6 +68,8 @@ class Till:
         has_own_numbers = "week" in self._column_names("purchases") or self.lines["date"].isna().all()
         self.first_day = None if has_own_numbers else week_start_of(tables.manifest)
         """Of the weeks, if they are counted from dates."""
+        self.usual_amounts: dict[str, float] = earlier.panel.manifest.get("usual_amounts", {}) if earlier else {}
+        """Of the weighed products. New data take those of the fit, so that a price means the same in both."""
         self.empty_trips = 0
         """How many were added for the outside option."""
         self.baskets = np.zeros((0, 0), bool)
