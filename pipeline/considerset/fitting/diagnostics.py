@@ -103,7 +103,9 @@ def has_converged(draws: Draws) -> bool:
 
 def settled_line(draws: Draws) -> str:
     """Which answers hold, and which do not."""
-    return f"{draws.variant}: {which_hold(verdicts_of(draws).values())}"
+    verdicts = verdicts_of(draws)
+    unjudged = "" if "predictions" in verdicts else " Its other answers are judged by the next fit or report."
+    return f"{draws.variant}: {which_hold(verdicts.values())}{unjudged}"
 
 
 def convergence_warnings(draws: Draws) -> list[str]:

@@ -12,6 +12,7 @@ _MARGIN = 2
 _ROUNDING = 250
 _MOST_SHORTFALL = 10
 """Beyond it, the chains say nothing about how long they would take."""
+_GOES_ON = "the fit goes on from where it stopped"
 _ABOUT_SEGMENTS = "Read the segments as a sketch: more draws seldom settle them."
 
 
@@ -47,10 +48,11 @@ def remedy_for(draws: Draws, lacking: Sequence[Verdict]) -> str:
     sentences = []
     if curable:
         wanted = max(_draws_to_settle(draws, verdict) for verdict in curable)
-        sentences.append(
-            f"If you need the {_listed([verdict.answers for verdict in curable])}, set `sampler.draws: {wanted}`; "
-            "the fit goes on from where it stopped."
-        )
+        names = _listed([verdict.answers for verdict in curable])
+        if all(verdict.shortfall() <= _MOST_SHORTFALL for verdict in curable):
+            sentences.append(f"To settle the {names}, set `sampler.draws: {wanted}`; {_GOES_ON}.")
+        else:
+            sentences.append(f"To settle the {names} may take `sampler.draws: {wanted}` or more; {_GOES_ON}.")
     if len(curable) < len(lacking):
         sentences.append(_ABOUT_SEGMENTS)
     return " ".join(sentences)
@@ -60,7 +62,7 @@ def finding(verdict: Verdict) -> str:
     if math.isnan(verdict.shortfall()):
         return "The chains are too short to judge."
     if verdict.r_hat > SETTLED.r_hat:
-        return f"The chains disagree about them, most of all {verdict.worst} (R-hat up to {verdict.r_hat:.2f})."
+        return f"The chains disagree about some quantities, most of all {verdict.worst} (R-hat up to {verdict.r_hat:.2f})."
     return f"The draws of {verdict.worst} are worth only {verdict.ess:.0f} independent ones."
 
 
@@ -71,7 +73,7 @@ def length_key(draws: Draws) -> str:
 
 def _more_draws(draws: Draws, verdict: Verdict, key: str) -> str:
     wanted = _draws_to_settle(draws, verdict)
-    advice = f"Raise `{key}` to {wanted}; the fit goes on from where it stopped."
+    advice = f"Raise `{key}` to {wanted}; {_GOES_ON}."
     if verdict.shortfall() <= _MOST_SHORTFALL:
         return advice
     warmup = max(2 * draws.attributes["sampler"]["warmup"], 1000)
