@@ -23,7 +23,7 @@ def test_a_shipped_config_reads_where_simulate_writes(path):
 def test_the_demo_panel_and_a_config_that_the_user_has_edited(tmp_path):
     config = prepare_demo(str(tmp_path))
     panel = bring_up("panel", config, "cluster.workers=0").panel
-    assert (len(panel.items), len(panel.training), panel.training["subject"].nunique()) == (101, 16_440, 1392)
+    assert (len(panel.items), len(panel.training), panel.training["subject"].nunique()) == (101, 16_536, 1394)
     (tmp_path / "demo.yaml").write_text("edited")
     prepare_demo(str(tmp_path))
     assert (tmp_path / "demo.yaml").read_text() == "edited"

@@ -22,6 +22,8 @@ panel:
   discounts: net
   weighed: auto
   odd_prices: drop
+  unseen_prices: estimated
+  rank_by: sales
 holdout: {from: 45}
 model:
   variants: [MNL_RC, SCANNER, SCANNER_NO_SETS]  # the paper's model, ours, and ours with everything considered
