@@ -109,9 +109,9 @@ def test_packs_and_money_are_told_apart_by_their_values(header, money, tmp_path)
 
 
 def test_till_lines_with_an_unknown_column_leave_a_gap(tmp_path):
-    text = starter_config(save(tmp_path, "kunde,sku,week,paid\n1,1,1,2.5\n1,2,2,3\n1,1,3,2\n"), tmp_path)
-    assert re.search("household: FILL_IN .*candidates: kunde", text)
-    assert len(configured_panel(tmp_path, filled(text, household="kunde"))[1].occasions) == 3
+    text = starter_config(save(tmp_path, "kto,sku,week,paid\n1,1,1,2.5\n1,2,2,3\n1,1,3,2\n"), tmp_path)
+    assert re.search("household: FILL_IN .*candidates: kto", text)
+    assert len(configured_panel(tmp_path, filled(text, household="kto"))[1].occasions) == 3
 
 
 def test_a_guessed_encoding_is_written_down(tmp_path):

@@ -38,9 +38,10 @@ _ROLES: dict[str, type[Section]] = {
     "promotions": source.PromotionColumns,
     "households": source.HouseholdColumns,
     "stores": source.StoreColumns,
+    "orders": source.OrderColumns,
 }
-_ONLY_IF_NAMED = ("discount", "bundle")
-"""A column of such a name may already be allowed for in another, so it gets its role only through `columns`."""
+_ONLY_IF_NAMED = ("discount", "bundle", "year")
+"""Another column may already allow for one of these, so they get their role only through `columns`."""
 
 
 def choice_panel(
@@ -76,10 +77,15 @@ def scanner_panel(
     promotions: AnyFrame | None = None,
     households: AnyFrame | None = None,
     stores: AnyFrame | None = None,
+    orders: AnyFrame | None = None,
     columns: Mapping[str, str | Sequence[str]] | None = None,
     holdout: Mapping[str, Any] | None = None,
     retailer: str | int | None = None,
     items: Iterable[str] | None = None,
+    week_starts: str = "sunday",
+    week_format: str = "number",
+    dated_by: str | None = None,
+    changes_only: bool = False,
     **rules: Any,
 ) -> Panel:
     """The panel of scanner tables, as a `tables` source builds it. Without `products`, the purchases describe them.
@@ -87,9 +93,10 @@ def scanner_panel(
     A column plays the role that it is named after (`household`, `product`, `week`, `paid`, `brand`...), and
     `columns` gives other names, for all tables at once: `{"household": "household_id"}`. The other keywords
     are the `panel` rules, such as `top_brands=20`. To score new data, give the fitted panel's `items`, which
-    then take the place of the ranking of brands.
+    then take the place of the ranking of brands. `week_starts` and `week_format` are the source's keys.
+    `changes_only` is that of the prices, and `dated_by` that of the prices and the promotions.
     """
-    given = zip(_ROLES, (purchases, products, prices, promotions, households, stores), strict=True)
+    given = zip(_ROLES, (purchases, products, prices, promotions, households, stores, orders), strict=True)
     frames = {name: _flat(name, frame) for name, frame in given if frame is not None}
     roles = {name: _roles_in(frame, _ROLES[name], columns or {}) for name, frame in frames.items()}
     described = ("brand", "size", "unit") if "products" in frames else ()
@@ -108,12 +115,24 @@ def scanner_panel(
     with explaining_faults(), TemporaryDirectory(prefix="considerset-") as scratch:
         folder = Path(scratch)
         files = {name: {"path": folder / name, "columns": roles[name]} for name in frames}
-        tables = validated(source.TablesSource, {**files, "retailer": retailer})
+        _set_weekly_keys(files, dated_by, changes_only)
+        weeks = {"week_starts": week_starts, "week_format": week_format}
+        tables = validated(source.TablesSource, {**files, **weeks, "retailer": retailer})
         _warn_of_unused(settings, tables, labels)
         for name, frame in frames.items():
             pyarrow.feather.write_feather(frame, folder / name, "uncompressed")
         ingest(tables, folder / "tables")
         return checked(build_panel(folder / "tables", settings, rule, labels))
+
+
+def _set_weekly_keys(files: dict[str, dict[str, Any]], dated_by: str | None, changes_only: bool) -> None:
+    weekly = [files[name] for name in ("prices", "promotions") if name in files]
+    if (dated_by and not weekly) or (changes_only and "prices" not in files):
+        raise InputError("`dated_by` and `changes_only` describe a table of `prices`. Give one, or leave them out.")
+    for file in weekly:
+        file["dated_by"] = dated_by
+    if changes_only:
+        files["prices"]["changes_only"] = True
 
 
 def _warn_of_unused(rules: PanelRules, tables: source.TablesSource, items: list[str] | None) -> None:
@@ -153,6 +172,6 @@ def _roles_in(
         ):
             roles[role] = name
     idle = [*_ONLY_IF_NAMED] if "size" in roles else [*_ONLY_IF_NAMED, "unit"]
-    if "week" in roles and table is not source.PurchaseColumns:
+    if "week" in roles and table in (source.PriceColumns, source.PromotionColumns):
         idle.append("date")
     return {role: name for role, name in roles.items() if role in columns or role not in idle}

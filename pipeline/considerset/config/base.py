@@ -69,3 +69,12 @@ def _resolve(value: Any, info: ValidationInfo) -> str:
 
 PathOrUrl = Annotated[str, BeforeValidator(_resolve)]
 """A URL, or a path made absolute against the validation context's `folder`: that of the config file."""
+
+
+def _resolve_each(value: Any, info: ValidationInfo) -> str | tuple[str, ...]:
+    if isinstance(value, list | tuple) and value:
+        return tuple(_resolve(each, info) for each in value)
+    return _resolve(value, info)
+
+
+PathsOrUrls = Annotated[str | tuple[str, ...], BeforeValidator(_resolve_each)]

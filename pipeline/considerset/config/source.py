@@ -4,11 +4,34 @@ import codecs
 import datetime
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, PositiveInt, StrictInt, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PositiveInt,
+    StrictInt,
+    Tag,
+    field_validator,
+    model_validator,
+)
 
-from considerset.config.base import Labels, PathOrUrl, Section, later, repeated
+from considerset.config.base import Labels, PathOrUrl, PathsOrUrls, Section, later, repeated
 from considerset.config.kilts import KiltsSource
 from considerset.config.kind import SourceSection
+
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+FirstDay = Annotated[Weekday, BeforeValidator(lambda day: day.lower() if isinstance(day, str) else day)]
+
+
+class Excluded(Section):
+    values: Labels = Field(alias="not")
+
+
+def _kind_of_rule(rule: Any) -> str:
+    return "excluded" if isinstance(rule, dict | Excluded) else "kept"
+
+
+RowRule = Annotated[Annotated[Labels, Tag("kept")] | Annotated[Excluded, Tag("excluded")], Discriminator(_kind_of_rule)]
 
 
 class ReaderOptions(Section):
@@ -19,9 +42,10 @@ class ReaderOptions(Section):
     decimal: Literal[".", ","] | None = None
     date_format: str | None = None
     """A `strptime` pattern for the day, such as `%d/%m/%Y`, or `excel` for a spreadsheet's day numbers."""
-    sheet: str | None = None
-    where: dict[str, Labels] = Field(default_factory=dict)
-    """Keep only the rows in which each of these columns holds one of the values given."""
+    sheet: str | tuple[str, ...] | None = None
+    """One, several, or a pattern such as `*`."""
+    where: dict[str, RowRule] = Field(default_factory=dict)
+    """Keep only the rows in which each of these columns holds one of the values given, or none of those under `not`."""
 
     @field_validator("encoding")
     @classmethod
@@ -39,7 +63,8 @@ class ReaderOptions(Section):
 
 
 class TableFile(ReaderOptions):
-    path: PathOrUrl
+    path: PathsOrUrls
+    """A file, a pattern, a folder, or a list of those."""
 
 
 def _refuse_shared(section: Section, *roles: str) -> None:
@@ -50,19 +75,44 @@ def _refuse_shared(section: Section, *roles: str) -> None:
         raise ValueError(f'`{first}` and `{second}` both name "{getattr(section, first)}"; give each its own column')
 
 
-class _Timed(Section):
+class TimeColumns(Section):
     week: str | None = None
     date: str | None = None
+    year: str | None = later(None)
+    """Of a `week` that starts again in each year."""
+
+    @property
+    def has_time(self) -> bool:
+        return bool(self.week or self.date)
 
     @model_validator(mode="after")
+    def _year_has_week(self) -> Self:
+        if self.year and not self.week:
+            raise ValueError("`year` goes with a `week` column; name that too, or leave `year` out")
+        return self
+
+
+class _Timed(TimeColumns):
+    @model_validator(mode="after")
     def _has_time(self) -> Self:
-        if self.week is None and self.date is None:
+        if not self.has_time:
             raise ValueError("name a `week` column or a `date` column")
         return self
 
 
-class PurchaseColumns(_Timed):
-    household: str
+class OrderColumns(TimeColumns):
+    """What all lines of an order share."""
+
+    trip: str
+    household: str | None = None
+    store: str | None = None
+    currency: str | None = None
+
+
+class PurchaseColumns(TimeColumns):
+    """The household and the time are required, here or in the orders."""
+
+    household: str | None = None
     product: str
     trip: str | None = None
     store: str | None = None
@@ -158,11 +208,22 @@ class ProductsFile(TableFile):
     columns: ProductColumns
 
 
-class PricesFile(TableFile):
+class OrdersFile(TableFile):
+    columns: OrderColumns
+
+
+class WeeklyFile(TableFile):
+    dated_by: Literal["start", "end"] | None = later(None)
+    """Which day of its week a row's date is. Unset: any."""
+
+
+class PricesFile(WeeklyFile):
     columns: PriceColumns
+    changes_only: bool = later(False)
+    """Whether a row holds until the next one for its store and product."""
 
 
-class PromotionsFile(TableFile):
+class PromotionsFile(WeeklyFile):
     columns: PromotionColumns
 
 
@@ -181,6 +242,7 @@ class TablesSource(SourceSection):
 
     kind: Literal["tables"] = "tables"
     purchases: PurchasesFile
+    orders: OrdersFile | None = later(None)
     products: ProductsFile | None = None
     prices: PricesFile | None = None
     promotions: PromotionsFile | None = None
@@ -188,6 +250,24 @@ class TablesSource(SourceSection):
     stores: StoresFile | None = None
     retailer: str | None = None
     """A value of the stores' `retailer` column. Unset: the one with the most purchases."""
+    week_starts: FirstDay = later("sunday")
+    week_format: Literal["number", "yyyyww"] = later("number")
+    """How a `week` column is written if it has no `year` column beside it."""
+
+    @property
+    def timed_files(self) -> dict[str, Any]:
+        """The tables that say when, by name. The first is that of the purchases, whose kind of time the rest follow."""
+        files = {name: getattr(self, name) for name in ("purchases", "orders", "prices", "promotions")}
+        return {name: file for name, file in files.items() if file and file.columns.has_time}
+
+    @property
+    def time_kind(self) -> Literal["dates", "numbers", "year_weeks"]:
+        return self.time_kind_of(next(iter(self.timed_files.values())).columns)
+
+    def time_kind_of(self, columns: TimeColumns) -> Literal["dates", "numbers", "year_weeks"]:
+        if columns.week is None:
+            return "dates"
+        return "year_weeks" if columns.year or self.week_format == "yyyyww" else "numbers"
 
     @property
     def has_store_prices(self) -> bool:
@@ -216,14 +296,27 @@ class TablesSource(SourceSection):
             raise ValueError("prices are unknown: name `purchases.columns.paid` or `price`, or give a `prices` table")
         if self.products and (bought.brand or bought.size or bought.unit):
             raise ValueError("with a `products` table, name `brand`, `size` and `unit` there, not in `purchases`")
-        if bought.store is None and (self.prices or self.promotions or self.stores):
+        if not self._names("store") and (self.prices or self.promotions or self.stores):
             raise ValueError("name `purchases.columns.store`, through which the other tables are joined")
         if self.retailer is not None and not (self.stores and self.stores.columns.retailer):
             raise ValueError("`retailer` needs a `stores` table with a `retailer` column")
-        weekly = (self.purchases, self.prices, self.promotions)
-        if len({file.columns.week is None for file in weekly if file}) > 1:
-            raise ValueError("name a `week` column for all of purchases, prices and promotions, or for none")
+        if self.orders and not bought.trip:
+            raise ValueError("name `purchases.columns.trip`, through which the orders are joined")
+        if not self._names("household"):
+            raise ValueError("name `purchases.columns.household`, or give a table of `orders` with a `household`")
+        if not (self._names("week") or self._names("date")):
+            raise ValueError("name a `week` column or a `date` column in `purchases.columns`, or in those of `orders`")
+        kinds = {self.time_kind_of(file.columns) for file in self.timed_files.values()}
+        if "numbers" in kinds and len(kinds) > 1:
+            raise ValueError(
+                "name a `week` column for all of purchases, prices and promotions, or for none. Only a week with "
+                "its `year`, or with `week_format: yyyyww`, can be joined to dates or to another such week"
+            )
         return self
+
+    def _names(self, role: str) -> bool:
+        """Whether the till lines have such a column, or their orders."""
+        return any(getattr(file.columns, role) for file in (self.purchases, self.orders) if file)
 
 
 _FOREIGN = {
@@ -246,6 +339,8 @@ class ChoiceColumns(ReaderOptions):
     """How many times the item was chosen, in place of `chosen`."""
     choice: str = "choice"
     time: str | None = None
+    week_starts: FirstDay = later("sunday")
+    """For a `time` of dates."""
     available: str | None = None
     """A column of a long table, or the variable of a wide one: `avail` for `avail.Chex`."""
     weight: str | None = None
@@ -270,6 +365,8 @@ class ChoiceColumns(ReaderOptions):
         own = {"long": long, "wide": ("choice",), "matrix": ()}[self.layout]
         _refuse_shared(self, "subject", *own, "weight")
         _refuse_shared(self, "occasion", *own)
+        if self.week_starts != "sunday" and not self.time:
+            raise ValueError("`week_starts` groups dates into weeks; name a `time` column, or leave it out")
         if item := repeated(filter(None, self.codes.values())):
             raise ValueError(f'`codes` gives "{item}" twice; give each item one code')
         return self

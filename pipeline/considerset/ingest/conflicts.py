@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from considerset.errors import InputError
+from considerset.ingest.reading.context import Context
 
 KEEP_ONE = "Keep only one of them."
 
@@ -13,8 +14,7 @@ KEEP_ONE = "Keep only one of them."
 def refuse_conflicts(
     rows: pd.DataFrame,
     key: str,
-    file: str,
-    row_word: str,
+    context: Context,
     names: Mapping[str, str] | None = None,
     remedy: str = KEEP_ONE,
 ) -> None:
@@ -31,7 +31,7 @@ def refuse_conflicts(
     column = next(name for name in pair if pair[name].nunique(dropna=False) > 1)
     first, second = map(_quoted, pair[column])
     raise InputError(
-        f"{file}, {row_word}s {pair.index[0]:,} and {pair.index[1]:,}: {key} {_plain(repeated.iloc[0])} has two rows "
+        f"{context.two_places(*pair.index)}: {key} {_plain(repeated.iloc[0])} has two rows "
         f"that differ: {(names or {}).get(column, column)} is {first} in the first and {second} in the second. {remedy}"
     )
 

@@ -121,7 +121,8 @@ def _manifest(columns: ChoiceColumns, holdout: Holdout | None, occasions: int, e
         "source": columns.model_dump(mode="json", exclude_none=True),
         "holdout": holdout and holdout.model_dump(mode="json", by_alias=True, exclude_none=True),
     }
-    return {"settings": settings, "coverage": coverage.steps}
+    calendar = {"week_starts": columns.week_starts} if columns.week_starts != "sunday" else {}
+    return {"settings": settings, "coverage": coverage.steps, **calendar}
 
 
 def _traits(offers: pd.DataFrame, kept: Collection[str]) -> list[str]:

@@ -1,7 +1,5 @@
 """SQL over the ingested tables, in bounded memory."""
 
-import glob
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
@@ -9,24 +7,11 @@ import duckdb
 import numpy as np
 
 from considerset.arrays import Floats
-from considerset.cores import usable_cores
-from considerset.errors import RunError
 from considerset.ingest.schema import OPTIONAL, TABLES
+from considerset.ingest.sql import Database as Database
+from considerset.ingest.sql import connect, stored_rows
 from considerset.ingest.store import Tables
-from considerset.memory import memory_limit
-from considerset.storage import is_local
 
-Database = duckdb.DuckDBPyConnection
-
-_MOST_BYTES = 600_000_000
-_MOST_THREADS = 2
-_SHARE_OF_MEMORY = 0.6
-"""Of what the process may use, if that is little. DuckDB spills what does not fit."""
-_SETTINGS = {
-    "preserve_insertion_order": "false",
-    "autoinstall_known_extensions": "false",
-    "autoload_known_extensions": "false",
-}
 _SQL_TYPES = {"string": "VARCHAR", "double": "DOUBLE", "int32": "INTEGER"}
 
 # A sum of floats depends on the order of its terms. As 128-bit multiples of 2⁻⁶⁰ they add up exactly.
@@ -38,41 +23,14 @@ _EXACT_SUMS = """
 """
 
 
-def _limits() -> dict[str, str]:
-    memory = min(_MOST_BYTES, int(_SHARE_OF_MEMORY * memory_limit()))
-    return {"memory_limit": f"{memory}B", "threads": str(min(_MOST_THREADS, usable_cores()))}
-
-
-@contextmanager
-def _explaining_spills() -> Iterator[None]:
-    try:
-        yield
-    except (duckdb.Error, OSError) as error:
-        # Arrow's reader passes on DuckDB's errors as OSError, with their text.
-        if not any(kind in str(error) for kind in ("IO Error", "Out of Memory Error")):
-            raise
-        raise RunError(
-            f"The panel could not be built: {str(error).splitlines()[0].rstrip('.')}. It needs 1 GB of memory, and "
-            f"room for temporary files in {tempfile.gettempdir()}. Free some, or set TMPDIR to a larger disk."
-        ) from error
-
-
 @contextmanager
 def open_database(tables: Tables) -> Iterator[Database]:
     """A connection that spills to disk, with a view of each table. One that the source lacks is empty."""
-    with (
-        _explaining_spills(),
-        tempfile.TemporaryDirectory(prefix="considerset-") as spill,
-        duckdb.connect(config={**_SETTINGS, **_limits(), "temp_directory": spill}) as database,
-    ):
-        database.execute("SET enable_progress_bar = false;" + _EXACT_SUMS)
-        local = is_local(tables.root)
-        if not local:
-            database.register_filesystem(tables.root.fs)
+    with connect(tables.root) as database:
+        database.execute(_EXACT_SUMS)
         for name, schema in TABLES.items():
             if name in tables:
-                files = [glob.escape(path.path if local else str(path)) for path in tables.paths(name)]
-                rows = database.read_parquet(files, hive_partitioning=False)
+                rows = stored_rows(database, tables.paths(name))
             else:
                 rows = database.from_arrow(schema.empty_table())
             _with_optional_columns(rows, name).create_view(name)

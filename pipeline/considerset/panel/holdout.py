@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from considerset.arrays import Flags, Integers
+from considerset.calendar import YearWeeks
 from considerset.config.source import Holdout
 from considerset.errors import InputError
 from considerset.panel.panel import Panel, continues_trip
@@ -15,11 +16,14 @@ from considerset.panel.panel import Panel, continues_trip
 logger = logging.getLogger(__name__)
 
 
-def mark_holdout(occasions: pd.DataFrame, holdout: Holdout | None, warn: bool = True) -> Flags:
+def mark_holdout(
+    occasions: pd.DataFrame, holdout: Holdout | None, year_weeks: YearWeeks | None = None, warn: bool = True
+) -> Flags:
     """A flag for each occasion. They must be sorted by `subject`, then by time.
 
     `last` counts whole trips, and leaves every subject its first. `from` may leave a subject nothing; it is then
     scored as a new subject. `from` is compared with `time`, or a week number with `week` if that is there.
+    With `year_weeks`, such a number has the form 202401.
     """
     if holdout is not None and holdout.thin:
         raise InputError(
@@ -29,7 +33,7 @@ def mark_holdout(occasions: pd.DataFrame, holdout: Holdout | None, warn: bool = 
     if holdout is not None and holdout.last is not None:
         return _last_trips(occasions, holdout.last, warn)
     if holdout is not None and holdout.start is not None:
-        return _from_start(occasions, holdout.start, warn)
+        return _from_start(occasions, holdout.start, year_weeks, warn)
     return np.zeros(len(occasions), bool)
 
 
@@ -39,7 +43,7 @@ def with_holdout(panel: Panel, holdout: Holdout | None) -> Panel:
         return panel
     if panel.has_counts:
         return dataclasses.replace(panel, occasions=_split_counts(panel.occasions, holdout))
-    flags = mark_holdout(panel.occasions, holdout)
+    flags = mark_holdout(panel.occasions, holdout, YearWeeks.of(panel.manifest))
     return dataclasses.replace(panel, occasions=panel.occasions.assign(holdout=flags))
 
 
@@ -111,7 +115,7 @@ def _split_counts(rows: pd.DataFrame, holdout: Holdout) -> pd.DataFrame:
     return both[both["count"] > 0].sort_values("number", kind="stable", ignore_index=True).drop(columns="number")
 
 
-def _from_start(occasions: pd.DataFrame, start: int | datetime.date, warn: bool) -> Flags:
+def _from_start(occasions: pd.DataFrame, start: int | datetime.date, year_weeks: YearWeeks | None, warn: bool) -> Flags:
     is_date = isinstance(start, datetime.date)
     times = occasions.get("week" if "week" in occasions and not is_date else "time")
     if times is None:
@@ -119,6 +123,8 @@ def _from_start(occasions: pd.DataFrame, start: int | datetime.date, warn: bool)
             "`holdout.from` needs to know when each occasion was. Name a `time` column of dates or week "
             "numbers (it may be the occasion column), or use `holdout.last`."
         )
+    if year_weeks and not pd.api.types.is_datetime64_any_dtype(times):
+        times = pd.Series(year_weeks.codes(times))
     first, last = (str(time).removesuffix(" 00:00:00") for time in (times.min(), times.max()))
     if is_date != pd.api.types.is_datetime64_any_dtype(times):
         raise InputError(

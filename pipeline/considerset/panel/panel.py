@@ -201,7 +201,7 @@ class Panel:
         timing = self.occasions.filter(["time"]).assign(trip=self.trips)
         if "time" in timing:
             timing["time"] = timing["time"].astype("datetime64[us]" if timing["time"].dtype.kind == "M" else "float64")
-        return _hashed(timing)
+        return _hashed(timing) + (self.manifest.get("week_starts") or "")
 
 
 def continues_trip(rows: pd.DataFrame) -> Flags:

@@ -14,8 +14,10 @@ from numpy.typing import NDArray
 from upath import UPath
 
 from considerset.arrays import Floats
+from considerset.calendar import calendar_of
 from considerset.errors import InputError
-from considerset.ingest.reading.reader import AnyFrame, Rows, Table, frame_table, open_table
+from considerset.ingest.reading.reader import AnyFrame, Table, frame_table, open_table
+from considerset.ingest.reading.rows import Rows
 from considerset.panel.panel import Panel
 from considerset.panel.prices.regular import REGULAR_PRICE, at_least, is_derived, latest_regular_prices
 from considerset.panel.terms.computed import with_regular_prices
@@ -74,7 +76,7 @@ def _read(table: Table, history: Panel, variables: Collection[str], needs_regula
     if "time" in history.occasions:
         occasions["time"] = _times(rows, time, history, menu)[seen]
     markets = pd.DataFrame({"market": menu.categories})
-    manifest = {"levels": levels}
+    manifest = {"levels": levels} | calendar_of(history.manifest)
     menus = Panel(
         seen.index, history.items, tuple(columns), markets, values, available, occasions, history.outside, manifest
     )

@@ -12,25 +12,29 @@ from considerset.config.model import ModelSettings
 from considerset.config.panel import PanelRules
 from considerset.config.source import Holdout, TableFile
 from considerset.ingest.fingerprint import fingerprint
+from considerset.ingest.listing import find_files
 from considerset.ingest.store import Tables, TableWriter, versioned_digest
 from considerset.panel.panel import Panel
 from considerset.panel.scanner.earlier import Earlier
 from considerset.progress import Progress
-from considerset.storage import digest, locate
+from considerset.storage import digest
 from considerset.workers import Workers
 
 logger = logging.getLogger(__name__)
 
-REVISION = 2
+REVISION = 3
 """Goes up when the same files give other tables. Stored tables are then made again, and a fit is kept wherever its
 panel comes out the same. Since 2, the text of Stata, SPSS and SAS files is decoded, and Kilts brands and sizes are
-bridged from 2021 on."""
+bridged from 2021 on. Since 3, till lines keep their place in the file, and "Not on Display" is no promotion."""
 
 Settings = TypeVar("Settings", bound=SourceSection)
 
 
 class Source(ABC, Generic[Settings]):
     """The way from a `source` section to a panel. `models` are those that will be fitted to it."""
+
+    spans_categories = False
+    """Whether it is meant to hold several categories, which will be set apart."""
 
     def __init__(self, settings: Settings, models: ModelSettings) -> None:
         self.settings = settings
@@ -109,4 +113,6 @@ class IngestedSource(Source[Settings]):
 
 def file_fingerprint(file: TableFile) -> str:
     """Of a table's content, and of how it is to be read."""
-    return digest([fingerprint(locate(file.path)), file.model_dump(exclude={"path"})])
+    files = find_files(file.path)
+    content = fingerprint(files[0].path) if len(files) == 1 else {each.name: fingerprint(each.path) for each in files}
+    return digest([content, files[0].keys, file.model_dump(exclude={"path"})])

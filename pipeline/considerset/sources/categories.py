@@ -65,7 +65,10 @@ def _members(source: TablesSource, column: str) -> pd.DataFrame:
         except InputError as error:
             raise InputError(f"each.column: {error}") from None
         for rows in table.batches(wanted):
-            labels = {"product": rows[file.columns.product].labels(), "category": rows[column].labels(optional=True)}
+            labels = {
+                "product": rows[file.columns.product].labels(optional=True),
+                "category": rows[column].labels(optional=True),
+            }
             pieces.append(pd.DataFrame(labels).dropna().drop_duplicates().astype("str"))
     members = pd.concat(pieces).drop_duplicates()
     if members.empty:

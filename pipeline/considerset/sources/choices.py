@@ -9,13 +9,13 @@ from considerset.config.model import ModelSettings
 from considerset.config.panel import PanelRules
 from considerset.config.source import ChoicesSource, Holdout
 from considerset.ingest.choices.source import ChoicesFile
+from considerset.ingest.listing import find_files
 from considerset.ingest.store import Tables
 from considerset.panel.choices import panel_of_file
 from considerset.panel.panel import Panel
 from considerset.panel.scanner.earlier import Earlier
 from considerset.sources.base import REVISION, IngestedSource, Workshop, file_fingerprint
 from considerset.sources.corrections import garbled_text
-from considerset.storage import locate
 
 
 class Choices(IngestedSource[ChoicesSource]):
@@ -27,7 +27,7 @@ class Choices(IngestedSource[ChoicesSource]):
         self._file = ChoicesFile(settings.model_copy(update={"traits": traits}), models.all_terms, keeps_spare=False)
 
     def files(self) -> list[UPath]:
-        return [locate(self.settings.path)]
+        return [file.path for file in find_files(self.settings.path)]
 
     def panel(self, tables: UPath, rules: PanelRules, holdout: Holdout, earlier: Earlier | None) -> Panel:
         return panel_of_file(self._file, holdout)

@@ -6,15 +6,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from considerset.config.source import TableFile
+from considerset.ingest.listing import find_files
 from considerset.ingest.reading.statistical import statistical_kind
 from considerset.ingest.store import Tables, read_batches
-from considerset.storage import locate
 from considerset.text import open_bytes
 
 
 def garbled_text(file: TableFile, table: str, stored: Tables, fresh: Tables) -> Iterator[str]:
     """They ignored `encoding` for Stata, SPSS and SAS files, and took Stata's older formats for Latin-1."""
-    path = locate(file.path)
+    path = find_files(file.path)[0].path
     with open_bytes(path) as raw:
         if statistical_kind(raw.read(16)) is None:
             return
@@ -39,6 +39,25 @@ def unbridged_products(stored: Tables, fresh: Tables) -> Iterator[str]:
             "gave a wrong size to Kilts multipacks that no panelist bought, such as "
             f"{example['size_before']:g} in place of {example['size']:g} to {example['product']}"
         )
+
+
+def false_promotions(stored: Tables, fresh: Tables) -> Iterator[str]:
+    """They took any text for a promotion, even "Not on Display". Only tables of the same length are compared."""
+    for table in ("prices", "promotions"):
+        rows_before, before = _count_promoted(stored, table)
+        rows, now = _count_promoted(fresh, table)
+        if rows == rows_before and now < before:
+            yield f'took words such as "Not on Display" for a promotion, in {before - now:,} cells of the {table}'
+
+
+def _count_promoted(tables: Tables, table: str) -> tuple[int, int]:
+    """The rows, and the flags that are set."""
+    rows = 0
+    flags = 0
+    for batch in read_batches(tables.paths(table), ["feature", "display"]):
+        rows += len(batch)
+        flags += sum(pc.sum(column).as_py() or 0 for column in batch.columns)
+    return rows, flags
 
 
 def _accented_texts(tables: Tables, table: str) -> set[str]:

@@ -41,6 +41,7 @@ def run_ingest(job: Job) -> None:
         job.supply(job)
         return
     job.source = open_source(job.config.source, job.config.model)
+    job.source.spans_categories = job.config.each is not None
     if job.config.simulate:
         job.source.simulate_if_missing()
     job.inputs = job.source.ingest(job.output / "tables", job.workers, job.progress)

@@ -61,8 +61,9 @@ def guess_choices(table: Glance) -> ChoicesGuess:
     return ChoicesGuess(table, keys, {name: [name] for name in table.names if name not in keys.values()})
 
 
-def source_lines(keys: dict[str, Any], path: str | Gap) -> list[str]:
-    lines = ["source:", entry("kind", "choices"), entry("path", path), entry("layout", keys["layout"])]
+def source_lines(keys: dict[str, Any], place: list[str]) -> list[str]:
+    """`place` are the lines that say where the table is."""
+    lines = ["source:", entry("kind", "choices"), *place, entry("layout", keys["layout"])]
     meanings = _OF_MATRIX if keys["layout"] == "matrix" else _MEANINGS
     lines += [entry(key, keys[key], meaning) for key, meaning in meanings.items() if key in keys]
     if keys["layout"] == "matrix":
@@ -79,8 +80,9 @@ def model_of_choices(choices: ChoicesGuess) -> list[str]:
     """A table with a fault still gets a config, since the remedy may be one of its keys."""
     if has_gap(choices.keys):
         return _model_by_names(choices)
+    place = {"path": list(choices.table.locations), "sheet": choices.table.sheet}
     try:
-        return model_of(panel_from_choices(validated(ChoicesSource, {"path": choices.table.path, **choices.keys})))
+        return model_of(panel_from_choices(validated(ChoicesSource, place | choices.keys)))
     except InputError as error:
         return [mend_first(error), *_model_by_names(choices)]
 

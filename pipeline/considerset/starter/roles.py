@@ -1,7 +1,7 @@
 """A first look at a table: what its columns' names suggest, and what they hold."""
 
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,8 +14,11 @@ from upath import UPath
 from considerset.arrays import Flags, Integers
 from considerset.config.source import ReaderOptions
 from considerset.errors import InputError
+from considerset.ingest.listing import DataFile
+from considerset.ingest.reading.header import name_key
 from considerset.ingest.reading.numbers import MISSING
-from considerset.ingest.reading.reader import Rows, open_table
+from considerset.ingest.reading.reader import open_files
+from considerset.ingest.reading.rows import Rows
 
 _PERSON = "household hh hshd panelist panel customer cust shopper member card loyaltycard user"
 _USUAL_NAMES = {
@@ -28,28 +31,9 @@ _USUAL_NAMES = {
     "choice": "choice chosen brand item alternative alt mode y",
     "time": "date time week",
     "available": "available availability avail av",
-    "household": _PERSON,
-    "trip": "trip basket transaction receipt order invoice visit",
-    "store": "store shop outlet",
-    "product": "product upc sku ean gtin barcode item article stock",
-    "quantity": "quantity qty units count",
-    "paid": "paid salesvalue totalpricepaid totalpaid amountpaid spend spent sales revenue amount total value",
-    "week": "week wk weekno",
-    "date": "date purchasedate invoicedate orderdate transactiondt transactiondate transactiontimestamp "
-    "timestamp datetime weekend weekending day",
-    "brand": "brand brandname branddescr manufacturer",
-    "size": "size packagesize packsize productsize currsizeofproduct",
-    "unit": "unit sizeunit sizeunits uom",
-    "category": "category productcategory commodity commoditydesc subcategory",
     "price": "price shelfprice unitprice salesprice saleprice",
-    "units": "units unitssold",
-    "feature": "feature feat featured mailer mailerlocation",
-    "display": "display disp displaylocation",
-    "weight": "weight projectionfactor",
-    "retailer": "retailer chain banner",
-    "region": "region state",
 }
-_NUMERIC = ("price", "units", "weight")
+_ENOUGH_ROWS = 50_000
 NOTHING = (
     "none",
     "nothing",
@@ -68,10 +52,21 @@ NOTHING = (
 class Glance:
     """The first rows of a table, in the columns that can be read."""
 
-    path: UPath
+    files: Sequence[DataFile]
+    sheet: str | tuple[str, ...] | None
     rows: Rows
     header: list[str]
-    has_row_names: bool = False
+    has_row_names: bool
+    is_whole: bool
+    """Whether it has no further rows."""
+    locations: Sequence[UPath] = ()
+    """What a config should give as its `path`."""
+    pieces: Sequence[str] = ()
+    """The names of its files, or of their sheets."""
+
+    def all_batches(self, names: list[str]) -> Iterator[Rows]:
+        with open_files(self.files, ReaderOptions(sheet=self.sheet), self.header) as table:
+            yield from table.batches(names)
 
     @property
     def names(self) -> list[str]:
@@ -104,8 +99,8 @@ class Glance:
         found: dict[str, str] = {}
         for role in roles:
             free = [name for name in self.candidates(role) if name not in (*taken, *found.values())]
-            if fitting := [name for name in free if role not in _NUMERIC or self.rows[name].holds_numbers()]:
-                found[role] = fitting[0]
+            if free:
+                found[role] = free[0]
         return found
 
     def labels(self, name: str) -> pd.Series:
@@ -149,13 +144,22 @@ def _succeeds(read: Callable[[], object]) -> bool:
     return True
 
 
-def glance(path: UPath) -> Glance:
-    with open_table(path, ReaderOptions()) as table:
-        names = [name for name in table.names if table.names.count(name) == 1]
-        rows = next(table.batches(names)) if names else Rows({}, np.empty(0))
-    columns = {name: column for name, column in rows.columns.items() if not pa.types.is_nested(column.cells.type)}
-    if not columns:
-        raise InputError(f"{path.name} has no header. Add a first row that names the columns.")
-    for column in columns.values():
+def glance(files: Sequence[DataFile], sheet: str | tuple[str, ...] | None, wanted: Sequence[str]) -> Glance:
+    """At the `wanted` columns of the first files."""
+    batches: list[Rows] = []
+    is_whole = True
+    with open_files(files, ReaderOptions(sheet=sheet), wanted) as table:
+        keys = set(map(name_key, wanted))
+        names = [name for name in table.names if table.names.count(name) == 1 and name_key(name) in keys]
+        for batch in table.batches(names) if names else ():
+            if sum(map(len, batches)) >= _ENOUGH_ROWS:
+                is_whole = False
+                break
+            flat = {name: column for name, column in batch.columns.items() if not pa.types.is_nested(column.cells.type)}
+            batches.append(Rows(flat, batch.places))
+    if not batches or not batches[0].columns:
+        raise InputError(f"{files[0].name} has no header. Add a first row that names the columns.")
+    rows = Rows.joined(batches)
+    for column in rows.columns.values():
         column.blank()  # decodes it, so that a guess at the encoding is known
-    return Glance(path, Rows(columns, rows.places), table.names, table.has_row_names)
+    return Glance(files, sheet, rows, table.names, table.has_row_names, is_whole)

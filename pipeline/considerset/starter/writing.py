@@ -5,7 +5,7 @@ import logging
 import os
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -53,10 +53,30 @@ def comment(text: str) -> str:
     return textwrap.fill(" ".join(text.split()), 110, initial_indent="  # ", subsequent_indent="  # ")
 
 
-def encoding_lines(table: Glance, depth: int = 1) -> list[str]:
-    """The encoding, if it had to be guessed."""
-    example = table.western_example
-    return [entry("encoding", WESTERN, f'CHECK: a guess, which gives "{example}"', depth)] if example else []
+def file_lines(table: Glance, folder: UPath, depth: int = 1) -> list[str]:
+    """Where the table is, and its encoding if that had to be guessed."""
+    paths = [path_from(folder, location) for location in table.locations]
+    remark = f"{len(table.files):,} files, {table.files[0].name} to {table.files[-1].name}" if table.files[1:] else ""
+    lines = [entry("path", paths[0] if len(paths) == 1 else paths, remark, depth)]
+    if table.sheet:
+        lines.append(entry("sheet", table.sheet, depth=depth))
+    if example := table.western_example:
+        lines.append(entry("encoding", WESTERN, f'CHECK: a guess, which gives "{example}"', depth))
+    return lines
+
+
+def unused_lines(unused: Mapping[str, str]) -> list[str]:
+    """Files with the same reason are named together."""
+    by_reason: dict[str, list[str]] = {}
+    for name, reason in unused.items():
+        by_reason.setdefault(" ".join(reason.split()).rstrip("."), []).append(name)
+    notes = [f"NOT USED: {', '.join(names)} ({reason})." for reason, names in by_reason.items()]
+    return [
+        textwrap.fill(
+            note, 110, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False, break_long_words=False
+        )
+        for note in notes
+    ]
 
 
 def mend_first(error: InputError) -> str:

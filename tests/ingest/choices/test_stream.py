@@ -140,8 +140,8 @@ def run_panel_stage(folder, kind):
 
 @pytest.mark.parametrize("kind", ["choices", "tables"])
 def test_a_built_panel_is_read_once_and_is_the_same_sealed_or_checked(tmp_path, monkeypatch, kind):
-    opened, right = [], source.open_table
-    monkeypatch.setattr(source, "open_table", lambda *given: opened.append(1) or right(*given))
+    opened, right = [], source.open_files
+    monkeypatch.setattr(source, "open_files", lambda *given: opened.append(1) or right(*given))
     built, manifest = run_panel_stage(tmp_path, kind), tmp_path / "out" / "panel" / "manifest.json"
     assert len(opened) == (kind == "choices")
     with monkeypatch.context() as patch:

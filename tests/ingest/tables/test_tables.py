@@ -9,7 +9,9 @@ from considerset.config.source import TablesSource
 from considerset.errors import InputError
 from considerset.ingest.reading import delimited
 from considerset.ingest.schema import TABLES
-from considerset.ingest.tables.source import ingest_table
+from considerset.ingest.store import Tables
+from considerset.sources.kinds import ingest
+from considerset.storage import locate
 from tests.ingest.helpers import save
 
 FILES = {
@@ -38,7 +40,7 @@ def ingested(folder, name, texts=None, **options):
         each: {"path": save(folder, text, f"{each}.csv"), "columns": COLUMNS[each]} | options.get(each, {})
         for each, text in (FILES | (texts or {})).items()
     }
-    ingest_table(TablesSource(**tables), name, folder / "tables")
+    ingest(TablesSource(**tables), folder / "tables")
     table = pq.read_table(folder / "tables" / name)
     assert table.schema.types[: len(TABLES[name])] == TABLES[name].types
     return table.to_pydict()
@@ -96,9 +98,9 @@ def test_ids_that_cannot_join_are_refused(tmp_path):
 
 def test_sizes_with_a_unit_column_or_a_doubtful_mark(tmp_path):
     products = {"columns": {"product": "upc", "size": "size", "unit": "unit"}}
-    table = ingested(tmp_path, "products", {"products": "upc;size;unit\n1;1,5;LB\n2;3;\n"}, products=products)
-    assert (table["brand"], table["size"], table["unit"]) == (["1", "2"], [24, 3], ["OZ", None])
-    doubtful = {"products": "upc;size;unit\n1;1,250 LB;\n"}
+    table = ingested(tmp_path, "products", {"products": "upc;size;unit\n007;1,5;LB\n2;3;\n"}, products=products)
+    assert (table["brand"], table["size"], table["unit"]) == (["007", "2"], [24, 3], ["OZ", None])
+    doubtful = {"products": "upc;size;unit\n007;1,250 LB;\n"}
     with pytest.raises(InputError, match=r"line 2.*`decimal`"):
         ingested(tmp_path, "products", doubtful, products=products)
     assert ingested(tmp_path, "products", doubtful, products=products | {"decimal": ","})["size"] == [20]
@@ -108,7 +110,7 @@ def test_a_long_file_streams_and_remembers_its_date_order(tmp_path, monkeypatch)
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 50_000)
     text = "hh,shop,upc,day,packs,spent\n1,s1,007,13/01/2019,1,1\n" + "1,s1,007,01/02/2019,1,1\n" * 10_000
     table = ingested(tmp_path, "purchases", {"purchases": text})
-    assert pq.ParquetFile(tmp_path / "tables/purchases/part-0.parquet").num_row_groups > 2
+    assert pq.ParquetFile(Tables(locate(tmp_path / "tables")).paths("purchases")[0]).num_row_groups > 2
     assert (len(table["date"]), str(table["date"][-1])) == (10_001, "2019-02-01")
 
 
@@ -132,8 +134,7 @@ def test_the_complete_journeys_cereal_straight_from_its_package(tmp_path):
             "columns": {"product": "product_id", "size": "package_size"},
         },
     )
-    for name in source.files:
-        ingest_table(source, name, tmp_path)
+    ingest(source, tmp_path)
     purchases = pd.read_parquet(tmp_path / "purchases").merge(pd.read_parquet(tmp_path / "products"))
     assert (len(purchases), purchases["household"].nunique(), (purchases["paid"] == 0).sum()) == (
         21_397,

@@ -12,7 +12,8 @@ from considerset.ingest.choices.covariates import Covariates, Selection, other_c
 from considerset.ingest.choices.occasions import ChoiceTables, occasion_details, occasion_keys, picks_of
 from considerset.ingest.choices.traits import read_traits
 from considerset.ingest.reading.cells import Column
-from considerset.ingest.reading.reader import Rows, Table
+from considerset.ingest.reading.reader import Table
+from considerset.ingest.reading.rows import Rows
 
 logger = logging.getLogger(__name__)
 

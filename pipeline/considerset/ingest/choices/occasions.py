@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from considerset.config.source import ChoiceColumns
 from considerset.errors import InputError
-from considerset.ingest.reading.reader import Rows, Table
+from considerset.ingest.reading.reader import Table
+from considerset.ingest.reading.rows import Rows
 from considerset.ingest.spare import Spare
 
 OFFER_KEYS = ("subject", "occasion", "item")

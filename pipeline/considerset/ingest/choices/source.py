@@ -1,5 +1,6 @@
 """The `choices` source, in any layout, from a file or a data frame."""
 
+import logging
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,10 +16,13 @@ from considerset.ingest.choices.matrix import matrix_names, read_matrix
 from considerset.ingest.choices.occasions import ChoiceTables
 from considerset.ingest.choices.stream import StreamedChoices, stream_long
 from considerset.ingest.choices.wide import read_wide, wide_names
+from considerset.ingest.listing import DataFile, find_files
 from considerset.ingest.reading.formats import BATCH_ROWS
 from considerset.ingest.reading.header import name_key
-from considerset.ingest.reading.reader import AnyFrame, Table, frame_table, open_table
+from considerset.ingest.reading.reader import AnyFrame, Table, frame_table, open_files
 from considerset.storage import Location, locate, write_parquet
+
+logger = logging.getLogger(__name__)
 
 LARGE = 2**18
 """Bytes from which a long table is streamed, if it can be."""
@@ -40,12 +44,13 @@ class ChoicesFile:
     def content(self) -> ChoiceTables | StreamedChoices:
         source = self.source
         wanted = _NAMES[source.layout](source)
-        if source.layout == "long" and locate(source.path).is_file() and locate(source.path).stat().st_size > LARGE:
-            with open_table(source.path, source, wanted) as table:
+        files = find_files(source.path)
+        if source.layout == "long" and _are_large_and_alike(files):
+            with open_files(files, source, wanted) as table:
                 if streamed := stream_long(table, source, self.needed, self.keeps_spare):
-                    table.warn_of_idle_options()
+                    _tell_of_options(table)
                     return streamed
-        with open_table(source.path, source, wanted) as table:
+        with open_files(files, source, wanted) as table:
             return _read(table, source, self.needed)
 
     def write(self, folder: Location) -> None:
@@ -55,6 +60,11 @@ class ChoicesFile:
             write_batches(path, _batches(self.content), plain=True)
         else:
             write_parquet(path, _whole(self.content))
+
+
+def _are_large_and_alike(files: list[DataFile]) -> bool:
+    size = sum(file.path.stat().st_size for file in files if file.path.is_file())
+    return size > LARGE and len({file.path.suffix for file in files}) == 1
 
 
 def frame_choices(frame: AnyFrame, columns: ChoiceColumns, needed: Collection[str] = ()) -> ChoiceTables:
@@ -102,8 +112,16 @@ def _whole(choices: ChoiceTables) -> pd.DataFrame:
 
 def _read(table: Table, columns: ChoiceColumns, needed: Collection[str]) -> ChoiceTables:
     choices = _READERS[columns.layout](table, columns, needed)
-    table.warn_of_idle_options()
+    _tell_of_options(table)
     return choices if columns.outside is None else _offer_outside(choices, columns.outside)
+
+
+def _tell_of_options(table: Table) -> None:
+    table.warn_of_idle_options()
+    for reason, rows in table.tally.steps.items():
+        logger.info(
+            "%s: %s rows of %s, and %s are kept.", reason, f"{rows['dropped']:,}", table.name, f"{rows['kept']:,}"
+        )
 
 
 def _offer_outside(choices: ChoiceTables, outside: str) -> ChoiceTables:

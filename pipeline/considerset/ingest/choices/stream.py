@@ -22,7 +22,8 @@ from considerset.ingest.choices.menus import DistinctMenus
 from considerset.ingest.choices.occasions import occasion_details, occasion_keys
 from considerset.ingest.reading.cells import Column
 from considerset.ingest.reading.header import name_key
-from considerset.ingest.reading.reader import Rows, Table
+from considerset.ingest.reading.reader import Table
+from considerset.ingest.reading.rows import Rows
 
 
 class StreamedChoices(NamedTuple):

@@ -10,7 +10,7 @@ from considerset.arrays import Flags
 from considerset.config.source import ChoiceColumns
 from considerset.errors import InputError
 from considerset.ingest.reading.cells import Column
-from considerset.ingest.reading.reader import Rows
+from considerset.ingest.reading.rows import Rows
 from considerset.ingest.spare import Spare
 
 _ROWS_TO_TRY = 2000

@@ -15,7 +15,8 @@ from considerset.ingest.choices.occasions import ChoiceTables, occasion_details
 from considerset.ingest.choices.traits import read_traits
 from considerset.ingest.reading.cells import Column
 from considerset.ingest.reading.header import name_key, tidy
-from considerset.ingest.reading.reader import Rows, Table
+from considerset.ingest.reading.reader import Table
+from considerset.ingest.reading.rows import Rows
 
 logger = logging.getLogger(__name__)
 

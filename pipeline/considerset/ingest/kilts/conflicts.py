@@ -12,6 +12,7 @@ from considerset.errors import InputError
 from considerset.ingest.conflicts import KEEP_ONE, refuse_conflicts
 from considerset.ingest.kilts.file import KiltsFile
 from considerset.ingest.kilts.tsv import open_text
+from considerset.ingest.reading.context import Context
 
 _FIRST_LINE_OF_ROWS = 2
 
@@ -25,7 +26,7 @@ def unique_by(key: str, rows: pd.DataFrame, file: KiltsFile) -> pd.DataFrame:
     code = int(repeated.iloc[0])
     found = _archived_rows(file, key, code) if file.packing == "archive" else _lines_with(file, code)
     compared = found[found[key] == code].filter(rows.columns)
-    refuse_conflicts(compared, key, file.label, "line")
+    refuse_conflicts(compared, key, Context(file.label, "line"))
     raise InputError(f"{file.label} changed while it was read: {key} {code} had two rows that differ. {KEEP_ONE}")
 
 

@@ -1,6 +1,7 @@
 """A column of a user's table, read as labels, numbers, flags or dates. What cannot be read is refused."""
 
 import logging
+import re
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
@@ -23,6 +24,15 @@ from considerset.ingest.reading.header import tidy
 from considerset.text import UNDECODED
 
 logger = logging.getLogger(__name__)
+
+_UNKNOWN = re.compile(r"unknown|unbekannt|inconnu|desconocido|\?|not[ _](audited|known|measured|recorded)|no[ _]data")
+_DENIAL = re.compile(
+    r"(not|no|none|without|kein\w*|nicht|ohne|pas|sans|aucune?|sin|ning[uú]n\w*|senza|nessun\w*|geen|niet|sem|não"
+    r"|nenhum\w*|ingen|ikke|inte|ej|nej|nee|nie|brak)([ :(-]+[^\W\d].*)?"
+    r"|(non|not?|un|hors)[ -]?(promo|feat|disp|ad)\w*|.*[ :(-]none\)?|off"
+    r"|(regular|normal|standard)( (shelf|price))?|shelf( only)?"
+)
+"""The words for a product that was not promoted."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +74,15 @@ class Column:
         texts, codes = self._distinct
         return np.array([not text for text in texts])[codes]
 
+    def says(self, words: re.Pattern[str]) -> Flags:
+        """Which cells are a text that fits the pattern."""
+        texts, codes = self._distinct
+        return np.array([not text.isdigit() and bool(words.fullmatch(text)) for text in texts])[codes]
+
+    def groups(self) -> NDArray[np.int32]:
+        """A number for each cell. Cells with the same number are the same."""
+        return self._distinct[1]
+
     def texts(self) -> pd.Categorical:
         """The cells as they stand, for a first look. An empty one is missing."""
         texts, codes = self._distinct
@@ -93,10 +112,11 @@ class Column:
         return self.numbers(optional=True) if is_number else self.levels(optional=True)
 
     def matches(self, values: Collection[str]) -> Flags:
-        """Which cells have one of the values as their label or, failing that, as their code."""
+        """Which cells have one of the values as their label or, failing that, as their code. "" is a blank cell."""
         named = self.categories.labels
         by_code = [label for code, label in named.items() if code in values and code not in named.values()]
-        return self.labels(optional=True).isin([*values, *by_code])
+        found = self.labels(optional=True).isin([*values, *by_code])
+        return found | self.blank() if "" in values else found
 
     @cached_property
     def categories(self) -> Categories:
@@ -108,6 +128,8 @@ class Column:
         """Those of the values that no cell matches."""
         named = self.categories.labels
         present = set(self.labels(optional=True).categories)
+        if "" in values and self.blank().any():
+            present.add("")
         return {value for value in values if value not in present and named.get(value) not in present}
 
     def numbers(self, optional: bool = False, remedy: str = "Give a number.") -> Floats:
@@ -118,8 +140,7 @@ class Column:
             decimal = self._decimal_mark()
             parsed = [_number(text, decimal) for text in texts]
             values = np.array(parsed, np.float64)[codes]
-            if len(signs := numbers.currencies(texts)) > 1:
-                self.refuse(np.array([signs[1] in text for text in texts])[codes], "Use one currency.")
+            self._refuse_second_currency()
         self.refuse(np.isinf(values) if optional else ~np.isfinite(values), remedy)
         return values
 
@@ -148,7 +169,7 @@ class Column:
         return values == 1
 
     def presence(self) -> Floats:
-        """0 for zero or no, NaN for a blank, and 1 for anything else, such as a display's place code."""
+        """0 for zero, no or "Not on Display", NaN for a blank, and 1 for anything else, such as the code of a place."""
         texts, codes = self._distinct if self.categories.are_labelled_with_answers() else self._stored
         words = [text.casefold() for text in texts]
         seen = self.context.codes.setdefault(self.name, set())
@@ -208,6 +229,14 @@ class Column:
         texts, codes = self._stored
         labels = self.categories.labels
         return ([labels.get(text, text) for text in texts] if labels else texts), codes
+
+    def _refuse_second_currency(self) -> None:
+        texts, codes = self._distinct
+        earlier = self.context.currency_signs.setdefault(self.name, set())
+        signs = [*earlier, *(sign for sign in numbers.currencies(texts) if sign not in earlier)]
+        if len(signs) > 1:
+            self.refuse(np.array([signs[1] in text for text in texts])[codes], "Use one currency.")
+        earlier.update(signs[:1])
 
     def _refuse_undecoded(self) -> None:
         texts, codes = self._distinct
@@ -343,6 +372,10 @@ def _number(text: str, decimal: str) -> float:
 def _presence(word: str, letters_are_answers: bool) -> float:
     if word in numbers.MISSING:
         return 0.0 if word == "none" else np.nan
+    if _UNKNOWN.fullmatch(word):
+        return np.nan
+    if _DENIAL.fullmatch(word.replace("_", " ")):
+        return 0.0
     if len(word) == 1 and word.isalpha() and not letters_are_answers:
         return 1.0
     return float(all(numbers.parse_number(word, mark) != 0 for mark in ".,"))

@@ -10,6 +10,9 @@ from considerset.text import UNDECODED
 
 logger = logging.getLogger(__name__)
 
+PLACES_PER_PIECE = 2**32
+"""A row's *place* is its line, plus this many for each earlier file or sheet of its table."""
+
 
 @dataclass
 class Context:
@@ -33,9 +36,27 @@ class Context:
     codes: dict[str, set[str]] = field(default_factory=dict)
     options_used: set[str] = field(default_factory=set)
     """`decimal` once text has been read as numbers, and `date_format` once text has been read as dates."""
+    currency_signs: dict[str, set[str]] = field(default_factory=dict)
+    pieces: Sequence[str] = ()
+    """The names of the files and sheets."""
 
     def place(self, row: Any) -> str:
-        return f"{self.name}, {self.row_word} {row}"
+        piece, line = divmod(int(row), PLACES_PER_PIECE)
+        return f"{self._name_of(piece)}, {self.row_word} {line}"
+
+    def place_within(self, row: Any) -> str:
+        """For a message that has named the table."""
+        return self.place(row) if len(self.pieces) > 1 else f"{self.row_word} {row:,}"
+
+    def two_places(self, first: Any, second: Any) -> str:
+        piece, line = divmod(int(first), PLACES_PER_PIECE)
+        other_piece, other_line = divmod(int(second), PLACES_PER_PIECE)
+        if piece != other_piece:
+            return f"{self.place(first)} and {self.place(second)}"
+        return f"{self._name_of(piece)}, {self.row_word}s {line:,} and {other_line:,}"
+
+    def _name_of(self, piece: int) -> str:
+        return self.pieces[piece] if self.pieces else self.name
 
     def decode(self, texts: Sequence[bytes]) -> list[str]:
         """A header, or a column's values. Where the encoding is in doubt, the stray bytes stay undecoded."""

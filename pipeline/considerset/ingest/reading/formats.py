@@ -1,13 +1,9 @@
 """What every file format gives the reader, and the formats that carry their own types."""
 
-import datetime
-import re
 import struct
-import warnings
 import zipfile
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import islice
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -18,7 +14,6 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from considerset.errors import InputError
-from considerset.ingest.reading.header import SAMPLE_ROWS, count_wanted, find_header
 
 BATCH_ROWS = 2**18
 
@@ -40,6 +35,8 @@ class Format:
     description: str
     """What a message calls this kind of table."""
     row_word = "row"
+    title: str | None = None
+    """That of a sheet."""
     delimiter: str | None = None
     sample: Sequence[Sequence[str]] = ()
     """The first rows of a text file."""
@@ -156,75 +153,9 @@ def to_arrow(series: pd.Series) -> pa.Array:
     return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
 
 
-class Workbook(Format):
-    """One sheet of an .xlsx file, with its cells as text."""
-
-    description = "a workbook"
-
-    def __init__(
-        self, raw: IO[bytes], name: str, wanted: Collection[str], sheet: str | None, decimal: str | None
-    ) -> None:
-        import openpyxl
-
-        self._name = name
-        self._decimal = decimal or "."
-        with parsing(name, "a workbook"), warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(raw, read_only=True, data_only=True)
-            tops = {each.title: list(islice(self._rows(each), SAMPLE_ROWS)) for each in book.worksheets}
-        title = _choose_sheet(name, tops, wanted, sheet)
-        self._sheet = book[title]
-        self._header_row = find_header(tops[title], wanted)
-        self.header = tops[title][self._header_row]
-
-    def takes(self, option: str) -> bool:
-        return option in ("sheet", "decimal")
-
-    def blocks(self, positions: Sequence[int]) -> Iterator[RawRows]:
-        with parsing(self._name, "a workbook"):
-            rows = [
-                [row[position] if position < len(row) else "" for position in positions]
-                for row in islice(self._rows(self._sheet), self._header_row + 1, None)
-            ]
-        yield RawRows(text_columns(rows, len(positions)), np.arange(len(rows)) + self._header_row + 2, 1.0)
-
-    def _rows(self, sheet: Any) -> Iterator[list[str]]:
-        sheet.reset_dimensions()  # some programs record a wrong extent, which would hide rows
-        return ([self._text(cell) for cell in row] for row in sheet.iter_rows())
-
-    def _text(self, cell: Any) -> str:
-        value = cell.value
-        if isinstance(value, bool | str | datetime.date | datetime.time | datetime.timedelta):
-            return str(value).removesuffix(" 00:00:00")
-        if value is None:
-            return ""
-        if abs(value) >= 1e15:  # a spreadsheet keeps 15 digits; this spelling is refused as an id
-            return f"{value:.15E}".replace(".", self._decimal)
-        if value == int(value):
-            zeros = re.fullmatch("0*", cell.number_format or "")
-            return str(int(value)).zfill(zeros.end() if zeros else 0)
-        return str(value).replace(".", self._decimal)
-
-
 def text_columns(rows: Sequence[Sequence[str]], width: int) -> list[pa.Array]:
     """Rows of text as columns of bytes, in which undecoded bytes survive until a cell is used."""
     return [
         pa.array([row[position].encode(errors="surrogateescape") for row in rows], pa.binary())
         for position in range(width)
     ]
-
-
-def _choose_sheet(name: str, tops: dict[str, list[list[str]]], wanted: Collection[str], sheet: str | None) -> str:
-    matches = {
-        title: count_wanted(rows[find_header(rows, wanted)], wanted)
-        for title, rows in tops.items()
-        if any(map(any, rows))
-    }
-    if not matches:
-        raise InputError(f"{name} is empty. Export it again.")
-    if sheet is None:
-        fitting = [title for title, count in matches.items() if count == max(matches.values())]
-    else:
-        fitting = [title for title in matches if title.casefold() == sheet.casefold()]
-    if len(fitting) != 1:
-        raise InputError(f"{name} has data on the sheets {list(matches)}. Set `sheet` to one of them.")
-    return fitting[0]

@@ -1,35 +1,36 @@
 """The one reader of users' tables: delimited text, Parquet, Arrow, .xlsx, Stata, SPSS, SAS and data frames.
 
-The format is told from the content, not from the extension.
+A table may be in many files or sheets. The format is told from the content, not from the extension.
 """
 
 from __future__ import annotations
 
 import difflib
 import logging
-import zipfile
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
-from typing import IO, Any, Protocol
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from considerset.arrays import Flags
 from considerset.config.source import ReaderOptions
 from considerset.errors import InputError
+from considerset.ingest.listing import DataFile, Locations, find_files
 from considerset.ingest.reading.cells import Column
+from considerset.ingest.reading.chain import Chain
 from considerset.ingest.reading.context import Context
 from considerset.ingest.reading.delimited import Delimited
-from considerset.ingest.reading.formats import Arrow, Format, Frame, Parquet, Workbook, read_arrow
+from considerset.ingest.reading.formats import Arrow, Format, Frame, Parquet, read_arrow
 from considerset.ingest.reading.header import name_key, tidy
 from considerset.ingest.reading.numbers import proven_mark
+from considerset.ingest.reading.rows import Rows
+from considerset.ingest.reading.selection import Selection, Tally, no_row_left
 from considerset.ingest.reading.statistical import ReadStat, Stata, statistical_kind
+from considerset.ingest.reading.workbook import chosen_sheets, is_workbook
 from considerset.memory import require_memory
-from considerset.storage import Location, locate
 from considerset.text import UNDECODED, decoding, first_bytes, open_bytes
 
 logger = logging.getLogger(__name__)
@@ -45,52 +46,16 @@ class AnyFrame(Protocol):
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
 
-@dataclass(frozen=True)
-class Rows:
-    """Some rows of a table. `rows[name]` is a `Column`."""
-
-    columns: dict[str, Column]
-    places: NDArray[Any]
-    progress: float = 1.0
-
-    def __len__(self) -> int:
-        return len(self.places)
-
-    def __getitem__(self, name: str) -> Column:
-        return self.columns[name]
-
-    def keep(self, kept: Flags) -> Rows:
-        if kept.all():
-            return self
-        columns = {name: column.keep(kept) for name, column in self.columns.items()}
-        return Rows(columns, self.places[kept], self.progress)
-
-    def span(self, start: int, stop: int) -> Rows:
-        places = self.places[start:stop]
-        columns = {
-            name: replace(column, cells=column.cells[start:stop], places=places)
-            for name, column in self.columns.items()
-        }
-        return Rows(columns, places)
-
-    @staticmethod
-    def joined(parts: Sequence[Rows]) -> Rows:
-        """All their rows. Each column is taken out of the parts as it is joined, so that none is held twice."""
-        places = np.concatenate([part.places for part in parts])
-        columns = {}
-        for name in list(parts[0].columns):
-            pieces = [part.columns.pop(name) for part in parts]
-            columns[name] = replace(pieces[0], cells=pa.concat_arrays([piece.cells for piece in pieces]), places=places)
-        return Rows(columns, places)
-
-
 class Table:
     """An open table, which can be read once."""
 
     def __init__(self, source: Format, name: str, options: ReaderOptions) -> None:
         self._source = source
         self._options = options
-        self._unmatched = {column: set(map(tidy, values)) for column, values in options.where.items()}
+        self.tally = Tally()
+        self._selection = Selection(options.where, self.tally)
+        self.rows_seen = 0
+        """So far, without the empty ones."""
         self.name = name
         marks = {proven_mark(tidy(cell)) for row in source.sample for cell in row} - {None}
         self.context = Context(
@@ -100,6 +65,7 @@ class Table:
             usual_decimal=marks.pop() if len(marks) == 1 else None,
             guesses_encoding=source.guesses_encoding,
             last_resort_encoding=source.last_resort_encoding,
+            pieces=source.pieces if isinstance(source, Chain) else [name],
         )
         header = self.context.decode([cell.encode(errors="surrogateescape") for cell in source.header])
         self._header = [UNDECODED.sub("\ufffd", tidy(cell)) for cell in header]
@@ -122,6 +88,9 @@ class Table:
 
     def has(self, name: str) -> bool:
         return name_key(name) in map(name_key, self.names)
+
+    def is_unique(self, name: str) -> bool:
+        return [*map(name_key, self.names)].count(name_key(name)) == 1
 
     def find(self, name: str) -> str:
         """The header's own spelling of a name."""
@@ -147,12 +116,21 @@ class Table:
         return InputError(f"{self.name}: the columns {rivals} each give {role}. Rename or delete all but one.")
 
     def batches(self, names: Iterable[str]) -> Iterator[Rows]:
-        """The named columns, a bounded number of rows at a time. Empty rows are passed over."""
+        """The named columns of the rows that `where` keeps, a bounded number at a time. There is at least one."""
+        kept = 0
+        for rows in self.selected(self.all_batches(names)):
+            kept += len(rows)
+            yield rows
+        if not self.rows_seen:
+            raise InputError(f"{self.name} has a header and no rows. Export it again.")
+        if not kept:
+            raise InputError(no_row_left(self.name, self._options.where))
+
+    def all_batches(self, names: Iterable[str]) -> Iterator[Rows]:
+        """The named columns and those of `where`, of all rows but the empty ones."""
         spelled = {name: self.find(name) for name in (*names, *self._options.where)}
         distinct = list(dict.fromkeys(spelled.values()))
         self._apply_options(distinct)
-        seen = 0
-        kept = 0
         for block in self._source.blocks([self._header.index(name) for name in distinct]):
             columns = {
                 name: Column(name, cells, block.places, self.context)
@@ -160,16 +138,13 @@ class Table:
             }
             rows = Rows({name: columns[own] for name, own in spelled.items()}, block.places, block.progress)
             rows = _without_empty(rows)
-            seen += len(rows)
-            rows = self._filtered(rows)
-            kept += len(rows)
+            self.rows_seen += len(rows)
             if len(rows):
                 yield rows
-        if not seen:
-            raise InputError(f"{self.name} has a header and no rows. Export it again.")
-        if not kept:
-            wanted = {name: list(values) for name, values in self._options.where.items()}
-            raise InputError(f"No row of {self.name} has {wanted}. Check the spelling under `where`.")
+
+    def selected(self, batches: Iterable[Rows]) -> Iterator[Rows]:
+        """Their rows that `where` keeps."""
+        return filter(len, map(self._selection.apply, batches))
 
     def read(self, names: Iterable[str]) -> Rows:
         """The named columns, whole."""
@@ -187,6 +162,11 @@ class Table:
 
     def warn_of_idle_options(self) -> None:
         """Once the table has been read and its cells parsed, name the options that made no difference."""
+        for warning in self.idle_options(self.name).values():
+            logger.warning("%s", warning)
+
+    def idle_options(self, called: str) -> dict[str, str]:
+        """By what is idle, a warning that calls the table by the name given."""
         by_format = f"it is {self._source.description}"
         reasons = {
             "encoding": by_format,
@@ -195,22 +175,16 @@ class Table:
             "decimal": "no number is read from text",
             "date_format": "no date is read from text",
         }
+        warnings = {}
         for option, reason in reasons.items():
             is_used = self._source.takes(option) or option in self.context.options_used
             if getattr(self._options, option) is not None and not is_used:
-                logger.warning("`%s` is ignored for %s: %s. Leave the key out.", option, self.name, reason)
-        for column, values in self._unmatched.items():
-            for value in sorted(values):
-                logger.warning(
-                    'No row of %s that is kept has %s "%s". Check the spelling under `where`.', self.name, column, value
-                )
-
-    def _filtered(self, rows: Rows) -> Rows:
-        for name, values in self._options.where.items():
-            if self._unmatched[name]:
-                self._unmatched[name] = rows[name].values_absent(self._unmatched[name])
-            rows = rows.keep(rows[name].matches([tidy(value) for value in values]))
-        return rows
+                warnings[option] = f"`{option}` is ignored for {called}: {reason}. Leave the key out."
+        for column, value in self._selection.unmatched():
+            warnings[f"{column}={value}"] = (
+                f'No row of {called} that is kept has {column} "{value}". Check the spelling under `where`.'
+            )
+        return warnings
 
     def _apply_options(self, names: list[str]) -> None:
         if self._options.decimal:
@@ -219,29 +193,50 @@ class Table:
             self.context.date_patterns = {name: [self._options.date_format] for name in names}
 
 
+def open_table(
+    location: Locations, options: ReaderOptions = _DEFAULTS, wanted: Collection[str] = ()
+) -> AbstractContextManager[Table]:
+    """Open a file, or all that a pattern, a folder or a list holds.
+
+    The `wanted` column names help to find the header, the delimiter and the sheet.
+    """
+    return open_files(find_files(location), options, wanted)
+
+
 @contextmanager
-def open_table(location: Location, options: ReaderOptions = _DEFAULTS, wanted: Collection[str] = ()) -> Iterator[Table]:
-    """Open a file. The `wanted` column names help to find its header, delimiter and sheet."""
-    path = locate(location)
+def open_files(files: Sequence[DataFile], options: ReaderOptions, wanted: Collection[str] = ()) -> Iterator[Table]:
+    opener = partial(_opened, options=options, wanted=wanted)
+    with opener(files[0]) as sheets:
+        is_whole = len(files) == 1 and len(sheets) == 1 and not files[0].keys
+        yield Table(sheets[0] if is_whole else Chain(files, sheets[0], opener), name_of(files), options)
+
+
+def name_of(files: Sequence[DataFile]) -> str:
+    """What messages call a table."""
+    return files[0].name if len(files) == 1 else f"{files[0].name} (and {len(files) - 1:,} more)"
+
+
+@contextmanager
+def _opened(file: DataFile, options: ReaderOptions, wanted: Collection[str]) -> Iterator[Sequence[Format]]:
+    """The file's table, or its sheets."""
+    name = file.name
     with ExitStack() as stack:
-        raw = stack.enter_context(open_bytes(path))
+        raw = stack.enter_context(open_bytes(file.path))
         start = first_bytes(raw, 16)
         kind = statistical_kind(start)
-        source: Format
         if start.startswith(b"PAR1"):
-            source = Parquet(raw, path.name)
+            yield [Parquet(raw, name)]
         elif start.startswith((b"ARROW1", b"FEA1", _ARROW_STREAM)):
-            source = read_arrow(raw, path.name, is_stream=start.startswith(_ARROW_STREAM))
+            yield [read_arrow(raw, name, is_stream=start.startswith(_ARROW_STREAM))]
         elif kind == "dta":
-            source = Stata(raw, path.name, options.encoding)
+            yield [Stata(raw, name, options.encoding)]
         elif kind:
-            source = ReadStat(raw, path.name, kind, options.encoding)
-        elif start.startswith(b"PK") and _is_workbook(raw):
-            source = Workbook(raw, path.name, wanted, options.sheet, options.decimal)
+            yield [ReadStat(raw, name, kind, options.encoding)]
+        elif start.startswith(b"PK") and is_workbook(raw):
+            yield chosen_sheets(raw, name, wanted, options)
         else:
-            text = stack.enter_context(decoding(raw, path.name, options.encoding))
-            source = Delimited(text, raw, path.name, wanted, options)
-        yield Table(source, path.name, options)
+            text = stack.enter_context(decoding(raw, name, options.encoding))
+            yield [Delimited(text, raw, name, wanted, options)]
 
 
 def is_frame(data: object) -> bool:
@@ -251,12 +246,6 @@ def is_frame(data: object) -> bool:
 
 def frame_table(frame: AnyFrame, name: str, options: ReaderOptions = _DEFAULTS) -> Table:
     return Table(Frame(frame) if isinstance(frame, pd.DataFrame) else Arrow(pa.table(frame), 0), name, options)
-
-
-def _is_workbook(raw: IO[bytes]) -> bool:
-    found = zipfile.is_zipfile(raw) and "xl/workbook.xml" in zipfile.ZipFile(raw).namelist()
-    raw.seek(0)
-    return found
 
 
 def _without_empty(rows: Rows) -> Rows:

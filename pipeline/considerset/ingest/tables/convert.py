@@ -10,29 +10,38 @@ import pandas as pd
 import pyarrow as pa
 
 from considerset.arrays import Floats
-from considerset.calendar import week_of
-from considerset.config.source import HouseholdColumns, PriceColumns, PromotionColumns, PurchaseColumns, StoreColumns
+from considerset.config.source import (
+    HouseholdColumns,
+    OrderColumns,
+    PriceColumns,
+    PromotionColumns,
+    PurchaseColumns,
+    StoreColumns,
+)
 from considerset.errors import InputError
 from considerset.ingest.reading import numbers
 from considerset.ingest.reading.cells import Column
-from considerset.ingest.reading.reader import Rows
-from considerset.ingest.schema import COST, OPTIONAL, TABLES
+from considerset.ingest.reading.context import PLACES_PER_PIECE
+from considerset.ingest.reading.rows import Rows
+from considerset.ingest.schema import COST, OPTIONAL, ORIGIN, TABLES, TRIPS
 
 logger = logging.getLogger(__name__)
 
 Typed = dict[str, Any]
 """Typed columns by their name in the schema. One that is absent or None is null throughout."""
 
+_SCHEMAS = TABLES | {"orders": pa.schema([*TRIPS, OPTIONAL["purchases"].field("currency"), *ORIGIN])}
 
-def convert(name: str, rows: Rows, columns: Any) -> pa.Table:
+
+def convert(name: str, rows: Rows, columns: Any, time: Typed) -> pa.Table:
     """Rows as those of the table `name`. `columns` is the config's section that says which is which."""
-    return to_table(name, _CONVERTERS[name](rows, columns), len(rows))
+    return to_table(name, _CONVERTERS[name](rows, columns) | time, len(rows))
 
 
 def to_table(name: str, typed: Typed, length: int) -> pa.Table:
-    fields = list(TABLES[name])
+    fields = list(_SCHEMAS[name])
     if name in OPTIONAL:
-        fields += [field for field in (COST, *OPTIONAL[name]) if typed.get(field.name) is not None]
+        fields += [field for field in (COST, *OPTIONAL[name]) if field.name in typed]
     elif name == "households":
         fields += [pa.field(extra, pa.string()) for extra in typed if extra not in TABLES[name].names]
     arrays = []
@@ -48,31 +57,28 @@ def _optional(rows: Rows, name: str | None, parse: Callable[..., Any]) -> Any:
     return None if name is None else parse(rows[name], optional=True)
 
 
-def _when(rows: Rows, columns: PurchaseColumns | PriceColumns | PromotionColumns) -> Typed:
-    dates = pa.array(rows[columns.date].moments().astype("datetime64[D]")) if columns.date else None
-    if columns.week is None:
-        return {"week": week_of(dates), "date": dates}
-    remedy = "Give a week number. A column of dates goes under `date`, not `week`."
-    return {"week": rows[columns.week].whole_numbers(remedy), "date": dates}
+def _trips(rows: Rows, columns: PurchaseColumns | OrderColumns) -> Typed:
+    return {role: _optional(rows, getattr(columns, role), Column.labels) for role in ("household", "trip", "store")}
 
 
-def _trips(rows: Rows, columns: PurchaseColumns) -> Typed:
-    return _when(rows, columns) | {
-        "household": rows[columns.household].labels(optional=True),
-        "trip": _optional(rows, columns.trip, Column.labels),
-        "store": _optional(rows, columns.store, Column.labels),
-    }
+def origin(column: Column) -> Typed:
+    """The `file` and the `line` of each cell."""
+    piece, line = np.divmod(column.places, PLACES_PER_PIECE)
+    return {"file": pa.array(column.context.pieces, pa.string()).take(piece), "line": line}
 
 
-def _origin(column: Column) -> Typed:
-    return {"file": pa.repeat(column.context.name, len(column.places)), "line": column.places}
+def _orders(rows: Rows, columns: OrderColumns) -> Typed:
+    typed = _trips(rows, columns) | {"trip": rows[columns.trip].labels()}
+    return typed | {"currency": _optional(rows, columns.currency, Column.labels)} | origin(rows[columns.trip])
 
 
 def _purchases(rows: Rows, columns: PurchaseColumns) -> Typed:
     typed = _trips(rows, columns) | {"product": rows[columns.product].labels()}
-    for role in ("currency", "quantity_unit", "line_type", "original_trip", "line_id"):
-        typed[role] = _optional(rows, getattr(columns, role), Column.labels)
-    return typed | _amounts(rows, columns) | _origin(rows[columns.product])
+    typed["currency"] = _optional(rows, columns.currency, Column.labels)  # always, since one file may lack it
+    for role in ("quantity_unit", "line_type", "original_trip", "line_id"):
+        if name := getattr(columns, role):
+            typed[role] = rows[name].labels(optional=True)
+    return typed | _amounts(rows, columns) | origin(rows[columns.product])
 
 
 def _amounts(rows: Rows, columns: PurchaseColumns) -> Typed:
@@ -104,7 +110,6 @@ def _promotions(rows: Rows, columns: PriceColumns | PromotionColumns) -> Typed:
     return {
         "store": rows[columns.store].labels(),
         "product": rows[columns.product].labels(),
-        "week": _when(rows, columns)["week"],
         "feature": rows[columns.feature].presence() if columns.feature else None,
         "display": rows[columns.display].presence() if columns.display else None,
     }
@@ -114,14 +119,15 @@ def _prices(rows: Rows, columns: PriceColumns) -> Typed:
     typed = _promotions(rows, columns) | {
         "price": rows[columns.price].numbers(optional=True),
         "units": _optional(rows, columns.units, Column.numbers),
-        "cost": _optional(rows, columns.cost, Column.numbers),
-        "bundle": _optional(rows, columns.bundle, Column.numbers),
         "currency": _optional(rows, columns.currency, Column.labels),
     }
+    if columns.cost:
+        typed["cost"] = rows[columns.cost].numbers(optional=True)
     if columns.bundle:
+        typed["bundle"] = rows[columns.bundle].numbers(optional=True)
         rows[columns.bundle].refuse(typed["bundle"] < 0, "Give the number of packs that the price is for.")
         typed["price"] = typed["price"] / np.where(typed["bundle"] > 0, typed["bundle"], 1.0)
-    return typed | _origin(rows[columns.product])
+    return typed | origin(rows[columns.product])
 
 
 def _households(rows: Rows, columns: HouseholdColumns) -> Typed:
@@ -159,6 +165,7 @@ def _stores(rows: Rows, columns: StoreColumns) -> Typed:
 _CONVERTERS: dict[str, Callable[[Rows, Any], Typed]] = {
     "purchases": _purchases,
     "trips": _trips,
+    "orders": _orders,
     "prices": _prices,
     "promotions": _promotions,
     "households": _households,

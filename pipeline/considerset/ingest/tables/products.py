@@ -1,7 +1,6 @@
 """One brand and one size for each product, from a table of products or from till lines that describe their own."""
 
 import logging
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,51 +8,60 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from considerset.config.source import ProductColumns, PurchaseColumns, TablesSource
+from considerset.config.source import ProductColumns, TablesSource
 from considerset.ingest.conflicts import KEEP_ONE, refuse_conflicts
 from considerset.ingest.reading import numbers
 from considerset.ingest.reading.cells import Column
-from considerset.ingest.reading.context import Context
-from considerset.ingest.reading.reader import Rows
-from considerset.ingest.schema import PRODUCTS
-from considerset.ingest.tables.convert import to_table
+from considerset.ingest.reading.context import PLACES_PER_PIECE, Context
+from considerset.ingest.reading.rows import Rows
+from considerset.ingest.schema import ORIGIN, PRODUCTS
+from considerset.ingest.tables.convert import origin, to_table
 from considerset.ingest.tables.sizes import parse_size
 
 logger = logging.getLogger(__name__)
 
 _DOUBTFUL_SIZE = r"(?:^|[^\d.,])[1-9]\d{0,2},\d{3}(?:\D|$)|(?i:(?:^|[^\d.,])[1-9]\.\d{3}\s*(?:g|ml)\b)"
+DESCRIBED = pa.schema([*PRODUCTS, ("category", pa.string()), ("time", pa.int64()), *ORIGIN])
+"""What a file says of its products. `time` is there to be sorted by."""
 
 
-def products_table(source: TablesSource, batches: Iterable[Rows]) -> pa.Table:
+def descriptions(rows: Rows, columns: ProductColumns, category: str | None, time: NDArray[Any]) -> pd.DataFrame:
+    """The latest of the rows that describe a product alike, with the columns of `DESCRIBED`."""
+    names = [columns.product, *columns.brand, *filter(None, (columns.size, columns.unit, category))]
+    time = time.astype(np.int64)
+    cells = pd.DataFrame({name: rows[name].groups() for name in names})
+    latest = cells.iloc[np.argsort(time, kind="stable")].drop_duplicates(keep="last").index
+    is_latest = cells.index.isin(latest)
+    rows = rows.keep(is_latest)
+    described = to_table("products", _described(rows, columns), len(rows)).to_pandas()
+    return described.assign(
+        category=np.asarray(rows[category].texts(), object) if category else None,
+        time=time[is_latest],
+        **origin(rows[columns.product]),
+    )
+
+
+def latest_of_each(described: pd.DataFrame) -> pd.DataFrame:
+    """The latest row of each distinct description, in the order of time. They are given in the files' order."""
+    return described.sort_values("time", kind="stable").drop_duplicates([*PRODUCTS.names, "category"], keep="last")
+
+
+def products_table(source: TablesSource, described: pd.DataFrame, label: str, row_word: str) -> pa.Table:
     """A product with several sizes takes the latest: by the time of its till lines, and then by their order."""
-    columns = source.catalogue.columns
-    pieces = []
-    for rows in batches:
-        context = rows[columns.product].context
-        described = to_table("products", _described(rows, columns), len(rows)).to_pandas()
-        time = 0 if source.products else _times(rows, source.purchases.columns)
-        pieces.append(_latest_of_each(described.assign(time=time, place=rows.places)))
-    descriptions = _latest_of_each(pd.concat(pieces)).set_index("place")
+    piece, files = pd.factorize(described["file"])
+    context = Context(label, row_word, pieces=list(files))
+    placed = described.set_axis(piece * PLACES_PER_PIECE + described["line"].to_numpy(np.int64))
+    latest = latest_of_each(placed.sort_index()).drop_duplicates(PRODUCTS.names, keep="last")
+    if not source.products:  # a return or a discount may leave the brand blank
+        latest = latest.assign(brand=latest["brand"].fillna(latest.groupby("product")["brand"].transform("last")))
 
     remedy = KEEP_ONE if source.products else "Give it one brand on all its lines."
-    names = {"brand": " / ".join(columns.brand)}
-    refuse_conflicts(descriptions[["product", "brand"]], "product", context.name, context.row_word, names, remedy)
-    sized = descriptions.dropna(subset="size")
+    names = {"brand": " / ".join(source.catalogue.columns.brand)}
+    refuse_conflicts(latest[["product", "brand"]], "product", context, names, remedy)
+    sized = latest.dropna(subset="size").drop_duplicates(PRODUCTS.names, keep="last")
     _warn_of_resized(sized, context, "last" if source.products else "latest")
-    products = pd.concat([descriptions, sized]).drop_duplicates("product", keep="last").sort_index()
+    products = pd.concat([latest, sized]).drop_duplicates("product", keep="last").sort_index()
     return pa.Table.from_pandas(products, PRODUCTS, preserve_index=False).replace_schema_metadata()
-
-
-def _times(rows: Rows, columns: PurchaseColumns) -> NDArray[Any]:
-    if columns.date:
-        return rows[columns.date].moments()
-    assert columns.week is not None, "the config names one of the two"
-    return rows[columns.week].numbers()
-
-
-def _latest_of_each(described: pd.DataFrame) -> pd.DataFrame:
-    """The latest row of each distinct description, in the order of time."""
-    return described.sort_values(["time", "place"]).drop_duplicates(PRODUCTS.names, keep="last")
 
 
 def _warn_of_resized(sized: pd.DataFrame, context: Context, which: str) -> None:
@@ -62,7 +70,7 @@ def _warn_of_resized(sized: pd.DataFrame, context: Context, which: str) -> None:
         return
     example = sized[sized["product"] == resized[0]].tail(2).fillna({"unit": ""})
     earlier, latest = (
-        f"{row.size:g} {row.unit}".strip() + f" ({context.row_word} {row.Index:,})" for row in example.itertuples()
+        f"{row.size:g} {row.unit}".strip() + f" ({context.place_within(row.Index)})" for row in example.itertuples()
     )
     others = f", and that of {len(resized) - 1:,} more products" if len(resized) > 1 else ""
     logger.warning(

@@ -1,6 +1,7 @@
 """Without a price list: whether paid prices change on the day on which the weeks begin."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,29 +24,45 @@ _GRAVE = 0.3
 """A week that is off by one day holds 24% of the variance, and one that is off by two 41%."""
 
 
-def check_first_day(database: Database, weeks: Weeks) -> Iterator[Finding]:
-    """A week that begins on the wrong day holds two prices, so prices vary more within it."""
+class FirstDay(NamedTuple):
+    """A day on which weeks would better begin. The variances are those of the log price, as shares of the whole."""
+
+    day: str
+    within_now: float
+    within_then: float
+    lines: int
+
+
+def better_first_day(database: Database) -> FirstDay | None:
+    """A week that begins on the wrong day holds two prices, so prices vary more within it. It reads `paid_prices`."""
     days = database.sql(_BY_DAY).df()
     now, freedom = _variance_within(days, days["week"])
     if freedom < _LEAST_FREEDOM or now < 1e-6:
-        return
+        return None
     overall, _ = _variance_within(days, 0 * days["week"])
     rivals = [_variance_within(days, (days["day"] - first) // len(WEEKDAYS))[0] for first in range(len(WEEKDAYS))]
     best = int(np.argmin(rivals))
-    gain = now - rivals[best]
-    if gain < max(HARMFUL * overall, 4 * now * np.sqrt(2 / freedom)):
+    if now - rivals[best] < max(HARMFUL * overall, 4 * now * np.sqrt(2 / freedom)):
+        return None
+    return FirstDay(WEEKDAYS[best], now / overall, rivals[best] / overall, days["lines"].sum())
+
+
+def check_first_day(database: Database, weeks: Weeks) -> Iterator[Finding]:
+    better = better_first_day(database)
+    if better is None:
         return
-    remedy = f"Set `source.week_starts: {WEEKDAYS[best]}`."
+    gain = better.within_now - better.within_then
+    remedy = f"Set `source.week_starts: {better.day}`."
     if weeks.first_day is None:
-        remedy = f"Name the `date` columns and not the `week` ones, and set `source.week_starts: {WEEKDAYS[best]}`."
+        remedy = f"Name the `date` columns and not the `week` ones, and set `source.week_starts: {better.day}`."
     yield Finding(
         "week_fit",
-        _severity(gain / overall, best, weeks.first_day),
-        f"Paid prices change on {WEEKDAYS[best].capitalize()}s, so each week mixes two prices. {now / overall:.0%} of "
-        f"their variance is within weeks, and {rivals[best] / overall:.0%} would be.",
+        _severity(gain, WEEKDAYS.index(better.day), weeks.first_day),
+        f"Paid prices change on {better.day.capitalize()}s, so each week mixes two prices. "
+        f"{better.within_now:.0%} of their variance is within weeks, and {better.within_then:.0%} would be.",
         remedy,
-        count=days["lines"].sum(),
-        share=gain / overall,
+        count=better.lines,
+        share=gain,
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from considerset.calendar import YearWeeks, calendar_of, week_start_of
 from considerset.config.panel import PanelRules
 from considerset.config.source import Holdout
 from considerset.errors import InputError
@@ -97,8 +98,9 @@ def next_menus(tables_folder: Location, rules: PanelRules, items: Sequence[str])
 def _assemble(till: Till, holdout: Holdout | None) -> Panel:
     rules = till.settings
     labels = till.items.labels
-    is_dated = counts_weeks_from_dates(till.lines)
-    market, markets = label_markets(till.lines, till.menus, till.personal, is_dated)
+    calendar = calendar_of(till.tables.manifest)
+    is_dated = counts_weeks_from_dates(till.lines, week_start_of(calendar))
+    market, markets = label_markets(till.lines, till.menus, till.personal, is_dated, calendar)
     lines = till.lines.assign(
         market=markets["market"].array.take(market),
         choice=labels.array.take(till.lines["item"].to_numpy()),
@@ -112,7 +114,7 @@ def _assemble(till: Till, holdout: Holdout | None) -> Panel:
 
     occasions = occasions_table(lines, is_dated, by_line=rules.occasion == "line")
     if "holdout" not in occasions:
-        occasions["holdout"] = mark_holdout(occasions, holdout)
+        occasions["holdout"] = mark_holdout(occasions, holdout, YearWeeks.of(calendar))
     offers = offers_table(markets, till.menus, till.baskets, labels, rules)
     if till.fixed_items is None:
         labels = labels[labels.isin(offers["item"].unique())]
@@ -121,7 +123,7 @@ def _assemble(till: Till, holdout: Holdout | None) -> Panel:
         offers,
         items=list(labels),
         outside=OUTSIDE if rules.outside else None,
-        manifest=_manifest(till, offers, holdout),
+        manifest=_manifest(till, offers, holdout) | calendar,
     )
 
 

@@ -98,9 +98,9 @@ def in_order(lines: pd.DataFrame) -> pd.DataFrame:
     return ordered.assign(visit=(~ordered.duplicated(_TRIP)).cumsum() - 1)
 
 
-def counts_weeks_from_dates(lines: pd.DataFrame) -> bool:
+def counts_weeks_from_dates(lines: pd.DataFrame, starts: str) -> bool:
     """Whether weeks are ours, counted from the dates, and not the user's own numbers."""
-    weeks = week_of(pa.array(lines["date"]).cast(pa.date32()))
+    weeks = week_of(pa.array(lines["date"]).cast(pa.date32()), starts)
     return np.array_equal(weeks.to_numpy(zero_copy_only=False), lines["week"])
 
 

@@ -1,10 +1,12 @@
 """From lines and menus to the labelled tables of the panel format."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from considerset.arrays import Flags, Floats, Integers
-from considerset.calendar import saturday_of
+from considerset.calendar import known_weeks, last_day_of, week_start_of
 from considerset.config.panel import PanelRules
 from considerset.ingest.coverage import packs
 from considerset.panel.limits import check_size
@@ -12,7 +14,9 @@ from considerset.panel.scanner.menus import Menus
 from considerset.panel.terms.computed import multiply_out
 
 
-def label_markets(lines: pd.DataFrame, menus: Menus, personal: list[str], dated: bool) -> tuple[Integers, pd.DataFrame]:
+def label_markets(
+    lines: pd.DataFrame, menus: Menus, personal: list[str], dated: bool, calendar: dict[str, Any]
+) -> tuple[Integers, pd.DataFrame]:
     """Each line's market, and the markets: a `menu`, as seen with certain values of the `personal` columns.
 
     Households that are alike in those columns share a market.
@@ -21,8 +25,8 @@ def label_markets(lines: pd.DataFrame, menus: Menus, personal: list[str], dated:
     markets = groups.size().index.to_frame(index=False)
     place = menus.markets.iloc[markets["menu"]].reset_index(drop=True)
     if dated:
-        place["week"] = saturday_of(place["week"])
-    label = place["week"].astype("str")
+        place["week"] = last_day_of(place["week"], week_start_of(calendar))
+    label = (place["week"] if dated else pd.Series(known_weeks(place["week"], calendar))).astype("str")
     if "store" in place:
         label = place["store"] + "/" + label
     if personal:

@@ -28,7 +28,7 @@ _TRIPS = """
 def find_shopping(till: Till) -> Shopping:
     """The till is cleaned, and its database still open."""
     shopping = Shopping(_trips(till), _other_offers(till))
-    if counts_weeks_from_dates(till.lines):
+    if counts_weeks_from_dates(till.lines, week_start_of(till.tables.manifest)):
         for table in shopping.files.values():
             table["week"] = last_day_of(table["week"], week_start_of(till.tables.manifest))
     return shopping

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from considerset.arrays import Flags
+from considerset.calendar import YearWeeks, week_start_of
 from considerset.config.source import Holdout
 from considerset.panel.holdout import mark_holdout
 from considerset.panel.panel import Panel
@@ -19,11 +20,11 @@ def held_out_lines(till: Till, warn: bool) -> Flags:
         return np.zeros(len(lines), bool)
     starts = np.diff(lines["visit"].to_numpy(), prepend=-1) != 0
     visits = lines.loc[starts, ["household", "trip", "week", "date"]]
-    trips = pd.DataFrame(times_of(visits, counts_weeks_from_dates(visits)))
+    trips = pd.DataFrame(times_of(visits, counts_weeks_from_dates(visits, week_start_of(till.tables.manifest))))
     trips["subject"] = pd.factorize(visits["household"])[0]
     if visits["trip"].notna().any():
         trips["trip"] = pd.Series(pd.factorize(visits["trip"])[0], visits.index).where(visits["trip"].notna())
-    return mark_holdout(trips, till.holdout, warn)[starts.cumsum() - 1]
+    return mark_holdout(trips, till.holdout, YearWeeks.of(till.tables.manifest), warn)[starts.cumsum() - 1]
 
 
 def lines_to_score(lines: pd.DataFrame, fitted: Panel) -> Flags:

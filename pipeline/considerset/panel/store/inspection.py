@@ -12,7 +12,8 @@ from considerset.errors import InputError
 from considerset.ingest.choices.covariates import NOT_COVARIATES
 from considerset.ingest.reading.cells import Column
 from considerset.ingest.reading.header import name_key
-from considerset.ingest.reading.reader import Rows, Table
+from considerset.ingest.reading.reader import Table
+from considerset.ingest.reading.rows import Rows
 from considerset.panel.order import in_natural_order, with_ranks
 
 Parser = Callable[[Column], Any]
