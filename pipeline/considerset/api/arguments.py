@@ -15,10 +15,11 @@ Cluster = int | str
 """A number of local Dask workers, 0 for this process; or the address of a Dask scheduler."""
 
 
-def cluster_settings(workers: Cluster, threads: int | None) -> ClusterSettings:
-    return validated(
-        ClusterSettings, {"address" if isinstance(workers, str) else "workers": workers, "threads": threads}
-    )
+def cluster_settings(workers: Cluster, threads: int | None, teams: int | str | None = None) -> ClusterSettings:
+    given = {"address" if isinstance(workers, str) else "workers": workers, "threads": threads}
+    if teams is not None:
+        given["teams"] = teams
+    return validated(ClusterSettings, given)
 
 
 def into_sections(keywords: Mapping[str, Any], **sections: type[Section]) -> dict[str, Any]:

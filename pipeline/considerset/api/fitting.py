@@ -41,6 +41,7 @@ def fit(
     output: Location | None = None,
     workers: Cluster = 0,
     threads: int | None = None,
+    teams: int | str | None = None,
     progress: Progress = silent,
     accept: str | Sequence[str] = (),
     **settings: Any,
@@ -57,7 +58,7 @@ def fit(
     a temporary folder, which lasts as long as the result does.
 
     `workers` is a number of local Dask workers, 0 for this process, or a scheduler's address. This process
-    uses all cores, or that many `threads`.
+    uses all cores, or that many `threads`. The workers may divide into `teams`, a number or "auto".
     `progress(label, done, total)` is called as the work goes on. The result keeps both for its analyses.
 
     A panel that fails the `audit` is refused, unless `accept` lists the check.
@@ -65,7 +66,7 @@ def fit(
     require_panel(panel)
     panel = checked(panel, accept, is_new=False)
     sections = into_sections({"variants": variants, **settings}, model=ModelSettings, sampler=SamplerSettings)
-    cluster = cluster_settings(workers, threads)
+    cluster = cluster_settings(workers, threads, teams)
     folder = locate(mkdtemp(prefix="considerset-") if output is None else output)
     model = validated(ModelSettings, sections["model"])
     run = Run(folder, _as_stored(with_terms(with_columns(panel, model.all_terms), model, folder)), cluster, progress)

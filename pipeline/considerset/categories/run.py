@@ -52,6 +52,8 @@ def run_categories(
     store: Job, division: Division, goal: str, *, required: bool = False, attend: Attend = unattended
 ) -> StoreRun:
     """`goal` is a stage after `ingest`, or `refit` or `refresh`. A category that fails stops no other."""
+    if store.config.cluster.teams != 1:
+        store.warn(["`cluster.teams` has no effect: with `each`, a category has one worker. Leave it out."])
     least = settings_of_each(store).min_lines
     retailer = Tables(store.output / "tables").manifest.get("retailer")
     endings = {}

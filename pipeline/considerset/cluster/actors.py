@@ -15,7 +15,7 @@ from considerset.cluster.messages import pack, unpack
 from considerset.errors import RunError
 from considerset.memory import is_lack_of_memory
 from considerset.sampler.core.messages import Request
-from considerset.sampler.core.problem import Problem
+from considerset.sampler.core.problem import Choices
 from considerset.sampler.engine.shard import DistantShards, Harvest, Population, Shard, add_replies, join
 from considerset.workers import Workers
 from considerset.workers.advice import DISCONNECTED
@@ -86,8 +86,8 @@ class ActorShards(DistantShards):
         self._answer: dict[str, Callable[[bytes], Any]] = {}
         """By address, the method `answer` of each actor that has started."""
 
-    def load(self, problem: Problem, population: Population) -> None:
-        for address, choices in zip(self.addresses, problem.split(len(self.addresses)), strict=False):
+    def load(self, parts: Sequence[Choices], population: Population) -> None:
+        for address, choices in zip(self.addresses, parts, strict=False):
             self._create(address)
             self._receive(self._ask([address], "load", choices, population.select(choices)))
 

@@ -38,9 +38,12 @@ def _local_shards(sampler: Sampler, workers: Workers, checkpoint: Checkpoint, cl
 
 
 class _Remote:
-    """Actors on whichever workers there are at each checkpoint."""
+    """Actors or teams, on whichever workers there are at each checkpoint."""
 
     def __init__(self, sampler: Sampler, workers: Workers) -> None:
+        from considerset.cluster.teams import Teams  # Dask takes a second to import
+
+        self._teams = Teams(sampler, workers)
         self._sampler = sampler
         self._workers = workers
         self._shards: ActorShards | None = None
@@ -49,7 +52,7 @@ class _Remote:
         attempts = self._workers.roster.attempts()
         for _ in range(attempts):
             try:
-                return self._sampler.advance(self._shards_at(checkpoint), checkpoint, stop, on_iteration)
+                return self._attempt(checkpoint, stop, on_iteration)
             except ShardLostError as error:
                 cause = str(error)
                 logger.warning("Going back to iteration %d, because %s.", checkpoint.iteration, cause)
@@ -59,12 +62,19 @@ class _Remote:
             f"{worker_advice(self._workers.settings)} The same command then resumes."
         )
 
+    def _attempt(self, checkpoint: Checkpoint, stop: int, on_iteration: Callable[[int], None]) -> Segment:
+        """A single team has this process for its coordinator."""
+        if self._workers.settings.teams != 1 and len(teams := self._teams.form(checkpoint)) > 1:
+            self.close()
+            return self._teams.advance(teams, checkpoint, stop, on_iteration)
+        return self._sampler.advance(self._shards_at(checkpoint), checkpoint, stop, on_iteration)
+
     def _shards_at(self, checkpoint: Checkpoint) -> ActorShards:
         """Those of the last stretch, unless they were lost or workers have come or gone."""
         if self._shards is None or self._shards.addresses != self._workers.addresses():
             self.close()
             self._shards = ActorShards(self._workers)
-            self._shards.load(self._sampler.problem, checkpoint.population)
+            self._shards.load(self._sampler.problem.split(len(self._shards.addresses)), checkpoint.population)
         return self._shards
 
     def close(self) -> None:

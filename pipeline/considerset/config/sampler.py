@@ -76,6 +76,8 @@ class ClusterSettings(Section):
     threads: PositiveInt | None = None
     """For `workers: 0`. Unset: all cores, as far as the panel is large enough for them."""
     address: str | None = None
+    teams: PositiveInt | Literal["auto"] = later(1)
+    """Into how many groups the workers divide, each with its own chains."""
     timeout: PositiveFloat = 15.0
     """Seconds to wait for the scheduler, for a first worker, or for a sign of life from a worker."""
 

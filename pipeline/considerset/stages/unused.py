@@ -98,6 +98,17 @@ def _without_workers(run: Run) -> str | None:
     return "with `cluster.workers: 0` there is no worker to wait for. Leave it out."
 
 
+def _without_teams(run: Run) -> str | None:
+    cluster = run.config.cluster
+    if cluster.teams == 1:
+        return None
+    if cluster.address is None and cluster.workers < 2:
+        return "it divides two or more workers. Raise `cluster.workers`, or leave it out."
+    if run.config.sampler.chains == 1:
+        return "each team needs a chain of its own. Raise `sampler.chains`, or leave it out."
+    return None
+
+
 def _without_schedule(run: Run) -> str | None:
     if run.config.schedule.refresh or run.config.schedule.refit:
         return None
@@ -156,6 +167,7 @@ SOMETIMES_USED: dict[str, Callable[[Run], str | None]] = {
     "sampler.r_hat": _without_auto,
     "sampler.max_draws": _without_auto,
     "cluster.workers": _with_address,
+    "cluster.teams": _without_teams,
     "cluster.timeout": _without_workers,
     "analysis.price": _unknown_price,
     "analysis.held_fixed": _nothing_held_fixed,
