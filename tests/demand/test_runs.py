@@ -5,39 +5,19 @@ import pytest
 import yaml
 from typer.testing import CliRunner
 
+import considerset as cs
 from considerset.config.run import load_config
 from considerset.stages.dated import begin_refit, finish_refit, refresh_scores, usable_latest
 from considerset.stages.job import open_job
 from considerset.stages.pipeline import run_stage
+from considerset.synthetic.extract import write_extract
 from considerset_flows.cli.commands import app
-from tests.demand.helpers import DEMAND, MARKET
-
-_COLUMNS = {
-    "purchases": ["household", "trip", "store", "product", "week", "quantity"],
-    "products": ["product", "brand"],
-    "prices": ["store", "product", "week", "price"],
-}
+from tests.demand.helpers import DEMAND, write_market
 
 
 @pytest.fixture
 def config(tmp_path):
-    source = {"kind": "tables"}
-    for name, table in MARKET.tables().items():
-        table.to_parquet(tmp_path / f"{name}.parquet")
-        source[name] = {"path": f"{name}.parquet", "columns": {column: column for column in _COLUMNS[name]}}
-    (tmp_path / "plan.csv").write_text("week,item,price\n31,item 1,2.0\n32,item 2,2.1\n")
-    content = {
-        "output": "out",
-        "source": source,
-        "holdout": {"from": 27},
-        "model": {"variants": "MNL"},
-        "demand": DEMAND,
-        "sampler": {"chains": 2, "warmup": 50, "draws": 300},
-        "analysis": {"max_draws": 20},
-        "cluster": {"workers": 0},
-    }
-    (tmp_path / "config.yaml").write_text(yaml.safe_dump(content))
-    return tmp_path / "config.yaml"
+    return write_market(tmp_path)
 
 
 def command(*arguments):
@@ -86,3 +66,26 @@ def test_a_refresh_writes_the_forecast_again_when_the_plan_changes(config):
         plan.write_text("week,item,price\n20,item 1,2.0\n33,item 1,2.0\n")
         assert refresh_scores(job, usable_latest(job)) is None
         assert forecast_weeks() == {33}
+
+
+@pytest.mark.slow
+def test_a_kilts_panel_is_handed_on_with_its_trips_and_gives_the_same_backtest(tmp_path):
+    write_extract(tmp_path / "extract", households=200, items=6, stores=12, weeks=30, purchases=2500)
+    content = {
+        "output": "first",
+        "source": {"kind": "kilts", "root": "extract", "years": 2019, "modules": 1344},
+        "holdout": {"from": "2019-06-16"},
+        "model": {"variants": "MNL"},
+        "demand": DEMAND,
+        "sampler": {"chains": 2, "warmup": 30, "draws": 30},
+        "cluster": {"workers": 0},
+    }
+    (config := tmp_path / "config.yaml").write_text(yaml.safe_dump(content))
+    command("predict", config)
+    command("predict", config, "--set", "output=second", "--set", "source={kind: panel, path: first/panel}")
+    first, second = (pd.read_parquet(tmp_path / name / "MNL/backtest.parquet") for name in ("first", "second"))
+    pd.testing.assert_frame_equal(first, second)
+    assert (first["week"].dt.day_name() == "Saturday").all()
+
+    plan = pd.DataFrame({"week": ["2019-09-04"], "item": first["item"][0]})
+    assert set(cs.open_result(tmp_path / "second").forecast(plan).items["week"]) == {pd.Timestamp("2019-09-07")}

@@ -24,6 +24,7 @@ from considerset_flows import flows
 from considerset_flows.orchestration.artifacts import ProgressBars, publish_table
 from considerset_flows.orchestration.server import prefect_server
 from scripts.compose_locally import free_port
+from tests.demand.helpers import write_market
 from tests.flows.helpers import file_states, write_choices
 
 
@@ -202,3 +203,11 @@ def test_a_server_that_does_not_answer_is_reported():
         prefect_server(),
     ):
         pass
+
+
+@pytest.mark.slow
+def test_the_forecast_flow_fits_and_then_forecasts_the_plan(tmp_path):
+    flows.forecast(str(write_market(tmp_path)), str(tmp_path / "plan.csv"))
+    totals = pd.read_parquet(tmp_path / "out/MNL/forecasts/plan/totals.parquet").query("measure == 'units'")
+    assert list(totals["week"][:2]) == [31, 32]
+    assert totals["mean"].iloc[2] == pytest.approx(totals["mean"][:2].sum())

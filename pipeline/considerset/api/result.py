@@ -225,6 +225,7 @@ class Result:
     def elasticity_parts(self, **settings: Any) -> pd.DataFrame:
         """With `demand`: elasticities split into choice, incidence, packs and stock, for a week and for good."""
         require_demand(self._draws)
+        self._mark("prices")
         return self._analyse(price_response, settings).tables["elasticity_parts"]
 
     def demand_summary(self) -> pd.DataFrame:
@@ -237,11 +238,13 @@ class Result:
         `plan` has `week, item, price`, and may have `feature, display, store, available, cost`. What it does not list
         stays at its regular price, without promotions. The keywords `costs` and `margin` are as in `scenario`.
         """
+        self._mark("prices")
         given = into_sections(settings, costs=Costs, settings=AnalysisSettings)
         return self._analyse(forecast, given["settings"], plan, validated(Costs, given["costs"]))
 
     def backtest(self, **settings: Any) -> Backtest:
         """With `demand`: the forecast of the held-out weeks' packs, beside those bought and a Poisson regression."""
+        self._mark("predictions")
         return self._analyse(backtest, settings)
 
     def willingness_to_pay(self, statistic: str = "median", **settings: Any) -> pd.DataFrame:

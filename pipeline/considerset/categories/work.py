@@ -95,7 +95,8 @@ def _take_tables(job: Job) -> None:
     """The trips change with every other category's lines, so they count only for a config that uses them."""
     manifest = Tables(job.output / "tables").manifest
     inputs = dict(manifest["inputs"])
-    if not job.config.panel.outside:
+    rules = job.config.for_panel().panel
+    if not (rules.outside or rules.keep_trips):
         inputs.pop("trips", None)
     job.inputs = digest([inputs, manifest["facts"]])
 

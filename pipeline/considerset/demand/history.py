@@ -47,6 +47,12 @@ class History:
                     f"would be there. Fit {self.model.variant} without it (`model.by` lets a trait shift a slope), or "
                     "leave `demand` out."
                 )
+        weeks = self.weeks.of_occasion
+        time = panel.occasions["time"]
+        if pd.api.types.is_numeric_dtype(time) and np.ptp(self.weeks.numbers(time) - weeks) > 0:
+            raise InputError(
+                "`demand` needs the occasions' `time` to count the offers' weeks. Give week numbers or dates in it."
+            )
         if self.fitted_weeks < FEWEST_WEEKS:
             raise InputError(
                 f"`demand` needs {FEWEST_WEEKS} weeks before the hold-out, and the panel has {self.fitted_weeks}. "

@@ -75,6 +75,8 @@ def run_predict(job: Job) -> None:
 
 
 def _backtest_tables(job: Job, draws: Draws) -> dict[str, pd.DataFrame]:
+    if not stored_demand(draws):  # in Python, a folder's models may have been fitted with and without it
+        return {}
     if not len(History(job.panel, draws.model).held_out_weeks):
         logger.info(NEEDS_WEEKS)
         return {}

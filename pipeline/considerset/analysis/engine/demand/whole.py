@@ -19,6 +19,7 @@ from considerset.arrays import Floats, Integers
 from considerset.demand.history import History
 from considerset.demand.quantities import Outlook, Quantities
 from considerset.demand.store import DemandDraws, stored_demand
+from considerset.errors import InputError
 from considerset.panel.panel import counts_of
 
 Sums = TypeVar("Sums", Sales, Spread, WholeResponse, Profit)
@@ -34,6 +35,10 @@ class WholeDemand:
     stored: DemandDraws
     quantities: Quantities
     outlook: Outlook | None = None
+
+    def __post_init__(self) -> None:
+        if (price := self.sweep.settings.price) not in ("price", "log_price"):
+            raise InputError(f'Whole demand was fitted to `price`, and `analysis.price` is "{price}". Leave that out.')
 
     @staticmethod
     def of(sweep: Sweep, spans: Integers | None = None) -> WholeDemand | None:
