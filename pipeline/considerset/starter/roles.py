@@ -34,6 +34,7 @@ _USUAL_NAMES = {
     "price": "price shelfprice unitprice salesprice saleprice",
 }
 _ENOUGH_ROWS = 50_000
+_MOST_ROWS = 100_000
 NOTHING = (
     "none",
     "nothing",
@@ -105,7 +106,13 @@ class Glance:
 
     def labels(self, name: str) -> pd.Series:
         """As they stand, even if the run will refuse some."""
-        return pd.Series(self.rows[name].texts())
+        if name not in self._labels:
+            self._labels[name] = pd.Series(self.rows[name].texts())
+        return self._labels[name]
+
+    @cached_property
+    def _labels(self) -> dict[str, pd.Series]:
+        return {}
 
     def distinct(self, name: str) -> list[str]:
         return list(self.labels(name).cat.categories)
@@ -160,6 +167,8 @@ def glance(files: Sequence[DataFile], sheet: str | tuple[str, ...] | None, wante
     if not batches or not batches[0].columns:
         raise InputError(f"{files[0].name} has no header. Add a first row that names the columns.")
     rows = Rows.joined(batches)
+    is_whole = is_whole and len(rows) <= _MOST_ROWS
+    rows = rows.span(0, _MOST_ROWS)
     for column in rows.columns.values():
         column.blank()  # decodes it, so that a guess at the encoding is known
     return Glance(files, sheet, rows, table.names, table.has_row_names, is_whole)

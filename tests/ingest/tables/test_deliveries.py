@@ -72,6 +72,7 @@ def test_weekly_files_of_any_format_and_order_of_columns(tmp_path, whole):
 
 
 @pytest.mark.parametrize("path", ["sales/", "sales/week *.csv", [f"sales/week {n}.csv" for n in range(4)]])
+@pytest.mark.slow
 def test_weekly_files_on_a_web_server(tmp_path, whole, path):
     for number, week in enumerate(WEEKS):
         write(tmp_path, f"sales/week {number}.csv", week)
@@ -80,6 +81,7 @@ def test_weekly_files_on_a_web_server(tmp_path, whole, path):
         assert_same_panel(panel_of(tmp_path, {"path": urls}), whole)
 
 
+@pytest.mark.slow
 def test_a_partitioned_data_set_in_an_object_store(tmp_path, whole):
     url = f"memory://{tmp_path.name}/sales"
     sales().astype({"date": "str"}).to_parquet(url, partition_cols=["store", "date"])
@@ -116,6 +118,7 @@ def test_only_a_new_file_is_read(tmp_path, files_read):
     assert files_read == ["sales_3.csv"]
 
 
+@pytest.mark.slow
 def test_a_file_is_read_again_when_one_of_its_products_joins_the_category(tmp_path, files_read):
     products = pd.DataFrame({"sku": [11, 22, 33], "aisle": ["Tea", "Tea", "Soap"]})
     settings = {"products": {"path": "products.csv", "columns": {"product": "sku"}, "where": {"aisle": "Tea"}}}
@@ -130,6 +133,7 @@ def test_a_file_is_read_again_when_one_of_its_products_joins_the_category(tmp_pa
     assert files_read == ["products.csv", "sales/33.csv"]
 
 
+@pytest.mark.slow
 def test_a_week_of_doubtful_dates_is_read_as_the_others_are(tmp_path, whole):
     for number, week in enumerate(WEEKS[::-1]):
         write(tmp_path, f"sales/{number}.csv", week.assign(date=week["date"].dt.strftime("%d/%m/%Y")))
@@ -181,6 +185,7 @@ def test_orders_are_joined_to_their_lines(tmp_path, whole, caplog):
     assert_same_panel(panel_of(tmp_path, {"columns": LINES}, orders=kept), whole)
 
 
+@pytest.mark.slow
 def test_each_store_may_number_its_own_orders():
     both = pd.concat([sales(), sales().assign(store=2, customer=lambda lines: lines["customer"] + 10)])
     lines = both[[*LINES.values(), "store"]]

@@ -21,6 +21,7 @@ def baskets(copies=1):
 
 
 @pytest.mark.parametrize("blank", [["customer", "receipt", "date", "store", "status"], ["customer", "status"]])
+@pytest.mark.slow
 def test_an_orders_first_line_speaks_for_the_others(tmp_path, blank, monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 9_001)
     lines = baskets(copies=90)
@@ -37,6 +38,7 @@ def test_an_orders_first_line_speaks_for_the_others(tmp_path, blank, monkeypatch
     assert dropped(panel)["Left out by `where` on status"] == 3
 
 
+@pytest.mark.slow
 def test_a_blank_in_a_column_of_the_lines_stays_blank(tmp_path):
     lines = baskets().assign(aisle="Tea")
     lines.loc[1, "aisle"] = None

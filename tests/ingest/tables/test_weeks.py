@@ -31,6 +31,7 @@ def test_any_first_day(shift, dated_by):
     assert panel.manifest["week_starts"] == starts
 
 
+@pytest.mark.slow
 def test_price_weeks_that_start_on_another_day_are_named(tmp_path, caplog):
     write(tmp_path, "sales.csv", sales().drop(columns="total"))
     write(tmp_path, "prices.csv", price_list(TUESDAYS + days(1)))
@@ -67,6 +68,7 @@ def test_weeks_follow_on_across_new_year(tmp_path, codes):
 
 
 @pytest.mark.parametrize("dated", ["sales", "prices"])
+@pytest.mark.slow
 def test_iso_weeks_are_joined_to_dates(tmp_path, dated):
     mondays = pd.date_range("2020-12-21", periods=4, freq="7D")
     weeks = ["2020-W52", "2020-W53", "2021-W01", "2021-W02"]
@@ -78,6 +80,7 @@ def test_iso_weeks_are_joined_to_dates(tmp_path, dated):
     assert prices_of(panel) == PRICES
 
 
+@pytest.mark.slow
 def test_weeks_that_would_be_misread_as_plain_numbers(tmp_path, caplog):
     write(tmp_path, "sales.csv", sales([202351, 202352, 202401, 202402]))
     panel_of(tmp_path, {"columns": BY_WEEK})

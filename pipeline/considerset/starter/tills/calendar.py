@@ -129,7 +129,7 @@ def _week_starts(lines: TableGuess, weekly: Mapping[str, TableGuess]) -> str | G
 def _place_dates(table: TableGuess, lines: TableGuess | None, starts: str | Gap | None) -> str | Gap | None:
     """Say whether the table's dates start or end their weeks, and return the weeks' first day, if that tells it."""
     column = table.columns["date"]
-    weekdays = table.sample.dates[column].dt.weekday.value_counts(normalize=True)
+    weekdays = table.sample.dates[column].dt.day_of_week.value_counts(normalize=True)
     day = int(weekdays.idxmax())
     is_list_of_changes = table.options.get("changes_only", False)
     if weekdays.max() < 0.95:
@@ -195,18 +195,24 @@ def _dated_rows(table: TableGuess) -> pd.DataFrame | None:
 
 
 def _lists_changes(prices: TableGuess, lines: TableGuess) -> bool:
-    """Under every first day of the week, since a wrong one would leave weeks without a price too."""
+    """Dates may start or end their weeks. A full list skips no week under either."""
     if "units" in prices.columns or not (prices.column("price") and lines.column("product")):
         return False
-    verdicts = []
-    for starts in WEEKDAYS:
+    if bool(prices.column("week")) != bool(lines.column("week")):
+        return False
+    first_days = ["sunday"]
+    if prices.column("date"):
+        day = int(prices.sample.dates[prices.columns["date"]].dt.day_of_week.mode()[0])
+        first_days = [WEEKDAYS[day], WEEKDAYS[(day + 1) % DAYS_PER_WEEK]]
+    for starts in first_days:
         listed = _weekly_rows(prices, starts)
         sold = _weekly_rows(lines, starts)
-        if listed is None or sold is None or bool(prices.column("week")) != bool(lines.column("week")):
+        if listed is None or sold is None:
             return False
         listed["price"] = prices.sample.numbers[prices.columns["price"]]
-        verdicts.append(looks_like_changes(listed, sold[sold["week"] <= listed["week"].max()]))
-    return sum(verdicts) > DAYS_PER_WEEK / 2
+        if looks_like_changes(listed, sold[sold["week"] <= listed["week"].max()]):
+            return True
+    return False
 
 
 def _weekly_rows(table: TableGuess, starts: str) -> pd.DataFrame | None:

@@ -132,13 +132,19 @@ def _product(guess: TableGuess) -> str | None:
     prices += [log_of(sample.numbers[name] / sample.numbers[count]) for name, count in pairs_of(money, counts)]
     ids = [name for name in _free_ids(guess) if name not in money and not _is_of_one_moment(guess, name)]
     shares = pd.DataFrame({name: [sample.explained(price, name) for price in prices] for name in ids})
-    varying = shares[shares.max(axis=1) < 0.9999]  # an income, say, is wholly told by the household
-    for candidates in (varying, shares):
-        if not candidates.empty and candidates.max().max() >= _LEAST_EXPLAINED:
-            best = candidates.max().idxmax()
-            finer = [name for name in ids if sample.fixes(name, best) and candidates[name].max() >= _LEAST_EXPLAINED]
-            return max(finer or [best], key=lambda name: (sample.count(name), _is_code(sample, name)))
-    return None
+    telling = shares.where(shares >= _LEAST_EXPLAINED)
+    varying = telling[shares.max(axis=1) < 0.9999]  # an income, say, is wholly told by the household
+    if varying.notna().any(axis=None):
+        telling = varying
+    left = (1 - telling).mul(pd.Series([price.var() for price in prices]), axis=0).min().dropna()
+    if left.empty:
+        return None
+    best = left.idxmin()
+    finer = [name for name in left.index if sample.fixes(name, best)]
+    rivals = [name for name in left.index if name not in finer and not sample.fixes(best, name)]
+    if (left[rivals] <= 1.5 * left[best]).any():
+        return None
+    return max(finer, key=lambda name: (sample.count(name), _is_code(sample, name)))
 
 
 def _is_code(sample: Sample, name: str) -> bool:
