@@ -30,7 +30,7 @@ from considerset.starter import starter_config
 from considerset_flows.cli.demo import prepare_demo
 
 CATEGORIES = [
-    "EGGS - X-LARGE",
+    "ECONOMY - MEAT",
     "MARGARINE  STICK",
     "BUTTER",
     "CATSUP",
@@ -41,7 +41,7 @@ CATEGORIES = [
     "COLD CEREAL",
     "YOGURT",
 ]
-"""From 8 products to over 100, of which `init` keeps 100."""
+"""From 16 products to over 100, of which `init` keeps 100."""
 ANSWERS = ("predictions", "prices", "consideration")
 MOST_DRAWS = 1500
 
