@@ -1,12 +1,13 @@
 """When the occasions of a panel took place, as drift and shocks see it."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from considerset.arrays import Floats, Integers
-from considerset.calendar import saturday_of, weeks_of
+from considerset.calendar import known_weeks, last_day_of, week_start_of, weeks_of
 from considerset.panel.panel import Panel
 
 Clock = Literal["dates", "numbers", "trips"]
@@ -29,16 +30,20 @@ def times(panel: Panel, clock: Clock) -> Floats:
         subject = panel.occasions["subject"].to_numpy()
         return panel.trips - panel.trips[np.searchsorted(subject, subject)] + 1.0
     time = panel.occasions["time"]
-    return weeks_of(time) if clock == "dates" else time.to_numpy(np.float64)
+    return weeks_of(time, week_start_of(panel.manifest)) if clock == "dates" else time.to_numpy(np.float64)
 
 
 def periods(time: Floats) -> Integers:
     return np.floor(time).astype(np.int64)
 
 
-def period_labels(numbers: Integers, clock: Clock) -> pd.Index:
-    """As the user knows them: a week of dates goes by its Saturday."""
-    return pd.Index(saturday_of(numbers) if clock == "dates" else np.asarray(numbers, np.int64))
+def period_labels(numbers: Integers, clock: Clock, calendar: Mapping[str, Any]) -> pd.Index:
+    """As the user knows them: a week of dates goes by its last day. `calendar` may be a panel's whole manifest."""
+    if clock == "dates":
+        return pd.Index(last_day_of(numbers, week_start_of(calendar)))
+    if clock == "numbers":
+        numbers = known_weeks(numbers, calendar)
+    return pd.Index(np.asarray(numbers, np.int64))
 
 
 def gaps(subject: Integers, trip: Integers, time: Floats) -> Floats:

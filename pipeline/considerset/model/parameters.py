@@ -115,7 +115,7 @@ def parameters_of(model: Specification) -> dict[str, Parameter]:
 
 
 def axes_of(model: Specification, subjects: pd.Index, items: pd.Index) -> Axes:
-    periods = period_labels(np.array(model.periods, np.int64), model.clock).astype("str")
+    periods = period_labels(np.array(model.periods, np.int64), model.clock, model.calendar).astype("str")
     others = {"subject": subjects, "item": items, "opener": model.opened_by, "period": periods}
     others["factor"] = tuple(str(number + 1) for number in range(model.factors))
     others["instrument"] = model.stage.instruments if model.stage else ()

@@ -36,6 +36,8 @@ class Specification(ModelOptions):
     promotions: bool = later(False)
     spread_prior: SpreadPrior = later("wishart")
     clock: Clock = "trips"
+    calendar: dict[str, Any] = later({})
+    """What the panel's manifest says of its weeks."""
     periods: tuple[int, ...] = ()
     """Those with a training occasion, if some part has a value for each."""
     outside: str | None = None

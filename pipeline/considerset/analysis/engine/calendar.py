@@ -1,11 +1,12 @@
 """Where each occasion of a panel stands in time, and in the draws."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from considerset.arrays import Floats, Integers
+from considerset.calendar import calendar_of
 from considerset.model import clock as timing
 from considerset.model.clock import Clock
 from considerset.panel.panel import Panel
@@ -21,6 +22,8 @@ class Calendar(NamedTuple):
     """(occasion): with a subject's hold-out after its other occasions."""
     stored: Integers
     """(occasion): its position among the training occasions of the fit."""
+    weeks: dict[str, Any]
+    """What the panel's manifest says of its weeks."""
 
     @staticmethod
     def of(panel: Panel, clock: Clock) -> "Calendar":
@@ -33,8 +36,9 @@ class Calendar(NamedTuple):
         gap = np.empty(len(time))
         gap[order] = timing.gaps(subject[order], panel.trips[order], time[order])
         stored = occasions["stored"].to_numpy(np.int64) if "stored" in occasions else np.cumsum(~holdout) - 1
-        return Calendar(clock, *np.unique(timing.periods(time), return_inverse=True), gap, stored)
+        periods, period = np.unique(timing.periods(time), return_inverse=True)
+        return Calendar(clock, periods, period, gap, stored, calendar_of(panel.manifest))
 
     @property
     def labels(self) -> pd.Index:
-        return timing.period_labels(self.periods, self.clock)
+        return timing.period_labels(self.periods, self.clock, self.weeks)

@@ -10,6 +10,7 @@ from considerset.analysis.engine.blocks import Options, Sweep
 from considerset.analysis.engine.fitted import require_fitted
 from considerset.analysis.predict.holdout import Prediction, predict_subjects
 from considerset.arrays import Flags
+from considerset.calendar import calendar_of
 from considerset.config.formula import ITEM, Factor
 from considerset.config.scenario import AnalysisSettings
 from considerset.draws.store import Draws
@@ -143,6 +144,7 @@ def _in_terms_of(panel: Panel, items: pd.Index, covariates: tuple[str, ...], dro
         values=panel.values[:, columns[:, None], source] * (source >= 0),
         available=panel.available[:, source] & (source >= 0),
         occasions=occasions[occasions["choice"] >= 0].reset_index(drop=True),
+        manifest=calendar_of(panel.manifest),
         traits=panel.traits,
     )
 
@@ -213,6 +215,7 @@ def _joined(first: Panel, second: Panel, subjects: pd.Index, occasions: pd.DataF
         values=np.concatenate([first.values, second.values]),
         available=np.concatenate([first.available, second.available]),
         occasions=occasions.sort_values("subject", kind="stable", ignore_index=True),
+        manifest=calendar_of(first.manifest),
         traits=_joined_traits(first, second),
     )
 

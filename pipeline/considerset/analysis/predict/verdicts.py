@@ -15,7 +15,8 @@ Predictives = Mapping[str, pd.DataFrame]
 
 _OF_SETS = {"sets", "always_considered", "drift", "opened_by", "attention", "alpha", "drift_rate", "opening_mean"}
 """The options and the priors that say something about the sets alone."""
-_NO_OPTIONS = {"variant", "like", "terms", "promotions", "prior", "clock", "periods", "computed", "traits", "stage"}
+_NO_OPTIONS = {"variant", "like", "terms", "promotions", "prior", "computed", "traits", "stage"}
+_NO_OPTIONS |= {"clock", "calendar", "periods"}
 """The fields of a specification that only name things, or that follow from the panel and the other fields."""
 
 

@@ -11,7 +11,7 @@ from considerset.analysis.engine.demand.plan import Edit
 from considerset.analysis.engine.fitted import find
 from considerset.analysis.engine.givens import Givens
 from considerset.arrays import Flags
-from considerset.calendar import weeks_of
+from considerset.calendar import known_weeks, week_start_of, weeks_of
 from considerset.config.scenario import Scenario
 from considerset.errors import InputError
 from considerset.model.clock import periods
@@ -78,10 +78,12 @@ def chosen_periods(givens: Givens, weeks: tuple[int | datetime.date, ...]) -> Fl
     )
     for week in weeks:
         if isinstance(week, datetime.date):
-            number = periods(weeks_of(pd.Series([pd.Timestamp(week)])))
+            number = periods(weeks_of(pd.Series([pd.Timestamp(week)]), week_start_of(calendar.weeks)))
             found = seen[(calendar.periods[seen] == number) & (calendar.clock == "dates")]
+        elif numbered is None:
+            found = seen[:0]
         else:
-            found = seen[:0] if numbered is None else calendar.period[training & (numbered // 1 == week).to_numpy()]
+            found = calendar.period[training & (known_weeks(numbered // 1, calendar.weeks) == week)]
         if not len(found):
             first, last = calendar.labels[seen[[0, -1]]].astype("str")
             raise InputError(

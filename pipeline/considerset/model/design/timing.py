@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from considerset.calendar import calendar_of
 from considerset.config.model import BY_PERIOD, PRESETS, Definition, ModelOptions
 from considerset.errors import InputError
 from considerset.model.clock import clock_of, periods, times
@@ -36,7 +37,8 @@ def settle_timing(panel: Panel, variant: str, model: Definition) -> dict[str, An
             f"{variant} follows time, and would have {len(seen):,} periods, one for each value of `time`; the limit "
             f"is {_MOST_PERIODS:,}. Give `time` as dates or as week numbers."
         )
-    return {"clock": clock, "periods": seen.tolist() if model.parts_by_period else []}
+    fitted = seen.tolist() if model.parts_by_period else []
+    return {"clock": clock, "calendar": calendar_of(panel.manifest), "periods": fitted}
 
 
 def _refuse_parts_by_period(variant: str, model: Definition) -> None:
