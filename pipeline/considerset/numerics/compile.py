@@ -10,13 +10,15 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import filelock
 import numba
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
 from considerset.installation import source_digest
 
@@ -24,6 +26,7 @@ logger = logging.getLogger(__name__)
 
 _COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _SECONDS_BETWEEN_LINES = 8
+_MOST_SECONDS_IN_LINE = 300
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,7 +49,32 @@ def _cached_in(folder: Path, function: Callable[..., Any], options: dict[str, An
         return None
     finally:
         numba.config.CACHE_DIR = configured  # type: ignore[attr-defined]
-    return compiled if compiled is function or Path(compiled.stats.cache_path).is_relative_to(folder) else None
+    if compiled is function:  # Numba is switched off
+        return compiled
+    if not Path(compiled.stats.cache_path).is_relative_to(folder):
+        return None
+    _compile_in_turn(compiled)
+    return compiled
+
+
+def _compile_in_turn(compiled: Any) -> None:
+    """Let one process at a time look the kernel up, compile it and store it. The others then find it in the cache.
+
+    Numba itself has no such lock: two processes that store different signatures together can pick one file for both.
+    """
+    function = compiled.py_func
+    path = Path(compiled.stats.cache_path) / f"{function.__module__}.{function.__name__}.lock"
+    lock = filelock.FileLock(path, timeout=_MOST_SECONDS_IN_LINE, fallback_to_soft=False)
+    unguarded = compiled.compile
+
+    def guarded(signature: Any) -> Any:
+        # Numba's own lock comes first, since a thread that compiles a caller of this kernel holds it already.
+        with global_compiler_lock, ExitStack() as held:
+            with suppress(OSError):  # the disk has no locks, or the holder is frozen
+                held.enter_context(lock)
+            return unguarded(signature)
+
+    compiled.compile = guarded
 
 
 def _compile(function: Function, **options: Any) -> Function:
