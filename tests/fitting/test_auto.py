@@ -69,6 +69,11 @@ def test_a_chain_that_still_moves_has_not_settled():
     assert settling.have_settled([Watched([5, 5.1]), Watched([4.9, 5])])
     assert not settling.have_settled([Watched([3, 5]), Watched([3, 5])])
 
+    apart = [Watched([5, 5.1]), Watched([9, 8.9])]
+    assert settling.have_arrived(apart)
+    assert not settling.have_settled(apart)
+    assert not settling.have_arrived([Watched([3, 5]), Watched([3, 5])])
+
 
 def test_a_finished_fit_is_extended_and_never_made_again(tmp_path):
     first = fit(tmp_path, draws=60, warmup=150).read("beta")

@@ -7,6 +7,7 @@ from considerset.sampler.terms.coefficients import update as coefficients
 from considerset.sampler.terms.effects import covariance
 from considerset.sampler.terms.factors import items
 from considerset.sampler.terms.factors import update as factors
+from considerset.sampler.terms.paths import items as whole_items
 from considerset.sampler.terms.paths import update as paths
 from considerset.sampler.terms.sets import mixture
 from considerset.sampler.terms.sets import update as sets
@@ -18,6 +19,7 @@ HOMES = {
     "propose_coefficients": coefficients,
     "judge_coefficients": coefficients,
     "draw_precision": covariance,
+    "given_rates": covariance,
     "shift_mean": covariance,
     "draw_mixture": mixture,
 }
@@ -132,18 +134,13 @@ def residual_is_taken_the_wrong_way_round(monkeypatch):
     monkeypatch.setattr(coefficients_term, "scaled_controls", lambda *given: -right(*given))
 
 
-def half_t_rates_forget_a_factor(monkeypatch):
-    """The rate of R⁻¹'s prior is taken to be 1/A², where 1/(2·ν·A²) belongs."""
-    right = covariance.given_rates
-
-    def wrong(rng, model, precision):
-        return right(rng, model._replace(spread_scale=model.spread_scale / 2), precision)
-
-    monkeypatch.setattr(covariance, "given_rates", wrong)
+def half_t_scale_is_taken_for_a_variance(monkeypatch):
+    users = ["given_rates", "propose_coefficients", "judge_coefficients"]
+    _with_wrong_model(monkeypatch, users, lambda m: m._replace(spread_scale=m.spread_scale**0.5))
 
 
 SLOPE_MISTAKES = {
-    "half-t": half_t_rates_forget_a_factor,
+    "half-t": half_t_scale_is_taken_for_a_variance,
     "negative": negative_prior_in_the_wrong_units,
     "independent": independent_slopes_lose_freedom,
     "by": traits_leave_the_effects,
@@ -166,3 +163,15 @@ def loadings_count_the_data_twice(monkeypatch):
 
 
 FACTOR_MISTAKES = [stretch_drops_its_jacobian, loadings_count_the_data_twice]
+
+
+def whole_items_take_the_default_prior_of_attention(monkeypatch):
+    right = whole_items._target
+    monkeypatch.setattr(whole_items, "_target", lambda *given: right(*given)._replace(shapes=(1.5, 3.5)))
+
+
+def opening_drops_its_jacobian(monkeypatch):
+    monkeypatch.setattr(paths, "_log_prior_of_roots", lambda roots, mean: -(roots**2) / mean)
+
+
+TILL_MISTAKES = [whole_items_take_the_default_prior_of_attention, opening_drops_its_jacobian]

@@ -19,7 +19,14 @@ from considerset.sampler.core.messages import Request
 from considerset.sampler.terms.coefficients.update import scores
 from considerset.study.calibration import MODEL, awkward_panel, in_time
 from tests.sampler.harness import MOST_ERRORS, Stepper, errors_from, with_cost_and_traits
-from tests.sampler.mistakes import FACTOR_MISTAKES, MISTAKES, SLOPE_MISTAKES, TASTE_MISTAKES, TIME_MISTAKES
+from tests.sampler.mistakes import (
+    FACTOR_MISTAKES,
+    MISTAKES,
+    SLOPE_MISTAKES,
+    TASTE_MISTAKES,
+    TILL_MISTAKES,
+    TIME_MISTAKES,
+)
 
 PANEL = awkward_panel(np.random.default_rng(0), [1, 2, 2, 3, 4], items=4)
 TIMED_PANEL = in_time(np.random.default_rng(1), awkward_panel(np.random.default_rng(0), [1, 2, 3, 4, 5], items=4), 3)
@@ -96,6 +103,15 @@ FACTORS = {
         ("factors in FULL", "FULL", NEGATIVE | BY),
     ]
 }
+TILLS = {
+    name: (variant, MODEL.model_copy(update={"factors": 2} | options), NARROW)
+    for name, variant, options in [
+        ("SCANNER", "SCANNER", {}),
+        ("SCANNER without factors or drift", "SCANNER", {"factors": 0, "drift": False}),
+        ("SCANNER without tastes, openings or shocks", "SCANNER", {"tastes": False, "opened_by": (), "shocks": False}),
+        ("SCANNER_NO_SETS", "SCANNER_NO_SETS", {}),
+    ]
+}
 COUNTS = {
     "counts": ("MNL_RC", MODEL, PRIOR),
     "counts with factors": ("MNL_R", MODEL.model_copy(update={"factors": 2}), PRIOR),
@@ -133,6 +149,8 @@ COMBINATIONS = dict(
 def arguments(setup):
     if setup in COMBINATIONS:
         return TIMED_PANEL, *COMBINATIONS[setup]
+    if setup in TILLS:
+        return TIMED_PANEL, *TILLS[setup]
     if setup in COUNTS:
         return COUNTED_PANEL, *COUNTS[setup]
     if setup in FACTORS:
@@ -263,7 +281,7 @@ def worst_error(setup, iterations, **options):
         choices = np.column_stack([simulate_choices(rng, world, model, panel) for _ in range(times)])
         replace_choices(stepper, choices)
         chain.append(statistics(world, model))
-        if len(chain) > 200 and setup in FACTORS | COUNTS | COMBINATIONS:
+        if len(chain) > 200 and setup in FACTORS | COUNTS | COMBINATIONS | TILLS:
             gaps.append([overfit(world, model, panel, fitted, choices)])
     return max(errors_from(chain[200:], *prior_means(setup)).max(), errors_from(gaps, 0).max() if gaps else 0)
 
@@ -354,6 +372,23 @@ def test_factors_and_counts_keep_it_in_a_longer_run(setup):
 def test_a_planted_mistake_about_factors_is_caught(mistake, monkeypatch):
     mistake(monkeypatch)
     assert worst_error("counts with factors", 8000) > 2 * MOST_ERRORS
+
+
+def test_so_does_scanner():
+    assert worst_error("SCANNER", 1500) < MOST_ERRORS
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("setup", TILLS)
+def test_the_presets_for_tills_keep_it_in_a_longer_run(setup):
+    assert worst_error(setup, 15_000 if setup == "SCANNER" else 6000) < MOST_ERRORS
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mistake", TILL_MISTAKES)
+def test_a_planted_mistake_in_their_moves_is_caught(mistake, monkeypatch):
+    mistake(monkeypatch)
+    assert worst_error("SCANNER", 3000) > 2 * MOST_ERRORS
 
 
 @pytest.mark.slow

@@ -62,7 +62,9 @@ def finding(verdict: Verdict) -> str:
     if math.isnan(verdict.shortfall()):
         return "The chains are too short to judge."
     if verdict.r_hat > SETTLED.r_hat:
-        return f"The chains disagree about some quantities, most of all {verdict.worst} (R-hat up to {verdict.r_hat:.2f})."
+        return (
+            f"The chains disagree about some quantities, most of all {verdict.worst} (R-hat up to {verdict.r_hat:.2f})."
+        )
     return f"The draws of {verdict.worst} are worth only {verdict.ess:.0f} independent ones."
 
 

@@ -333,6 +333,13 @@ def add_members(counts: Singles, row: int, members: Masks) -> None:
 
 
 @inlined
+def add_row(total: Singles, values: Singles, weight: float) -> None:
+    """Add `weight` times the `values` to the `total`."""
+    for j in range(0, len(total), WIDTH):
+        store(total, j, load(total, j) + load(values, j) * weight)
+
+
+@inlined
 def log1p(x: Lanes) -> Lanes:
     """log(1 + x) for x ≥ 0. The second term restores what rounding took from a small x."""
     y = 1 + x

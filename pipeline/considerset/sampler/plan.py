@@ -2,7 +2,7 @@
 
 The steps are chosen once, from the specification. Each says in its docstring what it draws, and its file has the
 formula. They are written as if each spoke to the shards alone; `engine.conversation` joins their messages, so that an
-iteration takes three rounds for the paper's model and five or six for FULL.
+iteration takes three rounds for the paper's model and five or six for FULL. SCANNER takes about twice as many.
 """
 
 from considerset.model.specification import Specification
@@ -17,8 +17,15 @@ from considerset.sampler.terms.effects.update import redraw_exposures, update_ef
 from considerset.sampler.terms.effects.waits import draw_stored_waits, update_effects_and_waits
 from considerset.sampler.terms.factors.term import FactorsTerm
 from considerset.sampler.terms.factors.update import confine_exposures, update_factors
+from considerset.sampler.terms.paths.items import update_clusters_and_items
 from considerset.sampler.terms.paths.term import PathsTerm
-from considerset.sampler.terms.paths.update import update_clusters_and_ridge, update_opening, update_paths, update_rate
+from considerset.sampler.terms.paths.update import (
+    update_clusters_and_ridge,
+    update_opening,
+    update_paths,
+    update_rate,
+    update_rate_or_opening,
+)
 from considerset.sampler.terms.sets.clusters import update_clusters
 from considerset.sampler.terms.sets.mixture import update_mixture
 from considerset.sampler.terms.sets.ridge import lay_ridge, update_ridge
@@ -53,7 +60,12 @@ def default_plan(model: Specification) -> Plan:
         (update_curvature, True),
         (evaluate_likelihood, True),
     )
-    given_u = _changing_sets(model) if model.sets_change else _constant_sets(model)
+    if not model.sets_change:
+        given_u = _constant_sets(model)
+    elif _moves_whole_items(model):
+        given_u = _changing_sets_of_tills(model)
+    else:
+        given_u = _changing_sets(model)
     return Plan(
         priming=priming,
         iteration=_in_time(model) + given_u + _common_parameters(model),
@@ -89,6 +101,7 @@ def _constant_sets(model: Specification) -> list[Step]:
         (update_sets, model.has_latents),
         (confine_exposures, model.factors),
         (update_factors, model.factors),
+        (update_factors, model.factors and model.is_for_tills),
         (update_tastes, model.tastes),
         (pass_over_tastes, model.factors and not model.tastes),
         (evaluate_likelihood, True),
@@ -112,6 +125,32 @@ def _changing_sets(model: Specification) -> list[Step]:
         (pass_over_tastes, not model.tastes),
         (evaluate_likelihood, True),
     )
+
+
+def _moves_whole_items(model: Specification) -> bool:
+    """FULL keeps its own steps, so that a seed gives the draws that it always gave."""
+    has_needed_priors = model.intercepts and model.centres_intercepts and not model.learns_attention
+    return model.is_for_tills and model.has_own_intercepts and has_needed_priors
+
+
+def _changing_sets_of_tills(model: Specification) -> list[Step]:
+    """The same for SCANNER. It moves each item as a whole, and gives the factors and the tastes' shape two turns."""
+    given_the_paths = those_wanted(
+        (update_factors, model.factors),
+        (lay_shape_grid, model.tastes),
+        (update_shape_given_paths, model.tastes),
+    )
+    return [
+        *those_wanted((sum_effects, model.random)),
+        update_clusters_and_items,
+        update_rate_or_opening,
+        update_paths,
+        *given_the_paths,
+        *given_the_paths,
+        update_mixture,
+        *those_wanted((update_tastes, model.tastes)),
+        evaluate_likelihood,
+    ]
 
 
 def _common_parameters(model: Specification) -> list[Step]:

@@ -15,7 +15,7 @@ from considerset.sampler.core.state import Chain, Phase
 from considerset.sampler.core.steps import Step, Turn, take_steps
 from considerset.sampler.engine.conversation import converse
 from considerset.sampler.engine.schedule import PRIMING, Schedule
-from considerset.sampler.engine.settling import FIRST_PLAN, have_settled, watch
+from considerset.sampler.engine.settling import FIRST_PLAN, have_arrived, have_settled, watch
 from considerset.sampler.engine.shard import Population, Shards
 from considerset.sampler.engine.start import dispersed_start, open_chain
 from considerset.sampler.engine.trace import collect, read_chain, set_subjects_aside
@@ -98,7 +98,8 @@ class Sampler:
         chains = [stretch.chain for stretch in stretches]
         warmup = checkpoint.warmup
         if until == warmup and warmup < self.settings.warmup:
-            if not have_settled(chains):
+            is_over = have_arrived if self.problem.specification.is_for_tills else have_settled
+            if not is_over(chains):
                 warmup = min(2 * warmup, self.settings.warmup)
             chains = [chain._replace(watched=np.zeros(0)) for chain in chains]
 

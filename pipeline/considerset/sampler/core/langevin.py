@@ -19,6 +19,12 @@ def jitter(stream: Stream, angle: float) -> float:
     return min(angle * (0.6 + 0.4 * uniform(stream)), math.pi / 2)
 
 
+@inlined
+def draw_angle(stream: Stream) -> float:
+    """Mostly near a Newton step, and now and then short enough to be accepted from anywhere."""
+    return math.sqrt(uniform(stream)) * math.pi / 2
+
+
 @inner
 def propose(stream: Stream, root: Floats, angle: float, gradient: Floats, whitened: Floats) -> float:
     """Overwrite `gradient` with the move and `whitened` with L'·move. Return the move's log density."""

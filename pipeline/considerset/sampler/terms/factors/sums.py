@@ -4,15 +4,13 @@ Only the purchases n and the exposures A matter then, with A = 0 outside the set
 the log-likelihood gains n·d − A·(e^d − 1) or, with tastes, n·d − (a + n)·log((a + A·e^d) / (a + A)).
 """
 
-import math
-
 import numpy as np
 
 from considerset.arrays import Floats, Singles
 from considerset.numerics import lanes
-from considerset.numerics.compile import inlined, inner, kernel
-from considerset.numerics.lanes import WIDTH, load, spread, store
-from considerset.numerics.random import Stream, branch, uniform
+from considerset.numerics.compile import inner, kernel
+from considerset.numerics.lanes import WIDTH, add_row, load, spread, store
+from considerset.numerics.random import branch
 from considerset.numerics.sums import Sums, flush
 from considerset.sampler.core import langevin
 from considerset.sampler.core.problem import Choices
@@ -20,12 +18,6 @@ from considerset.sampler.core.state import Phase, Workspace
 
 _GAIN, _SLOPE, _WEIGHT, _EXPOSURE = range(4)
 """The rows of a subject's terms."""
-
-
-@inlined
-def draw_angle(stream: Stream) -> float:
-    """Mostly near a Newton step, and now and then short enough to be accepted from anywhere."""
-    return math.sqrt(uniform(stream)) * math.pi / 2
 
 
 @inner
@@ -114,7 +106,7 @@ def move_factors(
             _centre(centred, work.loadings, choices.purchases[i], shape)
             _fill_terms(terms, exposure[i], choices.purchases[i], shape, still, centred)
             before = _sum_over_items(terms, centred, factors[i], move, information)
-            angle = draw_angle(work.stream)
+            angle = langevin.draw_angle(work.stream)
             forward = langevin.propose_locally(work.stream, information, angle, move, whitened)
             for r in range(size):
                 proposal[r] = factors[i, r] + move[r]
@@ -151,20 +143,14 @@ def sum_item_terms(choices: Choices, factors: Floats, exposure: Singles, moves: 
             for r in range(1, size):
                 design[r] = factors[i, r - 1]
             _fill_terms(terms, exposure[i], choices.purchases[i], shape, design, moves)
-            _add(block[0], terms[_GAIN], 1.0)
+            add_row(block[0], terms[_GAIN], 1.0)
             for r in range(size):
-                _add(block[1 + r], terms[_SLOPE], design[r])
+                add_row(block[1 + r], terms[_SLOPE], design[r])
                 for s in range(r + 1):
-                    _add(block[1 + size + r * (r + 1) // 2 + s], terms[_WEIGHT], design[r] * design[s])
+                    add_row(block[1 + size + r * (r + 1) // 2 + s], terms[_WEIGHT], design[r] * design[s])
         for row in range(rows):
             flush(block[row], sums[row])
     return sums
-
-
-@inlined
-def _add(total: Singles, values: Singles, weight: float) -> None:
-    for j in range(0, len(total), WIDTH):
-        store(total, j, load(total, j) + load(values, j) * weight)
 
 
 @kernel

@@ -6,12 +6,13 @@ from considerset.arrays import Floats, Singles
 from considerset.numerics.lanes import from_masks
 from considerset.numerics.random import generator, new_key
 from considerset.numerics.sums import UNIT, Sums
+from considerset.sampler.core.itemwise import in_lanes
 from considerset.sampler.core.latents import GROWTH
 from considerset.sampler.core.messages import Rounds, post, tell
 from considerset.sampler.core.state import Chain, Part, Phase
 from considerset.sampler.core.steps import Turn
 from considerset.sampler.terms.coefficients.update import draw_centre
-from considerset.sampler.terms.factors.items import in_lanes, move_items
+from considerset.sampler.terms.factors.items import move_items
 from considerset.sampler.terms.factors.lines import shift_factors, stretch_factors
 from considerset.sampler.terms.factors.state import Loadings
 from considerset.sampler.terms.factors.sums import follow_items, move_factors

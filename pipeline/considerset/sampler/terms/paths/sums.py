@@ -81,7 +81,7 @@ def sum_path_points(
                 if point < len(points.opening):
                     fill_closed(trips, choices, length, points.opening[point])
                 if point == 0 and clusters > 1:
-                    _assign(choices, subjects, work, trips, i, length, assignment, current, weights)
+                    assign_cluster(choices, subjects, work, trips, i, length, assignment, current, weights)
                 if point < len(growth):
                     fill_survival(trips, length, growth[point])
                 forward(trips, length, table, subjects.cluster[i] * count + point)
@@ -95,7 +95,7 @@ def sum_path_points(
 
 
 @inner
-def _assign(
+def assign_cluster(
     choices: Choices,
     subjects: Subjects,
     work: Workspace,

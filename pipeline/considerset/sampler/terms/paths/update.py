@@ -22,6 +22,8 @@ from considerset.sampler.terms.sets.update import SET_COUNTS
 
 _REASSIGNED = 1 / 3
 """The share of the subjects whose cluster is drawn anew in an iteration."""
+_ROOT_PER_STEP = 0.25
+"""The spacings start at a size that suits a log. This makes them suit √γ."""
 
 LOGIT_OF_WAITS = Note[LogitParameters]("the logit with δ in the units of u, and not measured from the reference item")
 
@@ -47,6 +49,10 @@ def update_rate(turn: Turn, chain: Chain) -> Rounds[Chain]:
     """In odd iterations, move log r on a grid."""
     if not turn.phase.odd:
         return chain
+    return (yield from _move_rate(turn, chain))
+
+
+def _move_rate(turn: Turn, chain: Chain) -> Rounds[Chain]:
     drift = chain.drift
     prior = turn.problem.specification.prior.drift_rate
     steps = draw_grid(turn.stream, drift.spacing[:1], LINE_POINTS)[:, 0]
@@ -74,12 +80,36 @@ def update_opening(turn: Turn, chain: Chain) -> Rounds[Chain]:
     return chain._replace(drift=Drift(drift.rate, openings[chosen].copy(), spacing))
 
 
+def update_rate_or_opening(turn: Turn, chain: Chain) -> Rounds[Chain]:
+    """Move log r or one √γ, which chance picks, on a grid. Unlike log γ, √γ has much the same sd at any γ."""
+    drift = chain.drift
+    model = turn.problem.specification
+    place = int(uniform(turn.stream) * (model.drift + 2 * len(drift.opening)))
+    if place == 2 * len(drift.opening):
+        return (yield from _move_rate(turn, chain))
+    opener = place // 2
+    steps = draw_grid(turn.stream, drift.spacing[[1 + opener]], LINE_POINTS)[:, 0]
+    roots = math.sqrt(drift.opening[opener]) + _ROOT_PER_STEP * steps
+    openings = np.tile(drift.opening, (LINE_POINTS, 1))
+    openings[:, opener] = roots**2
+
+    weights = yield from _log_likelihoods(turn, chain, np.array([drift.rate]), openings)
+    weights += _log_prior_of_roots(roots, model.prior.opening_mean)
+    chosen, spacing = _pick(turn, drift, 1 + opener, weights, steps)
+    return chain._replace(drift=Drift(drift.rate, openings[chosen].copy(), spacing))
+
+
 def update_paths(turn: Turn, chain: Chain) -> Rounds[Chain]:
     """Draw every subject's sets on all its trips."""
     logit = turn.read(LOGIT_OF_WAITS)
     counts = yield from post(_draw_paths, new_key(turn.stream), logit, chain.mixture.attention, chain.drift)
     turn.leave(SET_COUNTS, counts)
     return chain
+
+
+def _log_prior_of_roots(roots: Floats, mean: float) -> Floats:
+    """Of ±√γ, where γ is exponential."""
+    return np.log(np.abs(roots)) - roots**2 / mean
 
 
 def _log_likelihoods(turn: Turn, chain: Chain, rates: Floats, openings: Floats) -> Rounds[Floats]:
