@@ -76,6 +76,7 @@ def test_a_faulty_delivery_is_not_published(config, finding):
     assert latest_of(config) == latest
 
 
+@pytest.mark.slow
 def test_a_known_warning_or_an_accepted_one_holds_nothing_back(config):
     first = latest_of(config)
     deliver(config, SALES, OLD[OLD["date"] == "2023-01-02"])

@@ -14,7 +14,15 @@ from considerset.sources.kinds import ingest
 
 SLOPE = -1.0
 SUNDAY = pd.Timestamp("2023-01-01")
-AS_INIT = {"occasion": "line", "returns": "net", "discounts": "net", "weighed": "auto", "odd_prices": "drop"}
+AS_INIT = {
+    "occasion": "line",
+    "returns": "net",
+    "discounts": "net",
+    "weighed": "auto",
+    "odd_prices": "drop",
+    "rank_by": "sales",
+    "unseen_prices": "estimated",
+}
 
 
 class Market(NamedTuple):

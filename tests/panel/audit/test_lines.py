@@ -193,6 +193,7 @@ def test_weighed_goods_count_once_at_the_price_of_a_usual_purchase(tmp_path, has
     assert found(panel) == {}
 
 
+@pytest.mark.slow
 def test_weighed_goods_are_warned_of_named_and_listed_by_the_kilo(tmp_path):
     assert "count as 2,500 packs" in found(panel_of(tmp_path, in_grams(), occasion="line"))["weighed_goods"]
     listed = pd.DataFrame(PRICES, range(1, 5), [*"abc"]).stack().rename_axis(["week", "product"]).rename("price")
@@ -203,6 +204,7 @@ def test_weighed_goods_are_warned_of_named_and_listed_by_the_kilo(tmp_path):
         panel_of(tmp_path, in_grams(), weighed="z")
 
 
+@pytest.mark.slow
 def test_new_data_are_priced_by_the_usual_purchase_of_the_fit(tmp_path):
     fitted = panel_of(tmp_path / "fitted", in_grams(), weighed="auto")
     alone = panel_of(tmp_path / "new", in_grams().query("week == 3"), weighed="auto")
@@ -237,6 +239,24 @@ def test_packs_that_were_scanned_one_by_one_are_no_fault(tmp_path):
     panel = panel_of(tmp_path, scanned_singly(), **AS_INIT)
     assert_clean(panel)
     assert "4 lines" in found(panel, "note")["repeated_lines"]
+
+
+@pytest.mark.slow
+def test_files_that_overlap_keep_the_packs_that_each_has(tmp_path):
+    lines = scanned_singly()
+    files = [lines[lines["week"] <= 3], lines[lines["week"] >= 3]]
+    assert "`panel.repeated_lines: overlap`" in found(panel_of(tmp_path, files))["repeated_lines"]
+    assert_clean(panel_of(tmp_path, files, repeated_lines="overlap", **AS_INIT))
+
+
+def test_returns_and_guests_add_no_trip_without_a_purchase(tmp_path):
+    soap = [(household, 600 + number, 2, "soap", 1, 1) for number, household in enumerate(["101", "102", None])]
+    lines = plus(*soap, ("103", 700, 2, "a", 1, 9), ("103", 701, 3, "a", -1, -9), ("101", 702, 3, "soap", -1, -1))
+    (tmp_path / "products.csv").write_text("product\na\nb\nc\n")
+    products = {"products": {"path": tmp_path / "products.csv", "columns": {"product": "product"}}}
+    panel = panel_of(tmp_path, lines, source=products, outside=True, **AS_INIT)
+    is_outside = panel.items[panel.occasions["choice"]] == "outside"
+    assert sorted(panel.occasions["trip"][is_outside]) == ["600", "601"]
 
 
 def test_two_currencies_are_refused(tmp_path):

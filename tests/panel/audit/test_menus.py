@@ -70,6 +70,7 @@ def test_wide_designs_and_centred_prices_are_no_fault(levels):
     assert found(panel_of(table)) == {}
 
 
+@pytest.mark.slow
 def test_new_data_in_other_units_are_not_scored():
     table = wide_choices()
     result = cs.fit(panel_of(table), "MNL", chains=1, warmup=5, draws=5)

@@ -32,6 +32,7 @@ def test_a_clean_market_has_the_right_slope_and_no_warning(tmp_path, tables):
         assert found(panel, "note")["paid_and_listed"].startswith("100% of the paid prices are within 2% of the listed")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_listed", [True, False])
 def test_weeks_that_begin_on_wednesday_are_refused_until_the_config_says_so(tmp_path, is_listed):
     market = simulate_market(first_day=3, own_deals=is_listed)
@@ -39,8 +40,12 @@ def test_weeks_that_begin_on_wednesday_are_refused_until_the_config_says_so(tmp_
     with pytest.raises(InputError, match=r"Set `source.week_starts: wednesday`"):
         panel_of(tmp_path, *tables, **BY_LINE)
     assert not has_right_slope(panel_of(tmp_path, *tables, accept="week_fit", **BY_LINE))
+    panel = panel_of(tmp_path, *tables, source={"week_starts": "wednesday"}, **AS_INIT)
+    assert has_right_slope(panel)
+    assert found(panel) == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("days", "side"), [(7, "later"), (-7, "earlier"), (3, "earlier")])
 def test_week_numbers_that_differ_between_the_tables_are_refused(tmp_path, days, side):
     def numbered(table, shift):
@@ -51,6 +56,7 @@ def test_week_numbers_that_differ_between_the_tables_are_refused(tmp_path, days,
         panel_of(tmp_path, sales, numbered(LISTED.prices, days))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0.002, 0.6])
 def test_a_placeholder_in_the_list_is_left_out_and_named(tmp_path, share):
     """Also where it is most of a product's prices, and with a config that does not ask for it."""
@@ -77,6 +83,7 @@ def test_one_wrong_amount_is_left_out_and_its_purchase_stays(tmp_path):
     assert found(panel)["odd_prices"].startswith("sales.csv, line 702: Product")
 
 
+@pytest.mark.slow
 def test_a_harmless_odd_price_leaves_the_panel_of_an_older_config_as_it_was(tmp_path):
     sales = times(UNLISTED, UNLISTED.index == 700, 0.05)
     panel = panel_of(tmp_path, sales)
@@ -103,22 +110,26 @@ def test_a_store_or_a_week_in_cents_is_refused(tmp_path, place, is_listed):
         panel_of(tmp_path, *tables)
 
 
+@pytest.mark.slow
 def test_an_accepted_store_in_cents_is_left_out(tmp_path):
     panel = panel_of(tmp_path, times(UNLISTED, UNLISTED["store"] == 3, 100), accept="mixed_units", **BY_LINE)
     assert has_right_slope(panel)
 
 
+@pytest.mark.slow
 def test_half_of_the_stores_in_cents_or_scattered_lines_in_another_currency_are_refused(tmp_path):
     for rows, factor in ((UNLISTED["store"] > 2, 100), (UNLISTED.index % 4 == 0, 11)):
         with pytest.raises(InputError, match=r"panel.accept: \[mixed_units\]"):
             panel_of(tmp_path, times(UNLISTED, rows, factor))
 
 
+@pytest.mark.slow
 def test_a_store_at_twice_the_level_is_warned_of(tmp_path):
     panel = panel_of(tmp_path, times(UNLISTED, UNLISTED["store"] == 3, 2.5))
     assert found(panel)["price_level"].startswith("Store 3: The paid prices are 2.")
 
 
+@pytest.mark.slow
 def test_bundle_prices_are_refused_until_their_column_is_named(tmp_path):
     prices = LISTED.prices
     is_deal = prices["price"] < prices.groupby("product")["price"].transform("max")
@@ -130,6 +141,7 @@ def test_bundle_prices_are_refused_until_their_column_is_named(tmp_path):
     assert found(panel) == {}
 
 
+@pytest.mark.slow
 def test_tax_and_coupons_are_no_fault_but_another_stores_list_is(tmp_path):
     taxed = times(times(LISTED.sales, LISTED.sales.index % 7 == 0, 0.5), LISTED.sales["paid"] > 0, 1.08)
     assert found(panel_of(tmp_path, taxed, LISTED.prices)) == {}
@@ -137,6 +149,7 @@ def test_tax_and_coupons_are_no_fault_but_another_stores_list_is(tmp_path):
     assert "of a change in the list shows" in found(panel_of(tmp_path, LISTED.sales, swapped))["paid_and_listed"]
 
 
+@pytest.mark.slow
 def test_a_list_that_lacks_weeks_or_has_only_the_changes_is_warned_of(tmp_path):
     prices = simulate_market(own_deals=False).prices
     late = found(panel_of(tmp_path, UNLISTED, prices[prices["date"] < LAST_WEEK]))
