@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from considerset.arrays import Floats
+from considerset.arrays import Flags, Floats
 from considerset.panel.panel import Panel
 
 
@@ -40,8 +40,6 @@ class Design:
 class Market(NamedTuple):
     prices: Floats
     """(store, week, item); NaN off the shelf."""
-    regular: Floats
-    """(week, item), at a store of level 1."""
     purchases: pd.DataFrame
     promotions: pd.DataFrame
 
@@ -80,7 +78,7 @@ def simulate(design: Design, seed: int) -> Market:
     )
     store, week, item = np.nonzero(np.broadcast_to(feature, shape))
     promotions = pd.DataFrame({"store": store, "week": week + 1, "product": item, "feature": 1})
-    return Market(prices, regular, purchases, promotions)
+    return Market(prices, purchases, promotions)
 
 
 def price_table(market: Market) -> pd.DataFrame:
@@ -89,17 +87,38 @@ def price_table(market: Market) -> pd.DataFrame:
 
 
 def logit_slope(panel: Panel, logged: bool = False) -> float:
-    """By maximum likelihood on the training occasions, with intercepts and all the panel's covariates."""
+    return fit_logit(panel, logged)[0]
+
+
+def true_slope(market: Market, logged: bool) -> float:
+    """The same logit's, at the shelf prices."""
+    lines = market.purchases.dropna(subset="household")
+    grids = np.zeros((2, *market.prices.shape))
+    for grid, rows in zip(grids, (lines, market.promotions), strict=True):
+        np.add.at(grid, (rows["store"], rows["week"] - 1, rows["product"]), 1)
+    bought = np.unique(lines["product"])
+    counts, features, prices = (grid[..., bought].reshape(-1, len(bought)) for grid in (*grids, market.prices))
+    values = [np.nan_to_num(np.log(prices) if logged else prices), *([features] if features.any() else [])]
+    return _fitted(counts, np.stack(values, axis=1), ~np.isnan(prices))[0]
+
+
+def fit_logit(panel: Panel, logged: bool = False) -> tuple[float, Floats]:
+    """The price slope and the shares, (market, item), by maximum likelihood on the training occasions.
+
+    The logit has intercepts and all the panel's covariates. An item that nobody bought has a share of 0.
+    """
     counts = np.zeros(panel.available.shape)
     np.add.at(counts, (panel.training["market"], panel.training["choice"]), 1)
     values = panel.values.copy()
     if logged:
         values[:, 0] = np.log(np.where(panel.available, values[:, 0], 1))
     bought = counts.sum(axis=0) > 0
-    return _fitted_slopes(counts[:, bought], values[:, :, bought], panel.available[:, bought])[0]
+    shares = np.zeros(counts.shape)
+    slope, shares[:, bought] = _fitted(counts[:, bought], values[:, :, bought], panel.available[:, bought])
+    return slope, shares
 
 
-def _fitted_slopes(counts: Floats, values: Floats, available: Floats) -> Floats:
+def _fitted(counts: Floats, values: Floats, available: Flags) -> tuple[float, Floats]:
     """Newton's method on the slopes and the intercepts together."""
     covariates = values.shape[1]
     totals = counts.sum(axis=1)
@@ -120,7 +139,7 @@ def _fitted_slopes(counts: Floats, values: Floats, available: Floats) -> Floats:
         step = np.linalg.solve(curvature, gradient)
         estimate += step / max(np.abs(step).max(), 1)
         if np.abs(step).max() < 1e-5:
-            return estimate[:covariates]
+            return estimate[0], shares
     raise RuntimeError("The logit did not converge.")
 
 
@@ -152,7 +171,7 @@ def _levels(design: Design, rng: np.random.Generator) -> Floats:
     return levels[zone, None, None]
 
 
-def _on_shelf(design: Design, rng: np.random.Generator) -> np.ndarray:
+def _on_shelf(design: Design, rng: np.random.Generator) -> Flags:
     """(week, item)."""
     week = np.arange(design.weeks)[:, None]
     turn = rng.integers(design.weeks // 6, design.weeks * 5 // 6, design.items)

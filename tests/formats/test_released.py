@@ -41,6 +41,14 @@ def test_the_panel_and_the_draws_open_whole(stored):
     assert np.isfinite(predict(panel, draws).predictive["log_predictive"]).sum() == 12
 
 
+def test_a_released_panel_has_regular_prices_and_cuts(stored):
+    panel = read_panel(stored / "panel")
+    table = panel.prices()
+    assert len(table) == panel.available.sum()
+    assert (table["price_cut"] > 0).any()
+    assert (table["regular_price"] * (1 - table["price_cut"])).to_numpy() == pytest.approx(table["price"])
+
+
 def test_the_checkpoint_resumes(stored):
     before, done = Draws(stored / "MNL_RC" / "draws.zarr").read("delta"), []
     draws = fit_model(

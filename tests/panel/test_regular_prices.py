@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from considerset.panel.prices.regular import cut_depths, latest_regular_prices, regular_prices
+from considerset.panel.prices.regular import cut_depths, latest_regular_prices, regular_prices, weekly_price_table
 from considerset.panel.prices.steps import regular_steps
 from considerset.panel.store.format import panel_from_tables, read_panel, write_panel
 
@@ -55,6 +55,14 @@ def test_each_store_has_its_own_regular_price_even_if_it_is_only_seen_on_deal(tm
     assert not cut_depths(panel)[:, 1:].any()
     assert latest_regular_prices(panel)[:, 0] == pytest.approx(level * 3.8)
     assert latest_regular_prices(panel, markets=np.flatnonzero(week < 24))[:, 0] == pytest.approx(level * 4.5)
+
+
+def test_the_weekly_table_has_the_stores_means():
+    table = weekly_price_table(shelves(weeks_of_small=())).set_index(["item", "week"])
+    assert table.index.unique("item").tolist() == ["a", "b"]
+    assert table.loc["a", "regular_price"].to_numpy() == pytest.approx(1.05 * REGULAR)
+    assert table.loc["a", "price_cut"].to_numpy() == pytest.approx(CUT)
+    assert weekly_price_table(shelves(timed=False)) is None
 
 
 def test_fitted_markets_learn_nothing_from_held_out_prices():

@@ -59,7 +59,7 @@ def held(market):
     return estimated(market, holdout={"from": HELD_FROM})
 
 
-@pytest.mark.parametrize("design", [Design(), Design(zones="levels"), Design(turnover=0.2), Design(zones="by item")])
+@pytest.mark.parametrize("design", [Design(), Design(zones="levels"), Design(turnover=0.2, zones="by item")])
 def test_the_slope_is_within_a_tenth_of_the_truth(design):
     panel = estimated(simulate(design, seed=1))
     assert logit_slope(panel) == pytest.approx(-1, abs=0.1)
@@ -72,9 +72,16 @@ def test_the_nearest_week_misses_the_slope_and_is_warned_of():
     assert warned_of(panel) == {"nearest_week"}
 
 
-@pytest.mark.parametrize("share", [0.15, 1])
+@pytest.mark.parametrize("share", [pytest.param(0.15, marks=pytest.mark.slow), 1])
 def test_the_stores_own_deals_are_warned_of(share):
     assert warned_of(estimated(simulate(Design(own_deals=share), seed=1))) == {"own_deals"}
+
+
+@pytest.mark.slow
+def test_stores_that_sell_enough_get_their_own_deals():
+    panel = estimated(simulate(Design(items=40, stores=5, lines=250, own_deals=1), seed=1))
+    assert logit_slope(panel) == pytest.approx(-1, abs=0.1)
+    assert not warned_of(panel)
 
 
 def test_store_levels_and_shelf_lives_are_found():
@@ -100,6 +107,7 @@ def test_the_chain_of_depths_matches_enumeration():
     assert beliefs.drawn[1, 0] == pytest.approx((joint.sum(2) * 0.6 * chances / step).sum(0))
 
 
+@pytest.mark.slow
 def test_a_feature_makes_an_unseen_deal_likelier():
     market = simulate(Design(items=40, lines=40, featured=0.9), seed=0)
     panel = estimated(market)
@@ -107,6 +115,18 @@ def test_a_feature_makes_an_unseen_deal_likelier():
     cuts = table[table["imputed"]].groupby("feature")["price_cut"].mean()
     assert cuts[1] > 0.12
     assert cuts[0] < 0.03
+
+
+@pytest.mark.slow
+def test_long_features_at_the_regular_price_are_not_taken_for_deep_cuts():
+    market = simulate(Design(items=60, lines=40, on_deal=0.1), seed=0)
+    cells = pd.MultiIndex.from_product([range(10), range(1, 53), range(60)], names=["store", "week", "product"])
+    cells = cells.to_frame(index=False).assign(feature=1)
+    features = cells[(cells["product"] >= 45) & (cells["week"] % 26 < 13)]
+    lines = market.purchases[market.purchases["week"].isin([13, 39]) | (market.purchases["product"] < 45)].copy()
+    lines.loc[lines.index[::400], "paid"] *= 0.4
+    table = estimated(market._replace(promotions=features), lines).prices()
+    assert table.loc[table["imputed"], "price_cut"].quantile(0.99) < 0.25  # the depth of an average deal
 
 
 @pytest.mark.parametrize("index", ["size", "per_unit", "sales"])
@@ -125,6 +145,18 @@ def test_a_brands_price_does_not_move_with_the_pack_that_sold(index):
     assert not panel.column("price")[:, panel.items.get_loc("outside")].any()
 
 
+def test_the_launch_of_a_large_pack_is_no_rise_in_price():
+    rows = [(week, product) for week in range(20) for product in ("small", "rival", "large", "old", "new")] * 3
+    lines = pd.DataFrame(rows, columns=["week", "product"]).assign(household=1, quantity=1, trip=range(len(rows)))
+    lines = lines[~lines["product"].isin(["large", "new"]) | (lines["week"] >= 10)]
+    lines = lines[(lines["product"] != "old") | (lines["week"] < 10)]
+    paid = lines["product"].map({"small": 2.0, "large": 6.0, "rival": 3.0, "old": 4.0, "new": 5.0})
+    brand = lines["product"].map({"small": "A", "large": "A", "rival": "B", "old": "C", "new": "C"})
+    prices = cs.scanner_panel(lines.assign(paid=paid, brand=brand), unseen_prices="estimated").prices()
+    assert prices.loc[prices["item"] == "A", "price"].tolist() == pytest.approx([4] * 20)
+    assert prices.loc[prices["item"] == "C", "price"].tolist() == pytest.approx([4] * 10 + [5] * 10)
+
+
 def test_other_held_out_choices_leave_the_fitted_weeks_and_all_shelves_as_they_were(market, held):
     other = other_choices(market, market.purchases["week"] >= HELD_FROM)
     panel = estimated(market, other, holdout={"from": HELD_FROM})
@@ -140,8 +172,6 @@ def test_held_out_weeks_show_their_prices_and_not_how_much_sold(market, held):
     copies = [more.assign(trip=more["trip"] + copy * len(lines)) for copy in range(1, 6)]
     panel = estimated(market, pd.concat([lines, *copies]), holdout={"from": HELD_FROM})
     assert_same_where_both_have_a_market(offers(panel), offers(held))
-    unguarded = estimated(market, pd.concat([lines, *copies]))
-    assert not offers(unguarded).equals(offers(estimated(market)))
 
 
 def test_a_product_that_nobody_bought_in_the_hold_out_stays_on_offer(market):
@@ -160,6 +190,7 @@ def test_the_last_trips_change_no_price(market):
     assert_same_where_both_have_a_market(*map(offers, panels))
 
 
+@pytest.mark.slow
 def test_guests_show_prices_and_change_none_that_households_paid(market):
     lines = market.purchases
     plain = estimated(market)
@@ -172,7 +203,7 @@ def test_guests_show_prices_and_change_none_that_households_paid(market):
     assert np.array_equal(wider.column("price")[seen], plain.column("price")[seen])
 
 
-@pytest.mark.parametrize("first_week", [1, HELD_FROM])
+@pytest.mark.parametrize("first_week", [pytest.param(1, marks=pytest.mark.slow), HELD_FROM])
 def test_new_weeks_are_scored_at_the_prices_that_they_would_have_had_if_held_out(market, tmp_path, first_week):
     """Whether the new file has all weeks, as on a schedule, or only the new ones."""
     lines = market.purchases

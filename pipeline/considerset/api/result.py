@@ -57,6 +57,7 @@ from considerset.model.design.cautions import cut_trips_caution
 from considerset.model.specification import Specification
 from considerset.panel.audit.checks import require_same_units
 from considerset.panel.panel import Panel
+from considerset.panel.prices.evidence import warn_of_unguarded_prices
 from considerset.panel.store.format import read_panel
 from considerset.panel.upcoming import read_menus
 from considerset.progress import Progress, silent
@@ -196,6 +197,7 @@ class Result:
         self._mark("predictions")
         require_panel(new)
         require_same_units(self.panel, new, settings.get("price", "price"))
+        warn_of_unguarded_prices(new)
         return self._analyse(score, settings, new, drop_unknown=drop_unknown)
 
     def next_trip(self, menus: AnyFrame | Location, *, history: Panel | None = None, **settings: Any) -> pd.DataFrame:

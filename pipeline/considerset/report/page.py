@@ -21,6 +21,7 @@ from considerset.draws.store import Draws
 from considerset.export import remove_table, update_copies, write_table
 from considerset.fitting.fit import DRAWS_FOLDER
 from considerset.panel.panel import Panel
+from considerset.panel.prices.regular import weekly_price_table
 from considerset.progress import Progress, silent
 from considerset.report import counts, sections
 from considerset.report.audit import audit, audit_table
@@ -69,6 +70,7 @@ def _by_place(place: Place, results: Results) -> pd.DataFrame | None:
 
 _SHARED: dict[str, Callable[[Results], pd.DataFrame | None]] = {
     "audit": audit_table,
+    "weekly_prices": lambda run: weekly_price_table(run.panel, run.analysis.price),
     "comparison": lambda run: compare_models(run.fits.values()),
     "prediction_comparison": lambda run: compare_predictions(run.predictives) if run.predictives else None,
     "rivals": lambda run: rivals_table(run.rivals, run.predictives) if run.predictives else None,

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import considerset as cs
+from considerset.config.formula import Factor
 from considerset.config.model import ModelSettings
 from considerset.config.prior import PriorSettings
 from considerset.config.scenario import AnalysisSettings
@@ -57,6 +58,28 @@ def test_a_change_of_price_moves_the_regular_price_and_keeps_the_cut(terms):
     moved = before.menus(terms, markets)
     moved[:, prices.terms] += prices.terms_at(1.1 * prices.level) - prices.terms_at(prices.level)
     assert moved == pytest.approx(after.menus(terms, markets))
+
+
+def test_a_planned_price_below_the_regular_one_is_a_cut_and_one_above_is_regular(fit):
+    values = fit.panel.values.copy()
+    regular = fit.panel.column("regular_price")
+    values[:, fit.panel.covariates.index("price")] = regular * [0.9, 1, 1.1]
+    planned = with_computed(replace(fit.panel, values=values), {"price_cut": (Factor("price_cut"),)})
+    assert planned.column("price_cut") == pytest.approx(np.tile([0.1, 0, 0], (len(regular), 1)))
+    assert planned.column("regular_price") == pytest.approx(regular * [1, 1, 1.1])
+
+
+def test_a_scenario_in_chosen_weeks_says_that_it_is_no_deal(fit, caplog):
+    fit.scenario(scale_price={"0": 0.8})
+    assert "price_cut" not in caplog.text
+    fit.scenario(scale_price={"0": 0.8}, weeks=[5])
+    assert "uses `price_cut`" in caplog.text
+
+
+def test_scores_at_prices_that_were_estimated_from_them_are_warned_of(fit, caplog):
+    settings = {"settings": {"panel": {"unseen_prices": "estimated"}}}
+    fit.score(replace(choices([27]), manifest=settings))
+    assert "flatters the scores" in caplog.text
 
 
 def test_a_column_of_that_name_keeps_its_meaning():

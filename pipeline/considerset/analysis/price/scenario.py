@@ -28,6 +28,7 @@ from considerset.errors import InputError
 from considerset.fitting.precision import monte_carlo_error
 from considerset.model.design.price_terms import require_price
 from considerset.panel.panel import Panel
+from considerset.panel.prices.regular import PRICE_CUT
 from considerset.summaries import summarize
 
 logger = logging.getLogger(__name__)
@@ -75,6 +76,12 @@ def run_scenario(panel: Panel, draws: Draws, scenario: Scenario, **options: Unpa
         require_price(panel, draws.model, sweep.settings.price)
     if scenario.consider and not draws.model.has_sets:
         logger.warning("In %s everybody considers everything, so `consider` changes nothing.", draws.variant)
+    if scenario.weeks and scenario.repriced and PRICE_CUT in draws.model.variables:
+        logger.warning(
+            "%s uses `price_cut`, which a change of price leaves as it was. So the answer is that of another regular "
+            "price in those weeks. For a deal, ask a model without that term.",
+            draws.variant,
+        )
     weeks = chosen_periods(sweep.givens, scenario.weeks) if scenario.weeks else None
     plan = as_plan(sweep.givens, scenario)
     spans = None

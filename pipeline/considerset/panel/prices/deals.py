@@ -2,7 +2,7 @@
 
 A product's price in a week is its regular price, cut by one of a few depths, the first of which is 0. Each week the
 depth stays or is drawn anew from the product's own chances, which lie around those of the category. Features and
-displays go with some depths more than with others. The product's lines are Poisson, at a rate of
+displays go with cuts more than with the regular price. The product's lines are Poisson, at a rate of
 
     its appeal x the week's traffic x exp(slopes . [log of its relative price, its cut in money, feature, display]).
 
@@ -28,9 +28,14 @@ _CATEGORY_DRAWS = 15.0
 """How many of a product's own draws the category's chances are worth."""
 _MOST_CELLS = 40_000
 """Weeks times products. The law is fitted to so many of the best sellers', and the others follow in such batches."""
-_ROUNDS = 25
+_ROUNDS = 15
 _ROUNDS_OF_PRODUCTS = 5
-_RIDGE = 0.5
+_USUAL_SLOPES = np.array([-1.0, -1.0, 0.0, 0.0])
+_PRECISION = 4.0
+"""Of the slopes' prior, around the usual ones."""
+_IS_OF_PRICE = np.array([True, True, False, False])
+_POOLED_SIGHTINGS = 20.0
+"""What the promotions of all weeks are worth, for those of the weeks with a cut and without."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,13 @@ class History:
         widths = np.digitize(self.promoted, _PROMOTED_EDGES)
         return widths[..., 0] * (len(_PROMOTED_EDGES) + 1) + widths[..., 1]
 
+    @cached_property
+    def news(self) -> Floats:
+        """What the week's promotion counts for as evidence. The weeks of one long promotion are not independent."""
+        begins = np.diff(self.promotion, axis=0, prepend=-1) != 0
+        run = np.cumsum(begins.T).reshape(begins.T.shape).T
+        return np.where(self.promotion > 0, 1 / np.sqrt(np.bincount(run.ravel())[run]), 1.0)
+
 
 class Law(NamedTuple):
     """What the products of a category share."""
@@ -115,7 +127,7 @@ class _Options:
     def __init__(self, history: History, depths: Floats) -> None:
         self.history = history
         seen = history.seen[..., None]
-        nearest = np.digitize(np.nan_to_num(history.cut), (depths[1:] + depths[:-1]) / 2)
+        nearest = _nearest(np.nan_to_num(history.cut), depths)
         self.is_possible = ~seen | (nearest[..., None] == np.arange(len(depths)))
         cut = np.where(seen, history.cut[..., None], depths)
         self.price = history.regular[..., None] * (1 - cut)
@@ -133,7 +145,8 @@ class _Options:
         log_chance = -(1 + law.guests) * rate
         unpriced = (history.lines > 0) & ~history.seen  # sold, but for nothing
         log_chance[unpriced] += history.lines[unpriced][:, None] * np.log(lift[unpriced])
-        chance = np.exp(log_chance - log_chance.max(axis=2, keepdims=True)) * law.promotions[history.promotion]
+        log_chance += np.log(law.promotions)[history.promotion] * history.news[..., None]
+        chance = np.exp(log_chance - log_chance.max(axis=2, keepdims=True))
         chance[history.seen] = self.is_possible[history.seen]
         chance[~history.on_shelf] = 1
         return _smoothed(chance, habits.chances, law.stay)
@@ -152,7 +165,7 @@ def fit_law(history: History) -> Law:
         habits = _next_habits(history, law, beliefs, expected)
         rate = expected * np.outer(law.traffic, habits.appeal)[..., None]
         law = _next_chain(history, law, beliefs)._replace(
-            slopes=law.slopes + _newton_step(options, law.slopes, beliefs, rate),
+            slopes=_next_slopes(options, law.slopes, beliefs, rate),
             traffic=_ratio(history.lines.sum(axis=1), expected.sum(axis=2) @ habits.appeal),
             guests=_next_guests(history, law.guests, rate.sum(axis=2)),
         )
@@ -177,13 +190,15 @@ def filled_prices(history: History, law: Law, habits: Habits) -> Floats:
     """(week, product): the price that was seen, or else the mean price of the sales that were to be expected.
 
     Weighting the depths by their sales keeps the sum of price times expected sales, which is what sets a logit's slope.
+    A held-out week is forecast and not fitted. There the weights' square roots keep the expected sales themselves.
     """
+    power = np.where(law.traffic > 0, 1.0, 0.5)[:, None, None]
     prices = history.price.copy()
     for products in _batches(history):
         part = history.of(products)
         options = _Options(part, law.depths)
         beliefs = options.beliefs(law, Habits(*(own[products] for own in habits)), options.lift(law))
-        sales = beliefs.depth * np.exp(options.covariates @ law.slopes)
+        sales = beliefs.depth * np.exp(power * (options.covariates @ law.slopes))
         mean = (sales * options.price).sum(axis=2) / sales.sum(axis=2)
         prices[:, products] = np.where(part.seen, part.price, mean)
     return prices
@@ -206,8 +221,24 @@ def _first_law(history: History) -> Law:
     depths = np.bincount(place, cuts, 1)[counts > 0] / counts[counts > 0]
     depths[0] = 0
     chances = counts[counts > 0] / counts.sum()
-    promotions = np.ones((_KINDS_OF_PROMOTION, len(depths)))
-    return Law(depths, chances, 0.3, promotions, np.zeros(4), history.lines.sum(axis=1), guests=0.0)
+    promotions = _promotions(history, _nearest(cuts, depths), len(depths))
+    return Law(depths, chances, 0.3, promotions, _USUAL_SLOPES, history.lines.sum(axis=1), guests=0.0)
+
+
+def _nearest(cuts: Floats, depths: Floats) -> Integers:
+    return np.digitize(cuts, (depths[1:] + depths[:-1]) / 2)
+
+
+def _promotions(history: History, depth: Integers, depths: int) -> Floats:
+    """(kind, depth), from the weeks with a seen price, whose depths are given.
+
+    All cuts share one law. With a law of its own, a rare depth could come to stand for a kind of promotion.
+    """
+    counts = np.zeros((_KINDS_OF_PROMOTION, 2))
+    np.add.at(counts, (history.promotion[history.seen], depth.clip(max=1)), 1)
+    overall = (counts.sum(axis=1, keepdims=True) + 1) / (counts.sum() + _KINDS_OF_PROMOTION)
+    counts += _POOLED_SIGHTINGS * overall
+    return (counts / counts.sum(axis=0))[:, np.arange(depths).clip(max=1)]
 
 
 def _first_habits(history: History, law: Law) -> Habits:
@@ -222,29 +253,31 @@ def _next_habits(history: History, law: Law, beliefs: _Beliefs, expected_lift: F
 
 
 def _next_chain(history: History, law: Law, beliefs: _Beliefs) -> Law:
-    """With the chances, the stay and the promotions that fit the beliefs. Each count starts from a little above 0."""
+    """With the chances and the stay that fit the beliefs. Each count starts from a little above 0."""
     on_shelf = history.on_shelf
     draws = beliefs.drawn[on_shelf].sum(axis=0) + 0.1
     stay = 1 - (beliefs.drawn[1:][on_shelf[1:]].sum() + 1) / (on_shelf[1:].sum() + 1)
-    is_kind = history.promotion[on_shelf] == np.arange(_KINDS_OF_PROMOTION)[:, None]
-    promotions = is_kind @ beliefs.depth[on_shelf] + 5 * is_kind.mean(axis=1, keepdims=True) + 1e-3
-    return law._replace(
-        chances=draws / draws.sum(), stay=float(np.clip(stay, 0, 0.95)), promotions=promotions / promotions.sum(axis=0)
-    )
+    return law._replace(chances=draws / draws.sum(), stay=float(np.clip(stay, 0, 0.95)))
 
 
-def _newton_step(options: _Options, slopes: Floats, beliefs: _Beliefs, rate: Floats) -> Floats:
-    """For the slopes, with each product's appeal following them. `rate` is by depth, times the depth's chance."""
+def _next_slopes(options: _Options, slopes: Floats, beliefs: _Beliefs, rate: Floats) -> Floats:
+    """A Newton step, with each product's appeal following. `rate` is by depth, times the depth's chance.
+
+    A slope of the price stays at or below 0, or a deep cut would become the explanation of a week without sales.
+    """
     covariates = options.covariates
     flat = covariates.reshape(-1, len(slopes))
     sold = beliefs.depth * options.history.lines[..., None]
-    gradient = (sold - rate).reshape(-1) @ flat - _RIDGE * slopes
+    gradient = (sold - rate).reshape(-1) @ flat - _PRECISION * (slopes - _USUAL_SLOPES)
     weighted = covariates * rate[..., None]
     sums = weighted.sum(axis=0).sum(axis=1)
     means = _ratio(sums, rate.sum(axis=(0, 2))[:, None])
-    curvature = weighted.reshape(flat.shape).T @ flat - sums.T @ means + _RIDGE * np.eye(len(slopes))
-    step = np.linalg.solve(curvature, gradient)
-    return step / max(np.abs(step).max(), 1.0)
+    curvature = weighted.reshape(flat.shape).T @ flat - sums.T @ means + _PRECISION * np.eye(len(slopes))
+    is_free = ~_IS_OF_PRICE | (slopes < 0) | (gradient < 0)
+    step = np.zeros(len(slopes))
+    step[is_free] = np.linalg.solve(curvature[np.ix_(is_free, is_free)], gradient[is_free])
+    moved = slopes + step / max(np.abs(step).max(), 1.0)
+    return np.where(_IS_OF_PRICE, moved.clip(max=0), moved)
 
 
 def _next_guests(history: History, guests: float, rate: Floats) -> float:

@@ -46,7 +46,7 @@ class StoreLevels(NamedTuple):
 def store_levels(sales: Sales, axes: Axes) -> StoreLevels:
     """A store keeps the level 1 unless its prices clearly differ from the others'."""
     sales = sales.only((sales.store >= 0) & ~np.isnan(sales.price))
-    sample = _comparable(_some_weeks(sales), axes)
+    sample = _comparable(some_weeks(sales), axes)
     if not len(sample.price):
         return StoreLevels(np.ones(len(axes.stores) + 1))
     levels = StoreLevels(np.exp(np.append(_log_levels(sample, axes), 0.0)))
@@ -55,7 +55,7 @@ def store_levels(sales: Sales, axes: Axes) -> StoreLevels:
     return levels._replace(products=np.exp(_product_levels(levels.removed_from(_comparable(sales, axes)), axes)))
 
 
-def _some_weeks(sales: Sales) -> Sales:
+def some_weeks(sales: Sales) -> Sales:
     """Evenly spaced weeks, with a modest number of lines in all."""
     step = len(sales.week) // MOST_LINES + 1
     return sales.only((sales.week - sales.week.min(initial=2**30)) % step == 0)

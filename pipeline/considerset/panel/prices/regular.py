@@ -39,8 +39,10 @@ def regular_prices(panel: Panel, price: str = "price") -> Floats:
     A column `regular_price` that the panel has is taken as it is. The markets that a fit sees get theirs from
     those markets alone, so that nothing of a fit depends on the hold-out.
     """
-    if price == "price" and REGULAR_PRICE in panel.covariates:
+    if price == "price" and REGULAR_PRICE in panel.given:
         return panel.column(REGULAR_PRICE)
+    if price == "price" and REGULAR_PRICE in panel.covariates:  # computed earlier, and a plan may have raised the price
+        return at_least(panel.column(REGULAR_PRICE), panel.column(price))
     places = places_of(panel)
     prices = panel.column(price)
     known = _known_prices(panel, price)
@@ -100,6 +102,22 @@ def price_table(panel: Panel, price: str = "price") -> pd.DataFrame:
     table = table.assign(item=panel.items[item], price=prices, regular_price=regular)
     table[PRICE_CUT] = depths_of(prices, regular)
     return table if panel.imputed is None else table.assign(imputed=panel.imputed[market, item])
+
+
+def weekly_price_table(panel: Panel, price: str = "price") -> pd.DataFrame | None:
+    """`week, item` and the means over the week's markets that offered the item. None without weeks or prices."""
+    if "week" not in panel.markets or price not in panel.covariates:
+        return None
+    regular = regular_prices(panel, price)
+    grids = {"price": panel.column(price), REGULAR_PRICE: regular, PRICE_CUT: depths_of(panel.column(price), regular)}
+    if panel.imputed is not None:
+        grids["imputed"] = panel.imputed.astype(np.float64)
+    is_offered = panel.available & (panel.items != panel.outside)
+    means = {}
+    for name, grid in grids.items():
+        offers = pd.DataFrame(grid, columns=panel.items.rename("item")).where(is_offered)
+        means[name] = offers.groupby(panel.markets["week"].to_numpy()).mean().rename_axis("week").stack()
+    return pd.DataFrame(means).dropna().reset_index()
 
 
 def at_least(regular: Floats, prices: Floats) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from considerset.arrays import Floats
+from considerset.panel.audit.finding import HARMFUL
 from considerset.panel.prices.sales import Axes, Sales
 
 CLEAR_DIFFERENCE = 0.05
@@ -23,6 +24,17 @@ class Spread(NamedTuple):
     """The same for pairs of one store; 1 if there are too few to tell."""
     within_weeks: float
     """The share of the variance of a product's log price that lies within its weeks. A slope loses about as much."""
+
+    @property
+    def is_harmful(self) -> bool:
+        return self.within_weeks >= HARMFUL and self.differing > 0
+
+    @property
+    def is_grave(self) -> bool:
+        """Loyalty discounts and changes in mid-week give all real data some spread, but inside a store too."""
+        is_large = self.within_weeks >= 0.35 and self.differing >= 0.15
+        is_between_stores = self.differing >= 0.03 and self.differing_in_one_store < self.differing / 10
+        return self.is_harmful and (is_large or is_between_stores)
 
 
 def spread_of(sales: Sales, axes: Axes) -> Spread:

@@ -36,7 +36,7 @@ class Menus:
 
 
 def market_keys(rules: PanelRules, has_store_prices: bool, estimate: PriceEstimate | None) -> list[str]:
-    prices_differ = has_store_prices or (estimate is not None and estimate.paid.levels.differ)
+    prices_differ = has_store_prices or (estimate is not None and estimate.stores_differ)
     return ["store", "week"] if prices_differ or {*PROMOTIONS} & {*rules.covariates} else ["week"]
 
 
