@@ -7,7 +7,8 @@ from prefect import flow
 from prefect.states import Completed, State
 
 from considerset.categories.division import divide
-from considerset.categories.work import SCHEDULED
+from considerset.categories.plans import store_plan
+from considerset.categories.work import FORECAST, SCHEDULED, Goal
 from considerset.config.sampler import ClusterSettings
 from considerset.config.scenario import Costs
 from considerset.stages.arrivals import settled_inputs
@@ -77,7 +78,7 @@ def pipeline(config: str, overrides: Overrides = None) -> State | None:
 
     def work(job: Job) -> State | None:
         if job.config.each:
-            return _each_category(job, "report", config, overrides)
+            return _each_category(job, Goal("report"), config, overrides)
         job.goals.add("report")
         for stage in (*_DATA, *_RESULTS):
             stage(config, overrides)
@@ -92,7 +93,7 @@ def refit(config: str, overrides: Overrides = None) -> State:
 
     def work(job: Job) -> State:
         if job.config.each:
-            return _each_category(job, "refit", config, overrides)
+            return _each_category(job, Goal("refit"), config, overrides)
         _read_new_data(job, config, overrides)
         return _fit_dated(job, config, overrides)
 
@@ -105,7 +106,7 @@ def refresh(config: str, overrides: Overrides = None) -> State:
 
     def work(job: Job) -> State:
         if job.config.each:
-            return _each_category(job, "refresh", config, overrides)
+            return _each_category(job, Goal("refresh"), config, overrides)
         _read_new_data(job, config, overrides)
         latest = usable_latest(job)
         if latest is None:
@@ -122,6 +123,9 @@ def forecast(config: str, plan: str | None = None, latest: bool = False, overrid
     """Forecast the weeks of a plan, by default `demand.forecast`. With `latest`, from the latest scheduled fit."""
 
     def work(job: Job) -> None:
+        if whole := store_plan(job.config, plan):
+            _each_category(job, Goal(FORECAST, plan=whole, latest=latest), config, overrides)
+            return
         path = plan_of(job, plan)
         with showing_progress(job):
             if not latest:
@@ -150,7 +154,7 @@ def study(
 def _stage(name: str, config: str, overrides: Overrides, publish: Callable[[Job], None] | None = None) -> State:
     def work(job: Job) -> State:
         if job.config.each and name != "ingest":
-            return _each_category(job, name, config, overrides)
+            return _each_category(job, Goal(name), config, overrides)
         with showing_progress(job):
             applied = run_stage(job, name)
         if publish:
@@ -160,8 +164,8 @@ def _stage(name: str, config: str, overrides: Overrides, publish: Callable[[Job]
     return with_job(config, overrides, work)
 
 
-def _each_category(store: Job, goal: str, config: str, overrides: Overrides) -> State:
-    with settled_inputs(store) if goal in SCHEDULED else nullcontext():
+def _each_category(store: Job, goal: Goal, config: str, overrides: Overrides) -> State:
+    with settled_inputs(store) if goal.name in SCHEDULED else nullcontext():
         ingest(config, overrides)
         division = divide(store)
     return run_as_subflows(store, division, goal, config, overrides)

@@ -7,6 +7,7 @@ import yaml
 from considerset.categories.category import Category
 from considerset.categories.division import divide
 from considerset.categories.run import run_categories
+from considerset.categories.work import Goal
 from considerset.config.run import load_config
 from considerset.stages.job import open_job
 
@@ -57,7 +58,7 @@ def write_shop(folder, weeks=6, **sections):
 
 def run_store(config, goal, *overrides, **options):
     with open_job(load_config(config, overrides)) as store:
-        return run_categories(store, divide(store), goal, **options)
+        return run_categories(store, divide(store), Goal(goal, **options))
 
 
 def folder_of(config, name):

@@ -8,8 +8,8 @@ from considerset.categories.settings import config_of
 from considerset.config.run import load_config
 from considerset.draws.store import Draws
 from considerset.errors import InputError, RunError
+from considerset.ingest.reading import reader
 from considerset.ingest.store import Tables
-from considerset.ingest.tables import source as reading
 from considerset.panel.store.format import read_panel
 from considerset.stages import results
 from considerset.stages.history import read_latest
@@ -36,7 +36,7 @@ def change_a_price(config, product):
     """It also moves every other line of the file."""
     path = config.parent / "prices.csv"
     prices = pd.read_csv(path)
-    prices.loc[(prices["product"] == product) & (prices["week"] == 2), "price"] += 0.05
+    prices.loc[(prices["product"] == product) & (prices["week"] == 2), "price"] += 0.01
     prices[::-1].to_csv(path, index=False)
 
 
@@ -100,14 +100,19 @@ def test_the_outside_option_has_the_trips_of_the_whole_store(shop):
 
 def test_the_source_is_read_once_and_only_a_changed_category_is_redone(shop, monkeypatch):
     opened = []
-    open_table = reading.open_table
-    monkeypatch.setattr(reading, "open_table", lambda path, *rest: opened.append(str(path)) or open_table(path, *rest))
+    open_bytes = reader.open_bytes
+    monkeypatch.setattr(reader, "open_bytes", lambda path: opened.append(str(path)) or open_bytes(path))
     run_store(shop, "panel")
     assert sum(path.endswith("purchases.csv") for path in opened) == 1
     before = {name: file_states(folder_of(shop, name) / "panel") for name in LARGE}
     change_a_price(shop, "0a")
     run_store(shop, "panel")
     assert [name for name in LARGE if file_states(folder_of(shop, name) / "panel") != before[name]] == ["Soup"]
+
+
+def test_the_output_may_be_a_url(shop):
+    run = run_store(shop, "panel", f"output=memory://{shop.parent.name}/out", "each.min_lines=150")
+    assert run.table["occasions"][:2].to_list() == [240, 180]
 
 
 def test_damaged_tables_of_a_category_are_made_again(shop):

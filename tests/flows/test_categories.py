@@ -26,6 +26,9 @@ def test_categories_on_workers_show_one_by_one_and_have_their_own_draws(tmp_path
         APILogWorker.drain_all()
         logs = [log.message for log in client.read_logs() if log.flow_run_id == runs["Soup"].id]
         ending = considerset("run", config, "--set", broken, "--set", "holdout=null", "--set", "cluster.workers=0")
+        scheduled = ["each.only=Soup", "cluster.workers=0", "sampler.draws=600"]
+        refreshes = [flows.refresh(str(config), scheduled, return_state=True).name for _ in range(2)]
+    assert refreshes == ["Completed", "NothingNew"]
     assert state.name == "SomeFailed"
     assert [runs[name].state_name for name in LARGE] == ["Completed", "Completed", "Failed"]
     assert "prize" in runs[LARGE[2]].state.message
@@ -47,7 +50,9 @@ def test_a_question_is_about_one_category(tmp_path, considerset):
     assert "`--set each.only=NAME`" in considerset("scenario", config, question).err
     assert "run `considerset fit` first" in considerset("scenario", config, question, *soup).err
 
-    assert "1 of 1 categories are complete" in considerset("fit", config, *soup).out
+    said = considerset("fit", config, *soup).out
+    assert "1 of 1 categories are complete" in said
+    assert "have not settled in Soup" in said
     assert considerset("scenario", config, question, *soup).status == 0
     assert (folder_of(config, "Soup") / "MNL" / "scenarios" / "dearer" / "items.parquet").exists()
     assert considerset("score", config, tmp_path / "purchases.csv", *soup).status == 0

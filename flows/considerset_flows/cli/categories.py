@@ -15,6 +15,8 @@ _HEADINGS = {
     "audit": "audit",
     "settled": "settled",
     "median_elasticity": "median elasticity",
+    "backtest_error": "backtest error",
+    "rival_error": "rival's",
     "sets": "sets",
 }
 _MOST_NAMES = 5
@@ -38,7 +40,7 @@ def show_categories(table: pd.DataFrame, output: UPath) -> None:
         warn(f"{row['category']} failed. {row['cause']}")
     if "settled" in complete and not complete["settled"].all():
         unsettled = complete["category"][~complete["settled"]]
-        warn(f"The needed answers have not settled in {_some_of(unsettled)}. Their reports give the remedy.")
+        warn(f"The needed answers have not settled in {_some_of(unsettled)}. Each report gives the remedy.")
     say(f"The results are in {output}")
 
 

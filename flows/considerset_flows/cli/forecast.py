@@ -1,6 +1,8 @@
 """The `forecast` command."""
 
 from considerset.analysis.price.scenario import caveat
+from considerset.categories.plans import store_plan
+from considerset.categories.work import FORECAST, Goal
 from considerset.config.loading import validated
 from considerset.config.run import load_config
 from considerset.config.scenario import Costs
@@ -9,7 +11,7 @@ from considerset.stages.forecasts import FOLDER, fit_for_forecast, plan_of, writ
 from considerset.stages.job import Job
 from considerset.stages.questions import stored_fits
 from considerset_flows.cli.findings import show_doubts
-from considerset_flows.cli.stages import job_on_screen
+from considerset_flows.cli.stages import job_on_screen, run_each
 from considerset_flows.cli.terminal import say, show_table
 
 _AMOUNTS = dict.fromkeys(("mean", "lower", "upper", "mc_error"), ",.1f")
@@ -19,7 +21,11 @@ def forecast_plan(
     config: str, overrides: list[str], given: str | None, latest: bool, costs: str | None, margin: float | None
 ) -> None:
     unit_costs = validated(Costs, {"costs": costs or {}, "margin": margin})
-    with job_on_screen(load_config(config, overrides)) as job:
+    settings = load_config(config, overrides)
+    if whole := store_plan(settings, given):
+        run_each(Goal(FORECAST, plan=whole, costs=unit_costs, latest=latest), settings)
+        return
+    with job_on_screen(settings) as job:
         plan = plan_of(job, given)
         if latest:
             job = at_latest_fit(job)

@@ -4,14 +4,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from considerset.categories.division import divide
+from considerset.categories.overview import FORECASTS
 from considerset.categories.run import run_categories
-from considerset.categories.work import one_category
+from considerset.categories.work import FORECAST, Goal, one_category
 from considerset.config.run import RunConfig
 from considerset.stages.job import Job, open_job
 from considerset.stages.pipeline import run_stage
 from considerset_flows.cli.categories import show_categories, show_index
 from considerset_flows.cli.findings import show_findings
 from considerset_flows.cli.progress import showing_work
+from considerset_flows.cli.terminal import say
 
 
 @contextmanager
@@ -33,17 +35,19 @@ def job_on_screen(settings: RunConfig) -> Iterator[Job]:
 
 def run_on_screen(stage: str, settings: RunConfig) -> None:
     if settings.each and stage != "ingest":
-        _run_each(stage, settings)
+        run_each(Goal(stage, required=True), settings)
         return
     with opened_on_screen(settings) as job:
         run_stage(job, stage, required=True)
     show_findings(job, stage)
 
 
-def _run_each(stage: str, settings: RunConfig) -> None:
+def run_each(goal: Goal, settings: RunConfig) -> None:
     with opened_on_screen(settings) as store:
-        run = run_categories(store, divide(store), stage, required=True)
+        run = run_categories(store, divide(store), goal)
     show_categories(run.table, store.output)
-    if stage == "report":
+    if goal.has_reports:
         show_index(store.output)
+    if goal.name == FORECAST and (table := store.output / f"{FORECASTS}.parquet").exists():
+        say(f"The forecasts are in {table}", "bold")
     run.require_success()

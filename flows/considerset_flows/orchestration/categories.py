@@ -8,7 +8,7 @@ from prefect.states import Completed, State
 from considerset.categories.division import Division
 from considerset.categories.overview import COMPLETE, FAILED, NOT_CONVERGED
 from considerset.categories.run import Attempt, StoreRun, run_categories
-from considerset.categories.work import SCHEDULED
+from considerset.categories.work import SCHEDULED, Goal
 from considerset.stages.faults import explaining_faults
 from considerset.stages.job import Job
 from considerset_flows.orchestration.artifacts import ProgressBars, publish_table, showing_progress
@@ -27,7 +27,7 @@ def _category(config: str, overrides: list[str] | None, category: str) -> State:
         return Completed(name=attempt(progress))
 
 
-def run_as_subflows(store: Job, division: Division, goal: str, config: str, overrides: list[str] | None) -> State:
+def run_as_subflows(store: Job, division: Division, goal: Goal, config: str, overrides: list[str] | None) -> State:
     def attend(name: str, attempt: Attempt) -> str:
         token = _attempt.set((store, attempt))
         try:
@@ -42,7 +42,7 @@ def run_as_subflows(store: Job, division: Division, goal: str, config: str, over
         run = run_categories(store, division, goal, attend=attend)
     publish_table(f"categories-{store.output.name}", run.table, "How each category ended.")
     run.require_success()
-    return Completed(name=_name_of(run, goal))
+    return Completed(name=_name_of(run, goal.name))
 
 
 def _name_of(run: StoreRun, goal: str) -> str:

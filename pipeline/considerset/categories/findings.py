@@ -1,10 +1,12 @@
 """What one category's stored results say, as columns of `categories.parquet`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from upath import UPath
 
 from considerset.config.run import RunConfig
+from considerset.demand.judging import demand_warnings
 from considerset.draws.store import Draws
 from considerset.fitting.diagnostics import SUMMARY_FILE, has_converged, verdicts_of
 from considerset.fitting.fit import DRAWS_FOLDER
@@ -27,6 +29,8 @@ COLUMNS = {
     "median_elasticity": "float64",
     "median_elasticity_lower": "float64",
     "median_elasticity_upper": "float64",
+    "backtest_error": "float64",
+    "rival_error": "float64",
     "sets": "str",
 }
 
@@ -58,18 +62,27 @@ def report_findings(folder: UPath, fits: dict[str, Draws], config: RunConfig) ->
     verdicts = verdicts_of(fits[main])
     findings = {
         "model": main,
-        "settled": has_converged(fits[main]),
+        "settled": has_settled(fits[main]),
         "settled_answers": ", ".join(answer for answer, verdict in verdicts.items() if verdict.settled),
         "unsettled_answers": ", ".join(answer for answer, verdict in verdicts.items() if not verdict.settled),
         "sets": read_parquet(folder / "sets_evidence.parquet")["conclusion"].iloc[0],
     }
+    findings |= _backtest(folder / main / "backtest_scores.parquet")
     return findings | _median_elasticity(folder / main / "median_elasticity.parquet")
 
 
-def has_settled(draws: Draws, answer: str) -> bool:
-    """If that answer was not judged, it is whether the needed ones have."""
-    verdict = verdicts_of(draws).get(answer)
-    return verdict.settled if verdict else has_converged(draws)
+def has_settled(draws: Draws, answers: Sequence[str] = ()) -> bool:
+    """Whether whole demand has, and these answers. If none of them was judged, the needed ones stand in."""
+    verdicts = [verdict for answer, verdict in verdicts_of(draws).items() if answer in answers]
+    of_choices = all(verdict.settled for verdict in verdicts) if verdicts else has_converged(draws)
+    return of_choices and not demand_warnings(draws)
+
+
+def _backtest(path: UPath) -> Findings:
+    if not path.exists():
+        return {}
+    error = read_parquet(path).set_index("forecaster")["error"]
+    return {"backtest_error": error["model"], "rival_error": error["regression"]}
 
 
 def _median_elasticity(path: UPath) -> Findings:

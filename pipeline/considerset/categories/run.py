@@ -6,12 +6,16 @@ from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
+from upath import UPath
 
 from considerset.categories.division import Division, settings_of_each
 from considerset.categories.logs import naming
 from considerset.categories.overview import COMPLETE, FAILED, NOT_CONVERGED, TOO_SMALL, Ending, write_overview
+from considerset.categories.plans import divide_plan, store_plan
 from considerset.categories.settings import config_of, needed_bytes
-from considerset.categories.work import Order, carry_out, why_too_small
+from considerset.categories.work import FORECAST, SCHEDULED, Goal, Order, carry_out, why_too_small
+from considerset.config.run import RunConfig
+from considerset.config.scenario import SOURCE
 from considerset.errors import InputError, RunError
 from considerset.ingest.store import Tables
 from considerset.progress import Progress, silent
@@ -48,24 +52,35 @@ def unattended(name: str, attempt: Attempt) -> str:
     return attempt(silent)
 
 
-def run_categories(
-    store: Job, division: Division, goal: str, *, required: bool = False, attend: Attend = unattended
-) -> StoreRun:
-    """`goal` is a stage after `ingest`, or `refit` or `refresh`. A category that fails stops no other."""
+def run_categories(store: Job, division: Division, goal: Goal, attend: Attend = unattended) -> StoreRun:
+    """A category that fails stops no other. A forecast is for those that its plan names."""
     if store.config.cluster.teams != 1:
         store.warn(["`cluster.teams` has no effect: with `each`, a category has one worker. Leave it out."])
-    least = settings_of_each(store).min_lines
+    if goal.costs.costs not in ({}, SOURCE):
+        raise InputError("One table of costs cannot serve `each` category. Give the plan a column `cost`.")
+    if goal.name in SCHEDULED:
+        goal = goal._replace(plan=store_plan(store.config, None))
+    plans = divide_plan(store, division, goal.plan) if goal.plan else {}
+    categories = [category for category in division.categories if goal.name != FORECAST or category.name in plans]
+    if not categories:
+        raise InputError("The plan names no category that this config fits. Check `each.only` and `each.min_lines`.")
+
     retailer = Tables(store.output / "tables").manifest.get("retailer")
     endings = {}
-    orders = []
-    for category in division.categories:
-        if cause := why_too_small(category, least):
+    orders = {}
+    for category in categories:
+        if cause := why_too_small(category, settings_of_each(store).min_lines):
             endings[category.name] = Ending(category, TOO_SMALL, cause)
             continue
         try:
-            orders.append(Order(category, config_of(store.config, category, retailer), goal, required))
+            config = config_of(store.config, category, retailer)
         except InputError as error:
             endings[category.name] = Ending(category, FAILED, str(error))
+            continue
+        has_own_plan = _plan_of(config) not in (None, _plan_of(store.config))
+        if goal.name == FORECAST or (goal.plan and not has_own_plan):
+            config = _with_plan(config, plans.get(category.name))
+        orders[category.name] = Order(category, config, goal)
 
     def attend_by_name(order: Order, attempt: Attempt) -> str:
         logger.info("Starting %s, with %s till lines.", order.category.name, f"{order.category.lines:,}")
@@ -74,13 +89,23 @@ def run_categories(
 
     run = _one_after_another if store.workers.in_process else _side_by_side
     store.progress(_LABEL, 0, len(orders))
-    for done, ending in enumerate(run(store, orders, attend_by_name), 1):
-        endings[ending.category.name] = ending
+    for done, ending in enumerate(run(store, list(orders.values()), attend_by_name), 1):
+        endings[ending.category.name] = ending._replace(plan=_plan_of(orders[ending.category.name].config))
         if ending.status == FAILED:
             logger.warning("%s failed. %s", ending.category.name, ending.cause)
         store.progress(_LABEL, done, len(orders))
-    in_order = [endings[category.name] for category in division.categories]
+    in_order = [endings[category.name] for category in categories]
     return StoreRun(write_overview(store, in_order, goal, division.strays), in_order)
+
+
+def _with_plan(config: RunConfig, plan: UPath | None) -> RunConfig:
+    if config.demand is None:
+        return config
+    return config.model_copy(update={"demand": config.demand.model_copy(update={"forecast": plan and str(plan)})})
+
+
+def _plan_of(config: RunConfig) -> str | None:
+    return config.demand.forecast if config.demand else None
 
 
 def _one_after_another(store: Job, orders: list[Order], attend: Callable[[Order, Attempt], str]) -> Iterator[Ending]:

@@ -14,12 +14,15 @@ from considerset.categories.division import divide, settings_of_each, stored_cat
 from considerset.categories.settings import config_of
 from considerset.config.run import RunConfig
 from considerset.config.sampler import ClusterSettings
+from considerset.config.scenario import Costs
 from considerset.errors import InputError, RunError
 from considerset.ingest.store import Tables
 from considerset.locking import LEASE_SECONDS, exclusive, is_held
 from considerset.progress import Progress
-from considerset.stages.dated import begin_refit, finish_refit, refresh_scores, usable_latest
+from considerset.stages.dated import at_latest_fit, begin_refit, finish_refit, refresh_scores, usable_latest
 from considerset.stages.faults import explaining_faults
+from considerset.stages.forecasts import fit_for_forecast, plan_of, write_forecast, write_scheduled_forecast
+from considerset.stages.history import read_latest
 from considerset.stages.job import Job
 from considerset.stages.pipeline import run_stage
 from considerset.storage import digest, locate
@@ -28,18 +31,36 @@ from considerset.workers import Workers
 logger = logging.getLogger(__name__)
 
 SCHEDULED = ("refit", "refresh")
+FORECAST = "forecast"
 
 _SECONDS_FOR_THE_FOLDER = LEASE_SECONDS + 30
+
+
+class Goal(NamedTuple):
+    name: str
+    """A stage after `ingest`, `FORECAST`, or one of `SCHEDULED`."""
+    required: bool = False
+    """Whether a stage that does not apply is a fault."""
+    plan: UPath | None = None
+    """For a forecast: the store's."""
+    costs: Costs = Costs()
+    latest: bool = False
+    """Whether a forecast is from the latest scheduled fit."""
+
+    @property
+    def is_about_published(self) -> bool:
+        return self.latest or self.name in SCHEDULED
+
+    @property
+    def has_reports(self) -> bool:
+        return self.name in ("report", *SCHEDULED)
 
 
 class Order(NamedTuple):
     category: Category
     config: RunConfig
-    """The category's own."""
-    goal: str
-    """A stage, or one of `SCHEDULED`."""
-    required: bool
-    """Whether a stage that does not apply is a fault."""
+    """The category's own. Its `demand.forecast` is the category's part of the plan."""
+    goal: Goal
 
 
 def carry_out(order: Order, progress: Progress, threads: int | None) -> str:
@@ -67,12 +88,29 @@ def _work(order: Order, progress: Progress, threads: int | None) -> str:
     with exclusive(folder) as guard:
         workers = Workers(ClusterSettings(workers=0, threads=threads))
         job = Job(order.config, folder, workers, guard, [progress], supply=_take_tables)
-        if order.goal not in SCHEDULED:
-            return "Completed" if run_stage(job, order.goal, required=order.required) else "Skipped"
-        run_stage(job, "panel")
-        if order.goal == "refresh" and (latest := usable_latest(job)):
-            return "Completed" if refresh_scores(job, latest) else "NothingNew"
-        return _refit(job)
+        return _reach(job, order.goal)
+
+
+def _reach(job: Job, goal: Goal) -> str:
+    if goal.name == FORECAST:
+        return _forecast(job, goal)
+    if goal.name not in SCHEDULED:
+        return "Completed" if run_stage(job, goal.name, required=goal.required) else "Skipped"
+    run_stage(job, "panel")
+    if goal.name == "refresh" and (latest := usable_latest(job)):
+        return "Completed" if refresh_scores(job, latest) else "NothingNew"
+    outcome = _refit(job)
+    if outcome != "Completed" and read_latest(job.output):  # so that the store's table follows one plan throughout
+        write_scheduled_forecast(at_latest_fit(job))
+    return outcome
+
+
+def _forecast(job: Job, goal: Goal) -> str:
+    plan = plan_of(job, None)
+    if not goal.latest:
+        fit_for_forecast(job, plan)
+    write_forecast(at_latest_fit(job) if goal.latest else job, plan, goal.costs)
+    return "Completed"
 
 
 def _refit(job: Job) -> str:

@@ -85,8 +85,6 @@ class RunConfig(Section):
             raise ValueError("the categories of Kilts data are its `modules`; write `each: {column: module}`")
         if isinstance(self.schedule.next_trip, str):
             raise ValueError("one file of menus cannot serve `each` category; set `schedule.next_trip: true`")
-        if self.demand and self.demand.forecast:
-            raise ValueError("one plan cannot serve `each` category; set `demand.forecast` under `each.overrides`")
         return self
 
     @model_validator(mode="wrap")

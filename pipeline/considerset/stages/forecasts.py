@@ -28,7 +28,7 @@ def plan_of(job: Job, given: str | None) -> UPath:
     if demand is None:
         raise InputError("A forecast needs whole demand. Add `demand: true` to the config; no choice is fitted again.")
     if job.config.each:
-        raise InputError("One plan cannot serve `each` category. Ask with the config in that category's folder.")
+        raise InputError("With `each`, give a plan that has the column `category`.")
     if (location := given or demand.forecast) is None:
         raise InputError("No plan is given. Name its file, or set `demand.forecast`.")
     if not (plan := locate(location)).exists():
