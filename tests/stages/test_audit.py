@@ -66,7 +66,10 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("finding", FAULTS)
+FIRST, *OTHERS = FAULTS
+
+
+@pytest.mark.parametrize("finding", [FIRST, *(pytest.param(other, marks=pytest.mark.slow) for other in OTHERS)])
 def test_a_faulty_delivery_is_not_published(config, finding):
     latest = latest_of(config)
     deliver(config, *FAULTS[finding])

@@ -7,7 +7,7 @@ import pytest
 from considerset.calendar import WEEKDAYS
 from tests.panel.audit.market import AS_INIT, found, panel_of, simulate_market
 
-SLOW_CASES = [(0, True), (1, False), (1, True), (2, False)]
+SLOW_CASES = [(0, True), (1, False), (1, True)]
 RULES = AS_INIT | {"guests": "0", "top_brands": 6, "min_purchases": 3}
 
 

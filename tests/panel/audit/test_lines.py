@@ -134,6 +134,7 @@ def test_cancellations_and_discounts_are_netted_and_counted(tmp_path):
     assert "`panel.discounts: net`" in found(as_before)["discount_lines"]
 
 
+@pytest.mark.slow
 def test_columns_of_discounts_and_types_need_no_rule(tmp_path):
     lines = plus(("102", 900, 1, "b", 1, 4)).assign(discount=0.5, line_type=["Sale"] * 12 + ["Voided"])
     panel = panel_of(tmp_path, lines.assign(paid=lines["paid"] + 0.5), occasion="line")

@@ -101,7 +101,7 @@ IN_CENTS = {
 
 
 @pytest.mark.parametrize("place", IN_CENTS)
-@pytest.mark.parametrize("is_listed", [True, False])
+@pytest.mark.parametrize("is_listed", [pytest.param(True, marks=pytest.mark.slow), False])
 def test_a_store_or_a_week_in_cents_is_refused(tmp_path, place, is_listed):
     faulty = LISTED.prices if is_listed else UNLISTED
     faulty = times(faulty, IN_CENTS[place](faulty), 100)
@@ -158,6 +158,7 @@ def test_a_list_that_lacks_weeks_or_has_only_the_changes_is_warned_of(tmp_path):
     assert "`source.prices.changes_only`" in found(panel_of(tmp_path, UNLISTED, changes))["unpriced_purchases"]
 
 
+@pytest.mark.slow
 def test_a_pooled_best_seller_is_named(tmp_path):
     launched = UNLISTED["date"] > "2023-04-01"
     sales = UNLISTED.assign(product=UNLISTED["product"].mask(launched & (UNLISTED.index % 2 == 0), 99))
