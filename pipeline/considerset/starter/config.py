@@ -18,6 +18,7 @@ from considerset.starter.writing import Gap, comment, entry, file_lines, has_gap
 from considerset.storage import Location, locate
 
 _NO_HOLDOUT = "# holdout: {last: 1}                  # score each subject's last trip; or {from: 2019-11-01}"
+_NO_DEMAND = "# demand: true                        # also fit whether and how much households buy, to forecast packs"
 _OTHER_KINDS = (
     "This is the config of a long table of choices. For wide tables and till lines, see docs/reference/sources.md."
 )
@@ -109,4 +110,4 @@ def _without_a_table(data: UPath, folder: UPath, faults: Sequence[InputError]) -
 
 
 def _scanner_sections(rules: Sequence[str]) -> list[str]:
-    return [*rules, "", _NO_HOLDOUT, "", *till_model_lines()]
+    return [*rules, "", _NO_HOLDOUT, _NO_DEMAND, "", *till_model_lines()]
