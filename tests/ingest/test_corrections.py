@@ -1,6 +1,7 @@
 """Tables that an earlier release got wrong are made again, and the user is told. Right ones give the same panel."""
 
 import json
+import re
 from contextlib import contextmanager
 
 import pytest
@@ -11,7 +12,7 @@ from considerset.ingest.store import Tables
 from considerset.sources.kinds import ingest
 from considerset.storage import locate
 from tests.ingest.helpers import statistical_file
-from tests.ingest.kilts.handmade import RECENT, Kilts, add_multipacks, add_year
+from tests.ingest.kilts.handmade import RECENT, Kilts, Shop, add_multipacks, add_year
 
 
 @contextmanager
@@ -59,3 +60,14 @@ def test_the_text_of_a_stata_file(tmp_path, city, encoding, was_wrong, caplog):
         ingest(source, tmp_path / "tables")
     assert set(Tables(locate(tmp_path / "tables")).read("choices")["item"]) == {city, "Kix"}
     assert caplog.text.count("read the text of choices in the wrong encoding") == was_wrong
+
+
+def test_words_that_deny_a_promotion(tmp_path, caplog):
+    purchases = ["household|store|week|product|paid", "1|1|1|a|2", "1|1|1|b|3"]
+    promotions = ["store|week|product|display", "1|1|a|End Cap", "1|1|b|Not on Display"]
+    shop = Shop(tmp_path, {"purchases.csv": purchases, "promotions.csv": promotions})
+    with earlier_release(shop.output), pytest.MonkeyPatch.context() as patch:
+        patch.setattr("considerset.ingest.reading.cells._DENIAL", re.compile("none"))
+        assert list(shop.table("promotions")["display"]) == [1, 1]
+    assert list(shop.table("promotions")["display"]) == [1, 0]
+    assert 'took words such as "Not on Display" for a promotion, in 1 cells of the promotions' in caplog.text

@@ -53,3 +53,10 @@ def test_a_web_server_is_watched_since_it_cannot_say_when_a_file_came(tmp_path, 
         with pytest.raises(RunError, match="changed while it was read"), arrivals.settled_inputs(job):
             shutil.copy2(delivery, tmp_path / "choices.csv")
     assert pauses == [3600]
+
+
+def test_a_file_that_joins_a_pattern_is_noticed(tmp_path, delivery, pauses):
+    source = {"kind": "choices", "path": "choices*.csv"}
+    job = bring_up("ingest", write_config(tmp_path, source=source, schedule={"settle": 3600}))
+    with pytest.raises(RunError, match=r"choices_2\.csv changed while it was read"), arrivals.settled_inputs(job):
+        shutil.copy2(delivery, tmp_path / "choices_2.csv")

@@ -34,6 +34,7 @@ _OF_THE_WHOLE_SOURCE = (
     "coverage",
     "categories",
     "cautions",
+    "has_continued_lines",
 )
 """What the store's manifest says that is not true of one category."""
 

@@ -78,3 +78,5 @@ class ScannerTables(IngestedSource[TablesSource]):
         for name, file in self.settings.files.items():
             yield from garbled_text(file, name, stored, fresh)
         yield from false_promotions(stored, fresh)
+        if fresh.manifest["has_continued_lines"]:
+            yield "did not fill in an order's later lines from its first, so that `where` or a rule could drop them"

@@ -20,10 +20,8 @@ from considerset.ingest.reading.workbook import all_sheets
 from considerset.starter.roles import Glance, glance
 from considerset.text import open_bytes
 
-_TABLE_FILE = re.compile(
-    r"(?i)(?!readme|licen[cs]e)[^_].*"
-    r"\.(parquet|pq|feather|arrows?|ipc|xlsx|dta|z?sav|sas7bdat|xpt|zip|(csv|tsv|txt|tab|dat)(\.(gz|bz2|xz))?)"
-)
+_ENDING = r"\.(parquet|pq|feather|arrows?|ipc|xlsx|dta|z?sav|sas7bdat|xpt|zip|(csv|tsv|txt|tab|dat)(\.(gz|bz2|xz))?)"
+_TABLE_FILE = re.compile(f"(?i)(?!readme|licen[cs]e)[^_].*{_ENDING}")
 _HIDDEN = re.compile(r"[.~].*|_SUCCESS|__pycache__")
 _RETURNS = re.compile(r"(?i)return|refund|retour|storno|cancel|void")
 _DEEPEST = 6
@@ -133,7 +131,8 @@ def _without_copies(group: list[_Piece], survey: Survey) -> list[_Piece]:
     kept: list[_Piece] = []
     originals: dict[tuple[str, str | None], str] = {}
     for piece in sorted(group, key=lambda piece: len(piece.file.name)):
-        marks = [(fingerprint(piece.file.path), piece.sheet), (_stem(piece.file.name), piece.sheet)]
+        content = f"{fingerprint(piece.file.path)} {piece.file.keys}"  # two partitions may hold the same rows
+        marks = [(content, piece.sheet), (re.sub(f"(?i){_ENDING}$", "", piece.file.name), piece.sheet)]
         original = next((originals[mark] for mark in marks if mark in originals), None)
         if original:
             survey.passed_over[piece.label] = f"it seems to be a copy of {original}"
@@ -143,10 +142,6 @@ def _without_copies(group: list[_Piece], survey: Survey) -> list[_Piece]:
             kept.append(piece)
             originals |= dict.fromkeys(marks, piece.label)
     return [piece for piece in group if piece in kept]
-
-
-def _stem(name: str) -> str:
-    return re.sub(r"(\.[A-Za-z]\w*)+$", "", name)
 
 
 def _has_unsigned_returns(piece: _Piece) -> bool:

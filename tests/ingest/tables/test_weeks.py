@@ -1,13 +1,22 @@
 """Prices meet the purchases of their own week, however the two say when."""
 
+import datetime
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import considerset as cs
+from considerset.analysis.engine.calendar import Calendar
+from considerset.analysis.price.covariates import chosen_periods
 from considerset.calendar import WEEKDAYS
+from considerset.config.model import ModelSettings
+from considerset.config.prior import PriorSettings
 from considerset.errors import InputError
 from considerset.ingest.tables.weeks import year_week_of
+from considerset.model.design.specify import specify
+from considerset.model.parameters import axes_of
 from tests.ingest.tables.shop import COLUMNS, LISTED, PRICES, TUESDAYS, panel_of, price_list, prices_of, sales, write
 
 BY_WEEK = COLUMNS | {"date": None, "week": "date"}
@@ -125,3 +134,24 @@ def test_a_change_counts_for_the_weeks_of_which_it_covers_most():
     panel = cs.scanner_panel(lines, prices=changes.assign(store=1), columns=roles, changes_only=True, dated_by="start")
     expected = {"Alder": [3, 2, 3, 3], "Birch": [4, 4, 4, np.nan], "Cedar": [2, 2, 2, 2]}
     np.testing.assert_equal(prices_of(panel), expected)
+
+
+@pytest.mark.parametrize("by_date", [True, False])
+def test_shocks_and_scenarios_follow_the_sources_weeks(by_date):
+    if by_date:
+        lines = sales(TUESDAYS + days(1))
+        lines["date"] += pd.to_timedelta(lines.index % 2 * 6, "D")
+        panel = cs.scanner_panel(lines, columns=COLUMNS, week_starts="wednesday")
+        labels = list((TUESDAYS + days(7)).astype("str"))
+        third = datetime.date(2023, 2, 6)  # a Monday
+    else:
+        lines = sales([202351, 202352, 202401, 202402]).rename(columns={"date": "week"})
+        roles = {role: name for role, name in COLUMNS.items() if role != "date"}
+        panel = cs.scanner_panel(lines, columns=roles, week_format="yyyyww")
+        labels = ["202351", "202352", "202401", "202402"]
+        third = 202401
+    model = specify(panel, "MNL", ModelSettings(variants="MNL", shocks=True), PriorSettings())
+    assert list(np.diff(model.periods)) == [1, 1, 1]
+    assert list(axes_of(model, panel.subjects, panel.items)["period"]) == labels
+    givens = SimpleNamespace(panel=panel, calendar=Calendar.of(panel, model.clock))
+    assert list(chosen_periods(givens, (third,))) == [False, False, True, False]

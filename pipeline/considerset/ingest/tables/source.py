@@ -75,6 +75,7 @@ class Intake:
             "columns": self._columns(),
             "coverage": self._coverage.steps,
             "cautions": self._cautions,
+            "has_continued_lines": any(seen.continued for seen in self._deliveries["purchases"].seen),
             "categories": self._about_categories(described),
             **calendar,
             **({"year_weeks": year_weeks.record()} if year_weeks else {}),

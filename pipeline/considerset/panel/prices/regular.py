@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from considerset.arrays import Floats, Integers
-from considerset.calendar import weeks_of
+from considerset.calendar import week_start_of, weeks_of
 from considerset.errors import InputError
 from considerset.panel.prices.steps import regular_steps
 
@@ -133,11 +133,11 @@ def places_of(panel: Panel) -> pd.DataFrame:
     places = panel.markets.filter(["store", "week"]).assign(market=np.arange(len(panel.markets)))
     timed_by = next((name for name in ("week", "time") if name in panel.occasions), None)
     if "week" not in places and timed_by:
-        seen = panel.occasions[["market"]].assign(week=_as_weeks(panel.occasions[timed_by]))
+        seen = panel.occasions[["market"]].assign(week=_as_weeks(panel.occasions[timed_by], panel))
         if "store" not in places and "store" in panel.occasions:
             seen["store"] = panel.occasions["store"]
         places = places.merge(seen.drop_duplicates(), on="market", how="left")
-    places["week"] = _as_weeks(places["week"]) if "week" in places else np.nan
+    places["week"] = _as_weeks(places["week"], panel) if "week" in places else np.nan
     places["store"] = places["store"].astype("str").fillna("") if "store" in places else ""
     return places.sort_values(["market", "week", "store"], ignore_index=True)
 
@@ -177,9 +177,9 @@ def _known_prices(panel: Panel, price: str) -> Floats:
     return np.where(is_known, prices, np.nan)
 
 
-def _as_weeks(times: pd.Series) -> Floats:
+def _as_weeks(times: pd.Series, panel: Panel) -> Floats:
     if pd.api.types.is_datetime64_any_dtype(times):
-        return np.where(times.isna(), np.nan, np.floor(weeks_of(times)))
+        return np.where(times.isna(), np.nan, np.floor(weeks_of(times, week_start_of(panel.manifest))))
     return np.floor(times.to_numpy(np.float64, na_value=np.nan))
 
 

@@ -78,6 +78,9 @@ def guess_lines(sample: Sample, trip: str | None = None) -> TableGuess | None:
     _tell_by_values(guess, "product", _product)
     if not (guess.times.date or guess.times.week) and (week := _week(guess)):
         guess.times = Times(week=week)
+    for role, name in (("year", guess.times.year), ("week", guess.times.week)):
+        if name and not sample.named(role, [name]):
+            guess.by_values.append(role)
     guess.columns.setdefault("product", Gap(_free_ids(guess)))
     _tell_by_values(guess, "trip", _repeated_trip)
     guess.columns |= amount_columns(sample, guess.columns, guess.free)
