@@ -1,6 +1,7 @@
 """The audit in the terminal."""
 
 from considerset.panel.audit.finding import findings_of, summary_of
+from considerset.panel.store.format import read_manifest
 from considerset.stages.job import Job
 from considerset_flows.cli.terminal import say
 
@@ -13,5 +14,9 @@ def show_audit(job: Job) -> None:
 
 def recall_audit(job: Job) -> None:
     """Its warnings were given before the fit, and have long left the screen."""
-    if any(finding.severity == "warning" for finding in findings_of(job.panel.manifest)):
-        say(f"The audit of the data has {summary_of(job.panel.manifest)}. `considerset panel` shows why.", "yellow")
+    if job.loaded_panel is None:  # a question about a stored fit
+        manifest = read_manifest(job.folder / "panel") or {}
+    else:
+        manifest = job.panel.manifest
+    if any(finding.severity == "warning" for finding in findings_of(manifest)):
+        say(f"The audit of the data has {summary_of(manifest)}. `considerset panel` shows why.", "yellow")
