@@ -92,6 +92,7 @@ def test_a_rerun_writes_nothing(reported):
     assert file_states(reported.parent / "out") == before
 
 
+@pytest.mark.slow
 def test_the_outside_option_has_the_trips_of_the_whole_store(shop):
     run_store(shop, "panel", "panel.outside=true", "each.only=Soup")
     alone = bring_up("panel", shop, "panel.outside=true", "each=null", "output=b", "source.products.where.aisle=Soup")
@@ -110,11 +111,13 @@ def test_the_source_is_read_once_and_only_a_changed_category_is_redone(shop, mon
     assert [name for name in LARGE if file_states(folder_of(shop, name) / "panel") != before[name]] == ["Soup"]
 
 
+@pytest.mark.slow
 def test_the_output_may_be_a_url(shop):
     run = run_store(shop, "panel", f"output=memory://{shop.parent.name}/out", "each.min_lines=150")
     assert run.table["occasions"][:2].to_list() == [240, 180]
 
 
+@pytest.mark.slow
 def test_damaged_tables_of_a_category_are_made_again(shop):
     run_store(shop, "panel", "each.only=Soup")
     tables = Tables(locate(folder_of(shop, "Soup") / "tables"))
@@ -123,6 +126,7 @@ def test_damaged_tables_of_a_category_are_made_again(shop):
     assert len(tables.read("purchases")) == 180
 
 
+@pytest.mark.slow
 def test_a_category_that_leaves_the_data_stays_listed(shop):
     run_store(shop, "panel", "each.only=Soup")
     products = pd.read_csv(shop.parent / "products.csv")
@@ -145,6 +149,7 @@ def test_a_store_with_nothing_to_run_is_bad_input(shop):
         run_store(shop, "panel", "each.min_lines=1000").require_success()
 
 
+@pytest.mark.slow
 def test_a_promotion_that_a_category_never_has_is_left_out_there(shop):
     run_store(shop, "panel", "panel.covariates=display", "each.min_lines=150")
     assert read_panel(folder_of(shop, "Soup") / "panel").covariates == ("price", "display")

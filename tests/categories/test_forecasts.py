@@ -31,6 +31,7 @@ def shop(tmp_path):
     return write_shop(tmp_path, weeks=10, **sections)
 
 
+@pytest.mark.slow
 def test_new_trips_of_another_category_reach_the_panel_of_whole_demand(shop):
     run_store(shop, "panel", "each.only=Soup")
     before = file_states(folder_of(shop, "Soup") / "panel")

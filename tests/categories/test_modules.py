@@ -27,7 +27,7 @@ def recent(folder):
     return extract, 2021
 
 
-@pytest.mark.parametrize("layout", [classic, recent])
+@pytest.mark.parametrize("layout", [classic, pytest.param(recent, marks=pytest.mark.slow)])
 def test_each_module_has_the_panel_that_it_has_alone(tmp_path, monkeypatch, layout):
     extract, year = layout(tmp_path)
     extract.write()
