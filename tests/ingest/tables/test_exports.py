@@ -49,12 +49,12 @@ def test_a_blank_in_a_column_of_the_lines_stays_blank(tmp_path):
 
 def test_a_households_line_without_a_date_is_refused(tmp_path):
     write(tmp_path, "sales.csv", sales().assign(date=lambda lines: lines["date"].mask(lines.index == 4)))
-    with pytest.raises(InputError, match="line 6: date is empty"):
+    with pytest.raises(InputError, match="line 6: date is empty. Fill it in"):
         panel_of(tmp_path, {"columns": COLUMNS | {"trip": None}})
 
 
 @pytest.mark.parametrize(
-    "total", [{"customer": "Total"}, {"sku": "Grand total:"}, {}, {"date": "2023-01-17 Summe", "store": 1}]
+    "total", [{"customer": "Total", "sku": 264}, {"sku": "Grand total:"}, {}, {"date": "2023-01-17 Summe", "store": 1}]
 )
 def test_a_row_of_totals_is_passed_over(tmp_path, total):
     lines = sales().astype("str").replace({"sku": {"11": "Total"}})

@@ -186,11 +186,11 @@ class Column:
             values = cells.to_numpy(zero_copy_only=False)
         else:
             values = self._parse_dates()
-        self.refuse(
-            np.isnat(values),
+        remedy = (
             "Write all dates alike, best as 2019-01-31, or set `date_format`: a pattern such as "
-            '"%d/%m/%Y", or `excel` for the day numbers of a spreadsheet.',
+            '"%d/%m/%Y", or `excel` for the day numbers of a spreadsheet.'
         )
+        self.refuse(np.isnat(values), lambda row: "Fill it in, or delete the row." if self.blank()[row] else remedy)
         return values.astype("datetime64[us]")
 
     def times(self) -> NDArray[Any]:

@@ -30,6 +30,7 @@ from considerset.ingest.tables.weeks import read_time
 from considerset.progress import Progress
 from considerset.storage import replacing
 
+_LABELS = ("product", "trip", "household", "store", "date", "week")
 _TOTALS = "Row of totals"
 
 
@@ -162,11 +163,9 @@ class FileReader:
         self._seen.continued = continuation.filled
 
     def _without_totals(self, rows: Rows, table: Table) -> Rows:
-        names = [
-            getattr(self._columns, role, None) for role in ("product", "trip", "household", "store", "date", "week")
-        ]
-        key, *others = (rows[name] for name in names if name)
-        return table.tally.keep(rows, ~rows_of_totals(key, others), _TOTALS)
+        roles = dict(self._columns)
+        labels = {role: rows[roles[role]] for role in _LABELS if roles.get(role)}
+        return table.tally.keep(rows, ~rows_of_totals(labels), _TOTALS)
 
     def _converted(self, rows: Rows, table: Table) -> Iterator[tuple[str, pa.Table]]:
         source = self._source

@@ -1,7 +1,7 @@
 """Rows of totals and subtotals, which reports put among and below their lines."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -14,8 +14,19 @@ TOTAL = re.compile(
 )
 
 
-def rows_of_totals(product: Column, others: Sequence[Column]) -> Flags:
-    """Those without a product, in which one of the columns that label a line says "Total", or all are blank.
+def rows_of_totals(labels: Mapping[str, Column]) -> Flags:
+    """`labels` are the columns that say what, who, where and when, by role. The first is the product, or the order."""
+    product, *others = labels.values()
+    totals = _without_product(product, others)
+    time = labels.get("date") or labels.get("week")
+    if time is not None and time.blank().any():  # a spreadsheet may have added up the ids too
+        for role in labels.keys() & {"household", "trip"}:
+            totals |= time.blank() & labels[role].says(TOTAL)
+    return totals
+
+
+def _without_product(product: Column, others: Sequence[Column]) -> Flags:
+    """The rows without a product, in which one of the other columns says "Total", or all are blank.
 
     A product may itself be called Total, so that word stands for none only where no other row shows such a product.
     """
