@@ -1,5 +1,7 @@
 """The audit in the terminal."""
 
+from typing import Any
+
 from considerset.panel.audit.finding import findings_of, summary_of
 from considerset.panel.store.format import read_manifest
 from considerset.stages.job import Job
@@ -12,11 +14,14 @@ def show_audit(job: Job) -> None:
         say(f"{finding.severity} ({finding.check}): {finding.text}", "yellow" if finding.severity == "warning" else "")
 
 
+def _manifest(job: Job) -> dict[str, Any]:
+    if job.loaded_panel is None:  # a question about a stored fit
+        return read_manifest(job.folder / "panel") or {}
+    return job.panel.manifest
+
+
 def recall_audit(job: Job) -> None:
     """Its warnings were given before the fit, and have long left the screen."""
-    if job.loaded_panel is None:  # a question about a stored fit
-        manifest = read_manifest(job.folder / "panel") or {}
-    else:
-        manifest = job.panel.manifest
+    manifest = _manifest(job)
     if any(finding.severity == "warning" for finding in findings_of(manifest)):
         say(f"The audit of the data has {summary_of(manifest)}. `considerset panel` shows why.", "yellow")
