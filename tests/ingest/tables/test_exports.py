@@ -49,7 +49,7 @@ def test_a_blank_in_a_column_of_the_lines_stays_blank(tmp_path):
 
 def test_a_households_line_without_a_date_is_refused(tmp_path):
     write(tmp_path, "sales.csv", sales().assign(date=lambda lines: lines["date"].mask(lines.index == 4)))
-    with pytest.raises(InputError, match="line 6: date is empty. Fill it in"):
+    with pytest.raises(InputError, match=r"line 6: date is empty\. Fill it in"):
         panel_of(tmp_path, {"columns": COLUMNS | {"trip": None}})
 
 
