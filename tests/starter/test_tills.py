@@ -84,6 +84,7 @@ def test_a_week_number_and_cents_without_names(tmp_path):
     assert bought(tmp_path, lines)["columns"] == names
 
 
+@pytest.mark.slow
 def test_twelve_lines_without_names(tmp_path):
     write(tmp_path, "sales.csv", nameless(sales().drop(columns="store"), "Q")[0])
     panel = configured_panel(tmp_path, starter_config(tmp_path, tmp_path))[1]
@@ -188,6 +189,7 @@ def test_an_order_of_day_and_month_that_is_in_doubt_is_asked_for(tmp_path):
     assert bought(tmp_path, sales(days))["date_format"] == "FILL_IN"
 
 
+@pytest.mark.slow
 def test_orders_and_lines_without_names(tmp_path):
     lines, names = nameless(LINES[["trip", "product", "quantity", "paid"]], "Q")
     orders = LINES.groupby(["trip", "household", "date"], as_index=False)["paid"].sum()

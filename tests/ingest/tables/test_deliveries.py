@@ -148,6 +148,7 @@ def test_a_week_of_doubtful_dates_is_read_as_the_others_are(tmp_path, whole):
         ({"brand": "Other"}, "sales/0.csv, line 3 and sales/1.csv, line 2: product 22 has two rows"),
     ],
 )
+@pytest.mark.slow
 def test_a_fault_names_its_file(tmp_path, change, message):
     write(tmp_path, "sales/0.csv", WEEKS[0].assign(total="$2.00"))
     write(tmp_path, "sales/1.csv", WEEKS[1].assign(**change))

@@ -28,6 +28,7 @@ def days(number):
 
 
 @pytest.mark.parametrize(("shift", "dated_by"), [(1, "start"), (3, "end"), (6, "end")])
+@pytest.mark.slow
 def test_any_first_day(shift, dated_by):
     firsts = TUESDAYS + days(shift)
     lines = sales(firsts)
@@ -115,6 +116,7 @@ def test_a_list_of_changes_is_carried_forward(tmp_path, caplog):
     assert prices_of(panel_of(tmp_path, prices=prices | {"changes_only": True})) == PRICES
 
 
+@pytest.mark.slow
 def test_a_change_counts_for_the_weeks_of_which_it_covers_most():
     changes = pd.DataFrame(
         [
