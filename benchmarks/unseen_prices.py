@@ -44,7 +44,6 @@ DESIGNS = {
     "turnover": Design(turnover=0.2),
     "zones_and_turnover": Design(zones="levels", turnover=0.2),
     "60_lines": Design(lines=60),
-    "500_lines": Design(lines=500),
     "runs": Design(deals="runs"),
     "cycles": Design(deals="cycles"),
     "deals_by_item": Design(deals="by item"),
@@ -60,9 +59,7 @@ DESIGNS = {
     "own_deals_0.1": Design(own_deals=0.1),
     "own_deals_0.3": Design(own_deals=0.3),
     "own_deals": Design(own_deals=1),
-    "own_deals_250_lines": Design(own_deals=1, lines=250),
     "own_deals_500_lines": Design(own_deals=1, lines=500),
-    "own_deals_1200_lines": Design(own_deals=1, lines=1200),
 }
 
 

@@ -11,6 +11,7 @@ from considerset.panel.prices.sales import Axes, Sales
 MOST_LINES = 300_000
 _PLAIN_ROUNDS = 15
 _ROBUST_ROUNDS = 25
+_ROUNDING = 1e-12
 _LEAST_LEVEL = 0.005
 _LEAST_SPREAD = 0.01
 _LEAST_COMPARISONS = 5
@@ -47,7 +48,7 @@ def store_levels(sales: Sales, axes: Axes) -> StoreLevels:
     """A store keeps the level 1 unless its prices clearly differ from the others'."""
     sales = sales.only((sales.store >= 0) & ~np.isnan(sales.price))
     sample = _comparable(some_weeks(sales), axes)
-    if not len(sample.price):
+    if not len(sample.price) or _mean_square_within(sample.cells(axes), np.log(sample.price)) < _ROUNDING:
         return StoreLevels(np.ones(len(axes.stores) + 1))
     levels = StoreLevels(np.exp(np.append(_log_levels(sample, axes), 0.0)))
     if not _differ_by_product(levels.removed_from(sample), axes):
