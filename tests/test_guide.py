@@ -29,7 +29,9 @@ def test_the_example_runs_through_the_guide(tmp_path):
         if path.stem == "forecast":
             assert names["forecast"].groupby("subject")["mean"].sum().to_numpy() == pytest.approx(1, abs=1e-4)
     assert "320 subjects, 8 items and 1,789 occasions" in pages["first-run"]
-    assert "Consideration sets are not supported" in pages["which-model"]
+    assert re.search(r"SCANNER: predictions.* prices.* have settled", pages["convergence"])
+    assert "Warning" not in pages["first-run"]
+    assert re.search(r"less that of SCANNER_NO_SETS is 0\.0[0-6]", pages["which-model"])
     assert re.search(r"Kids 1054262 +19\.\d\d% +2[23]\.\d\d%", pages["pricing"])
 
 
