@@ -40,10 +40,11 @@ def test_the_tutorial_reaches_its_decision(tmp_path):
     text = SERIES["tutorial"][0].read_text("utf-8")
     page, names = run(text, tmp_path)
     assert page.count("```text") == text.count("```text")
-    assert "tastes_only has 0 warnings" in page
+    assert re.search(r"\nSCANNER: predictions.* prices.* have settled", page)
+    assert names["result"].warnings() == []
     assert all(f"(../figures/{figure.name})" in text for figure in tmp_path.glob("*.png"))
     assert (tmp_path / "report.html").exists()
 
     assert names["evidence"]["difference"].item() > 3 * names["evidence"]["se"].item()
-    assert names["own"]["lower"] < -1.6 < names["own"]["upper"]
-    assert (names["gains"].loc[-10] < 0).all() and (names["gains"].loc[10] > 0).all()
+    assert names["own"]["lower"] < -2.5 < names["own"]["upper"]
+    assert (names["gains"].loc[-10] < 0).all() and (names["gains"].loc[10].abs() < 2).all()

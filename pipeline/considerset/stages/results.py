@@ -50,8 +50,8 @@ def make_fit(job: Job, plan: PlannedFit) -> None:
     judge = AnswerJudge(job.panel, plan.specification, plan.sampler.answers, job.config.analysis, job.workers)
     draws = carry_out(plan._replace(judge=judge), job.workers, job.progress, start_from)
     Stamp(folder, "fit").update(draws.fingerprint, partial(_forget_earlier_draws, folder))
-    run_demand(job, folder.name)
     judge.store(draws)
+    run_demand(job, folder.name)
     update_copies(matching(folder, "*.parquet"), job.config.report.csv, refresh=False)
 
 
