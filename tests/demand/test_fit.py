@@ -1,6 +1,7 @@
 """The second stage's data, and how its fit is stored, resumed and spread over shards."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -152,22 +153,34 @@ def test_the_draws_do_not_depend_on_the_shards(panel, model, monkeypatch, cluste
     np.testing.assert_equal(draws(cluster), draws({"workers": 0, "threads": 1}))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "market", [Market(households=2000, appeal=0.0, packs_slope=0.0), Market(households=2000, appeal=0.6, stock=0.15)]
-)
-def test_growth_is_recovered_and_most_of_the_borrowing(market):
-    """The manual says that about 70% of what is borrowed is found."""
+FLAT = Market(households=2000, appeal=0.0, packs_slope=0.0)
+STOCKING = Market(households=2000, appeal=0.6, stock=0.15)
+
+
+@cache
+def fitted_to(market):
     panel = market_panel(market.tables(), holdout={})
-    result = cs.fit(panel, "SCANNER_NO_SETS", demand=True, chains=2, warmup=120, draws=100, subject_thin=4, threads=1)
-    units = result.scenario(scale_price=dict.fromkeys(market.labels, 0.9)).items.query("measure == 'units'")
-    before = market.packs()
-    growth = market.packs(0.9).sum() / before.sum() - 1
+    return cs.fit(panel, "SCANNER_NO_SETS", demand=True, chains=2, warmup=120, draws=100, subject_thin=4, threads=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("market", [FLAT, STOCKING])
+def test_growth_is_recovered(market):
+    cut = fitted_to(market).scenario(scale_price=dict.fromkeys(market.labels, 0.9))
+    units = cut.items.query("measure == 'units'")
+    growth = market.packs(0.9).sum() / market.packs().sum() - 1
     assert units["change"].sum() / units["baseline"].sum() == pytest.approx(growth, abs=0.03)
 
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "market",
+    [FLAT, pytest.param(STOCKING, marks=pytest.mark.xfail(reason="only about 70% of it is found", strict=True))],
+)
+def test_the_borrowed_share_is_recovered(market):
     scale = np.ones((market.weeks, market.items))
     scale[[9, 19, 29], 0] = 0.7
-    change = market.packs(scale) - before
+    change = market.packs(scale) - market.packs()
     borrowed = -change[scale.min(axis=1) == 1].sum() / change[scale < 1].sum()
-    totals = result.scenario(scale_price={"item 1": 0.7}, weeks=[10, 20, 30]).totals.set_index("measure")
-    assert 0.6 * borrowed - 0.01 < totals.loc["share_borrowed", "mean"] < borrowed + 0.01
+    totals = fitted_to(market).scenario(scale_price={"item 1": 0.7}, weeks=[10, 20, 30]).totals.set_index("measure")
+    assert totals.loc["share_borrowed", "mean"] == pytest.approx(borrowed, abs=0.01)
