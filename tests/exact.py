@@ -38,7 +38,7 @@ PAPERS_SIX = [name for name, preset in PRESETS.items() if not preset.parts]
 @cache
 def posterior(variant, panel=PANEL):
     """Posterior means under `PRIOR`, where the last item is the reference."""
-    random, sets, _ = PRESETS[variant]
+    random, sets = PRESETS[variant].random_slopes, PRESETS[variant].sets
     points = stats.qmc.Sobol(4, seed=0).random_base2(14)
     delta, beta = np.pad(stats.norm.ppf(points[:, :2]), [(0, 0), (0, 1)]), stats.norm.ppf(points[:, 2])
     sd = stats.gamma.ppf(points[:, 3], 9 / 2, scale=2 / 9) ** -0.5

@@ -59,7 +59,10 @@ def test_the_duckdb_example_gives_the_same_panel(folder):
 def test_the_long_and_wide_examples_agree(tmp_path):
     for name, text in zip(("long.csv", "wide.csv"), examples("sources.md", "csv"), strict=True):
         save(tmp_path, text, name)
-    long, wide = (configured_panel(tmp_path, text)[1] for text in examples("sources.md", "yaml")[1:3])
+    configs = [
+        text for text in examples("sources.md", "yaml") if text.startswith(("output: runs/long", "output: runs/wide"))
+    ]
+    long, wide = (configured_panel(tmp_path, text)[1] for text in configs)
     assert long.values[:, 0].tolist() == [[3.49, 2.99], [2.79, 3.19]]
     assert_same_panel(wide, long)
 

@@ -47,7 +47,7 @@ def long_names(count):
 
 def store_results(panel, draws):
     """What the stages before the report leave."""
-    tables = predict(panel, draws)._asdict() | price_response(panel, draws)._asdict()
+    tables = predict(panel, draws)._asdict() | price_response(panel, draws).tables
     for stem, table in (tables | {"checks": predictive_checks(panel, draws)}).items():
         write_table(table, draws.path.parent / stem)
 

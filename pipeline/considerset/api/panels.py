@@ -99,6 +99,8 @@ def scanner_panel(
     given = zip(_ROLES, (purchases, products, prices, promotions, households, stores, orders), strict=True)
     frames = {name: _flat(name, frame) for name, frame in given if frame is not None}
     roles = {name: _roles_in(frame, _ROLES[name], columns or {}) for name, frame in frames.items()}
+    if "orders" not in frames:  # then it is required, and the reader is to say if it is missing
+        roles["purchases"]["household"] = (columns or {}).get("household", "household")
     described = ("brand", "size", "unit") if "products" in frames else ()
     priced = ("price",) if "prices" in frames or "paid" in roles["purchases"] else ()
     roles["purchases"] = {role: name for role, name in roles["purchases"].items() if role not in described + priced}

@@ -68,7 +68,7 @@ class PanelRules(Section):
     repeated_lines: Literal["keep", "overlap", "drop"] = later("keep")
     """`overlap` drops the identical lines that another file has too, and `drop` all but one."""
     odd_prices: Literal["auto", "drop", "keep"] = later("auto")
-    """Prices far from their product's usual one. `auto` leaves them out only if they would harm the slope."""
+    """Prices far from their product's usual one. `auto` leaves them out only if they are blatant and harmful."""
     accept: Checks = later(())
     """Checks of the audit whose findings are known, and are to stop nothing. For any kind of source."""
 

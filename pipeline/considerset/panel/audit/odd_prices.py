@@ -109,12 +109,17 @@ class OddPrices:
         added, real = self.database.sql(_HARM.format(judged=self._judged, cell=self.origin.cell)).fetchall()[0]
         return added > HARMFUL * real
 
+    @property
+    def are_blatant(self) -> bool:
+        """Whether some are placeholders, or too high for any accident."""
+        return bool(self._markets["blatant"].any())
+
     def single(self, fate: str, remedy: str, is_expected: bool = False) -> Iterator[Finding]:
         """`fate` says what becomes of them. If that `is_expected`, only blatant ones are worth a warning."""
         if not self.count:
             return
         worst = self._worst("true", [])
-        is_grave = self._markets["blatant"].any() or (not is_expected and self.are_harmful)
+        is_grave = self.are_blatant or (not is_expected and self.are_harmful)
         yield Finding(
             "odd_prices",
             "warning" if is_grave else "note",

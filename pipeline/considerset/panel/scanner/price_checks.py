@@ -57,7 +57,7 @@ def check_weeks(till: Till) -> None:
 def _is_left_out(till: Till, odd: OddPrices) -> bool:
     """It records what was found."""
     setting = till.settings.odd_prices
-    is_left_out = setting == "drop" or (setting == "auto" and odd.are_harmful)
+    is_left_out = setting == "drop" or (setting == "auto" and odd.are_blatant and odd.are_harmful)
     in_other_units = list(odd.in_other_units("warning" if setting == "keep" else "error"))
     till.findings += in_other_units or odd.levels()
     if is_left_out:
