@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 import yaml
 
+from considerset.model.design.specify import specify
+from considerset.stages.unused import unused_keys
 from considerset.starter import starter_config
 from tests.ingest.helpers import configured_panel
 from tests.ingest.tables.shop import PRICES, TUESDAYS, price_list, prices_of, sales, write
@@ -82,6 +84,13 @@ def test_a_week_number_and_cents_without_names(tmp_path):
         LINES.assign(week=LINES["week"] + 1114, paid=(100 * LINES["paid"]).round().astype(int))[roles], "Q"
     )
     assert bought(tmp_path, lines)["columns"] == names
+
+
+def test_every_key_that_it_writes_has_an_effect(tmp_path):
+    write(tmp_path, "data/sales.csv", LINES)
+    config, panel = configured_panel(tmp_path, starter_config(tmp_path / "data", tmp_path))
+    models = [specify(panel, variant, config.model, config.prior) for variant in config.model.variants]
+    assert list(unused_keys(config, panel, models)) == []
 
 
 @pytest.mark.slow

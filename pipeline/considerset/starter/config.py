@@ -53,13 +53,14 @@ def _sections(data: UPath, folder: UPath) -> list[str]:
         source = entry("source", {"kind": "panel", "path": path_from(folder, data)}, depth=0)
         return [source, "", _NO_HOLDOUT, "", *_model_of_panel(data)]
     if data.exists() and (kilts := kilts_lines(data, path_from(folder, data))):
-        return [*kilts, "", *_scanner_sections(panel_lines(has_price_list=True))]
+        return [*kilts, "", *_scanner_sections(panel_lines(has_price_list=True), has_promotions=False)]
     survey = survey_of(data)
     guesses = [guess_choices(table) for table in survey.tables]
     tills = guess_tills(survey.tables)
     if tills and _are_likelier(tills, guesses):
-        rules = panel_lines("prices" in tills.tables, promoted_in(tills), tills.guests)
-        return [*tills_lines(tills, folder), *unused_lines(survey.unused(tills.used)), "", *_scanner_sections(rules)]
+        promoted = promoted_in(tills)
+        sections = _scanner_sections(panel_lines("prices" in tills.tables, promoted, tills.guests), bool(promoted))
+        return [*tills_lines(tills, folder), *unused_lines(survey.unused(tills.used)), "", *sections]
     if not guesses:
         return _without_a_table(data, folder, survey.faults)
     if any(len(table.files) > 1 for table in survey.tables):  # two studies may have the same columns and the same ids
@@ -109,5 +110,5 @@ def _without_a_table(data: UPath, folder: UPath, faults: Sequence[InputError]) -
     ]
 
 
-def _scanner_sections(rules: Sequence[str]) -> list[str]:
-    return [*rules, "", _NO_HOLDOUT, _NO_DEMAND, "", *till_model_lines()]
+def _scanner_sections(rules: Sequence[str], has_promotions: bool) -> list[str]:
+    return [*rules, "", _NO_HOLDOUT, _NO_DEMAND, "", *till_model_lines(has_promotions)]

@@ -41,12 +41,12 @@ def model_lines(fixed: Sequence[str] | Gap, random: Sequence[str], variants: Seq
     ]
 
 
-def till_model_lines() -> list[str]:
+def till_model_lines(has_promotions: bool) -> list[str]:
     """The presets choose their factors from the panel, and leave out a promotion whose effect it cannot tell."""
-    return [
-        *model_lines(["price"], ["price"], _FOR_TILLS),
-        entry("promotions", True, "add `feature` and `display`, where the panel has them"),
-    ]
+    lines = model_lines(["price"], ["price"], _FOR_TILLS)
+    if has_promotions:
+        lines.append(entry("promotions", True, "add `feature` and `display`, where the panel has them"))
+    return lines
 
 
 def effort_lines() -> list[str]:
