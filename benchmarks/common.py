@@ -17,6 +17,27 @@ from considerset.panel.panel import Panel
 from considerset.workers import Workers
 
 STORE_WEEKS = 239 * 52
+JOURNEY_COLUMNS = {
+    "household": "household_id",
+    "trip": "basket_id",
+    "store": "store_id",
+    "product": "product_id",
+    "paid": "sales_value",
+    "brand": "name",
+    "size": "package_size",
+    "feature": "mailer_location",
+    "display": "display_location",
+}
+"""The roles of the columns in the demo's tables."""
+RULES_OF_INIT = {
+    "returns": "net",
+    "discounts": "net",
+    "weighed": "auto",
+    "odd_prices": "drop",
+    "rank_by": "sales",
+    "unseen_prices": "estimated",
+}
+"""Those that it turns on for till lines without a price table."""
 
 
 def paper_panel(

@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 import considerset as cs
-from benchmarks.common import machine, verdict
+from benchmarks.common import JOURNEY_COLUMNS, machine, verdict
 from considerset.config.run import load_config
 from considerset.demand.simulate import Market
 from considerset.stages.job import open_job
@@ -38,16 +38,7 @@ DEAL_SCALE = 0.7
 
 FOR_DEFAULTS = ["COLD CEREAL", "BACON", "YOGURT"]
 OTHERS = ["SOUP", "SOFT DRINKS", "FROZEN PIZZA", "ICE CREAM/MILK/SHERBTS", "BAG SNACKS", "CHEESE", "LUNCHMEAT"]
-_COLUMNS = {
-    "household": "household_id",
-    "trip": "basket_id",
-    "store": "store_id",
-    "product": "product_id",
-    "paid": "sales_value",
-    "brand": "name",
-    "feature": "mailer_location",
-    "display": "display_location",
-}
+_COLUMNS = {role: name for role, name in JOURNEY_COLUMNS.items() if role != "size"}
 _SHORT = {"chains": 2, "warmup": 120, "draws": 100, "subject_thin": 4}
 
 

@@ -22,6 +22,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
+from benchmarks.common import RULES_OF_INIT
+
 TARGET_RATIO = 1.5
 TARGET_MEGABYTES = 1000
 PRODUCTS = 300
@@ -31,15 +33,7 @@ STORES = 50
 LINES_AT_A_TIME = 250_000
 RETURNED = 0.01
 
-RULES = {
-    "occasion": "line",
-    "returns": "net",
-    "discounts": "net",
-    "weighed": "auto",
-    "odd_prices": "drop",
-    "unseen_prices": "estimated",
-    "rank_by": "sales",
-}
+RULES = RULES_OF_INIT | {"occasion": "line"}
 COLUMNS = {name: name for name in ("household", "trip", "store", "date", "product", "quantity", "paid")}
 SOURCE = {
     "kind": "tables",

@@ -20,23 +20,13 @@ import numpy as np
 import pandas as pd
 
 import considerset as cs
+from benchmarks.common import JOURNEY_COLUMNS
 from benchmarks.price_markets import Design, Market, fit_logit, logit_slope, price_table, simulate, true_slope
 from considerset.panel.audit.finding import warnings_of
 from considerset_flows.cli.demo import prepare_demo
 
 TOLERANCE = 0.1
 QUARTERS = 4
-COLUMNS = {
-    "household": "household_id",
-    "trip": "basket_id",
-    "store": "store_id",
-    "product": "product_id",
-    "paid": "sales_value",
-    "brand": "name",
-    "size": "package_size",
-    "feature": "mailer_location",
-    "display": "display_location",
-}
 DESIGNS = {
     "plain": Design(),
     "zones": Design(zones="levels"),
@@ -138,7 +128,12 @@ def quarter_slopes(tables: dict[str, pd.DataFrame], quarter: int) -> list[float]
     slopes = []
     for purchases, way in ((with_guests, "estimated"), (lines[is_own], "nearest"), (lines[is_own], "estimated")):
         panel = cs.scanner_panel(
-            purchases, tables["products"], promotions=tables["promotions"], columns=COLUMNS, unseen_prices=way, **rules
+            purchases,
+            tables["products"],
+            promotions=tables["promotions"],
+            columns=JOURNEY_COLUMNS,
+            unseen_prices=way,
+            **rules,
         )
         slopes.append(logit_slope(panel, logged=True))
     return slopes

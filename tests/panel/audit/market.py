@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from benchmarks.common import RULES_OF_INIT
 from considerset.config.panel import PanelRules
 from considerset.config.source import TablesSource
 from considerset.panel.audit.checks import audited
@@ -14,15 +15,7 @@ from considerset.sources.kinds import ingest
 
 SLOPE = -1.0
 SUNDAY = pd.Timestamp("2023-01-01")
-AS_INIT = {
-    "occasion": "line",
-    "returns": "net",
-    "discounts": "net",
-    "weighed": "auto",
-    "odd_prices": "drop",
-    "rank_by": "sales",
-    "unseen_prices": "estimated",
-}
+AS_INIT = RULES_OF_INIT | {"occasion": "line"}
 
 
 class Market(NamedTuple):
