@@ -62,6 +62,7 @@ def test_a_thinned_hold_out_is_scored_count_by_count(table):
     assert list(result.rivals()["rival"]) == ["own_counts"]
 
 
+@pytest.mark.slow
 def test_quantities_go_through_full_with_factors(tmp_path):
     panel = choice_panel(long_counts(12, 6), count="bought", time="occasion", holdout={"last": 2})
     result = fit(panel, ["FULL", "FULL_NO_SETS"], fixed=["price", "feature"], factors=5, output=tmp_path, **SHORT)

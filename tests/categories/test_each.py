@@ -99,6 +99,7 @@ def test_the_outside_option_has_the_trips_of_the_whole_store(shop):
     assert read_panel(folder_of(shop, "Soup") / "panel").fingerprint == alone.panel.fingerprint
 
 
+@pytest.mark.slow
 def test_the_source_is_read_once_and_only_a_changed_category_is_redone(shop, monkeypatch):
     opened = []
     open_bytes = reader.open_bytes
@@ -135,6 +136,7 @@ def test_a_category_that_leaves_the_data_stays_listed(shop):
     assert run.table.set_index("category").loc["Soup", ["status", "lines"]].to_list() == ["too small", 0]
 
 
+@pytest.mark.slow
 def test_a_bug_in_one_category_stops_no_other(shop, monkeypatch):
     plan_fits = results.plan_fits
     monkeypatch.setattr(results, "plan_fits", lambda job: plan_fits(job) if "soup" in job.folder.name else 1 / 0)

@@ -47,6 +47,7 @@ def test_draws_are_the_same_on_any_number_of_workers_and_when_they_die_or_freeze
     assert_same_fit(fit(tmp_path / "last one"), undisturbed)
 
 
+@pytest.mark.slow
 def test_tasks_on_a_worker_that_freezes_are_done_by_the_other(tmp_path):
     with dask_processes(tmp_path) as cluster, Workers(ClusterSettings(address=cluster.address, timeout=4)) as workers:
         victim, _ = cluster.add_worker(), cluster.add_worker()
@@ -83,6 +84,7 @@ def test_an_unreachable_scheduler_is_named(tmp_path):
             fit(tmp_path / "fit", workers=workers)
 
 
+@pytest.mark.slow
 def test_a_cluster_with_no_worker_or_with_another_version_is_refused(tmp_path):
     other = tmp_path / "other" / "considerset"
     shutil.copytree(Path(considerset.__file__).parent, other, ignore=shutil.ignore_patterns("__pycache__"))

@@ -34,6 +34,7 @@ def test_arrays_travel_with_their_width():
     assert unpack(pack(sums.astype(">i4"))).tolist() == [0, 1, 2]
 
 
+@pytest.mark.slow
 def test_a_fit_outlasts_workers_without_memory_but_not_a_slip(tmp_path, undisturbed, caplog):
     with dask_processes(tmp_path) as cluster, on(cluster) as workers:
         cluster.add_worker("--no-nanny", "--memory-limit", "20MB")
@@ -100,6 +101,7 @@ def certificate(folder, name):
     return cert, key
 
 
+@pytest.mark.slow
 def test_mistakes_with_tls_are_explained(tmp_path):
     (cert, key), (other, other_key) = certificate(tmp_path, "ours"), certificate(tmp_path, "other")
 

@@ -36,6 +36,7 @@ def waking_once_missed(pid):
         logging.getLogger("considerset").removeHandler(waker)
 
 
+@pytest.mark.slow
 def test_a_local_worker_is_taken_back_if_it_answers_and_restarted_if_not(monkeypatch, caplog):
     monkeypatch.setattr(roster, "_TIMEOUTS_TO_RECOVER", 100)
     with Workers(ClusterSettings(workers=1, timeout=0.5)) as workers:

@@ -20,6 +20,7 @@ def test_a_shipped_config_reads_where_simulate_writes(path):
     assert load_config(path).source.root == str(ROOT / "runs" / "simulated-extract")
 
 
+@pytest.mark.slow
 def test_the_demo_panel_and_a_config_that_the_user_has_edited(tmp_path):
     config = prepare_demo(str(tmp_path))
     panel = bring_up("panel", config, "cluster.workers=0").panel

@@ -171,6 +171,7 @@ def test_the_server_answers_only_its_own_pages(client):
         connect(f"ws://{url.host}:{url.port}/api/events/in", origin="http://site.invalid", proxy=None)
 
 
+@pytest.mark.slow
 def test_the_study_flow_and_command_share_their_replications(client, considerset, tmp_path):
     flows.study(["changing-sets"], str(tmp_path), replications=2, workers=0)
     assert "study-changing-sets" in [artifact.key for artifact in client.read_artifacts()]

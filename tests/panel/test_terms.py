@@ -141,6 +141,7 @@ def by_hand(frame):
     )
 
 
+@pytest.mark.slow
 def test_every_answer_is_that_of_hand_made_columns(tmp_path):
     define = {
         "mine": {"like": "MNL_R", "fixed": ["item * price", "log(price) * income", "colour"], "random": ["colour"]}

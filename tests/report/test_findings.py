@@ -34,6 +34,7 @@ def test_a_rival_that_wins_comes_first_and_set_sizes_name_their_assumption(only_
     assert pd.read_parquet(result.folder / "sets_evidence.parquet")["conclusion"].item() == "untested"
 
 
+@pytest.mark.slow
 def test_tastes_alone_do_not_support_sets(only_tastes):
     result, headlines, text = findings(only_tastes, ["MNL_C", "both", "tastes_only"])
     assert "The data do not support consideration sets" in headlines
@@ -48,6 +49,7 @@ def test_tastes_alone_do_not_support_sets(only_tastes):
     assert "set against tastes_only " in text
 
 
+@pytest.mark.slow
 def test_true_sets_are_supported():
     panel, _ = cs.simulate_panel(300, 30, 10, clusters=3, holdout=4, taste_shape=2.0)
     result, headlines, text = findings(panel, ["MNL_C_K1", "both", "tastes_only"])

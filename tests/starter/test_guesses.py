@@ -126,6 +126,7 @@ def test_the_camera_study(reference_data, tmp_path):
     assert (config.source.outside, config.model.intercepts, len(config.model.fixed)) == ("5", False, 10)
 
 
+@pytest.mark.slow
 def test_swissmetros_published_logit(reference_data, tmp_path):
     frame = pd.read_csv(reference_data / "real/swissmetro.csv")
     frame.loc[frame["GA"] == 1, ["TRAIN_CO", "SM_CO"]] = 0

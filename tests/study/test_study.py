@@ -58,6 +58,7 @@ def test_every_design_runs_and_scores(name, monkeypatch):
     assert table.notna().all(axis=None)
 
 
+@pytest.mark.slow
 def test_a_study_resumes_to_the_same_table(tmp_path):
     run_study(["dependence"], tmp_path / "parts", replications=1)
     reported = []

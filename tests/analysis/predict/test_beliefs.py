@@ -57,6 +57,7 @@ def test_the_three_scores_match_brute_force(shape):
     assert errors(world(shape), lambda draws, settings: predict(PANEL, draws, settings=settings)).max() < MOST
 
 
+@pytest.mark.slow
 def test_so_do_those_of_new_households_with_a_history():
     strangers = replace(PANEL, subjects=pd.Index("new " + PANEL.subjects))
     assert errors(world(0.7), lambda draws, settings: score(PANEL, draws, strangers, settings=settings)).max() < MOST

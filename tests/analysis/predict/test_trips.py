@@ -114,6 +114,7 @@ def test_the_three_scores_match_brute_force(panel, shape, sets):
     assert found.max() < MOST
 
 
+@pytest.mark.slow
 def test_new_households_with_a_history_are_scored_with_their_tastes(panel):
     strangers = replace(panel, subjects=pd.Index("new " + panel.subjects))
     found = errors(

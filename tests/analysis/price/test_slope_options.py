@@ -150,6 +150,7 @@ def test_a_history_leads_a_new_subject_to_what_its_fitted_twin_is_predicted(resu
     assert (own - again).abs().mean() < 0.03 < (own - ignorant).abs().mean() / 2
 
 
+@pytest.mark.slow
 def test_the_other_analyses_and_the_report_take_every_option(result):
     fit = result["together"]
     assert 3 < fit.best_prices({"item 1": {"cost": 2, "lower": 2.1, "upper": 9}})["best_price"].item() <= 9
@@ -175,6 +176,7 @@ def test_the_other_analyses_and_the_report_take_every_option(result):
     assert set(cs.open_result(result.folder).variants) == set(MODELS)
 
 
+@pytest.mark.slow
 def test_such_a_fit_is_extended_to_the_same_draws_and_warm_starts_another(tmp_path, result):
     def fit(name, **options):
         model, sampler = ModelSettings(define=MODELS, fixed=["price", "display"]), options.pop("sampler")

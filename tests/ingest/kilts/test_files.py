@@ -69,6 +69,7 @@ def test_no_member_is_written_under_its_own_name(kilts, tmp_path):
     assert not list(kilts.output.rglob("*.tsv"))
 
 
+@pytest.mark.slow
 def test_an_archive_is_read_again_only_for_members_that_are_newly_wanted(both_layouts):
     labels = []
     pack(both_layouts, "extract.tgz", take(both_layouts, *both_layouts.files))
@@ -132,6 +133,7 @@ def test_pieces_hold_every_row_once(kilts, monkeypatch, piece):
     assert kilts.table("prices").equals(whole)
 
 
+@pytest.mark.slow
 def test_dask_workers_give_the_same_tables_and_the_same_errors(kilts, monkeypatch):
     alone = kilts.panel().fingerprint
     shutil.rmtree(kilts.output)

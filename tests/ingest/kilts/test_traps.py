@@ -191,6 +191,7 @@ def test_lone_quotes_do_not_merge_rows_and_na_is_a_brand(kilts):
     assert menu(kilts.panel()) == {"A": 4, "NA": 3}
 
 
+@pytest.mark.slow
 def test_windows_line_ends_and_any_column_order(kilts):
     before = kilts.panel().fingerprint
     kilts.line_end = "\r\n"
