@@ -16,6 +16,7 @@ import pandas as pd
 import considerset as cs
 from benchmarks.common import machine, paper_panel, verdict
 from benchmarks.full import PAPER
+from considerset.config.document import GAP
 from considerset.config.run import load_config
 from considerset.draws.store import Draws
 from considerset.fitting.diagnostics import settled_line, verdicts_of
@@ -58,7 +59,8 @@ def fit_category(category: str, root: Path, seed: int) -> Fit:
     config = folder / "considerset.yaml"
     if not config.exists():
         prepare_demo(str(folder), category)
-        config.write_text(starter_config(folder / "data", folder))
+        proposed = starter_config(folder / "data", folder)
+        config.write_text(proposed.replace(f"discount: {GAP}", "discount: []"))  # if it asks: the amounts are net
     overrides = [
         f"output=seed-{seed}",
         "model.variants=[SCANNER]",
